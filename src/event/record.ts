@@ -1,0 +1,48 @@
+import { MillraceError } from '../errors.js';
+import type { Fields } from './event.js';
+
+/** Far above real logs, and far below what overflows the stack. */
+export const MAX_DEPTH = 500;
+
+export function checkDepth(depth: number): void {
+  if (depth < MAX_DEPTH) return;
+  throw new MillraceError(
+    'TOO_DEEP',
+    `The value is nested more than ${MAX_DEPTH} levels deep, or refers to itself. Flatten it where it is made.`,
+  );
+}
+
+/** Whether the value is an object literal, and not an array or an instance of a class. */
+export function isFields(value: unknown): value is Fields {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  // The last test admits literals from another realm, such as a test runner's sandbox.
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** A deep copy. Instances of a user's classes are shared, since only their class knows how to copy them. */
+export function copy<T>(value: T): T {
+  return typeof value === 'object' && value !== null ? (copyObject(value, 0) as T) : value;
+}
+
+function copyObject(value: object, depth: number): unknown {
+  checkDepth(depth);
+  if (Array.isArray(value)) {
+    return value.map((item: unknown) =>
+      typeof item === 'object' && item !== null ? copyObject(item, depth + 1) : item,
+    );
+  }
+  if (!isFields(value)) return copyBuiltIn(value);
+  // The spread makes every key an own property, so assigning to "__proto__" below is safe.
+  const fields = { ...value };
+  for (const name in fields) {
+    const item = fields[name];
+    if (typeof item === 'object' && item !== null) fields[name] = copyObject(item, depth + 1);
+  }
+  return fields;
+}
+
+function copyBuiltIn(value: object): object {
+  if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value);
+  return value instanceof Date || value instanceof Map || value instanceof Set ? structuredClone(value) : value;
+}

@@ -1,0 +1,27 @@
+import { destination, pino } from 'pino';
+import { PinoPretty } from 'pino-pretty';
+
+/** What Millrace needs of a logger. A pino logger fits. */
+export interface Logger {
+  debug(fields: object, message: string): void;
+  info(fields: object, message: string): void;
+  warn(fields: object, message: string): void;
+  error(fields: object, message: string): void;
+}
+
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
+const STDERR = 2;
+
+/** Logs to stderr: JSON lines, or readable ones on a terminal. Writes are synchronous, so that an exit loses none. */
+export function createLogger(level: LogLevel = 'info'): Logger {
+  if (!process.stderr.isTTY) {
+    const formatters = { level: (label: string): object => ({ level: label }) };
+    const options = { level, formatters, base: null, timestamp: pino.stdTimeFunctions.isoTime };
+    return pino(options, destination({ fd: STDERR, sync: true }));
+  }
+  // A message holds all that a person needs. Its fields repeat that for programs.
+  const readable = PinoPretty({ destination: STDERR, sync: true, hideObject: true, translateTime: 'SYS:HH:MM:ss' });
+  return pino({ level, base: null }, readable);
+}

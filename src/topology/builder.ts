@@ -1,0 +1,37 @@
+import { UsageError } from '../errors.js';
+import type { Step } from './graph.js';
+
+/** Collects the steps of one topology, and keeps their names apart. */
+export class GraphBuilder {
+  readonly #steps = new Map<string, Step>();
+  #finished = false;
+
+  /** A name for a step that was given none: "map", then "map#2". Users' own names cannot hold a "#". */
+  freeName(operator: string): string {
+    let name = operator;
+    for (let n = 2; this.#steps.has(name); n++) name = `${operator}#${n}`;
+    return name;
+  }
+
+  add(step: Step): void {
+    if (this.#finished) {
+      throw new UsageError(
+        'TOPOLOGY_FINISHED',
+        `Step "${step.name}" was added after topology() had returned. Add every step inside its function.`,
+      );
+    }
+    if (this.#steps.has(step.name)) {
+      throw new UsageError(
+        'DUPLICATE_STEP',
+        `Two steps are named "${step.name}". Names identify state and dead letters, so give one of them ` +
+          `a name of its own, as in { name: '${step.name}-2' }.`,
+      );
+    }
+    this.#steps.set(step.name, Object.freeze(step));
+  }
+
+  finish(): Step[] {
+    this.#finished = true;
+    return [...this.#steps.values()];
+  }
+}

@@ -1,0 +1,83 @@
+import type { Event } from '../event/event.js';
+import type { InputFormat } from '../formats/input-formats.js';
+import type { KeyedLogic } from './keyed-logic.js';
+
+/** A topology as plain data. Every step comes after the steps that feed it. */
+export interface Topology {
+  readonly id: string;
+  /** @internal */
+  readonly steps: readonly Step[];
+}
+
+/** One output of one step. */
+export interface Outlet {
+  readonly step: string;
+  readonly port: string;
+}
+
+export const MAIN_PORT = '';
+
+export type Step = SourceStep | TransformStep | BranchStep | KeyedStep | SinkStep;
+
+interface Wired {
+  readonly name: string;
+  readonly inputs: readonly Outlet[];
+}
+
+export interface SourceStep extends Wired {
+  readonly kind: 'source';
+  readonly topics: readonly (string | RegExp)[];
+  readonly format: InputFormat | undefined;
+}
+
+/** A step with no state: an event becomes one, several or none. It must leave the given event as it is. */
+export interface TransformStep extends Wired {
+  readonly kind: 'transform';
+  readonly apply: (event: Event<unknown>) => Event<unknown> | Event<unknown>[] | undefined;
+}
+
+export interface BranchStep extends Wired {
+  readonly kind: 'branch';
+  readonly ports: readonly string[];
+  readonly choose: (event: Event<unknown>) => string;
+}
+
+export interface KeyedStep extends Wired {
+  readonly kind: 'keyed';
+  readonly ports: readonly string[];
+  readonly keyOf: (record: unknown, event: Event<unknown>) => unknown;
+  readonly logic: KeyedLogic<unknown, unknown, unknown, Record<string, unknown>>;
+}
+
+export interface SinkStep extends Wired {
+  readonly kind: 'sink';
+  readonly topic: string | ((record: unknown, event: Event<unknown>) => string);
+}
+
+export function isTopology(value: unknown): value is Topology {
+  const { id, steps } = (value ?? {}) as Partial<Topology>;
+  return typeof id === 'string' && Array.isArray(steps);
+}
+
+export function sourcesOf(topology: Topology): SourceStep[] {
+  return topology.steps.filter((step) => step.kind === 'source');
+}
+
+/** The steps that events from these sources can reach, the sources included. */
+export function reachableFrom(topology: Topology, sources: readonly SourceStep[]): Step[] {
+  const reached = new Set(sources.map((source) => source.name));
+  for (const step of topology.steps) {
+    if (step.inputs.some((input) => reached.has(input.step))) reached.add(step.name);
+  }
+  return topology.steps.filter((step) => reached.has(step.name));
+}
+
+/** For each step, the longest chain of keyed steps that ends with it. */
+export function keyedDepths(steps: readonly Step[]): Map<string, number> {
+  const depths = new Map<string, number>();
+  for (const step of steps) {
+    const before = Math.max(0, ...step.inputs.map((input) => depths.get(input.step) ?? 0));
+    depths.set(step.name, step.kind === 'keyed' ? before + 1 : before);
+  }
+  return depths;
+}

@@ -1,0 +1,48 @@
+import type { Envelope, Event } from '../event/event.js';
+
+/** A keyed step with no side outputs. */
+export type NoSides = Record<never, never>;
+
+/**
+ * The state and timer of one key, for the length of one call. Changes and emitted events take effect when the call
+ * returns. If it throws, none of them does.
+ */
+export interface KeyContext<State, Out, Sides = NoSides> {
+  readonly key: string;
+  /** The task's clock, in milliseconds since 1970. Use it in place of `Date.now()`, or a replay will differ. */
+  readonly now: number;
+  /** What was last set for this key. It is frozen: to change it, set a new value. */
+  readonly state: State | undefined;
+  /** When the key's timer fires, if it has one. */
+  readonly timer: number | undefined;
+  /** How many partitions the input topic has. Each has state of its own. */
+  readonly partitions: number;
+
+  /** Stores a copy of the value: JSON's types, bigints, bytes and undefined, up to 4 MiB. */
+  set(state: State): void;
+  /** Sets the key's one timer, in place of any earlier one. Infinity means none. */
+  setTimer(at: number): void;
+  clearTimer(): void;
+  /** Forgets the key's state and its timer. */
+  clear(): void;
+
+  /**
+   * Emits a record. What `like` leaves out comes from the current event. With no current event, the time is `now`, and
+   * the tag, key and origin are those of the last event that changed this key. A stored event can serve as `like`.
+   */
+  emit(record: Out, like?: Partial<Envelope>): void;
+  /** Emits to one of the step's `sideOutputs`. */
+  emitTo<Side extends keyof Sides & string>(side: Side, record: Sides[Side], like?: Partial<Envelope>): void;
+  /** Counts events as dropped on purpose. Otherwise, those that go in and do not come out count as merged. */
+  drop(count?: number): void;
+  /** Logs a warning, unless this process has logged the same one for this step. */
+  warnOnce(message: string): void;
+}
+
+export interface KeyedLogic<In, State, Out, Sides = NoSides> {
+  onEvent(record: Readonly<In>, event: Event<In>, context: KeyContext<State, Out, Sides>): void;
+  /** Called when the clock reaches the key's timer, which is then cleared. The state stays. */
+  onTimer?(context: KeyContext<State, Out, Sides>): void;
+  /** Called for each open key at the end of a file, before it is forgotten. By default, a pending timer fires. */
+  onEnd?(context: KeyContext<State, Out, Sides>): void;
+}

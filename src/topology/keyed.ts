@@ -1,0 +1,46 @@
+import { type Field, fieldReader } from '../event/field.js';
+import { type KeyedStep, MAIN_PORT } from './graph.js';
+import type { KeyedLogic, NoSides } from './keyed-logic.js';
+import { aField, aFunction, aStepName, checkOptions, listOf, required, rule, stepLabel } from './options.js';
+import { type Operator, Stream } from './stream.js';
+
+export interface KeyedOptions<In, State, Out, Sides = NoSides> extends KeyedLogic<In, State, Out, Sides> {
+  /** Names the step's state, so it must stay the same from one deployment to the next. */
+  readonly name: string;
+  /** Which state an event belongs to, within its partition. The default is the Kafka key. */
+  readonly by?: Field<In>;
+  /** The names that `emitTo` takes. Each becomes a stream, as a property of the result. */
+  readonly sideOutputs?: readonly (keyof Sides & string)[];
+}
+
+/** A stream that has further streams as properties. */
+export type StreamWith<Out, Sides> = Stream<Out> & { readonly [Side in keyof Sides]: Stream<Sides[Side]> };
+
+const aSideName = rule(
+  'a word that is not the name of a method of streams',
+  (value) => typeof value === 'string' && /^[a-z]\w*$/i.test(value) && !(value in Stream.prototype),
+);
+
+/** The primitive beneath every stateful operator: callbacks that see the state and the timer of one key. */
+export function keyed<In, State, Out = In, Sides = NoSides>(
+  options: KeyedOptions<In, State, Out, Sides>,
+): Operator<In, StreamWith<Out, Sides>> {
+  checkOptions(stepLabel('keyed', options), options, {
+    name: required(aStepName),
+    by: aField,
+    sideOutputs: listOf(aSideName),
+    onEvent: required(aFunction),
+    onTimer: aFunction,
+    onEnd: aFunction,
+  });
+  const { name, by = (_, event) => event.key, sideOutputs = [] } = options;
+  const keyOf = fieldReader<In>(by) as KeyedStep['keyOf'];
+  const logic = { ...options } as KeyedStep['logic'];
+
+  return ({ graph, outlets }) => {
+    graph.add({ kind: 'keyed', name, inputs: outlets, ports: [MAIN_PORT, ...sideOutputs], keyOf, logic });
+    const streamOf = (port: string): Stream<Out> => new Stream(graph, [{ step: name, port }]);
+    const sides = Object.fromEntries(sideOutputs.map((side) => [side, streamOf(side)]));
+    return Object.assign(streamOf(MAIN_PORT), sides) as StreamWith<Out, Sides>;
+  };
+}

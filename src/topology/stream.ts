@@ -1,0 +1,162 @@
+import { UsageError } from '../errors.js';
+import type { Event, Fields, Key } from '../event/event.js';
+import { type Field, fieldReader } from '../event/field.js';
+import type { GraphBuilder } from './builder.js';
+import { MAIN_PORT, type Outlet, type TransformStep } from './graph.js';
+import {
+  aField,
+  aFunction,
+  anObject,
+  aStepName,
+  aString,
+  check,
+  checkOptions,
+  either,
+  type Rule,
+  rule,
+  stepLabel,
+} from './options.js';
+import { isTopicName, TOPIC_RULE } from './topics.js';
+import * as transforms from './transforms.js';
+
+export interface StepOptions {
+  /** Identifies the step in dead letters and logs, and names its state if it has any. */
+  readonly name?: string;
+}
+
+/** A function for `pipe`. */
+export type Operator<In, Result = Stream<In>> = (input: Stream<In>) => Result;
+
+/** A callback that only reads the record. */
+type Reader<R, Result> = (record: Readonly<R>, event: Event<R>) => Result;
+
+/** TypeScript forgets an index signature in `{ ...record, a }`. This keeps undeclared fields readable after one. */
+type Mapped<In, Out> = string extends keyof In
+  ? Out extends Fields
+    ? string extends keyof Out
+      ? Out
+      : Out & Fields
+    : Out
+  : Out;
+
+type Guard<R, Part extends R> = (record: R, event: never) => record is Part;
+type Narrowed<R, Test> = Test extends Guard<R, infer Part> ? Part : R;
+
+type HeaderChanges = Readonly<Record<string, Key | readonly Key[] | undefined>>;
+
+const REST = 'rest';
+
+/** Events whose records have the type `R`. Methods add a step and return a new stream, so one can be used twice. */
+export class Stream<R = Fields> {
+  /** @internal */
+  readonly graph: GraphBuilder;
+  /** @internal */
+  readonly outlets: readonly Outlet[];
+
+  /** @internal */
+  constructor(graph: GraphBuilder, outlets: readonly Outlet[]) {
+    this.graph = graph;
+    this.outlets = outlets;
+  }
+
+  /** Replaces each record. The callback gets a copy of its own, which it may change and return. */
+  map<Out>(change: (record: R, event: Event<R>) => Out, options?: StepOptions): Stream<Mapped<R, Out>> {
+    return this.#transform(this.#name('map', change, aFunction, options), transforms.map, change);
+  }
+
+  /** Replaces each record with any number of them. */
+  flatMap<Out>(expand: (record: R, event: Event<R>) => Iterable<Out>, options?: StepOptions): Stream<Mapped<R, Out>> {
+    return this.#transform(this.#name('flatMap', expand, aFunction, options), transforms.flatMap, expand);
+  }
+
+  /** Keeps the events that pass. The others are counted as dropped. */
+  filter<Part extends R>(keep: (record: R, event: Event<R>) => record is Part, options?: StepOptions): Stream<Part>;
+  filter(keep: Reader<R, unknown>, options?: StepOptions): Stream<R>;
+  filter(keep: Reader<R, unknown>, options?: StepOptions): Stream<R> {
+    return this.#transform(this.#name('filter', keep, aFunction, options), transforms.filter, keep);
+  }
+
+  /** Looks at each event. After a crash it sees uncommitted ones again, so its effects are not exactly once. */
+  peek(look: Reader<R, void>, options?: StepOptions): Stream<R> {
+    return this.#transform(this.#name('peek', look, aFunction, options), transforms.peek, look);
+  }
+
+  /** Takes the Kafka key from a field. Numbers and objects become their JSON text, and a missing field no key. */
+  withKey(field: Field<R>, options?: StepOptions): Stream<R> {
+    return this.#transform(this.#name('withKey', field, aField, options), transforms.withKey, fieldReader(field));
+  }
+
+  /** Takes the time from a field that holds RFC 3339 text, a Date, or milliseconds since 1970. */
+  withTime(field: Field<R>, options?: StepOptions): Stream<R> {
+    return this.#transform(this.#name('withTime', field, aField, options), transforms.withTime, fieldReader(field));
+  }
+
+  /** Sets the tag to the given text, or to what a function returns. */
+  withTag(tag: string | Reader<R, string>, options?: StepOptions): Stream<R> {
+    const name = this.#name('withTag', tag, either(aString, aFunction), options);
+    return this.#transform(name, transforms.withTag, typeof tag === 'function' ? tag : () => tag);
+  }
+
+  /** Adds or replaces headers. One that is set to undefined is removed. */
+  withHeaders(headers: HeaderChanges | Reader<R, HeaderChanges>, options?: StepOptions): Stream<R> {
+    const name = this.#name('withHeaders', headers, either(anObject, aFunction), options);
+    return this.#transform(name, transforms.withHeaders, typeof headers === 'function' ? headers : () => headers);
+  }
+
+  /** Sends each event to the first branch whose test it passes, or else to `rest`. */
+  branch<Tests extends Record<string, Reader<R, unknown>>>(
+    tests: Tests,
+    options?: StepOptions,
+  ): { readonly [Name in keyof Tests]: Stream<Narrowed<R, Tests[Name]>> } & { readonly rest: Stream<R> } {
+    const name = this.#name('branch', tests, anObject, options);
+    const entries = Object.entries(tests) as [string, transforms.Callback][];
+    for (const [port, test] of entries) {
+      check(`Step "${name}"`, `the branch "${port}"`, test, aFunction);
+      // JavaScript moves integer keys to the front, which would change which test comes first.
+      if (port === REST || /^\d*$/.test(port)) {
+        throw new UsageError('BAD_OPTION', `Step "${name}": a branch cannot be named "${port}". Choose another word.`);
+      }
+    }
+    const ports = [...Object.keys(tests), REST];
+    const choose = (event: Event<unknown>): string =>
+      entries.find(([, test]) => test(event.record, event))?.[0] ?? REST;
+    this.graph.add({ kind: 'branch', name, inputs: this.outlets, ports, choose });
+    return Object.fromEntries(ports.map((port) => [port, new Stream(this.graph, [{ step: name, port }])])) as never;
+  }
+
+  /** The events of this stream and of the others. Each stays in the task of the partition that it came from. */
+  merge<Others extends unknown[]>(...others: { [N in keyof Others]: Stream<Others[N]> }): Stream<R | Others[number]> {
+    const sibling = rule('a stream of the same topology', (other) => (other as Stream)?.graph === this.graph);
+    for (const other of others) check('merge()', 'each argument', other, sibling);
+    return new Stream(this.graph, [...this.outlets, ...others.flatMap((other) => other.outlets)]);
+  }
+
+  /** Applies an operator, such as `concat(...)` or a function of your own. */
+  pipe<Result>(operator: Operator<R, Result>): Result {
+    check('pipe()', 'the operator', operator, aFunction);
+    return operator(this);
+  }
+
+  /** Writes each record as JSON to a topic, or to the topic that a function names. */
+  to(topic: string | Reader<R, string>, options?: StepOptions): void {
+    const name = this.#name('to', topic, either(rule(TOPIC_RULE, isTopicName), aFunction), options);
+    this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: topic as string });
+  }
+
+  /** Checks a method's arguments, and names its step. */
+  #name(method: string, argument: unknown, wanted: Rule, options: StepOptions = {}): string {
+    checkOptions(stepLabel(method, options), options, { name: aStepName });
+    const name = options.name ?? this.graph.freeName(method);
+    check(`Step "${name}"`, 'its argument', argument, wanted);
+    return name;
+  }
+
+  #transform<Out>(
+    name: string,
+    build: (callback: transforms.Callback) => TransformStep['apply'],
+    callback: (record: R, event: Event<R>) => unknown,
+  ): Stream<Out> {
+    this.graph.add({ kind: 'transform', name, inputs: this.outlets, apply: build(callback as transforms.Callback) });
+    return new Stream(this.graph, [{ step: name, port: MAIN_PORT }]);
+  }
+}

@@ -1,0 +1,64 @@
+import { createHash } from 'node:crypto';
+import { UsageError } from '../errors.js';
+import { type SourceStep, sourcesOf, type Topology } from './graph.js';
+
+const MAX_TOPIC_LENGTH = 249;
+
+export const TOPIC_RULE = `a topic's name: up to ${MAX_TOPIC_LENGTH} letters, digits, dots, hyphens and underscores`;
+
+export function isTopicName(value: unknown): value is string {
+  return typeof value === 'string' && value.length <= MAX_TOPIC_LENGTH && /^(?!\.\.?$)[\w.-]+$/.test(value);
+}
+
+export function deadLetterTopic(id: string): string {
+  return `${id}.dead-letters`;
+}
+
+export function changelogTopic(id: string, input: string): string {
+  const name = `${id}.changelog.${input}`;
+  if (name.length <= MAX_TOPIC_LENGTH) return name;
+  const hash = createHash('sha256').update(name).digest('hex').slice(0, 16);
+  return `${name.slice(0, MAX_TOPIC_LENGTH - hash.length - 1)}-${hash}`;
+}
+
+/** Whether the topic belongs to Kafka or to the engine, and so is no place for a topology's events. */
+export function isInternalTopic(id: string, topic: string): boolean {
+  return topic.startsWith('__') || topic === deadLetterTopic(id) || topic.startsWith(`${id}.changelog.`);
+}
+
+export function namedInputs(topology: Topology): string[] {
+  const topics = sourcesOf(topology).flatMap((source) => source.topics);
+  return [...new Set(topics.filter((topic) => typeof topic === 'string'))];
+}
+
+export function inputPatterns(topology: Topology): RegExp[] {
+  return sourcesOf(topology).flatMap((source) => source.topics.filter((topic) => typeof topic !== 'string'));
+}
+
+export function namedOutputs(topology: Topology): string[] {
+  const topics = topology.steps.map((step) => (step.kind === 'sink' ? step.topic : undefined));
+  return [...new Set(topics.filter((topic) => typeof topic === 'string'))];
+}
+
+/** The sources that read a topic. A pattern skips what the topology itself writes, or it would feed on its output. */
+export function sourcesReading(topology: Topology, topic: string): SourceStep[] {
+  const own = isInternalTopic(topology.id, topic) || namedOutputs(topology).includes(topic);
+  const reads = (wanted: string | RegExp): boolean =>
+    typeof wanted === 'string' ? wanted === topic : !own && wanted.test(topic);
+  return sourcesOf(topology).filter((source) => source.topics.some(reads));
+}
+
+/** Finds where input that a user supplies goes. The topic may be left out if the topology has one source. */
+export function resolveInput(
+  topology: Topology,
+  topic: string | undefined,
+  howToName: string,
+): { topic: string; sources: SourceStep[] } {
+  const all = sourcesOf(topology);
+  if (topic === undefined && all.length === 1) return { topic: namedInputs(topology)[0] ?? 'input', sources: all };
+  const sources = topic === undefined ? [] : sourcesReading(topology, topic);
+  if (topic !== undefined && sources.length > 0) return { topic, sources };
+  const known = all.flatMap((source) => source.topics).join(', ');
+  const cause = topic === undefined ? 'has several sources' : `does not read the topic "${topic}"`;
+  throw new UsageError('UNKNOWN_INPUT', `Topology "${topology.id}" ${cause}. It reads ${known}. ${howToName}`);
+}

@@ -1,0 +1,88 @@
+import { MillraceError } from '../errors.js';
+import { describe } from '../event/describe.js';
+import { amend, type Event, eventOf, type Headers } from '../event/event.js';
+import { keyText } from '../event/key.js';
+import { copy } from '../event/record.js';
+import { toInstant } from '../event/time.js';
+import type { TransformStep } from './graph.js';
+
+// What each of a stream's stateless methods does to one event.
+
+type Apply = TransformStep['apply'];
+export type Callback = (record: unknown, event: Event<unknown>) => unknown;
+
+export function map(change: Callback): Apply {
+  return (event) => eventOf(event, checkedRecord(callWithCopy(change, event)));
+}
+
+export function flatMap(expand: Callback): Apply {
+  return (event) => {
+    const records = callWithCopy(expand, event);
+    if (typeof records !== 'object' || records === null || !(Symbol.iterator in records)) {
+      throw badResult(records, 'Return an array of records, or [] for none.');
+    }
+    return Array.from(records as Iterable<unknown>, (record) => eventOf(event, checkedRecord(record)));
+  };
+}
+
+export function filter(keep: Callback): Apply {
+  return (event) => (keep(event.record, event) ? event : undefined);
+}
+
+export function peek(look: Callback): Apply {
+  return (event) => {
+    look(event.record, event);
+    return event;
+  };
+}
+
+export function withKey(read: Callback): Apply {
+  return (event) => {
+    const value = read(event.record, event);
+    return amend(event, { key: value instanceof Uint8Array ? value : (keyText(value) ?? null) }, event.record);
+  };
+}
+
+export function withTag(read: Callback): Apply {
+  return (event) => amend(event, { tag: (read(event.record, event) ?? '') as string }, event.record);
+}
+
+export function withTime(read: Callback): Apply {
+  return (event) => {
+    const value = read(event.record, event);
+    const instant = toInstant(value);
+    if (instant) return amend(event, instant, event.record);
+    throw new MillraceError(
+      'BAD_TIME',
+      `${describe(value)} is not a time. Give RFC 3339 text with a zone, a Date, or milliseconds since 1970.`,
+    );
+  };
+}
+
+export function withHeaders(read: Callback): Apply {
+  return (event) => {
+    const changes = read(event.record, event);
+    if (typeof changes !== 'object' || changes === null) throw badResult(changes, 'Return an object of headers.');
+    const kept = Object.entries({ ...event.headers, ...changes }).filter(([, value]) => value !== undefined);
+    return amend(event, { headers: Object.freeze(Object.fromEntries(kept)) as Headers }, event.record);
+  };
+}
+
+/** The callback may change its record in place. If it then throws, the dead letter still holds what came in. */
+function callWithCopy(callback: Callback, event: Event<unknown>): unknown {
+  const record = copy(event.record);
+  return callback(record, eventOf(event, record));
+}
+
+function checkedRecord(record: unknown): unknown {
+  if (record === undefined) throw badResult(record, 'Return a record. To drop one, use filter or flatMap.');
+  if (record instanceof Promise) {
+    record.catch(() => {}); // Its rejection must not end the process.
+    throw badResult('a promise', 'Steps are synchronous: return the record itself.');
+  }
+  return record;
+}
+
+function badResult(result: unknown, remedy: string): MillraceError {
+  return new MillraceError('BAD_RESULT', `The step's function returned ${describe(result)}. ${remedy}`);
+}
