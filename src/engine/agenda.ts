@@ -1,0 +1,45 @@
+export type Job = () => void;
+
+/**
+ * Lets synchronous, depth-first steps wait for I/O without an await at every step. A step that must wait defers its
+ * call. From then on, every call with an effect is deferred behind it, so all of them run in their original order.
+ * Steps with no effects keep running, since nobody can tell when they ran.
+ */
+export class Agenda {
+  /** While true, a call with an effect must `defer` itself. */
+  deferring = false;
+  #jobs: Job[] = [];
+  #wait: (() => Promise<void>) | undefined;
+
+  defer(job: Job): void {
+    this.#jobs.push(job);
+  }
+
+  /** Defers a job until after `wait`. */
+  deferUntil(wait: () => Promise<void>, job: Job): void {
+    this.deferring = true;
+    this.#wait = wait;
+    this.defer(job);
+  }
+
+  /** While deferring: runs work ahead of its turn, and hands back the calls that it deferred. */
+  rehearse(work: Job): Job[] {
+    const earlier = this.#jobs;
+    const deferred: Job[] = [];
+    this.#jobs = deferred;
+    work();
+    this.#jobs = earlier;
+    return deferred;
+  }
+
+  /** Waits and runs jobs until none is left. A job that must wait again defers the later ones again. */
+  async settle(): Promise<void> {
+    while (this.deferring) {
+      await this.#wait?.();
+      const jobs = this.#jobs;
+      this.#jobs = [];
+      this.deferring = false;
+      for (const job of jobs) job();
+    }
+  }
+}

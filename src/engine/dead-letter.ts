@@ -1,0 +1,88 @@
+import { inspect } from 'node:util';
+import { MillraceError, messageOf } from '../errors.js';
+import { counted } from '../event/describe.js';
+import type { Envelope, Key, Origin } from '../event/event.js';
+import { stringifyJson } from '../event/json.js';
+import { toBase64 } from '../event/text.js';
+import { formatTime } from '../event/time.js';
+
+type JsonKey = string | { readonly base64: string } | null;
+
+/** An input that could not be processed. Its content is in one of `record`, `text`, `base64` and `state`. */
+export interface DeadLetter {
+  readonly version: 1;
+  readonly origin: Origin;
+  readonly step: string;
+  readonly error: { readonly code: string; readonly message: string };
+  readonly tag: string;
+  readonly time: string;
+  readonly key?: JsonKey;
+  readonly headers?: Readonly<Record<string, JsonKey | JsonKey[]>>;
+  /** The record as the step received it. */
+  readonly record?: unknown;
+  /** Input that could not be decoded, or the start of content that was too large. */
+  readonly text?: string;
+  /** Input that is not UTF-8. */
+  readonly base64?: string;
+  /** The key and its state, if a timer threw. */
+  readonly state?: { readonly key: string; readonly value: unknown };
+  /** Says so if the content is not whole. */
+  readonly truncated?: string;
+}
+
+export type Content = Pick<DeadLetter, 'record' | 'text' | 'base64' | 'state' | 'truncated'>;
+
+const MAX_MESSAGE = 2000;
+
+export function deadLetter(step: string, thrown: unknown, event: Envelope, content: Content): DeadLetter {
+  const code = thrown instanceof MillraceError ? thrown.code : 'STEP_THREW';
+  const headers = Object.entries(event.headers).map(([name, value]) => [
+    name,
+    Array.isArray(value) ? value.map(jsonKey) : jsonKey(value as Key),
+  ]);
+  return {
+    version: 1,
+    origin: event.origin,
+    step,
+    error: { code, message: messageOf(thrown).slice(0, MAX_MESSAGE) },
+    tag: event.tag,
+    time: formatTime(event),
+    key: jsonKey(event.key),
+    headers: Object.fromEntries(headers),
+    ...content,
+  };
+}
+
+export function rawContent(value: string | Uint8Array): Content {
+  return typeof value === 'string' ? { text: value } : { base64: toBase64(value) };
+}
+
+/** The letter as JSON, within the given size. This never fails, since a dead letter has nowhere else to go. */
+export function encodeDeadLetter(letter: DeadLetter, maxBytes = Infinity): string {
+  const { key, headers, record, text, base64, state, ...facts } = letter;
+  let whole: string;
+  let content = text ?? base64;
+  try {
+    whole = stringifyJson(letter);
+  } catch {
+    content = inspect(record ?? state, { depth: 20, breakLength: Infinity });
+    const truncated = 'The content has no JSON form, so this is a description of it.';
+    whole = stringifyJson({ ...facts, key, headers, text: content, truncated });
+  }
+  const bytes = Buffer.byteLength(whole);
+  if (bytes <= maxBytes) return whole;
+
+  content ??= stringifyJson(record ?? state ?? null);
+  const truncated = `Only the start of the content is here: the whole dead letter takes ${counted(bytes, 'byte')}.`;
+  for (let length = maxBytes >> 1; ; length >>= 2) {
+    const error = { ...facts.error, message: facts.error.message.slice(0, length) };
+    // Base64 can be cut only between groups of four.
+    const start = base64 === undefined ? { text: content.slice(0, length) } : { base64: base64.slice(0, length & ~3) };
+    const cut = stringifyJson({ ...facts, error, tag: facts.tag.slice(0, length), ...start, truncated });
+    if (length === 0 || Buffer.byteLength(cut) <= maxBytes) return cut;
+  }
+}
+
+function jsonKey(value: Key): JsonKey {
+  return value instanceof Uint8Array ? { base64: toBase64(value) } : value;
+}

@@ -1,0 +1,30 @@
+import type { Envelope, Event, Headers, Key } from '../event/event.js';
+import type { DeadLetter } from './dead-letter.js';
+
+/** One record as a runner has read it. */
+export interface Input {
+  readonly offset: number;
+  /** Drives the task's clock. */
+  readonly timestamp: number;
+  readonly key: Key;
+  readonly headers: Headers;
+  /** Text if it is UTF-8, bytes if it is not, and null for a tombstone. */
+  readonly value: string | Uint8Array | null;
+  /** The event's tag and time, where they are not the topic's name and the timestamp. */
+  readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>>;
+  /** Set if the runner has decoded the value itself, or has failed to. */
+  readonly decoded?: { readonly record: unknown } | { readonly error: unknown; readonly truncated?: string };
+}
+
+/** All that a task needs of the world. Kafka, the embedded runner and the test driver each provide it. */
+export interface TaskHost {
+  /** Gives a promise if something must happen before the topic can be written. */
+  prepare(topic: string): Promise<void> | undefined;
+  /** May throw a MillraceError, which makes the event a dead letter. */
+  write(topic: string, event: Event<unknown>, json: string): void;
+  deadLetter(letter: DeadLetter): void;
+  warn(step: string, message: string): void;
+  /** Called now and then in a long run of timers. The host may commit and evict before it resolves. */
+  checkpoint(): Promise<void>;
+  wallClock(): number;
+}

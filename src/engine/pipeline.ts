@@ -1,0 +1,109 @@
+import { type Event, eventOf } from '../event/event.js';
+import { copy } from '../event/record.js';
+import {
+  type BranchStep,
+  type KeyedStep,
+  MAIN_PORT,
+  reachableFrom,
+  type SourceStep,
+  type Step,
+  type Topology,
+  type TransformStep,
+} from '../topology/graph.js';
+import { KeyedRunner } from './keyed-runner.js';
+import type { Receiver, Runtime } from './runtime.js';
+import { sinkReceiver } from './sink.js';
+import type { StateCache } from './state-cache.js';
+
+/** The part of a topology that one task runs, composed once into direct calls. */
+export interface Pipeline {
+  readonly entries: readonly { readonly source: SourceStep; readonly receive: Receiver }[];
+  /** In the topology's order. */
+  readonly keyed: readonly KeyedRunner[];
+}
+
+export function compile(
+  topology: Topology,
+  sources: readonly SourceStep[],
+  runtime: Runtime,
+  cacheOf: (step: KeyedStep) => StateCache,
+): Pipeline {
+  const steps = reachableFrom(topology, sources);
+  const receivers = new Map<Step, Receiver>();
+  const keyed: KeyedRunner[] = [];
+
+  function after({ name }: Step, port: string): Receiver {
+    const readers = steps.flatMap((step) =>
+      step.inputs.filter((input) => input.step === name && input.port === port).map(() => receivers.get(step)),
+    );
+    return fanOut(name, readers as Receiver[], runtime);
+  }
+
+  function receiverOf(step: Step): Receiver {
+    if (step.kind === 'source') return after(step, MAIN_PORT);
+    if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);
+    if (step.kind === 'sink') return sinkReceiver(step, topology, runtime);
+    const ports = new Map(step.ports.map((port) => [port, after(step, port)]));
+    if (step.kind === 'branch') return branchReceiver(step, ports, runtime);
+    const runner = new KeyedRunner(step, cacheOf(step), runtime, ports);
+    keyed.unshift(runner);
+    return runner.receive;
+  }
+
+  for (const step of steps.toReversed()) receivers.set(step, receiverOf(step));
+  return { entries: sources.map((source) => ({ source, receive: receivers.get(source) as Receiver })), keyed };
+}
+
+/** Gives each reader of a stream a record of its own, so that none can see what another does to it. */
+function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): Receiver {
+  const last = readers.at(-1);
+  if (last === undefined) return () => void runtime.counts.dropped++;
+  const others = readers.slice(0, -1);
+  if (others.length === 0) return last;
+  return (event) => {
+    for (const receive of others) {
+      runtime.counts.added++;
+      let record: unknown;
+      try {
+        record = copy(event.record);
+      } catch (error) {
+        runtime.reject(step, error, event, { record: event.record });
+        continue;
+      }
+      receive(eventOf(event, record));
+    }
+    last(event);
+  };
+}
+
+function transformReceiver({ name, apply }: TransformStep, next: Receiver, runtime: Runtime): Receiver {
+  return (event) => {
+    let result: Event<unknown> | Event<unknown>[] | undefined;
+    try {
+      result = apply(event);
+    } catch (error) {
+      runtime.reject(name, error, event, { record: event.record });
+      return;
+    }
+    if (result === undefined) runtime.counts.dropped++;
+    else if (!Array.isArray(result)) next(result);
+    else if (result.length === 0) runtime.counts.dropped++;
+    else {
+      runtime.counts.added += result.length - 1;
+      for (const each of result) next(each);
+    }
+  };
+}
+
+function branchReceiver(step: BranchStep, ports: ReadonlyMap<string, Receiver>, runtime: Runtime): Receiver {
+  return (event) => {
+    let port: string;
+    try {
+      port = step.choose(event);
+    } catch (error) {
+      runtime.reject(step.name, error, event, { record: event.record });
+      return;
+    }
+    (ports.get(port) as Receiver)(event);
+  };
+}

@@ -1,0 +1,96 @@
+import { MillraceError } from '../errors.js';
+import type { Envelope } from '../event/event.js';
+import type { ClockState } from './clock.js';
+import { decodeValue, encodeValue } from './state-value.js';
+
+// The rows of a task, which are the same in its changelog and in RocksDB. docs/stored-formats.md describes them.
+
+const VERSION = 1;
+
+/** No step's rows can have this key, since theirs hold a slash. */
+export const TASK_ROW = 'task';
+
+/** Where a task stands. It is written with every commit. */
+export interface TaskRecord extends ClockState {
+  /** The next offset to process. */
+  readonly offset: number;
+  /** Tells the input topic from an earlier one of the same name. */
+  readonly inputId: string;
+  /** How many calls have changed state. It orders keys by their last activity. */
+  readonly changes: number;
+  readonly openKeys: readonly (readonly [step: string, count: number])[];
+}
+
+/** The part of an event that a timer's output inherits. */
+export type Lineage = Pick<Envelope, 'tag' | 'key' | 'origin'>;
+
+export interface KeyRecord {
+  readonly state: unknown;
+  /** Infinity if there is none. */
+  readonly timer: number;
+  /** The task's count of changes when an event last changed this key. */
+  readonly activity: number;
+  readonly lineage: Lineage;
+}
+
+export interface TimerPosition {
+  readonly timer: number;
+  readonly key: string;
+}
+
+export function encodeRow(record: TaskRecord | KeyRecord): string {
+  return encodeValue({ version: VERSION, ...record });
+}
+
+export function decodeRow<T extends TaskRecord | KeyRecord>(text: string): T {
+  const record = decodeValue(text) as T & { version: unknown };
+  if (record.version === VERSION) return record;
+  throw new MillraceError(
+    'NEWER_FORMAT',
+    `The stored state has format version ${record.version}, and this Millrace reads version ${VERSION}. Upgrade Millrace.`,
+  );
+}
+
+export const TIMER_VALUE = `{"version":${VERSION}}`;
+
+const TIMER_DIGITS = 15;
+
+/** The row keys of one keyed step. */
+export class StepRows {
+  readonly states: readonly [from: string, to: string];
+  readonly timersEnd: string;
+  readonly #timers: string;
+
+  constructor(step: string) {
+    // "0" is the character after "/".
+    this.states = [`${step}/state/`, `${step}/state0`];
+    this.#timers = `${step}/timer/`;
+    this.timersEnd = `${step}/timer0`;
+  }
+
+  state(key: string): string {
+    return this.states[0] + toAscii(key);
+  }
+
+  keyOfState(row: string): string {
+    return fromAscii(row.slice(this.states[0].length));
+  }
+
+  timer(timer: number, key: string): string {
+    return `${this.#timers}${String(timer).padStart(TIMER_DIGITS, '0')}/${toAscii(key)}`;
+  }
+
+  positionOfTimer(row: string): TimerPosition {
+    const rest = row.slice(this.#timers.length);
+    return { timer: Number(rest.slice(0, TIMER_DIGITS)), key: fromAscii(rest.slice(TIMER_DIGITS + 1)) };
+  }
+}
+
+/** Unlike UTF-8, this sorts as JavaScript sorts strings, and keeps lone surrogates. */
+function toAscii(key: string): string {
+  return key.replace(/[~-\uffff]/g, (unit) => `~${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+function fromAscii(text: string): string {
+  return text.replace(/~(.{4})/g, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+}

@@ -1,0 +1,45 @@
+import type { Envelope, Event } from '../event/event.js';
+import { Agenda } from './agenda.js';
+import { TaskClock } from './clock.js';
+import { type Counts, noCounts } from './counts.js';
+import { type Content, type DeadLetter, deadLetter } from './dead-letter.js';
+import type { TaskHost } from './host.js';
+import type { TaskRecord } from './rows.js';
+
+/** Takes an event through a step and all that follows it. */
+export type Receiver = (event: Event<unknown>) => void;
+
+/** What the steps of one task share. */
+export class Runtime {
+  readonly agenda = new Agenda();
+  readonly clock: TaskClock;
+  /** Since the last commit. */
+  counts: Counts = noCounts();
+  /** Since the last commit. */
+  timersFired = false;
+  /** How many calls have changed state, in the life of the task. */
+  changes: number;
+
+  constructor(
+    readonly host: TaskHost,
+    /** Of the input topic. */
+    public partitions: number,
+    record: TaskRecord | undefined,
+  ) {
+    this.clock = new TaskClock(record);
+    this.changes = record?.changes ?? 0;
+  }
+
+  reject(step: string, thrown: unknown, event: Envelope, content: Content): void {
+    this.#post(deadLetter(step, thrown, event, content));
+  }
+
+  #post(letter: DeadLetter): void {
+    if (this.agenda.deferring) {
+      this.agenda.defer(() => this.#post(letter));
+      return;
+    }
+    this.counts.deadLetters++;
+    this.host.deadLetter(letter);
+  }
+}

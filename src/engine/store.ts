@@ -1,0 +1,22 @@
+/** A key with its value, or with undefined to delete it. Keys are ASCII, so every store sorts them alike. */
+export type Row = readonly [key: string, value: string | undefined];
+
+/** The committed rows of one task. */
+export interface TaskStore {
+  get(keys: readonly string[]): Promise<(string | undefined)[]>;
+  /** Up to `limit` rows in key order, from `from` on and before `to`. */
+  scan(from: string, to: string, limit: number): Promise<[key: string, value: string][]>;
+}
+
+const PAGE = 512;
+
+/** All rows of a range, a page at a time. */
+export async function* pages(store: TaskStore, from: string, to: string): AsyncGenerator<[string, string][]> {
+  for (let next = from; ; ) {
+    const page = await store.scan(next, to, PAGE);
+    const last = page.at(-1);
+    if (last) yield page;
+    if (!last || page.length < PAGE) return;
+    next = `${last[0]}\0`;
+  }
+}

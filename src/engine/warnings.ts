@@ -1,0 +1,16 @@
+import type { Logger } from '../log.js';
+import type { TaskHost } from './host.js';
+
+/** Keeps memory bounded if a step puts data into its warnings. */
+const MAX_WARNINGS = 1000;
+
+/** Logs each warning of a step once, however many tasks raise it. */
+export function warnOnce(log: Logger): TaskHost['warn'] {
+  const seen = new Map<string, Set<string>>();
+  return (step, message) => {
+    const messages = seen.get(step) ?? new Set();
+    if (messages.has(message) || messages.size >= MAX_WARNINGS) return;
+    seen.set(step, messages.add(message));
+    log.warn({ step }, `Step "${step}": ${message}`);
+  };
+}

@@ -1,0 +1,98 @@
+import type { Envelope, Event, Fields } from '../../event/event.js';
+import { keyText } from '../../event/key.js';
+import type { Instant } from '../../event/time.js';
+import { keyed, type StreamWith } from '../../topology/keyed.js';
+import type { KeyContext } from '../../topology/keyed-logic.js';
+import type { Operator } from '../../topology/stream.js';
+import { keyPart, LineStream } from '../line-stream.js';
+import { bytesWith, type Entry, type Line, textOf, withLine } from './entry.js';
+import { modeOf, notText } from './modes.js';
+import { type ConcatOptions, checkConcatOptions } from './options.js';
+
+/** All of concat's events. `timedOut` has those that a timeout or the end of the input closed, `completed` the rest. */
+export type ConcatStream<R> = StreamWith<R, { completed: R; timedOut: R }>;
+
+type Context = KeyContext<Entry, unknown, { timedOut: unknown }>;
+
+/** Joins consecutive lines of each stream into one event, which has the first line's other fields. */
+export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator<R, ConcatStream<R>> {
+  checkConcatOptions(options);
+  const mode = modeOf(options);
+  const lines = new LineStream<R>(options, { timeout: '1m', maxLines: options.lines });
+  const { name = 'concat', separator = mode.separator, overflow = 'split', keepMarkers = false } = options;
+
+  function onEvent(record: R, event: Event<R>, context: Context): void {
+    lines.warnIfScattered(event, context);
+    const field = lines.fieldOf(record);
+    const value = field.get(record);
+    if (value === undefined || !mode.concerns(record)) {
+      context.emit(record);
+      return;
+    }
+    if (typeof value === 'object' && value !== null) throw notText(value);
+    const role = mode.roleOf(value, record, context.state?.lines ?? 0);
+    const text = String(value ?? '');
+    const line = { event, field, text, bytes: Buffer.byteLength(text), ordinal: mode.ordinalOf?.(record) };
+
+    if (context.state && role.breaks) close(context.state, event, context);
+    if (context.state && overflows(context.state, line)) {
+      if (overflow === 'drop') context.drop(context.state.lines);
+      else close(context.state, event, context);
+      context.clear();
+      if (overflow !== 'split') {
+        context.drop();
+        return;
+      }
+    }
+
+    const entry = withLine(context.state, line, separator);
+    if (role.ends || entry.bytes > lines.maxBytes) close(entry, event, context, record);
+    else {
+      context.set(entry);
+      context.setTimer(context.now + lines.timeout);
+    }
+  }
+
+  function overflows(entry: Entry, line: Line): boolean {
+    return entry.lines >= lines.maxLines || bytesWith(entry, line, separator) > lines.maxBytes;
+  }
+
+  /** Emits an entry. Its last record, if that is known, adds the fields that the first one lacks. */
+  function close(entry: Entry, closer: Instant, context: Context, last?: unknown): void {
+    let record = joined(entry);
+    if (last !== undefined) record = { ...(record as Fields), ...(last as Fields), ...(record as Fields) };
+    if (!keepMarkers) for (const marker of mode.markers) record = marker.delete(record);
+    else if (mode.flag && last !== undefined) record = mode.flag.set(record, mode.flag.get(last));
+    context.emit(record, envelopeOf(entry, closer));
+    context.clear();
+  }
+
+  /** The markers stay on an entry that timed out, since they show that it is not whole. */
+  function timeOut(context: Context): void {
+    const entry = context.state as Entry;
+    context.emitTo('timedOut', joined(entry), envelopeOf(entry, entry.last));
+    context.clear();
+  }
+
+  function joined(entry: Entry): unknown {
+    return lines.fieldOf(entry.first.record).set(entry.first.record, textOf(entry, separator));
+  }
+
+  function envelopeOf({ first }: Entry, { time, nanos }: Instant): Envelope {
+    return options.time === 'last' ? { ...first, time, nanos } : first;
+  }
+
+  const step = keyed<R, Entry, unknown, { timedOut: unknown }>({
+    name,
+    by: (record, event) => lines.keyOf(record, event) + keyPart(keyText(mode.bufferOf?.(record))),
+    sideOutputs: ['timedOut'],
+    onEvent,
+    onTimer: timeOut,
+    onEnd: timeOut,
+  });
+  return (input) => {
+    const completed = input.pipe(step);
+    const { timedOut } = completed;
+    return Object.assign(completed.merge(timedOut), { completed, timedOut }) as ConcatStream<R>;
+  };
+}

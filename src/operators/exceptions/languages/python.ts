@@ -1,0 +1,71 @@
+import { ANY_LINE, BLANK_LINE, type Grammar, LOGGER_LINE, maybe, never, sure } from '../grammar.js';
+
+// Python 2.7 to 3.14: tracebacks, chains of them, exception groups, and the reports of threads and of syntax errors.
+
+type State = 'announced' | 'traceback' | 'frames' | 'unindented' | 'raised' | 'chained' | 'group' | 'located';
+
+const TRACEBACK = /Traceback \(most recent call last\):\s*$/;
+const GROUP = /\+ Exception Group Traceback \(most recent call last\):\s*$/;
+const FRAME = /^\s+File "[^"]*", line /;
+
+/** A frame whose indentation a shipper has stripped. */
+const UNINDENTED_FRAME = /^File "[^"]*", line /;
+
+/** "ValueError: message", or a class name alone. Nested classes print as "f.<locals>.Name". */
+const RAISED = /^[A-Za-z_][\w.<>]*(?::(?: |$)|$)/;
+
+/** The same, told from a line of source that has no indentation to give it away. */
+const SURELY_RAISED = /^(?:[\w<>]+\.)*(?:[A-Z]\w*(?:: |$)|(?:error|timeout|gaierror): )/;
+
+const CHAIN = /^(?:During handling of the above exception, another|The above exception was the direct cause of the)/;
+
+/** Lines that well-known libraries add to a message: SQLAlchemy, psycopg, Pydantic and httpx. */
+const MESSAGE_DETAIL = new RegExp(
+  [
+    /^(?:\[SQL: |\[parameters: |\(Background on this error at: )/,
+    /^(?:(?:DETAIL|HINT|CONTEXT|QUERY): {2}|LINE \d+: |\s+\^$)/,
+    /^ {2}\S.* (?:\[type=|\(type=)/,
+    /^\s*For (?:further|more) information (?:visit|check:) http/,
+  ]
+    .map((pattern) => pattern.source)
+    .join('|'),
+);
+
+export const python: Grammar<State> = {
+  start: [
+    maybe(GROUP, 'group'),
+    maybe(TRACEBACK, 'traceback'),
+    maybe(/^(?:Exception in thread [^"].*:$|Exception ignored (?:in|on|while)\b|Process [\w:-]+:$)/, 'announced'),
+    // A syntax error in the main script has no "Traceback" line.
+    maybe(/^ {2}File "[^"]*", line \d+$/, 'located'),
+  ],
+  states: {
+    announced: [maybe(/^ {2}\+ Exception Group Traceback/, 'group'), maybe(/^Traceback \(most recent/, 'traceback')],
+    traceback: [sure(FRAME, 'frames'), sure(UNINDENTED_FRAME, 'unindented')],
+    frames: [sure(/^\s+\S/, 'frames'), never(LOGGER_LINE), sure(RAISED, 'raised'), maybe(BLANK_LINE, 'frames', 1)],
+    unindented: [
+      sure(UNINDENTED_FRAME, 'unindented'),
+      never(LOGGER_LINE),
+      never(TRACEBACK),
+      sure(SURELY_RAISED, 'raised'),
+      maybe(ANY_LINE, 'unindented', 4),
+    ],
+    // Further lines of a message, and notes, look like any text. They count if something sure follows.
+    raised: [
+      sure(CHAIN, 'chained'),
+      sure(MESSAGE_DETAIL, 'raised'),
+      never(LOGGER_LINE),
+      never(TRACEBACK),
+      maybe(ANY_LINE, 'raised', 12),
+    ],
+    chained: [
+      maybe(BLANK_LINE, 'chained', 2),
+      sure(GROUP, 'group'),
+      sure(TRACEBACK, 'traceback'),
+      // An exception that was never raised is printed with no frames.
+      sure(SURELY_RAISED, 'raised'),
+    ],
+    group: [sure(/^\s*(?:\|(?: |$)|\+[-+]{2})/, 'group'), sure(CHAIN, 'chained'), maybe(BLANK_LINE, 'group', 1)],
+    located: [sure(/^(?:Syntax|Indentation|Tab)Error: /, 'raised'), maybe(/^\s+\S/, 'located', 3)],
+  },
+};

@@ -1,0 +1,91 @@
+import { type Duration, parseDuration } from '../event/duration.js';
+import type { Event } from '../event/event.js';
+import { type Field, type FieldName, type FieldPath, fieldPath, fieldReader } from '../event/field.js';
+import { keyText } from '../event/key.js';
+import type { KeyContext } from '../topology/keyed-logic.js';
+import {
+  aField,
+  aFieldName,
+  aStepName,
+  aTimeout,
+  either,
+  listOf,
+  type Rule,
+  wholeNumber,
+} from '../topology/options.js';
+import type { StepOptions } from '../topology/stream.js';
+
+/** The options of every operator that joins lines. */
+export interface LineOptions<R> extends StepOptions {
+  /** The name or path of the field that holds the line. The default is `message`, or else `log`. */
+  readonly field?: FieldName<R>;
+  /** What tells one writer's lines from another's, such as a pod's name. The default is the Kafka key. */
+  readonly stream?: Field<R> | readonly Field<R>[];
+  /** How long an open buffer waits for its next line. */
+  readonly timeout?: Duration;
+  /** The most lines in one event. The default is 1,000. */
+  readonly maxLines?: number;
+  /** The most bytes of UTF-8 text in one event. The default is 512,000. */
+  readonly maxBytes?: number;
+}
+
+export const LINE_RULES: Record<keyof LineOptions<unknown>, Rule> = {
+  name: aStepName,
+  field: aFieldName,
+  stream: either(aField, listOf(aField)),
+  timeout: aTimeout,
+  maxLines: wholeNumber(1),
+  // Half of the limit on state, which leaves room for JSON's escapes.
+  maxBytes: wholeNumber(1, 2_000_000),
+};
+
+const DEFAULT_FIELDS = [fieldPath('message'), fieldPath('log')] as const;
+
+const KEYLESS =
+  'records with no Kafka key arrive on a topic with several partitions. Shippers scatter such records, so the lines ' +
+  'of one writer may land in different partitions, where they cannot be joined. Set a key at the shipper, such as ' +
+  "the container's id, or use one partition.";
+
+/** Where an operator finds its lines, whose they are, and how long and how much it may hold. */
+export class LineStream<R> {
+  readonly timeout: number;
+  readonly maxLines: number;
+  readonly maxBytes: number;
+  readonly #field: FieldPath | undefined;
+  readonly #identity: ((record: R, event: Event<R>) => unknown)[];
+
+  constructor(options: LineOptions<R>, defaults: { timeout: Duration; maxLines?: number }) {
+    this.timeout = parseDuration(options.timeout ?? defaults.timeout) as number;
+    this.maxLines = options.maxLines ?? Math.max(1000, defaults.maxLines ?? 0);
+    this.maxBytes = options.maxBytes ?? 512_000;
+    this.#field = options.field === undefined ? undefined : fieldPath(options.field);
+    this.#identity = ([options.stream ?? []].flat() as Field<R>[]).map(fieldReader);
+  }
+
+  /** The place of the line in this record. */
+  fieldOf(record: unknown): FieldPath {
+    const [message, log] = DEFAULT_FIELDS;
+    return this.#field ?? (message.get(record) === undefined ? log : message);
+  }
+
+  /** The key of an event's buffer: its tag, and its stream fields or else its Kafka key. */
+  readonly keyOf = (record: R, event: Event<R>): string => {
+    let parts = '';
+    let found = false;
+    for (const read of this.#identity) {
+      const text = keyText(read(record, event));
+      found ||= text !== undefined;
+      parts += keyPart(text);
+    }
+    return `${event.tag.length}:${event.tag}${found ? parts : `@${keyText(event.key) ?? ''}`}`;
+  };
+
+  warnIfScattered(event: Event<R>, context: Pick<KeyContext<unknown, unknown>, 'partitions' | 'warnOnce'>): void {
+    if (event.key === null && context.partitions > 1) context.warnOnce(KEYLESS);
+  }
+}
+
+/** A further part of a buffer's key. Its length goes first, so that no two lists of parts give one key. */
+export function keyPart(text: string | undefined = ''): string {
+  return `,${text.length}:${text}`;
+}

@@ -1,0 +1,146 @@
+import { createRequire } from 'node:module';
+import type { Row } from '../engine/store.js';
+import { MillraceError, messageOf } from '../errors.js';
+
+// The only file that knows the RocksDB binding, which ships no types.
+
+interface Batch {
+  get(key: string): Promise<Buffer | null>;
+  tryPut(key: string, value: string): void;
+  tryDelete(key: string): void;
+  tryDeleteRange(from: string, to: string): void;
+  flush(): Promise<void>;
+  destroy(): void;
+}
+
+interface Database {
+  ready(): Promise<void>;
+  read(options: { capacity: number }): Batch;
+  write(options: { capacity: number }): Batch;
+  iterator(range: {
+    gte: string;
+    lt: string;
+    limit: number;
+    capacity: number;
+  }): AsyncIterable<Record<'key' | 'value', Buffer>>;
+  close(): Promise<void>;
+}
+
+type DatabaseClass = new (path: string, options: object) => Database;
+
+export type KeyRange = readonly [from: string, to: string];
+
+/** Two write buffers of this size, the block cache and the state cache are all the memory that state takes. */
+const OPTIONS = { writeBufferSize: 16 * 1024 * 1024, maxBackgroundJobs: 2, maxOpenFiles: 512 };
+
+/** One RocksDB database of text keys and text values. */
+export class Rocks {
+  readonly #db: Database;
+  #writes: Promise<void> = Promise.resolve();
+
+  static async open(folder: string): Promise<Rocks> {
+    const db = new (loadBinding())(folder, OPTIONS);
+    try {
+      await db.ready();
+    } catch (error) {
+      throw failure(folder, error);
+    }
+    return new Rocks(folder, db);
+  }
+
+  private constructor(
+    private readonly folder: string,
+    db: Database,
+  ) {
+    this.#db = db;
+  }
+
+  async get(keys: readonly string[]): Promise<(string | undefined)[]> {
+    const batch = this.#db.read({ capacity: keys.length });
+    try {
+      const reads = Promise.all(keys.map((key) => batch.get(key)));
+      const [values] = await Promise.all([reads, batch.flush()]);
+      return values.map((value) => value?.toString());
+    } catch (error) {
+      throw failure(this.folder, error);
+    } finally {
+      batch.destroy();
+    }
+  }
+
+  async scan(from: string, to: string, limit: number): Promise<[string, string][]> {
+    const rows: [string, string][] = [];
+    try {
+      for await (const { key, value } of this.#db.iterator({ gte: from, lt: to, limit, capacity: limit + 1 })) {
+        rows.push([key.toString(), value.toString()]);
+      }
+    } catch (error) {
+      throw failure(this.folder, error);
+    }
+    return rows;
+  }
+
+  /**
+   * Clears a range and writes rows, atomically. Batches go one at a time, because two in flight can land out of order.
+   * After one has failed, all later ones fail too: they would build on rows that are not there.
+   */
+  write(rows: readonly Row[], cleared?: KeyRange): Promise<void> {
+    this.#writes = this.#writes.then(async () => {
+      const batch = this.#db.write({ capacity: rows.length + 1 });
+      try {
+        if (cleared) batch.tryDeleteRange(...cleared);
+        for (const [key, value] of rows) {
+          if (value === undefined) batch.tryDelete(key);
+          else batch.tryPut(key, value);
+        }
+        await batch.flush();
+      } catch (error) {
+        throw failure(this.folder, error);
+      } finally {
+        batch.destroy();
+      }
+    });
+    return this.#writes;
+  }
+
+  async close(): Promise<void> {
+    await this.#writes.catch(() => {});
+    await this.#db.close();
+  }
+}
+
+/** Loaded on first use, since most runs on files never need it. */
+function loadBinding(): DatabaseClass {
+  try {
+    return createRequire(import.meta.url)('rocksdb-native');
+  } catch (error) {
+    throw new MillraceError(
+      'NO_ROCKSDB',
+      `RocksDB cannot be loaded (${messageOf(error).split('\n')[0]}). ` +
+        'It needs glibc and libatomic: on Debian, install libatomic1. Alpine is not supported.',
+      { cause: error },
+    );
+  }
+}
+
+function failure(folder: string, error: unknown): MillraceError {
+  const inner = error instanceof AggregateError ? error.errors.find(Boolean) : (error as Error).cause;
+  const cause = messageOf(inner ?? error);
+  if (/\block\b.*LOCK|lock file/i.test(cause)) {
+    return new MillraceError(
+      'STATE_IN_USE',
+      `The state folder ${folder} is in use by another process. Stop that one, or give each its own --state-dir.`,
+    );
+  }
+  const damaged = /corrupt|checksum|magic number|CURRENT|MANIFEST|\.sst\b.*No such file/i.test(cause);
+  const remedy = damaged
+    ? 'Delete the folder, and it is rebuilt from Kafka.'
+    : 'Check that the disk has room and that the folder can be written.';
+  return new MillraceError(
+    damaged ? 'STATE_DAMAGED' : 'STATE_FAILED',
+    `RocksDB failed in ${folder}: ${cause}. ${remedy}`,
+    {
+      cause: error,
+    },
+  );
+}
