@@ -1,0 +1,24 @@
+import { MillraceError, messageOf, UsageError } from '../errors.js';
+import type { Logger } from '../log.js';
+
+export const EXIT = { done: 0, failed: 1, usage: 2 } as const;
+
+/** Ends the process once its output is out, even if a topology has left a timer or a socket open. */
+export async function exit(code: number): Promise<never> {
+  for (const stream of [process.stdout, process.stderr]) {
+    await new Promise((resolve) => stream.on('error', resolve).write('', resolve));
+  }
+  process.exit(code);
+}
+
+/** Reports a failure in one line, and gives its exit code. Only a failure that nobody foresaw gets a stack trace. */
+export function report(error: unknown, log: Logger): number {
+  if (error instanceof UsageError) {
+    // Nothing has started, so a person reads this, and not a log shipper.
+    process.stderr.write(`millrace: ${error.message}\n`);
+    return EXIT.usage;
+  }
+  if (error instanceof MillraceError) log.error({ code: error.code }, error.message);
+  else log.error({}, `Millrace has a bug. Please report it: ${(error as Error)?.stack ?? messageOf(error)}`);
+  return EXIT.failed;
+}

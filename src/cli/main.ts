@@ -1,0 +1,30 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { EXIT, exit } from './exit.js';
+import { addRunCommand } from './run.js';
+
+const { version, description } = createRequire(import.meta.url)('../../package.json');
+
+const program = new Command('millrace')
+  .description(description)
+  .version(version, '-v, --version', 'print the version')
+  .helpOption('-h, --help', 'print this help')
+  .showHelpAfterError('Add --help for the options and some examples.')
+  .addHelpText(
+    'after',
+    `
+Examples:
+  millrace run topology.ts --input app.log
+  millrace run topology.ts --brokers localhost:9092
+  millrace run --help`,
+  )
+  .exitOverride();
+addRunCommand(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError)) throw error;
+  await exit(error.exitCode === 0 ? EXIT.done : EXIT.usage);
+}

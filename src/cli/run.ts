@@ -1,0 +1,95 @@
+import { type Command, Option } from 'commander';
+import { UsageError } from '../errors.js';
+import { createLogger, LOG_LEVELS } from '../log.js';
+import { run } from '../run.js';
+import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../run-options.js';
+import { EXIT, exit, report } from './exit.js';
+import { loadTopology } from './load-topology.js';
+
+/** Whole numbers are what the API takes for sizes, and for durations in milliseconds. */
+const numberOrText = (text: string): string | number => (/^\d+$/.test(text) ? Number(text) : text);
+
+const ON_KAFKA = [
+  new Option('--brokers <host:port,...>', 'run as one member of a consumer group'),
+  new Option('--until-end', 'stop once all that the input topics held at the start is done'),
+  new Option(
+    '--session-timeout <time>',
+    `how soon the group gives up on a dead member (default: ${DEFAULTS.sessionTimeout})`,
+  ).argParser(numberOrText),
+  new Option('--slack <time>', `how late a record may be for its timestamp (default: ${DEFAULTS.slack})`).argParser(
+    numberOrText,
+  ),
+];
+
+const ON_FILES = [
+  new Option('--input <[topic=]file>', 'a file, a glob, a .gz file or -; may be repeated (default: a pipe)').argParser(
+    (value: string, earlier: string[] = []) => [...earlier, value],
+  ),
+  new Option('--output-format <format>', `${OUTPUT_FORMATS.join(' or ')} (default: records)`),
+  new Option('--dead-letters <file>', 'write dead letters here, one JSON line each (default: log them)'),
+];
+
+const ON_BOTH = [
+  new Option('--input-format <format>', `${FILE_FORMATS.join(', ')} (default: what from() says, or auto)`),
+  new Option('--state-dir <dir>', `where RocksDB lives (default on Kafka: ${DEFAULTS.stateDir})`),
+  new Option('--cache-mb <n>', `memory for cached state (default: ${DEFAULTS.cacheMb})`).argParser(numberOrText),
+  new Option('--log-level <level>', `${LOG_LEVELS.join(', ')} (default: info)`),
+];
+
+const AFTERWORD = `
+Each flag has a variable: --state-dir is MILLRACE_STATE_DIR. A flag wins over its variable.
+Exit codes: 0 done, with or without dead letters; 1 failed; 2 wrong usage or a refused topology.
+
+Examples:
+  millrace run topology.ts --input app.log
+  millrace run topology.ts --input 'logs.raw=archive/*.gz' --dead-letters dead.jsonl > out.jsonl
+  kubectl logs my-pod | millrace run topology.ts --output-format events
+  millrace run topology.ts --brokers kafka-1:9092,kafka-2:9092 --state-dir /var/lib/millrace`;
+
+export function addRunCommand(program: Command): void {
+  const command = program
+    .command('run')
+    .description('run a topology, on Kafka or on files')
+    .argument('<file>', 'a .ts or .js file whose default export is a topology')
+    .addHelpText('after', AFTERWORD);
+  const groups = { 'On Kafka:': ON_KAFKA, 'On files:': ON_FILES, 'Options:': ON_BOTH };
+  for (const [heading, options] of Object.entries(groups)) {
+    for (const option of options) command.addOption(option.helpGroup(heading));
+  }
+  command.action(async (file: string, flags: RunOptions) => exit(await runFile(file, command.options, flags)));
+}
+
+async function runFile(file: string, known: readonly Option[], flags: RunOptions): Promise<number> {
+  try {
+    const options: RunOptions = { ...fromEnvironment(known), ...flags };
+    const piped = options.brokers === undefined && !process.stdin.isTTY ? { input: '-' } : {};
+    const complete = { ...piped, ...options };
+    checkRunOptions(complete, (name) => known.find((option) => option.attributeName() === name)?.long ?? name);
+    // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
+    let stop = (): unknown => process.exit(EXIT.done);
+    // Once each: a second signal ends the process as it would by default.
+    for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
+    const running = run(await loadTopology(file), complete);
+    stop = () => running.stop().catch(() => {});
+    await running.done;
+    return EXIT.done;
+  } catch (error) {
+    return report(error, createLogger());
+  }
+}
+
+/** Commander's own reading of variables would take MILLRACE_UNTIL_END=false for true. */
+function fromEnvironment(known: readonly Option[]): RunOptions {
+  const options: Record<string, unknown> = {};
+  for (const option of known) {
+    const variable = `MILLRACE_${option.name().toUpperCase().replaceAll('-', '_')}`;
+    const text = process.env[variable];
+    if (!text) continue;
+    if (option.isBoolean() && !/^(true|1|yes|false|0|no)$/i.test(text)) {
+      throw new UsageError('BAD_OPTION', `${variable} is "${text}". Set it to true or false.`);
+    }
+    const value = option.isBoolean() ? /^(true|1|yes)$/i.test(text) : (option.parseArg?.(text, undefined) ?? text);
+    options[option.attributeName()] = value;
+  }
+  return options;
+}

@@ -1,0 +1,17 @@
+export type { Counts } from './engine/counts.js';
+export type { DeadLetter } from './engine/dead-letter.js';
+export { MillraceError, UsageError } from './errors.js';
+export type { Duration } from './event/duration.js';
+export type { Envelope, Event, Fields, Headers, Key, Origin } from './event/event.js';
+export { type Field, type FieldPath, fieldPath } from './event/field.js';
+export type { Logger } from './log.js';
+export { type ConcatStream, concat } from './operators/concat/concat.js';
+export type { ConcatOptions } from './operators/concat/options.js';
+export { type DetectExceptionsOptions, detectExceptions } from './operators/exceptions/detect-exceptions.js';
+export { type Run, run } from './run.js';
+export type { RunOptions } from './run-options.js';
+export type { Topology } from './topology/graph.js';
+export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
+export type { KeyContext } from './topology/keyed-logic.js';
+export type { Operator, StepOptions, Stream } from './topology/stream.js';
+export { type SourceOptions, type TopologyBuilder, topology } from './topology/topology.js';

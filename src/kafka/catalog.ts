@@ -1,0 +1,148 @@
+import { MAX_STATE_BYTES } from '../engine/state-value.js';
+import { MillraceError } from '../errors.js';
+import { counted } from '../event/describe.js';
+import type { Logger } from '../log.js';
+import type { Topology } from '../topology/graph.js';
+import { changelogTopic, inputPatterns, namedInputs, sourcesReading } from '../topology/topics.js';
+import { configOf, ensureTopic, type TopicPlan } from './client/admin.js';
+import type { Cluster, TopicInfo } from './client/cluster.js';
+import { DEFAULT_MAX_BYTES } from './record-size.js';
+
+/** A topic that is written to, and what it accepts. */
+export interface Destination {
+  readonly name: string;
+  readonly id: string;
+  partitions: number;
+  readonly maxBytes: number;
+  readonly compacted: boolean;
+  /** How far a timestamp may be from the broker's clock. */
+  readonly maxAhead: number;
+  readonly maxBehind: number;
+  readonly tombstoneRetention: number;
+}
+
+const HOUR = 3_600_000;
+const CHANGELOG_BYTES = MAX_STATE_BYTES + 1024 * 1024;
+const CHANGELOG_CONFIG = {
+  'cleanup.policy': 'compact',
+  'max.message.bytes': CHANGELOG_BYTES,
+  // Only closed segments are compacted, so small ones keep a full restore short.
+  'segment.bytes': 64 * 1024 * 1024,
+  'segment.ms': HOUR,
+};
+const DEAD_LETTER_CONFIG = { 'cleanup.policy': 'delete', 'retention.ms': 30 * 24 * HOUR };
+
+/** The topics of one topology: it finds the inputs, and creates and checks the others. */
+export class Catalog {
+  /** Sorted by name. It is replaced whenever it changes. */
+  inputs: readonly TopicInfo[] = [];
+  readonly #destinations = new Map<string, Destination>();
+  readonly #changelogs = new Map<string, Promise<Destination>>();
+
+  constructor(
+    private readonly topology: Topology,
+    private readonly cluster: Cluster,
+    private readonly log: Logger,
+  ) {}
+
+  /** Looks at the topics again. Gives whether the inputs have changed. */
+  async refresh(): Promise<boolean> {
+    const { topology } = this;
+    const names = [...new Set([...namedInputs(topology), ...this.#destinations.keys()])];
+    const topics = await this.cluster.lookUp(inputPatterns(topology).length > 0 ? 'all' : names);
+    for (const { name, leaders } of topics) {
+      const destination = this.#destinations.get(name);
+      if (destination) destination.partitions = leaders.length;
+    }
+    const inputs = topics.filter(({ name }) => sourcesReading(topology, name).length > 0);
+    inputs.sort((a, b) => (a.name < b.name ? -1 : 1));
+    const shape = (list: readonly TopicInfo[]): string =>
+      list.map(({ id, leaders }) => `${id}/${leaders.length}`).join();
+    if (shape(inputs) === shape(this.inputs)) return false;
+    this.inputs = inputs;
+    return true;
+  }
+
+  input(name: string): TopicInfo | undefined {
+    return this.inputs.find((input) => input.name === name);
+  }
+
+  get missingInputs(): string[] {
+    return namedInputs(this.topology).filter((name) => !this.input(name));
+  }
+
+  /** Makes the next uses check each topic again, in case one was deleted or reconfigured. */
+  forgetDestinations(): void {
+    this.#destinations.clear();
+    this.#changelogs.clear();
+  }
+
+  /** A topic that has been prepared. */
+  destination(name: string): Destination | undefined {
+    return this.#destinations.get(name);
+  }
+
+  /** A new output is as wide and as durable as the inputs. */
+  prepareOutput(name: string, signal: AbortSignal): Promise<Destination> {
+    const partitions = Math.max(1, ...this.inputs.map(({ leaders }) => leaders.length));
+    return this.#prepare({ name, partitions, replicas: this.#replicas }, signal);
+  }
+
+  prepareDeadLetters(name: string, signal: AbortSignal): Promise<Destination> {
+    return this.#prepare({ name, partitions: 1, replicas: this.#replicas, configs: DEAD_LETTER_CONFIG }, signal);
+  }
+
+  /** The changelog of an input has one partition for each of its tasks. */
+  prepareChangelog({ name: input, leaders, replicas }: TopicInfo, signal: AbortSignal): Promise<Destination> {
+    const name = changelogTopic(this.topology.id, input);
+    const plan = { name, partitions: leaders.length, replicas, configs: CHANGELOG_CONFIG, grow: true };
+    const key = `${name}/${plan.partitions}`;
+    const preparing =
+      this.#changelogs.get(key) ?? this.#prepare(plan, signal, (config) => checkChangelog(name, config));
+    this.#changelogs.set(key, preparing);
+    return preparing;
+  }
+
+  get #replicas(): number {
+    return Math.max(-1, ...this.inputs.map(({ replicas }) => replicas));
+  }
+
+  async #prepare(plan: TopicPlan, signal: AbortSignal, check?: (config: Config) => void): Promise<Destination> {
+    const { name } = plan;
+    const { topic, created } = await ensureTopic(this.cluster, plan, signal);
+    if (created)
+      this.log.info({ topic: name }, `Created the topic "${name}" with ${counted(plan.partitions, 'partition')}.`);
+    const config = await configOf(this.cluster, name, signal);
+    check?.(config);
+    const number = (key: string, fallback: number): number => Number(config.get(key) ?? fallback);
+    const anyDifference = number('message.timestamp.difference.max.ms', Infinity);
+    const destination = {
+      name,
+      id: topic.id,
+      partitions: topic.leaders.length,
+      maxBytes: number('max.message.bytes', check ? CHANGELOG_BYTES : DEFAULT_MAX_BYTES),
+      compacted: config.get('cleanup.policy')?.includes('compact') ?? false,
+      maxAhead: Math.min(anyDifference, number('message.timestamp.after.max.ms', HOUR)),
+      maxBehind: Math.min(anyDifference, number('message.timestamp.before.max.ms', Infinity)),
+      tombstoneRetention: number('delete.retention.ms', 24 * HOUR),
+    };
+    this.#destinations.set(name, destination);
+    return destination;
+  }
+}
+
+type Config = ReadonlyMap<string, string>;
+
+function checkChangelog(name: string, config: Config): void {
+  const refuse = (setting: keyof typeof CHANGELOG_CONFIG, effect: string): never => {
+    throw new MillraceError(
+      'BAD_CHANGELOG',
+      `The changelog "${name}" has ${setting}=${config.get(setting)}, so ${effect}. ` +
+        `Set ${setting}=${CHANGELOG_CONFIG[setting]} with kafka-configs.`,
+    );
+  };
+  if ((config.get('cleanup.policy') ?? 'compact') !== 'compact')
+    refuse('cleanup.policy', 'Kafka would delete live state');
+  if (Number(config.get('max.message.bytes')) < CHANGELOG_BYTES)
+    refuse('max.message.bytes', 'large state would not fit');
+}

@@ -1,0 +1,182 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from '../../log.js';
+import { nameOf, type TopicPartition } from '../partition.js';
+import { unlessAborted } from '../waiting.js';
+import { type Api, FindCoordinator, Metadata, type ResponseOf } from '../wire/apis.js';
+import { checkCode, KafkaError } from '../wire/errors.js';
+import { type Address, formatAddress } from './address.js';
+import { Connection } from './connection.js';
+
+export interface TopicInfo {
+  readonly name: string;
+  /** Differs between two topics that have had the same name. */
+  readonly id: string;
+  /** By partition. */
+  readonly leaders: readonly { readonly broker: number; readonly epoch: number }[];
+  readonly replicas: number;
+}
+
+/** A broker answers each socket in order, so requests that it may hold for a while get a socket of their own. */
+export type Lane = 'fetch' | 'group' | 'transaction' | 'lookup';
+
+export interface RetryLimits {
+  readonly signal: AbortSignal;
+  /** A time on `performance.now()`. */
+  readonly until?: number;
+  /** Gives up on a request that got no answer, because it may still be carried out. */
+  readonly certain?: boolean;
+}
+
+const REQUEST_TIMEOUT = 15_000;
+const NO_ID = '0'.repeat(32);
+const UNKNOWN_TOPIC = 3;
+const MAX_BACK_OFF = 500;
+/** Trouble that is over sooner than this is not worth a line in the log. */
+const QUIET_PERIOD = 3000;
+const REPORT_EVERY = 60_000;
+
+/** Knows which broker serves what, and asks again while that changes. */
+export class Cluster {
+  readonly #connections = new Map<string, Connection>();
+  readonly #topics = new Map<string, TopicInfo>();
+  readonly #coordinators = new Map<string, Address>();
+  readonly #lookups = new Map<string, Promise<TopicInfo[]>>();
+  /** The topics whose leaders are known to be current. */
+  readonly #current = new Set<string>();
+  #brokers = new Map<number, Address>();
+  #controller = -1;
+  #candidate = 0;
+  #reportedAt = -Infinity;
+  #closed = false;
+
+  constructor(
+    private readonly bootstrap: readonly Address[],
+    private readonly clientId: string,
+    private readonly log: Logger,
+  ) {}
+
+  async send<Request, Response>(
+    lane: Lane,
+    to: Address,
+    api: Api<Request, Response>,
+    request: Request,
+    timeout = REQUEST_TIMEOUT,
+  ): Promise<Response> {
+    if (this.#closed) throw new KafkaError('CLOSED', 'lost', 'The client is closed');
+    const key = `${lane}@${formatAddress(to)}`;
+    let connection = this.#connections.get(key);
+    if (!connection || connection.closed) {
+      connection = new Connection(to, this.clientId);
+      this.#connections.set(key, connection);
+    }
+    return connection.send(api, request, timeout);
+  }
+
+  /** Asks for these topics, or for all. Gives those that exist. Callers that ask at once share one request. */
+  lookUp(names: readonly string[] | 'all'): Promise<TopicInfo[]> {
+    const key = JSON.stringify(names);
+    const lookup = this.#lookups.get(key) ?? this.#lookUp(names).finally(() => this.#lookups.delete(key));
+    this.#lookups.set(key, lookup);
+    return lookup;
+  }
+
+  /** The topic as it was last looked up. */
+  topic(name: string): TopicInfo | undefined {
+    return this.#topics.get(name);
+  }
+
+  async leaderOf(where: TopicPartition): Promise<Address & { readonly epoch: number }> {
+    if (!this.#current.has(where.topic)) await this.lookUp([where.topic]);
+    const leader = this.#topics.get(where.topic)?.leaders[where.partition];
+    const address = leader && this.#brokers.get(leader.broker);
+    if (address) return { ...address, epoch: leader.epoch };
+    throw new KafkaError('NO_LEADER', 'moved', `${nameOf(where)} has no leader`);
+  }
+
+  async coordinatorOf(type: 'group' | 'transaction', key: string): Promise<Address> {
+    const known = this.#coordinators.get(type + key);
+    if (known) return known;
+    const { error, host, port } = await this.#askAny(FindCoordinator, { key, type: type === 'group' ? 0 : 1 });
+    checkCode(error, `Finding the ${type} coordinator`);
+    this.#coordinators.set(type + key, { host, port });
+    return { host, port };
+  }
+
+  async controller(): Promise<Address> {
+    await this.lookUp([]);
+    const address = this.#brokers.get(this.#controller);
+    if (address) return address;
+    throw new KafkaError('NO_CONTROLLER', 'moved', 'The cluster has no controller');
+  }
+
+  /** Runs an attempt again and again, for as long as it fails in a way that time may mend. */
+  async retry<T>(attempt: () => Promise<T>, { signal, until = Infinity, certain }: RetryLimits): Promise<T> {
+    const started = performance.now();
+    // The first pause is short, since the usual cause is that the previous transaction is still being written.
+    for (let pause = 2; ; pause = Math.min(pause * 1.5, MAX_BACK_OFF)) {
+      signal.throwIfAborted();
+      try {
+        return await unlessAborted(attempt(), signal);
+      } catch (error) {
+        if (!(error instanceof KafkaError)) throw error;
+        this.noteFailure(error, until === Infinity ? started : undefined);
+        if (error.kind === 'lost' || (certain && error.kind === 'unanswered') || performance.now() > until) throw error;
+      }
+      await unlessAborted(sleep(pause), signal);
+    }
+  }
+
+  /** Forgets what the failure may have outdated, and reports trouble that has lasted since the given time. */
+  noteFailure(error: KafkaError, since?: number): void {
+    if (error.kind !== 'busy') {
+      this.#current.clear();
+      this.#coordinators.clear();
+    }
+    const now = performance.now();
+    if (since === undefined || now - since < QUIET_PERIOD || now - this.#reportedAt < REPORT_EVERY) return;
+    this.#reportedAt = now;
+    this.log.warn({ code: error.code }, `Waiting for Kafka: ${error.message}. Nothing is lost, and retries go on.`);
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const connection of this.#connections.values()) connection.close();
+  }
+
+  async #lookUp(names: readonly string[] | 'all'): Promise<TopicInfo[]> {
+    const topics = names === 'all' ? null : names.map((name) => ({ id: NO_ID, name }));
+    const answer = await this.#askAny(Metadata, { topics, autoCreate: false, withOperations: false });
+    this.#brokers = new Map(answer.brokers.map(({ id, host, port }) => [id, { host, port }]));
+    this.#controller = answer.controller;
+    const found = answer.topics.filter((topic) => topic.error !== UNKNOWN_TOPIC).map(topicInfoOf);
+    for (const name of names === 'all' ? [...this.#topics.keys()] : names) this.#topics.delete(name);
+    for (const topic of found) {
+      this.#topics.set(topic.name, topic);
+      this.#current.add(topic.name);
+    }
+    return found;
+  }
+
+  /** Keeps to one broker while it answers, and otherwise tries each of the others. */
+  async #askAny<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
+    const candidates = [...this.bootstrap, ...this.#brokers.values()];
+    for (let tries = 1, index = this.#candidate; ; tries++, index++) {
+      try {
+        const answer = await this.send('lookup', candidates[index % candidates.length] as Address, api, request);
+        this.#candidate = index % candidates.length;
+        return answer;
+      } catch (error) {
+        if (!(error instanceof KafkaError) || tries === candidates.length) throw error;
+      }
+    }
+  }
+}
+
+function topicInfoOf({ error, name, id, partitions }: ResponseOf<typeof Metadata>['topics'][number]): TopicInfo {
+  checkCode(error, `Looking up the topic "${name}"`);
+  const leaders = partitions
+    .toSorted((a, b) => a.partition - b.partition)
+    .map(({ leader, leaderEpoch }) => ({ broker: leader, epoch: leaderEpoch }));
+  // The least, since a partition that is being moved has extra replicas.
+  return { name, id, leaders, replicas: Math.min(...partitions.map(({ replicas }) => replicas.length)) };
+}

@@ -1,0 +1,131 @@
+import type { Input } from '../../engine/host.js';
+import { MillraceError, messageOf } from '../../errors.js';
+import { nameOf, type TopicPartition } from '../partition.js';
+import { BatchReader } from '../wire/batch-reader.js';
+import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';
+
+export interface FeedSpec extends TopicPartition {
+  readonly topicId: string;
+  readonly offset: number;
+  /** Called when there is something new to read. */
+  onChange(): void;
+  /** Called when retention has deleted offsets that were not read yet. */
+  onGap(from: number, to: number): void;
+}
+
+/** The wall times of a fetch that found nothing more to read. */
+export interface Silence {
+  readonly sentAt: number;
+  readonly answeredAt: number;
+}
+
+export interface Delivery {
+  readonly records: Buffer;
+  readonly aborted: readonly AbortedTransaction[];
+  readonly highWatermark: number;
+}
+
+/** Damage in transit is gone on the next try. */
+const TRIES_ON_DAMAGE = 3;
+
+/** The committed records of one partition: the fetcher fills it, and a task or a restore drains it. */
+export class Feed {
+  /** The next offset to fetch. */
+  position: number;
+  /** Of batches that have not been opened yet. */
+  bytes = 0;
+  /** Whether the last answer left records unfetched. */
+  behind = false;
+  #batches: Buffer[] = [];
+  #reader: BatchReader | undefined;
+  /** The lowest offset that has not been handed out. */
+  #next: number;
+  #silence: Silence | undefined;
+  #interrupted = false;
+  #damagedTries = 0;
+  #failure: unknown;
+
+  constructor(
+    readonly spec: FeedSpec,
+    /** Called when a batch is opened, which makes room for more. */
+    private readonly onRoom: () => void,
+  ) {
+    this.position = this.#next = spec.offset;
+  }
+
+  /** Whether all that was fetched has been read, so that the reader has reached `position`. */
+  get drained(): boolean {
+    return this.#reader === undefined && this.#batches.length === 0;
+  }
+
+  get failed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** Up to `max` records. A failure is thrown once all the records before it have been read. */
+  read(max: number): Input[] {
+    if (this.drained && this.failed) throw this.#failure;
+    const inputs: Input[] = [];
+    try {
+      while (inputs.length < max && !this.drained) {
+        this.#reader ??= this.#openBatch();
+        this.#reader.readInto(inputs, max, this.#next);
+        if (this.#reader.done) this.#reader = undefined;
+      }
+    } catch (error) {
+      throw this.#damaged((inputs.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
+    }
+    this.#next = (inputs.at(-1)?.offset ?? this.#next - 1) + 1;
+    return inputs;
+  }
+
+  /** What is known about idleness since the last call: whether it was broken, and the latest sign of it. */
+  takeIdleness(): { interrupted: boolean; silence: Silence | undefined } {
+    const idleness = { interrupted: this.#interrupted, silence: this.#silence };
+    this.#interrupted = false;
+    this.#silence = undefined;
+    return idleness;
+  }
+
+  /** Takes the answer to a fetch. */
+  deliver({ records, aborted, highWatermark }: Delivery, times: Silence): void {
+    const { batches, next, damage } = scanBatches(records, this.position, aborted);
+    for (const batch of batches) {
+      this.#batches.push(batch);
+      this.bytes += batch.length;
+    }
+    this.position = next;
+    this.behind = next < highWatermark;
+    if (this.behind) this.interrupt();
+    else this.#silence = times;
+    this.#damagedTries = damage ? this.#damagedTries + 1 : 0;
+    if (damage && this.#damagedTries === TRIES_ON_DAMAGE) this.fail(this.#damaged(next, damage));
+    this.spec.onChange();
+  }
+
+  /** Notes that there may be records which cannot be seen yet. */
+  interrupt(): void {
+    this.#interrupted = true;
+    this.#silence = undefined;
+  }
+
+  fail(error: unknown): void {
+    this.#failure = error;
+    this.spec.onChange();
+  }
+
+  #openBatch(): BatchReader {
+    const batch = this.#batches.shift() as Buffer;
+    this.bytes -= batch.length;
+    this.onRoom();
+    return new BatchReader(batch);
+  }
+
+  #damaged(offset: number, cause: string): MillraceError {
+    return new MillraceError(
+      'DAMAGED_BATCH',
+      `The batch at offset ${offset} of ${nameOf(this.spec)} cannot be read: ${cause}. ` +
+        'Move the leadership to a sound replica, or give the batch up with kafka-delete-records.',
+    );
+  }
+}

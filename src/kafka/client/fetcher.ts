@@ -1,0 +1,181 @@
+import { MillraceError } from '../../errors.js';
+import { groupBy, nameOf } from '../partition.js';
+import { Bell, sharedController } from '../waiting.js';
+import { Fetch, type ResponseOf } from '../wire/apis.js';
+import { checkCode, KafkaError } from '../wire/errors.js';
+import { type Address, formatAddress } from './address.js';
+import type { Cluster } from './cluster.js';
+import { Feed, type FeedSpec, type Silence } from './feed.js';
+import { offsetAt } from './offsets.js';
+
+const MIB = 1024 * 1024;
+const PARTITION_BYTES = MIB;
+const RESPONSE_BYTES = 4 * MIB;
+/** A feed that holds less than this is fetched again, so that its next records are there before it runs dry. */
+const LOW_WATER = MIB / 2;
+/** With this much unread in all feeds, fetching waits. It bounds memory when processing or the output is slow. */
+const BUFFER_BYTES = 16 * MIB;
+const MAX_WAIT = 200;
+const RETRY_PAUSE = 100;
+const READ_COMMITTED = 1;
+const OFFSET_OUT_OF_RANGE = 1;
+
+type PartitionAnswer = ResponseOf<typeof Fetch>['topics'][number]['partitions'][number];
+
+interface Slot {
+  readonly feed: Feed;
+  inFlight: boolean;
+  /** A time on `performance.now()`. */
+  notBefore: number;
+  failingSince: number | undefined;
+}
+
+/** Keeps feeds filled, with one request at a time to each broker. */
+export class Fetcher {
+  /** In the order in which they are asked for. A feed that got records goes to the back, so that none starves. */
+  readonly #slots = new Map<Feed, Slot>();
+  readonly #busyBrokers = new Set<string>();
+  readonly #bell = new Bell();
+  readonly #closing = sharedController();
+
+  constructor(private readonly cluster: Cluster) {
+    void this.#run();
+  }
+
+  open(spec: FeedSpec): Feed {
+    const feed: Feed = new Feed(spec, () => feed.bytes < LOW_WATER && this.#bell.ring());
+    this.#slots.set(feed, { feed, inFlight: false, notBefore: 0, failingSince: undefined });
+    this.#bell.ring();
+    return feed;
+  }
+
+  close(feed: Feed): void {
+    this.#slots.delete(feed);
+  }
+
+  stop(): void {
+    this.#closing.abort();
+    this.#bell.ring();
+  }
+
+  async #run(): Promise<void> {
+    while (!this.#closing.signal.aborted) {
+      await this.#dispatch();
+      await this.#bell.wait(RETRY_PAUSE);
+    }
+  }
+
+  async #dispatch(): Promise<void> {
+    const slots = [...this.#slots.values()];
+    if (slots.reduce((sum, { feed }) => sum + feed.bytes, 0) >= BUFFER_BYTES) return;
+    const now = performance.now();
+    const wanting = slots.filter(({ feed, inFlight, notBefore }) => {
+      return !inFlight && !feed.failed && feed.bytes < LOW_WATER && notBefore <= now;
+    });
+    const routes = await Promise.all(wanting.map((slot) => this.#route(slot)));
+    // A broker that held our request would keep a full feed waiting when it runs low.
+    const maxWait = slots.some(({ feed }) => feed.bytes >= LOW_WATER) ? 0 : MAX_WAIT;
+    for (const [broker, group] of groupBy(routes.flat(), ({ leader }) => formatAddress(leader))) {
+      if (this.#busyBrokers.has(broker)) continue;
+      this.#busyBrokers.add(broker);
+      for (const { slot } of group) slot.inFlight = true;
+      void this.#fetch(group, maxWait).finally(() => {
+        for (const { slot } of group) slot.inFlight = false;
+        this.#busyBrokers.delete(broker);
+        this.#bell.ring();
+      });
+    }
+  }
+
+  async #route(slot: Slot): Promise<Route[]> {
+    try {
+      return [{ slot, leader: await this.cluster.leaderOf(slot.feed.spec) }];
+    } catch (error) {
+      this.#noteFailure(slot, error);
+      return [];
+    }
+  }
+
+  async #fetch(routes: readonly Route[], maxWait: number): Promise<void> {
+    const topics = [...groupBy(routes, ({ slot }) => slot.feed.spec.topicId)].map(([id, group]) => ({
+      id,
+      partitions: group.map(({ slot: { feed }, leader }) => ({
+        partition: feed.spec.partition,
+        leaderEpoch: leader.epoch,
+        offset: feed.position,
+        lastFetchedEpoch: -1,
+        logStart: -1,
+        maxBytes: PARTITION_BYTES,
+      })),
+    }));
+    const limits = { maxWait, minBytes: 1, maxBytes: RESPONSE_BYTES, isolation: READ_COMMITTED };
+    const request = { ...limits, topics, replicaId: -1, sessionId: 0, sessionEpoch: -1, forgotten: [], rack: '' };
+    const slots = new Map(routes.map(({ slot }) => [`${slot.feed.spec.topicId}/${slot.feed.spec.partition}`, slot]));
+    try {
+      const sentAt = Date.now();
+      const answer = await this.cluster.send('fetch', (routes[0] as Route).leader, Fetch, request);
+      checkCode(answer.error, 'Fetching');
+      const times = { sentAt, answeredAt: Date.now() };
+      for (const { id, partitions } of answer.topics) {
+        for (const found of partitions) {
+          const slot = slots.get(`${id}/${found.partition}`);
+          if (slot && this.#slots.has(slot.feed)) await this.#deliver(slot, found, times, maxWait);
+        }
+      }
+    } catch (error) {
+      for (const slot of slots.values()) this.#noteFailure(slot, error);
+    }
+  }
+
+  async #deliver(slot: Slot, found: PartitionAnswer, times: Silence, maxWait: number): Promise<void> {
+    const { feed } = slot;
+    try {
+      if (found.error === OFFSET_OUT_OF_RANGE) return await this.#findRange(slot);
+      checkCode(found.error, `Reading ${nameOf(feed.spec)}`);
+      const before = feed.position;
+      feed.deliver(found, times);
+      slot.failingSince = undefined;
+      if (feed.position > before) {
+        this.#slots.delete(feed);
+        this.#slots.set(feed, slot);
+      } else if (maxWait === 0 && feed.position >= found.lastStable) slot.notBefore = performance.now() + RETRY_PAUSE;
+    } catch (error) {
+      this.#noteFailure(slot, error);
+    }
+  }
+
+  /** Never resets in silence: records that are gone are reported, and a log that has shrunk stops the member. */
+  async #findRange(slot: Slot): Promise<void> {
+    const { feed } = slot;
+    const { signal } = this.#closing;
+    feed.interrupt();
+    slot.notBefore = performance.now() + RETRY_PAUSE;
+    const start = await offsetAt(this.cluster, feed.spec, 'start', signal);
+    if (feed.position < start) {
+      feed.spec.onGap(feed.position, start);
+      feed.position = start;
+      return;
+    }
+    const end = await offsetAt(this.cluster, feed.spec, 'end', signal);
+    if (feed.position <= end) return;
+    throw new MillraceError(
+      'OFFSET_PAST_END',
+      `${nameOf(feed.spec)} ends at offset ${end}, but was read up to ${feed.position}: the broker has lost records. ` +
+        'Restore the partition, or reset the application as docs/kafka.md describes.',
+    );
+  }
+
+  #noteFailure(slot: Slot, error: unknown): void {
+    slot.feed.interrupt();
+    slot.notBefore = performance.now() + RETRY_PAUSE;
+    slot.failingSince ??= performance.now();
+    if (this.#closing.signal.aborted) return;
+    if (error instanceof KafkaError) this.cluster.noteFailure(error, slot.failingSince);
+    else slot.feed.fail(error);
+  }
+}
+
+interface Route {
+  readonly slot: Slot;
+  readonly leader: Address & { readonly epoch: number };
+}

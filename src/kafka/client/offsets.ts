@@ -1,0 +1,67 @@
+import { byTopic, nameOf, type TopicPartition } from '../partition.js';
+import { ListOffsets, OffsetFetch } from '../wire/apis.js';
+import { checkCode } from '../wire/errors.js';
+import type { Cluster } from './cluster.js';
+
+export interface CommittedOffset {
+  readonly offset: number;
+  readonly metadata: string;
+}
+
+const TIMESTAMPS = { start: -2, end: -1 };
+
+/** With `read_committed`, the end would be the last stable offset, which hides an open transaction. */
+const READ_UNCOMMITTED = 0;
+
+/** A partition's first offset, or its high watermark. */
+export function offsetAt(
+  cluster: Cluster,
+  where: TopicPartition,
+  which: 'start' | 'end',
+  signal: AbortSignal,
+): Promise<number> {
+  return cluster.retry(
+    async () => {
+      const leader = await cluster.leaderOf(where);
+      const topics = byTopic([where], ({ partition }) => ({
+        partition,
+        leaderEpoch: leader.epoch,
+        timestamp: TIMESTAMPS[which],
+      }));
+      const answer = await cluster.send('lookup', leader, ListOffsets, {
+        replicaId: -1,
+        isolation: READ_UNCOMMITTED,
+        topics,
+      });
+      const { error = -1, offset = -1 } = answer.topics[0]?.partitions[0] ?? {};
+      checkCode(error, `Finding the ${which} of ${nameOf(where)}`);
+      return offset;
+    },
+    { signal },
+  );
+}
+
+/** The group's offsets, by partition name. It waits for any transaction that may still change them. */
+export function stableOffsets(
+  cluster: Cluster,
+  groupId: string,
+  partitions: readonly TopicPartition[],
+  signal: AbortSignal,
+): Promise<Map<string, CommittedOffset>> {
+  const request = { groupId, topics: byTopic(partitions, ({ partition }) => partition), requireStable: true };
+  return cluster.retry(
+    async () => {
+      const answer = await cluster.send('lookup', await cluster.coordinatorOf('group', groupId), OffsetFetch, request);
+      checkCode(answer.error, `Reading the offsets of group "${groupId}"`);
+      const offsets = new Map<string, CommittedOffset>();
+      for (const { name: topic, partitions: found } of answer.topics) {
+        for (const { partition, offset, metadata, error } of found) {
+          checkCode(error, `Reading the group's offset in ${nameOf({ topic, partition })}`);
+          if (offset >= 0) offsets.set(nameOf({ topic, partition }), { offset, metadata });
+        }
+      }
+      return offsets;
+    },
+    { signal },
+  );
+}

@@ -1,0 +1,42 @@
+import type { Counts } from '../engine/counts.js';
+import type { TaskHost } from '../engine/host.js';
+import type { InputFormat } from '../formats/input-formats.js';
+import type { Logger } from '../log.js';
+import type { StateFolder } from '../store/state-folder.js';
+import type { Topology } from '../topology/graph.js';
+import type { Catalog } from './catalog.js';
+import type { Address } from './client/address.js';
+import type { Cluster } from './client/cluster.js';
+import type { Fetcher } from './client/fetcher.js';
+import type { Group } from './group/group.js';
+import type { Bell } from './waiting.js';
+
+export interface MemberSettings {
+  readonly brokers: readonly Address[];
+  readonly stateDir: string;
+  readonly untilEnd: boolean;
+  readonly sessionTimeout: number;
+  readonly slack: number;
+  readonly inputFormat: InputFormat | undefined;
+  readonly cacheBytes: number;
+  readonly log: Logger;
+  /** Asks the member to commit and stop. */
+  readonly signal: AbortSignal;
+}
+
+/** The parts of a member that last as long as it does. */
+export interface MemberContext extends MemberSettings {
+  readonly topology: Topology;
+  readonly state: StateFolder;
+  readonly cluster: Cluster;
+  readonly fetcher: Fetcher;
+  readonly group: Group;
+  readonly catalog: Catalog;
+  /** Wakes the member's loop. */
+  readonly bell: Bell;
+  /** Of the work that this member has committed. */
+  readonly counts: Counts;
+  readonly warn: TaskHost['warn'];
+  /** Aborts some time after `signal`, to end a last commit that cannot get through. */
+  readonly deadline: AbortSignal;
+}

@@ -1,0 +1,136 @@
+import { setImmediate as nextTick } from 'node:timers/promises';
+import { CacheBudget } from '../engine/cache-budget.js';
+import type { TaskHost } from '../engine/host.js';
+import { deadLetterTopic, namedOutputs } from '../topology/topics.js';
+import type { Destination } from './catalog.js';
+import type { TopicInfo } from './client/cluster.js';
+import { TransactionalProducer } from './client/producer.js';
+import { type CommitSize, Committer } from './committer.js';
+import type { MemberContext } from './context.js';
+import { kafkaHost } from './kafka-host.js';
+import { openTask } from './open-task.js';
+import { Outbox } from './outbox.js';
+import { nameOf, type TopicPartition } from './partition.js';
+import { RunningTask } from './running-task.js';
+import { sharedController } from './waiting.js';
+
+const LONGEST_WAIT = 1000;
+
+/**
+ * A member's work under one producer epoch: its tasks, their caches and their uncommitted output. After any doubt the
+ * whole of it is thrown away, and a new one starts from what Kafka has committed.
+ */
+export class Epoch {
+  readonly tasks = new Map<string, RunningTask>();
+  readonly #committer: Committer;
+  readonly #budget: CacheBudget;
+  readonly #host: TaskHost;
+  readonly #opening = new Set<Promise<void>>();
+  #stopOpening = sharedController();
+  #failure: unknown;
+
+  static async start(context: MemberContext, size: CommitSize): Promise<Epoch> {
+    const { topology, cluster, catalog, state, signal } = context;
+    const producer = await TransactionalProducer.start(cluster, `${topology.id}-${state.instanceId}`, signal);
+    catalog.forgetDestinations();
+    const deadLetters = await catalog.prepareDeadLetters(deadLetterTopic(topology.id), signal);
+    if (catalog.inputs.length > 0)
+      await Promise.all(namedOutputs(topology).map((name) => catalog.prepareOutput(name, signal)));
+    return new Epoch(context, producer, size, deadLetters);
+  }
+
+  private constructor(
+    private readonly context: MemberContext,
+    producer: TransactionalProducer,
+    size: CommitSize,
+    deadLetters: Destination,
+  ) {
+    const outbox = new Outbox();
+    this.#committer = new Committer(context, producer, outbox, size, this.tasks);
+    this.#budget = new CacheBudget(context.cacheBytes, () => [...this.tasks.values()].map(({ task }) => task));
+    this.#host = kafkaHost(context, outbox, deadLetters, () => this.#checkpoint());
+  }
+
+  get restoring(): boolean {
+    return this.#opening.size > 0 || this.#failure !== undefined;
+  }
+
+  /** Keeps the tasks that stay, and restores the new ones in the background. Call it when nothing is uncommitted. */
+  assign(assigned: readonly TopicPartition[]): void {
+    const { catalog } = this.context;
+    const names = new Set(assigned.map(nameOf));
+    for (const running of this.tasks.values()) {
+      const input = catalog.input(running.where.topic);
+      if (names.has(running.name) && input?.id === running.task.inputId) running.task.partitions = input.leaders.length;
+      else {
+        running.close();
+        this.tasks.delete(running.name);
+      }
+    }
+    for (const where of assigned) {
+      const input = catalog.input(where.topic);
+      if (input && !this.tasks.has(nameOf(where))) this.#open(input, where, assigned.length);
+    }
+  }
+
+  /** Gives each task a turn. If none has records, it waits for some. */
+  async turn(): Promise<void> {
+    if (this.#failure) throw this.#failure;
+    let worked = false;
+    for (const running of this.tasks.values()) {
+      if (!(await running.turn())) continue;
+      worked = true;
+      await this.#checkpoint();
+    }
+    if (worked) return;
+    await this.#checkpoint();
+    await this.context.bell.wait(Math.max(0, Math.min(this.#committer.dueIn, LONGEST_WAIT)));
+  }
+
+  /** Commits everything, before a rebalance or a stop. Restores that are under way stop where they are. */
+  async flush(): Promise<void> {
+    await this.#cancelOpening();
+    await this.#committer.flush();
+  }
+
+  /** Throws away what is not committed. */
+  async close(): Promise<void> {
+    await this.#cancelOpening();
+    await this.#committer.settle();
+    for (const running of this.tasks.values()) running.close();
+  }
+
+  async #checkpoint(): Promise<void> {
+    if (this.context.signal.aborted) {
+      await this.flush();
+      this.context.signal.throwIfAborted();
+    }
+    await this.#committer.commitIfDue(this.#budget.needsCommit);
+    this.#budget.enforce();
+    // Lets fetches, heartbeats and the commit under way make progress.
+    await nextTick();
+  }
+
+  #open(input: TopicInfo, where: TopicPartition, tasks: number): void {
+    const { signal } = this.#stopOpening;
+    const opening = openTask(this.context, input, where.partition, this.#host, signal)
+      .then(async (opened) => {
+        await this.#budget.warm(opened.task, tasks);
+        this.tasks.set(nameOf(where), new RunningTask(this.context, where, opened));
+      })
+      .catch((error: unknown) => {
+        if (!signal.aborted) this.#failure ??= error;
+      })
+      .finally(() => {
+        this.#opening.delete(opening);
+        this.context.bell.ring();
+      });
+    this.#opening.add(opening);
+  }
+
+  async #cancelOpening(): Promise<void> {
+    this.#stopOpening.abort();
+    await Promise.all(this.#opening);
+    this.#stopOpening = sharedController();
+  }
+}

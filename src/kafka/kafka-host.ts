@@ -1,0 +1,57 @@
+import type { DeadLetter } from '../engine/dead-letter.js';
+import type { TaskHost } from '../engine/host.js';
+import { codeOf } from '../errors.js';
+import type { Destination } from './catalog.js';
+import type { MemberContext } from './context.js';
+import type { Outbox } from './outbox.js';
+import { nameOf } from './partition.js';
+
+const REPORT_EVERY = 60_000;
+
+/** Sends what tasks emit to the outbox. */
+export function kafkaHost(
+  { catalog, deadline, warn, log }: MemberContext,
+  outbox: Outbox,
+  deadLetters: Destination,
+  checkpoint: () => Promise<void>,
+): TaskHost {
+  /** Names that the broker will not take, such as "a_b" beside "a.b". They come from the data, so they stop nothing. */
+  const refused = new Map<string, unknown>();
+  const reportedAt = new Map<string, number>();
+
+  async function prepareOutput(topic: string): Promise<void> {
+    try {
+      await catalog.prepareOutput(topic, deadline);
+    } catch (error) {
+      if (codeOf(error) !== 'INVALID_TOPIC_EXCEPTION') throw error;
+      refused.set(topic, error);
+    }
+  }
+
+  /** The error's message stays out of the log, since it can quote the record. */
+  function report({ origin, step, error: { code } }: DeadLetter): void {
+    if (Date.now() - (reportedAt.get(step + code) ?? 0) < REPORT_EVERY) return;
+    reportedAt.set(step + code, Date.now());
+    log.warn(
+      { origin, step, code },
+      `Offset ${origin.offset} of ${nameOf(origin)} failed at step "${step}" with ${code}, and is in the topic ` +
+        `"${deadLetters.name}". More of this kind are not logged for a minute.`,
+    );
+  }
+
+  return {
+    prepare: (topic) => (catalog.destination(topic) || refused.has(topic) ? undefined : prepareOutput(topic)),
+    write(topic, event, json): void {
+      const destination = catalog.destination(topic);
+      if (!destination) throw refused.get(topic);
+      outbox.addEvent(destination, event, json);
+    },
+    deadLetter(letter): void {
+      outbox.addDeadLetter(deadLetters, letter);
+      report(letter);
+    },
+    warn,
+    checkpoint,
+    wallClock: Date.now,
+  };
+}

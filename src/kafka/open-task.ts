@@ -1,0 +1,105 @@
+import type { TaskHost } from '../engine/host.js';
+import { Task } from '../engine/task.js';
+import { MillraceError } from '../errors.js';
+import { counted } from '../event/describe.js';
+import { sourcesReading } from '../topology/topics.js';
+import type { Destination } from './catalog.js';
+import type { TopicInfo } from './client/cluster.js';
+import { type CommittedOffset, offsetAt, stableOffsets } from './client/offsets.js';
+import type { MemberContext } from './context.js';
+import { nameOf, type TopicPartition } from './partition.js';
+import { restore } from './restore.js';
+import { unlessAborted } from './waiting.js';
+
+export interface OpenedTask {
+  readonly task: Task;
+  readonly changelog: Destination;
+  /** The group's offset, if it has one. */
+  readonly committed: number | undefined;
+}
+
+/** Goes with each committed offset. The count shows what was lost, should the changelog ever be deleted. */
+export function offsetMetadata(openKeys: number): string {
+  return `millrace:1:${openKeys}`;
+}
+
+/** Restores a task's state, and finds the offset at which that state goes on. */
+export async function openTask(
+  context: MemberContext,
+  input: TopicInfo,
+  partition: number,
+  host: TaskHost,
+  signal: AbortSignal,
+): Promise<OpenedTask> {
+  const { topology, cluster, catalog, state, log } = context;
+  const where = { topic: input.name, partition };
+  const name = nameOf(where);
+  // It is shared with other tasks, so it must not end with this one.
+  const changelog = await unlessAborted(catalog.prepareChangelog(input, context.signal), signal);
+  const committed = (await stableOffsets(cluster, topology.id, [where], signal)).get(name);
+  const { rows, rebuilt } = await restore(context, where, changelog, signal);
+  const task = await Task.open({
+    topology,
+    sources: sourcesReading(topology, input.name),
+    input: where,
+    partitions: input.leaders.length,
+    format: context.inputFormat,
+    store: state.storeOf(name),
+    host,
+  });
+  const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
+  task.offset = start ?? (await offsetAt(cluster, where, 'start', signal));
+  task.inputId = input.id;
+
+  for (const [step, keys] of task.orphans) {
+    log.warn(
+      { task: name, step, keys },
+      `${name} holds ${counted(keys, 'open key')} for the step "${step}", which this topology does not have. ` +
+        `They are kept, but not emitted. If the step was renamed, give it { name: '${step}' }.`,
+    );
+  }
+  const restored =
+    rows === 0 ? '' : `, after ${rebuilt ? 'rebuilding from' : 'catching up on'} ${counted(rows, 'changelog record')}`;
+  log.info(
+    { task: name, offset: task.offset, openKeys: task.openKeys, restored: rows, rebuilt },
+    `Reading ${name} from offset ${task.offset} with ${counted(task.openKeys, 'open key')}${restored}.`,
+  );
+  return { task, changelog, committed: committed?.offset };
+}
+
+/** Undefined means the start of the partition. */
+async function startingOffset(
+  { topology, group, log }: MemberContext,
+  { restored, caches, orphans }: Task,
+  input: TopicPartition & { readonly id: string },
+  changelog: Destination,
+  committed: CommittedOffset | undefined,
+  signal: AbortSignal,
+): Promise<number | undefined> {
+  const task = nameOf(input);
+  if (restored === undefined) {
+    const lost = Number(/^millrace:1:(\d+)$/.exec(committed?.metadata ?? '')?.[1]);
+    if (lost > 0) {
+      log.error(
+        { task, lost },
+        `The changelog "${changelog.name}" was deleted, and ${counted(lost, 'open key')} of ${task} with it.`,
+      );
+    }
+    return committed?.offset;
+  }
+  if (restored.inputId !== input.id) {
+    log.warn({ task }, `The topic "${input.topic}" was deleted and made again, so ${task} is read from its start.`);
+    return undefined;
+  }
+  // A group's offsets expire. The task's own record does not.
+  if (committed === undefined || committed.offset === restored.offset) return restored.offset;
+  // A member that has been dropped sees its successor's commits, which is no fault of anyone's.
+  await group.confirm(signal);
+  if (caches.size === 0 && orphans.length === 0) return committed.offset;
+  throw new MillraceError(
+    'OFFSETS_MOVED',
+    `The offset of group "${topology.id}" in ${task} was moved to ${committed.offset}, but its state belongs to offset ` +
+      `${restored.offset}. Move it back, or reset the application: stop every member and delete the topic ` +
+      `"${changelog.name}", which discards that state.`,
+  );
+}

@@ -1,0 +1,127 @@
+import { type DeadLetter, encodeDeadLetter } from '../engine/dead-letter.js';
+import type { Row } from '../engine/store.js';
+import { MillraceError } from '../errors.js';
+import { type Envelope, type Key, NO_HEADERS } from '../event/event.js';
+import { formatTime } from '../event/time.js';
+import type { Destination } from './catalog.js';
+import type { Write } from './client/producer.js';
+import { partitionOfKey } from './partition.js';
+import { checkRecordSize } from './record-size.js';
+import { TAG_HEADER, TIME_HEADER } from './wire/batch-layout.js';
+import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, NO_HEADER_BYTES } from './wire/batch-writer.js';
+
+/** Before compression. Larger batches save the broker little, and take more memory for each partition. */
+const BATCH_BYTES = 512 * 1024;
+
+/** Room for the time until the commit, and for the broker's clock to differ from ours. */
+const TIMESTAMP_MARGIN = 5 * 60_000;
+
+/** All that the next transaction will write, encoded and compressed. */
+export class Outbox {
+  bytes = 0;
+  /** By topic, then by partition. */
+  readonly #writers = new Map<string, (BatchWriter | undefined)[]>();
+  /** The key of the record being written. It is hashed and copied from here. */
+  #key = Buffer.alloc(256);
+
+  /** Throws a MillraceError if the topic would refuse the record. */
+  addEvent(to: Destination, event: Envelope, json: string): void {
+    if (to.compacted && event.key === null) {
+      throw new MillraceError(
+        'NO_KEY',
+        `The topic "${to.name}" is compacted, so it needs a key. Set one with withKey.`,
+      );
+    }
+    const timestamp = acceptedTimestamp(to, event.time);
+    const headers = headersOf(event, timestamp);
+    const keyLength = this.#putKey(event.key);
+    const fixed = BATCH_OVERHEAD + Math.max(keyLength, 0) + headers.length;
+    // A UTF-16 unit takes at most three bytes, so most records need not be measured.
+    if (fixed + 3 * json.length > to.maxBytes) checkRecordSize(to.name, to.maxBytes, fixed + Buffer.byteLength(json));
+    // With no key, each input partition keeps to one output partition, which keeps its order.
+    const partition =
+      keyLength < 0 ? event.origin.partition % to.partitions : partitionOfKey(this.#key, keyLength, to.partitions);
+    this.#append(to, partition, timestamp, keyLength, json, headers);
+  }
+
+  addDeadLetter(to: Destination, letter: DeadLetter): void {
+    const { topic, partition, offset } = letter.origin;
+    const keyLength = this.#putKey(`${topic}/${partition}/${offset}/${letter.step}`);
+    const json = encodeDeadLetter(letter, to.maxBytes - BATCH_OVERHEAD - keyLength - NO_HEADER_BYTES.length);
+    // Stamped now, since retention would at once delete a letter that bore an old event's time.
+    this.#append(to, partition % to.partitions, Date.now(), keyLength, json, NO_HEADER_BYTES);
+  }
+
+  addRows(changelog: Destination, partition: number, rows: readonly Row[]): void {
+    const now = Date.now();
+    for (const [key, value] of rows)
+      this.#append(changelog, partition, now, this.#putKey(key), value ?? null, NO_HEADER_BYTES);
+  }
+
+  /** Empties the outbox. */
+  take(): Write[] {
+    const writes: Write[] = [];
+    for (const [topic, writers] of this.#writers) {
+      for (const [partition, writer] of writers.entries()) {
+        const batches = writer?.take() ?? [];
+        if (batches.length > 0) writes.push({ topic, partition, batches });
+        // A partition in use keeps its buffer. One that has fallen silent gives it back.
+        else writers[partition] = undefined;
+      }
+    }
+    this.bytes = 0;
+    return writes;
+  }
+
+  #append(
+    to: Destination,
+    partition: number,
+    timestamp: number,
+    keyLength: number,
+    value: string | null,
+    headers: Uint8Array,
+  ): void {
+    const writers = this.#writers.get(to.name) ?? [];
+    if (writers.length === 0) this.#writers.set(to.name, writers);
+    writers[partition] ??= new BatchWriter();
+    const record = { timestamp, key: this.#key, keyLength, value, headers };
+    this.bytes += writers[partition].append(record, Math.min(BATCH_BYTES, to.maxBytes));
+  }
+
+  /** Gives the key's length in bytes, or -1 if there is none. */
+  #putKey(key: Key): number {
+    if (key === null) return -1;
+    if (this.#key.length < 3 * key.length) this.#key = Buffer.alloc(3 * key.length);
+    const buffer = this.#key;
+    if (typeof key !== 'string') {
+      buffer.set(key);
+      return key.length;
+    }
+    // For a short ASCII key, this loop is faster than a call into Node.
+    for (let n = 0; n < key.length; n++) {
+      const unit = key.charCodeAt(n);
+      if (unit > 0x7f) return buffer.write(key);
+      buffer[n] = unit;
+    }
+    return key.length;
+  }
+}
+
+/** One timestamp that the topic refuses would fail its whole batch, for ever. Such a record is stamped now. */
+function acceptedTimestamp({ maxAhead, maxBehind }: Destination, time: number): number {
+  const now = Date.now();
+  const limit = time > now ? maxAhead : maxBehind;
+  return time >= 0 && Math.abs(time - now) <= Math.max(limit / 2, limit - TIMESTAMP_MARGIN) ? time : now;
+}
+
+function headersOf(event: Envelope, timestamp: number): Uint8Array {
+  const retagged = event.tag !== event.origin.topic;
+  const retimed = event.nanos !== 0 || event.time !== timestamp;
+  if (event.headers === NO_HEADERS && !retagged && !retimed) return NO_HEADER_BYTES;
+  const headers: [string, Key][] = [];
+  for (const [name, values] of Object.entries(event.headers))
+    for (const value of [values].flat()) headers.push([name, value]);
+  if (retagged) headers.push([TAG_HEADER, event.tag]);
+  if (retimed) headers.push([TIME_HEADER, formatTime(event)]);
+  return encodeHeaders(headers);
+}

@@ -1,0 +1,113 @@
+import { join } from 'node:path';
+import type { Counts } from '../engine/counts.js';
+import { warnOnce } from '../engine/warnings.js';
+import { codeOf, MillraceError, messageOf } from '../errors.js';
+import { StateFolder } from '../store/state-folder.js';
+import type { Topology } from '../topology/graph.js';
+import { inputPatterns } from '../topology/topics.js';
+import { Catalog } from './catalog.js';
+import { Cluster } from './client/cluster.js';
+import { Fetcher } from './client/fetcher.js';
+import { TRANSACTION_TIMEOUT } from './client/producer.js';
+import type { MemberContext, MemberSettings } from './context.js';
+import { FinishLine } from './finish-line.js';
+import { Group } from './group/group.js';
+import { Member } from './member.js';
+import { Bell, sharedController } from './waiting.js';
+import { KafkaError } from './wire/errors.js';
+
+/** At the start, a broker that does not answer is most likely a wrong address. Later it is an outage, to be waited out. */
+const FIRST_CONTACT = 3000;
+const WATCH_EVERY = 5000;
+
+/** Runs a topology as one member of its group, until it is stopped or reaches the end. It adds to `counts`. */
+export async function runMember(topology: Topology, settings: MemberSettings, counts: Counts): Promise<void> {
+  const { log, sessionTimeout } = settings;
+  const state = await StateFolder.open(join(settings.stateDir, topology.id), log);
+  const cluster = new Cluster(settings.brokers, `millrace-${topology.id}`, log);
+  const bell = new Bell();
+  const [stopping, deadline] = [sharedController(), sharedController()];
+  const context: MemberContext = {
+    ...settings,
+    topology,
+    state,
+    cluster,
+    bell,
+    counts,
+    fetcher: new Fetcher(cluster),
+    group: new Group(cluster, {
+      groupId: topology.id,
+      instanceId: state.instanceId,
+      sessionTimeout,
+      onChange: bell.ring,
+    }),
+    catalog: new Catalog(topology, cluster, log),
+    warn: warnOnce(log),
+    signal: stopping.signal,
+    deadline: deadline.signal,
+  };
+
+  const timers: NodeJS.Timeout[] = [];
+  function stop(): void {
+    stopping.abort();
+    bell.ring();
+    const late = new KafkaError('NO_ANSWER', 'lost', 'The last commit did not get through');
+    timers.push(setTimeout(() => deadline.abort(late), TRANSACTION_TIMEOUT));
+  }
+  settings.signal.addEventListener('abort', stop);
+  if (settings.signal.aborted) stop();
+
+  try {
+    await findInputs(context);
+    timers.push(setInterval(() => watchInputs(context), WATCH_EVERY));
+    await new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined).run();
+    // A member that is merely stopped does not leave, so that its restart causes no rebalance.
+    await context.group.leave();
+  } catch (error) {
+    if (!stopping.signal.aborted || (error !== stopping.signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
+  } finally {
+    settings.signal.removeEventListener('abort', stop);
+    for (const timer of timers) clearTimeout(timer);
+    stopping.abort();
+    deadline.abort();
+    context.group.stopHeartbeats();
+    context.fetcher.stop();
+    cluster.close();
+    await state.close();
+  }
+}
+
+async function findInputs({ topology, cluster, catalog, log, signal }: MemberContext): Promise<void> {
+  try {
+    await cluster.retry(() => catalog.refresh(), { signal, until: performance.now() + FIRST_CONTACT });
+  } catch (error) {
+    if (!(error instanceof KafkaError)) throw error;
+    throw new MillraceError(
+      'UNREACHABLE',
+      `Cannot reach Kafka at ${error.message}. Check --brokers, and that the broker is up.`,
+    );
+  }
+  const [missing] = catalog.missingInputs;
+  if (missing !== undefined) {
+    throw new MillraceError(
+      'NO_INPUT_TOPIC',
+      `The input topic "${missing}" does not exist. Create it, or mend its name in from().`,
+    );
+  }
+  if (catalog.inputs.length === 0) log.warn({}, `No topic matches ${inputPatterns(topology).join(' or ')} yet.`);
+}
+
+/** Every member watches for itself, since a leader that has restarted does not know that it leads. */
+async function watchInputs({ catalog, group, log }: MemberContext): Promise<void> {
+  try {
+    if (!(await catalog.refresh())) return;
+  } catch (error) {
+    log.debug({}, `The topics could not be looked up: ${messageOf(error)}`);
+    return;
+  }
+  log.info({ topics: catalog.inputs.map(({ name }) => name) }, 'The input topics have changed.');
+  for (const topic of catalog.missingInputs) {
+    log.error({ topic }, `The input topic "${topic}" has been deleted. It is read again once it is back.`);
+  }
+  group.rejoin();
+}

@@ -1,0 +1,57 @@
+import zlib from 'node:zlib';
+import { Decompress } from 'fzstd';
+import { compressFrameSync, decompressFrameSync } from 'lz4-napi';
+import { uncompressSync } from 'snappy';
+import { ByteReader } from './bytes.js';
+
+export const NO_COMPRESSION = 0;
+export const LZ4 = 3;
+
+/** Far above what any producer puts into one batch. */
+const MAX_BATCH_BYTES = 512 * 1024 * 1024;
+
+const DECOMPRESSORS: readonly ((data: Buffer) => Buffer)[] = [
+  (data) => data,
+  (data) => zlib.gunzipSync(data, { maxOutputLength: MAX_BATCH_BYTES, chunkSize: 128 * 1024 }),
+  unsnappy,
+  decompressFrameSync,
+  unzstd,
+];
+
+export function decompress(codec: number, data: Buffer): Buffer {
+  const decompressor = DECOMPRESSORS[codec];
+  if (!decompressor) throw new Error(`its compression type, ${codec}, is unknown`);
+  return decompressor(data);
+}
+
+export function compressLz4(data: Buffer): Buffer {
+  return compressFrameSync(data);
+}
+
+const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
+const XERIAL_HEADER_BYTES = 16;
+
+/** The Java client writes snappy in xerial's framing, and librdkafka writes one bare block. */
+function unsnappy(data: Buffer): Buffer {
+  const block = (bytes: Buffer): Buffer => uncompressSync(bytes, { asBuffer: true }) as Buffer;
+  if (!data.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return block(data);
+  const blocks: Buffer[] = [];
+  for (const frames = new ByteReader(data, XERIAL_HEADER_BYTES); frames.at < data.length; ) {
+    blocks.push(block(frames.bytes(frames.int(4))));
+  }
+  return Buffer.concat(blocks);
+}
+
+/** Node has zstd of its own from version 22.15. */
+function unzstd(data: Buffer): Buffer {
+  const { zstdDecompressSync } = zlib as { zstdDecompressSync?: (data: Buffer, options: object) => Buffer };
+  if (zstdDecompressSync) return zstdDecompressSync(data, { maxOutputLength: MAX_BATCH_BYTES, chunkSize: 128 * 1024 });
+  const blocks: Uint8Array[] = [];
+  let bytes = 0;
+  new Decompress((block) => {
+    bytes += block.length;
+    if (bytes > MAX_BATCH_BYTES) throw new Error('it unpacks to more than 512 MiB');
+    blocks.push(block);
+  }).push(data, true);
+  return Buffer.concat(blocks);
+}

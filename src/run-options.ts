@@ -1,0 +1,117 @@
+import type { Writable } from 'node:stream';
+import { UsageError } from './errors.js';
+import { type Duration, parseDuration } from './event/duration.js';
+import { INPUT_FORMATS } from './formats/input-formats.js';
+import { parseAddress } from './kafka/client/address.js';
+import type { FileFormat } from './local/file-reader.js';
+import type { InputOption } from './local/inputs.js';
+import { LOG_LEVELS, type Logger, type LogLevel } from './log.js';
+import {
+  aBoolean,
+  aDuration,
+  check,
+  checkOptions,
+  either,
+  listOf,
+  oneOf,
+  rule,
+  wholeNumber,
+} from './topology/options.js';
+
+/** Each flag of `millrace run` has a field here. */
+export interface RunOptions {
+  /** `HOST:PORT` of one or more brokers. With none, the topology runs on `input`. */
+  readonly brokers?: string | readonly string[];
+  /** Where RocksDB lives. The default is `.millrace` on Kafka, and the system's temporary folder on files. */
+  readonly stateDir?: string;
+  /** On Kafka: stops once the group has processed all that the input topics held at the start. */
+  readonly untilEnd?: boolean;
+  /** On Kafka: how soon the group gives up on a dead member. The default is 10 s. */
+  readonly sessionTimeout?: Duration;
+  /** On Kafka: how far a record's timestamp may be from the moment that it arrives. The default is 500 ms. */
+  readonly slack?: Duration;
+  /** On files: what to read. */
+  readonly input?: InputOption | readonly InputOption[];
+  /** Overrides the formats of the topology's sources. `events` is for files only. */
+  readonly inputFormat?: FileFormat;
+  /** On files: where the output goes. The default is standard output. */
+  readonly output?: Writable;
+  /** On files: `records`, the default, or `events`, which adds each one's tag and time. */
+  readonly outputFormat?: 'records' | 'events';
+  /** On files: a file for the dead letters. With none, they are logged. */
+  readonly deadLetters?: string;
+  /** The memory for cached state, in MiB. The default is 32. */
+  readonly cacheMb?: number;
+  /** For the built-in logger, which writes to standard error. The default is `info`. */
+  readonly logLevel?: LogLevel;
+  /** Takes the place of the built-in logger. */
+  readonly logger?: Logger;
+}
+
+export const DEFAULTS = { stateDir: '.millrace', sessionTimeout: '10s', slack: '500ms', cacheMb: 32 } as const;
+export const FILE_FORMATS = [...INPUT_FORMATS, 'events'];
+export const OUTPUT_FORMATS = ['records', 'events'];
+
+const has = (value: unknown, method: string): boolean =>
+  typeof (value as Record<string, unknown>)?.[method] === 'function';
+const aPath = rule('a path', (value) => typeof value === 'string' && value !== '');
+const someBrokers = rule(
+  'HOST:PORT, or several with commas between them',
+  (value) => typeof value === 'string' && value.split(',').every(parseAddress),
+);
+const anInput = either(
+  aPath,
+  rule('{ stream }', (value) => has((value as { stream?: unknown })?.stream, 'pipe')),
+);
+
+const RULES = {
+  brokers: either(someBrokers, { ...listOf(someBrokers), wanted: 'a list' }),
+  stateDir: aPath,
+  untilEnd: aBoolean,
+  sessionTimeout: rule(`a duration from '1s' to '1h'`, (value) => {
+    const milliseconds = parseDuration(value) ?? 0;
+    return milliseconds >= 1000 && milliseconds <= 3_600_000;
+  }),
+  slack: aDuration,
+  input: either(anInput, { ...listOf(anInput), wanted: 'a list of those' }),
+  inputFormat: oneOf(FILE_FORMATS),
+  output: rule('a writable stream', (value) => has(value, 'write')),
+  outputFormat: oneOf(OUTPUT_FORMATS),
+  deadLetters: aPath,
+  cacheMb: wholeNumber(0),
+  logLevel: oneOf(LOG_LEVELS),
+  logger: rule('a logger, such as a pino one', (value) =>
+    ['debug', 'info', 'warn', 'error'].every((name) => has(value, name)),
+  ),
+};
+
+const FILES_ONLY = {
+  input: 'On Kafka, the input is the topics of from().',
+  output: 'On Kafka, the output goes to the topics of to().',
+  outputFormat: 'On Kafka, each record is written as JSON.',
+  deadLetters: 'On Kafka, dead letters go to the topic <id>.dead-letters.',
+};
+
+/** Refuses wrong options. `spell` gives an option's name as its user wrote it. */
+export function checkRunOptions(options: RunOptions, spell = (name: string): string => `"${name}"`): void {
+  const given = Object.entries(options ?? {}).filter(
+    ([name, value]) => Object.hasOwn(RULES, name) && value !== undefined,
+  );
+  for (const [name, value] of given) check('Cannot run', spell(name), value, RULES[name as keyof RunOptions]);
+  checkOptions('Cannot run', options, RULES);
+
+  const refuse = (fault: string): never => {
+    throw new UsageError('BAD_OPTION', `Cannot run: ${fault}`);
+  };
+  if (options.brokers === undefined) {
+    if (options.input === undefined)
+      refuse(`give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
+    return;
+  }
+  for (const [name, instead] of Object.entries(FILES_ONLY)) {
+    if (options[name as keyof RunOptions] === undefined) continue;
+    refuse(`${spell(name)} is for files, and cannot go with ${spell('brokers')}. ${instead}`);
+  }
+  if (options.inputFormat === 'events')
+    refuse('the input format "events" is for files. On Kafka, use auto, text or json.');
+}

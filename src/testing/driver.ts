@@ -1,0 +1,215 @@
+import { type Counts, noCounts, settled } from '../engine/counts.js';
+import type { DeadLetter } from '../engine/dead-letter.js';
+import type { Input, TaskHost } from '../engine/host.js';
+import { warnOnce } from '../engine/warnings.js';
+import { type Duration, parseDuration } from '../event/duration.js';
+import { type Fields, type Headers, type Key, NO_HEADERS } from '../event/event.js';
+import { stringifyJson } from '../event/json.js';
+import { textOrBytes } from '../event/text.js';
+import { type Instant, toInstant } from '../event/time.js';
+import { partitionOfKey } from '../kafka/partition.js';
+import type { Topology } from '../topology/graph.js';
+import {
+  aBoolean,
+  aDuration,
+  anObject,
+  aString,
+  check,
+  checkOptions,
+  oneOf,
+  rule,
+  wholeNumber,
+} from '../topology/options.js';
+import { resolveInput } from '../topology/topics.js';
+import { type Action, type Committed, type OutputEvent, TestPartition } from './test-partition.js';
+
+export interface DriverOptions {
+  /** How many partitions each input topic has. The default is 1. */
+  readonly partitions?: number;
+  /** Whether every call commits, which is the default. Output shows only once it is committed. */
+  readonly autoCommit?: boolean;
+  /** The cache of each task. With 0, all state is encoded and read back after every commit. */
+  readonly cacheBytes?: number;
+}
+
+export interface SendOptions {
+  /** Needed only if the topology has several sources. */
+  readonly topic?: string;
+  /** The default is the key's partition, as the Java client finds it, or else 0. */
+  readonly partition?: number;
+  readonly key?: Key;
+  /** The record's timestamp. The default is `now`. */
+  readonly time?: number | Date | string;
+  readonly tag?: string;
+  readonly headers?: Headers;
+}
+
+/** An object is sent as JSON, text and bytes as they are, and null as a tombstone. */
+export type Value = object | string | Uint8Array | null;
+
+export interface LogLine {
+  readonly level: 'debug' | 'info' | 'warn' | 'error';
+  readonly message: string;
+}
+
+export interface OpenKey<State> {
+  readonly topic: string;
+  readonly partition: number;
+  readonly key: string;
+  readonly state: State;
+  readonly timer: number | undefined;
+}
+
+const START = Date.UTC(2026, 0, 1);
+
+/** Runs a topology in a test, with no broker and no real time. Await each call before the next. */
+export class TestDriver<Out = Fields> {
+  readonly #topology: Topology;
+  readonly #options: Required<DriverOptions>;
+  readonly #partitions = new Map<string, TestPartition>();
+  readonly #committed: Committed = { events: [], deadLetters: [], counts: noCounts() };
+  readonly #logs: LogLine[] = [];
+  readonly #warn: TaskHost['warn'];
+  #now: number | undefined;
+
+  /** @internal */
+  constructor(topology: Topology, options: DriverOptions) {
+    checkOptions('The test driver', options, {
+      partitions: wholeNumber(1),
+      autoCommit: aBoolean,
+      cacheBytes: wholeNumber(0),
+    });
+    const { partitions = 1, autoCommit = true, cacheBytes = Infinity } = options;
+    this.#topology = topology;
+    this.#options = { partitions, autoCommit, cacheBytes };
+    const at = (level: LogLine['level']) => (_: object, message: string) => void this.#logs.push({ level, message });
+    this.#warn = warnOnce({ debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') });
+  }
+
+  /** The latest time that has been sent or advanced to. Until then, the start of 2026. */
+  get now(): number {
+    return this.#now ?? START;
+  }
+
+  get deadLetters(): readonly DeadLetter[] {
+    return this.#committed.deadLetters;
+  }
+
+  get logs(): readonly LogLine[] {
+    return this.#logs;
+  }
+
+  get counts(): Counts {
+    return settled(this.#committed.counts);
+  }
+
+  /** The events that have been written to one topic, or to any. */
+  events(topic?: string): OutputEvent<Out>[] {
+    return this.#committed.events.filter((event) => topic === undefined || event.topic === topic) as OutputEvent<Out>[];
+  }
+
+  /** The records of `events`. */
+  records(topic?: string): Out[] {
+    return this.events(topic).map((event) => event.record);
+  }
+
+  /** Feeds one record. Its time moves the clock of its own partition only, as on a busy topic. */
+  send(value: Value, options?: SendOptions): Promise<void> {
+    return this.sendAll([value], options);
+  }
+
+  /** Feeds several records as one batch. */
+  async sendAll(values: Iterable<Value>, options: SendOptions = {}): Promise<void> {
+    const { partitions } = this.#options;
+    checkOptions('send()', options, {
+      topic: aString,
+      partition: wholeNumber(0, partitions - 1),
+      key: rule(
+        'a string, bytes or null',
+        (key) => key === null || typeof key === 'string' || key instanceof Uint8Array,
+      ),
+      time: rule('milliseconds since 1970, a Date or RFC 3339 text', (time) => toInstant(time) !== undefined),
+      tag: aString,
+      headers: anObject,
+    });
+    const { key = null, tag, headers = NO_HEADERS } = options;
+    const keyBytes = typeof key === 'string' ? Buffer.from(key) : key;
+    const number = options.partition ?? (keyBytes ? partitionOfKey(keyBytes, keyBytes.length, partitions) : 0);
+    const partition = this.#partition(options.topic, number);
+    const { time, nanos } = toInstant(options.time ?? this.now) as Instant;
+    this.#now = Math.max(this.#now ?? time, time);
+    const shared = { timestamp: time, key, headers, carried: { tag, nanos } };
+    const inputs = Array.from(
+      values,
+      (value): Input => ({ ...shared, offset: partition.nextOffset++, value: encode(value) }),
+    );
+    await this.#perform([partition], (task) => task.process(inputs));
+  }
+
+  /** Moves `now` on, brings every partition's clock up to it, and fires the timers on the way. */
+  async advance(by: Duration): Promise<void> {
+    check('advance()', 'its argument', by, aDuration);
+    const now = this.now + (parseDuration(by) as number);
+    this.#now = now;
+    await this.#perform(this.#partitions.values(), (task) => task.advanceTo(now));
+  }
+
+  /** Ends the input as the end of a file does: it flushes every open key, and commits. */
+  async end(): Promise<void> {
+    await this.#perform(this.#partitions.values(), (task) => task.end());
+    this.commit();
+  }
+
+  commit(): void {
+    for (const partition of this.#partitions.values()) partition.commit();
+  }
+
+  /** Kills the tasks that match, or all. Each restarts from its changelog, and reads its uncommitted input again. */
+  async crash(which: Pick<SendOptions, 'topic' | 'partition'> = {}): Promise<void> {
+    for (const each of this.#partitions.values()) {
+      const { topic, partition } = each.spec.input;
+      if ((which.topic ?? topic) === topic && (which.partition ?? partition) === partition) await each.crash();
+    }
+  }
+
+  /** The open keys of a stateful step in all partitions, least recently changed first in each. */
+  async state<State = unknown>(step: string): Promise<OpenKey<State>[]> {
+    const stateful = this.#topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
+    check('state()', 'the step', step, oneOf(stateful));
+    const open: OpenKey<State>[] = [];
+    for (const each of this.#partitions.values()) {
+      const cache = (await each.task()).caches.get(step);
+      const keys = (await cache?.listOpenKeys())?.sort((a, b) => a.activity - b.activity).map(({ key }) => key) ?? [];
+      await cache?.load(keys);
+      for (const key of keys) {
+        const { state, timer } = cache?.get(key) ?? {};
+        open.push({ ...each.spec.input, key, state: state as State, timer: timer === Infinity ? undefined : timer });
+      }
+    }
+    return open;
+  }
+
+  async #perform(partitions: Iterable<TestPartition>, action: Action): Promise<void> {
+    for (const partition of partitions) await partition.perform(action);
+    if (this.#options.autoCommit) this.commit();
+  }
+
+  #partition(given: string | undefined, partition: number): TestPartition {
+    const { partitions, cacheBytes } = this.#options;
+    const { topic, sources } = resolveInput(
+      this.#topology,
+      given,
+      "Name the topic, as in send(value, { topic: 'logs' }).",
+    );
+    const spec = { topology: this.#topology, sources, input: { topic, partition }, partitions };
+    const name = `${topic}/${partition}`;
+    const found = this.#partitions.get(name) ?? new TestPartition(spec, this.#committed, this.#warn, cacheBytes);
+    this.#partitions.set(name, found);
+    return found;
+  }
+}
+
+function encode(value: Value): Input['value'] {
+  if (value instanceof Uint8Array) return textOrBytes(Buffer.from(value), 0, value.length);
+  return typeof value === 'string' || value === null ? value : stringifyJson(value);
+}
