@@ -18,7 +18,7 @@ export interface Sealed {
   readonly size: number;
 }
 
-/** A frozen copy of the value. Parts that are frozen already are shared. */
+/** A frozen copy of the value. */
 export function seal(given: unknown): Sealed {
   const sealed = { value: given, size: 0 };
   sealed.value = freeze(given, sealed, 0);
@@ -38,34 +38,48 @@ function freeze(value: unknown, total: { size: number }, depth: number): unknown
   total.size += 8;
   if (typeof value === 'string') total.size += value.length;
   else if (typeof value === 'bigint') total.size += String(value).length;
-  else if (typeof value === 'object' && value !== null) return freezeObject(value, total, depth);
-  else if (typeof value === 'function' || typeof value === 'symbol') throw notStorable(value);
+  else if (typeof value === 'object' && value !== null) {
+    return depth === 1 ? freezePart(value, total) : freezeObject(value, total, depth);
+  } else if (typeof value === 'function' || typeof value === 'symbol') throw notStorable(value);
   return value;
 }
 
-function freezeObject(value: object, total: { size: number }, depth: number): unknown {
+/**
+ * The sizes of large values that are sealed, and lie directly under a state. An update usually keeps most of those, and
+ * then need not walk them again. They are known at one depth only, so the limit on nesting still holds.
+ */
+const knownParts = new WeakMap<object, number>();
+const WORTH_KNOWING = 256;
+
+function freezePart(value: object, total: { size: number }): unknown {
+  const known = knownParts.get(value);
+  if (known !== undefined) {
+    total.size += known;
+    return value;
+  }
+  const before = total.size;
+  const part = freezeObject(value, total, 1);
+  if (total.size - before >= WORTH_KNOWING && !(part instanceof Uint8Array)) knownParts.set(part, total.size - before);
+  return part;
+}
+
+function freezeObject(value: object, total: { size: number }, depth: number): object {
   checkDepth(depth);
-  let shared = Object.isFrozen(value);
   if (Array.isArray(value)) {
     const items: unknown[] = [];
-    for (const item of value) {
-      const frozen = freeze(item, total, depth + 1);
-      shared &&= frozen === item;
-      items.push(frozen);
-    }
-    return shared ? value : Object.freeze(items);
+    for (let n = 0; n < value.length; n++) items.push(freeze(value[n], total, depth + 1));
+    return Object.freeze(items);
   }
   if (isFields(value)) {
-    const fields = { ...value };
-    for (const name in fields) {
+    // Not a spread: on Node 20, freezing its result makes a new hidden class every time.
+    const fields: Fields = {};
+    for (const name in value) {
       total.size += name.length;
-      const item = fields[name];
-      const frozen = freeze(item, total, depth + 1);
-      if (frozen === item) continue;
-      fields[name] = frozen;
-      shared = false;
+      const item = freeze(value[name], total, depth + 1);
+      if (name === '__proto__') Object.defineProperty(fields, name, { value: item, enumerable: true });
+      else fields[name] = item;
     }
-    return shared ? value : Object.freeze(fields);
+    return Object.freeze(fields);
   }
   if (!(value instanceof Uint8Array)) throw notStorable(value);
   total.size += value.length;

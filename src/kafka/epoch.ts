@@ -22,6 +22,7 @@ const LONGEST_WAIT = 1000;
  */
 export class Epoch {
   readonly tasks = new Map<string, RunningTask>();
+  readonly #outbox = new Outbox();
   readonly #committer: Committer;
   readonly #budget: CacheBudget;
   readonly #host: TaskHost;
@@ -45,7 +46,7 @@ export class Epoch {
     size: CommitSize,
     deadLetters: Destination,
   ) {
-    const outbox = new Outbox();
+    const outbox = this.#outbox;
     this.#committer = new Committer(context, producer, outbox, size, this.tasks);
     this.#budget = new CacheBudget(context.cacheBytes, () => [...this.tasks.values()].map(({ task }) => task));
     this.#host = kafkaHost(context, outbox, deadLetters, () => this.#checkpoint());
@@ -78,6 +79,7 @@ export class Epoch {
     if (this.#failure) throw this.#failure;
     let worked = false;
     for (const running of this.tasks.values()) {
+      this.#outbox.now = Date.now();
       if (!(await running.turn())) continue;
       worked = true;
       await this.#checkpoint();

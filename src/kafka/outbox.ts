@@ -11,7 +11,7 @@ import { TAG_HEADER, TIME_HEADER } from './wire/batch-layout.js';
 import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, NO_HEADER_BYTES } from './wire/batch-writer.js';
 
 /** Before compression. Larger batches save the broker little, and take more memory for each partition. */
-const BATCH_BYTES = 512 * 1024;
+const BATCH_BYTES = 256 * 1024;
 
 /** Room for the time until the commit, and for the broker's clock to differ from ours. */
 const TIMESTAMP_MARGIN = 5 * 60_000;
@@ -19,6 +19,8 @@ const TIMESTAMP_MARGIN = 5 * 60_000;
 /** All that the next transaction will write, encoded and compressed. */
 export class Outbox {
   bytes = 0;
+  /** The wall time, as its owner last set it. Asking for it with every record would show in the profile. */
+  now = Date.now();
   /** By topic, then by partition. */
   readonly #writers = new Map<string, (BatchWriter | undefined)[]>();
   /** The key of the record being written. It is hashed and copied from here. */
@@ -32,7 +34,7 @@ export class Outbox {
         `The topic "${to.name}" is compacted, so it needs a key. Set one with withKey.`,
       );
     }
-    const timestamp = acceptedTimestamp(to, event.time);
+    const timestamp = acceptedTimestamp(to, event.time, this.now);
     const headers = headersOf(event, timestamp);
     const keyLength = this.#putKey(event.key);
     const fixed = BATCH_OVERHEAD + Math.max(keyLength, 0) + headers.length;
@@ -108,8 +110,7 @@ export class Outbox {
 }
 
 /** One timestamp that the topic refuses would fail its whole batch, for ever. Such a record is stamped now. */
-function acceptedTimestamp({ maxAhead, maxBehind }: Destination, time: number): number {
-  const now = Date.now();
+function acceptedTimestamp({ maxAhead, maxBehind }: Destination, time: number, now: number): number {
   const limit = time > now ? maxAhead : maxBehind;
   return time >= 0 && Math.abs(time - now) <= Math.max(limit / 2, limit - TIMESTAMP_MARGIN) ? time : now;
 }

@@ -39,7 +39,8 @@ export const LINE_RULES: Record<keyof LineOptions<unknown>, Rule> = {
   maxBytes: wholeNumber(1, 2_000_000),
 };
 
-const DEFAULT_FIELDS = [fieldPath('message'), fieldPath('log')] as const;
+const MESSAGE = fieldPath('message');
+const LOG = fieldPath('log');
 
 const KEYLESS =
   'records with no Kafka key arrive on a topic with several partitions. Shippers scatter such records, so the lines ' +
@@ -52,32 +53,31 @@ export class LineStream<R> {
   readonly maxLines: number;
   readonly maxBytes: number;
   readonly #field: FieldPath | undefined;
-  readonly #identity: ((record: R, event: Event<R>) => unknown)[];
+  readonly #streamOf: (record: R, event: Event<R>) => string | undefined;
+  /** The latest tag and its part of the key, since the tag seldom changes. */
+  #tag = '';
+  #tagPart = '';
 
   constructor(options: LineOptions<R>, defaults: { timeout: Duration; maxLines?: number }) {
     this.timeout = parseDuration(options.timeout ?? defaults.timeout) as number;
     this.maxLines = options.maxLines ?? Math.max(1000, defaults.maxLines ?? 0);
     this.maxBytes = options.maxBytes ?? 512_000;
     this.#field = options.field === undefined ? undefined : fieldPath(options.field);
-    this.#identity = ([options.stream ?? []].flat() as Field<R>[]).map(fieldReader);
+    this.#streamOf = streamReader([options.stream ?? []].flat() as Field<R>[]);
   }
 
   /** The place of the line in this record. */
   fieldOf(record: unknown): FieldPath {
-    const [message, log] = DEFAULT_FIELDS;
-    return this.#field ?? (message.get(record) === undefined ? log : message);
+    return this.#field ?? (MESSAGE.get(record) === undefined ? LOG : MESSAGE);
   }
 
   /** The key of an event's buffer: its tag, and its stream fields or else its Kafka key. */
   readonly keyOf = (record: R, event: Event<R>): string => {
-    let parts = '';
-    let found = false;
-    for (const read of this.#identity) {
-      const text = keyText(read(record, event));
-      found ||= text !== undefined;
-      parts += keyPart(text);
+    if (event.tag !== this.#tag) {
+      this.#tag = event.tag;
+      this.#tagPart = keyPart(event.tag);
     }
-    return `${event.tag.length}:${event.tag}${found ? parts : `@${keyText(event.key) ?? ''}`}`;
+    return this.#tagPart + (this.#streamOf(record, event) ?? keyText(event.key) ?? '');
   };
 
   warnIfScattered(event: Event<R>, context: Pick<KeyContext<unknown, unknown>, 'partitions' | 'warnOnce'>): void {
@@ -85,7 +85,18 @@ export class LineStream<R> {
   }
 }
 
-/** A further part of a buffer's key. Its length goes first, so that no two lists of parts give one key. */
+/** A part of a buffer's key that others follow. Its length goes first, so that no two lists of parts give one key. */
 export function keyPart(text: string | undefined = ''): string {
-  return `,${text.length}:${text}`;
+  return `${text.length}:${text}/`;
+}
+
+/** Gives the text that names a record's stream, or undefined if it has none of the fields. */
+function streamReader<R>(fields: readonly Field<R>[]): (record: R, event: Event<R>) => string | undefined {
+  const readers = fields.map(fieldReader);
+  const [only] = readers;
+  if (only && readers.length === 1) return (record, event) => keyText(only(record, event));
+  return (record, event) => {
+    const texts = readers.map((read) => keyText(read(record, event)));
+    return texts.some((text) => text !== undefined) ? texts.map(keyPart).join('') : undefined;
+  };
 }

@@ -82,9 +82,10 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     return options.time === 'last' ? { ...first, time, nanos } : first;
   }
 
+  const { bufferOf } = mode;
   const step = keyed<R, Entry, unknown, { timedOut: unknown }>({
     name,
-    by: (record, event) => lines.keyOf(record, event) + keyPart(keyText(mode.bufferOf?.(record))),
+    by: bufferOf ? (record, event) => keyPart(keyText(bufferOf(record))) + lines.keyOf(record, event) : lines.keyOf,
     sideOutputs: ['timedOut'],
     onEvent,
     onTimer: timeOut,

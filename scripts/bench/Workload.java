@@ -1,0 +1,108 @@
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import java.time.Duration;
+import java.util.*;
+import java.util.function.BiConsumer;
+import org.apache.kafka.clients.consumer.*;
+import org.apache.kafka.clients.producer.*;
+import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.serialization.*;
+
+/**
+ * The benchmark's input, and the check of its output, both through Kafka's own client.
+ * Arguments: load|verify BROKER TOPIC LINES. "load" prints how many records it wrote.
+ */
+public class Workload {
+  static final ObjectMapper JSON = new ObjectMapper();
+  static final int PODS = 500;
+
+  /** For each pod, a hash of its events' text in order. */
+  final Map<String, Long> expected = new HashMap<>();
+  final Random dice = new Random(1);
+
+  public static void main(String[] args) throws Exception {
+    Properties client = new Properties();
+    client.put("bootstrap.servers", args[1]);
+    if (args[0].equals("load")) new Workload().load(client, args[2], Integer.parseInt(args[3]));
+    else new Workload().verify(client, args[2], Integer.parseInt(args[3]));
+  }
+
+  /** Interleaves the pods at random, and goes on past `lines` until no trace is open. */
+  void generate(int lines, BiConsumer<String, String> sink) {
+    List<Deque<String>> queues = new ArrayList<>();
+    List<String> names = new ArrayList<>();
+    for (int pod = 0; pod < PODS; pod++) {
+      queues.add(new ArrayDeque<>());
+      names.add(String.format("checkout-%09x-%03d", dice.nextLong(1L << 36), pod));
+    }
+    for (int n = 0; n < lines; n++) {
+      int pod = dice.nextInt(PODS);
+      if (queues.get(pod).isEmpty()) refill(names.get(pod), queues.get(pod));
+      sink.accept(names.get(pod), queues.get(pod).poll());
+    }
+    for (int pod = 0; pod < PODS; pod++) for (String line : queues.get(pod)) sink.accept(names.get(pod), line);
+  }
+
+  /** About a quarter of all lines are in traces. */
+  void refill(String pod, Deque<String> queue) {
+    boolean fails = dice.nextDouble() < 0.015;
+    if (fails) {
+      queue.add("java.lang.IllegalStateException: order " + dice.nextInt(1_000_000) + " has no payment\n");
+      for (int left = dice.nextInt(5, 40); left > 0; left--) {
+        queue.add("\tat com.acme.shop.Service" + dice.nextInt(40) + ".step(Service.java:" + dice.nextInt(1, 900) + ")\n");
+      }
+      tally(expected, pod, String.join("", queue));
+    }
+    for (int left = fails ? 5 : 1; left > 0; left--) {
+      String line = "2026-03-01 10:00:00.123 " + List.of("INFO", "INFO", "WARN", "DEBUG").get(dice.nextInt(4))
+          + " [http-" + dice.nextInt(200) + "] c.a.s.Orders - GET /orders/" + dice.nextInt(1_000_000)
+          + " answered 200 in " + dice.nextInt(900) + " ms\n";
+      queue.add(line);
+      tally(expected, pod, line);
+    }
+  }
+
+  static void tally(Map<String, Long> hashes, String pod, String text) {
+    hashes.put(pod, hashes.getOrDefault(pod, 1L) * 1_000_003 + text.hashCode());
+  }
+
+  void load(Properties client, String topic, int lines) {
+    client.putAll(Map.of("batch.size", "200000", "linger.ms", "50"));
+    long start = System.currentTimeMillis() - 3_600_000;
+    int[] sent = {0};
+    try (var producer = new KafkaProducer<>(client, new StringSerializer(), new StringSerializer())) {
+      generate(lines, (pod, line) -> {
+        int n = sent[0]++;
+        var record = JSON.createObjectNode().put("log", line).put("stream", "stdout")
+            .put("time", String.format("2026-03-01T10:00:%02d.%09dZ", n % 60, n));
+        record.putObject("kubernetes").put("pod_name", pod).put("namespace_name", "shop")
+            .put("container_name", "app").put("host", "node-" + pod.substring(pod.length() - 2));
+        producer.send(new ProducerRecord<>(topic, null, start + n / 100, pod, record.toString()));
+      });
+    }
+    System.out.println(sent[0]);
+  }
+
+  void verify(Properties client, String topic, int lines) throws Exception {
+    generate(lines, (pod, line) -> {});
+    Map<String, Long> found = new HashMap<>();
+    client.putAll(Map.of("isolation.level", "read_committed", "max.poll.records", "10000"));
+    try (var consumer = new KafkaConsumer<>(client, new StringDeserializer(), new StringDeserializer())) {
+      var partitions = consumer.partitionsFor(topic).stream().map(p -> new TopicPartition(topic, p.partition())).toList();
+      consumer.assign(partitions);
+      consumer.seekToBeginning(partitions);
+      var ends = consumer.endOffsets(partitions);
+      while (partitions.stream().anyMatch(p -> consumer.position(p) < ends.get(p))) {
+        for (ConsumerRecord<String, String> message : consumer.poll(Duration.ofMillis(200))) {
+          JsonNode record = JSON.readTree(message.value());
+          String pod = record.at("/kubernetes/pod_name").asText();
+          if (!pod.equals(message.key()) || !record.path("cluster").asText().equals("eu-1")) {
+            throw new AssertionError("A record lost its key, or was not mapped: " + record);
+          }
+          tally(found, pod, record.get("log").asText());
+        }
+      }
+    }
+    if (!found.equals(expected)) throw new AssertionError("The events in " + topic + " are not the expected ones.");
+  }
+}

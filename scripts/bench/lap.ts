@@ -1,0 +1,52 @@
+import type { ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export interface Figures {
+  readonly perSecond: number;
+  readonly perCpuSecond: number;
+  readonly peakMib: number;
+}
+
+const TICKS_PER_SECOND = 100;
+const LONGEST_LAP = 900_000;
+
+/** Times a runner from outside, by its committed offsets. The first third is warm-up, and does not count. */
+export async function timeLap(runner: ChildProcess, total: number, committed: () => Promise<number>): Promise<Figures> {
+  let warm: Sample | undefined;
+  let peakMib = 0;
+  try {
+    for (const deadline = performance.now() + LONGEST_LAP; performance.now() < deadline; await sleep(100)) {
+      const done = await committed();
+      if (runner.exitCode !== null) throw new Error(`The runner exited with ${runner.exitCode}.`);
+      const now = { done, seconds: performance.now() / 1000, ...usageOf(runner.pid as number) };
+      peakMib = Math.max(peakMib, now.mib);
+      if (done >= total / 3) warm ??= now;
+      if (!warm || done < total) continue;
+      if (warm.done > (2 * total) / 3) throw new Error('Commits are too rare to time. Give more --records.');
+      const records = total - warm.done;
+      return {
+        perSecond: records / (now.seconds - warm.seconds),
+        perCpuSecond: records / (now.cpu - warm.cpu),
+        peakMib,
+      };
+    }
+    throw new Error('The lap took more than 15 minutes.');
+  } finally {
+    if (runner.kill('SIGKILL')) await once(runner, 'exit');
+  }
+}
+
+type Sample = ReturnType<typeof usageOf> & { done: number; seconds: number };
+
+/** The CPU seconds of all of a process's threads, and its resident memory. */
+function usageOf(pid: number): { cpu: number; mib: number } {
+  const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+  const [user, system] = stat
+    .slice(stat.lastIndexOf(') ') + 2)
+    .split(' ')
+    .slice(11, 13);
+  const kib = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
+  return { cpu: (Number(user) + Number(system)) / TICKS_PER_SECOND, mib: Number(kib) / 1024 };
+}

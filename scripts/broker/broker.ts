@@ -1,0 +1,124 @@
+import { type ChildProcess, execFile, spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { closeSync, openSync } from 'node:fs';
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { type AddressInfo, createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { kafkaClassPath } from './jars.js';
+
+export interface BrokerOptions {
+  /** The default is any free port. */
+  readonly port?: number;
+  /** Adds a listener that sends its clients to this port, where a test's proxy can stand. */
+  readonly proxyPort?: number;
+  readonly settings?: Readonly<Record<string, string | number | boolean>>;
+  readonly jvmFlags?: readonly string[];
+}
+
+const HOST = '127.0.0.1';
+const START_TIMEOUT = 120_000;
+
+export async function freePort(): Promise<number> {
+  const server = createServer().listen(0, HOST);
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+/** One real Apache Kafka broker on loopback, with its data in a temporary folder. */
+export class Broker {
+  #process: ChildProcess | undefined;
+  readonly #killAtExit = (): void => void this.#process?.kill('SIGKILL');
+
+  static async start(options: BrokerOptions = {}): Promise<Broker> {
+    const folder = await mkdtemp(join(tmpdir(), 'millrace-kafka-'));
+    const [port, controller, proxied] = [options.port ?? (await freePort()), await freePort(), await freePort()];
+    const settings = {
+      'process.roles': 'broker,controller',
+      'node.id': 1,
+      'controller.quorum.voters': `1@${HOST}:${controller}`,
+      'controller.listener.names': 'CONTROLLER',
+      listeners: `PLAINTEXT://${HOST}:${port},CONTROLLER://${HOST}:${controller},PROXIED://${HOST}:${proxied}`,
+      'advertised.listeners': `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${options.proxyPort ?? proxied}`,
+      'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT',
+      'log.dirs': join(folder, 'data').replaceAll('\\', '/'),
+      'offsets.topic.replication.factor': 1,
+      'offsets.topic.num.partitions': 1,
+      'transaction.state.log.replication.factor': 1,
+      'transaction.state.log.min.isr': 1,
+      'transaction.state.log.num.partitions': 1,
+      'group.initial.rebalance.delay.ms': 0,
+      'group.min.session.timeout.ms': 1000,
+      'auto.create.topics.enable': false,
+      ...options.settings,
+    };
+    const file = join(folder, 'server.properties');
+    await writeFile(
+      file,
+      Object.entries(settings).map(([name, value]) => `${name}=${value}\n`),
+    );
+    const java = ['-Xmx1g', ...(options.jvmFlags ?? []), '-cp', await kafkaClassPath()];
+    const clusterId = `A${randomBytes(16).toString('base64url').slice(1)}`;
+    await promisify(execFile)('java', [...java, 'kafka.tools.StorageTool', 'format', '-t', clusterId, '-c', file]);
+
+    const broker = new Broker(folder, port, proxied, [...java, 'kafka.Kafka', file]);
+    try {
+      await broker.launch();
+    } catch (error) {
+      await broker.destroy();
+      throw error;
+    }
+    return broker;
+  }
+
+  private constructor(
+    readonly folder: string,
+    private readonly port: number,
+    /** Where a proxy on `proxyPort` should connect to. */
+    readonly proxiedPort: number,
+    private readonly javaArguments: string[],
+  ) {
+    process.on('exit', this.#killAtExit);
+  }
+
+  get address(): string {
+    return `${HOST}:${this.port}`;
+  }
+
+  get logFile(): string {
+    return join(this.folder, 'broker.log');
+  }
+
+  /** Starts the process on the data that is there, and waits until it serves clients. */
+  async launch(): Promise<void> {
+    const log = openSync(this.logFile, 'w');
+    const child = spawn('java', this.javaArguments, { stdio: ['ignore', log, log] });
+    closeSync(log);
+    this.#process = child;
+    for (const deadline = Date.now() + START_TIMEOUT; ; await sleep(100)) {
+      const text = await readFile(this.logFile, 'utf8');
+      if (text.includes('Kafka Server started')) return;
+      if (child.exitCode === null && Date.now() < deadline) continue;
+      const errors = text.split('\n').filter((line) => /ERROR|Exception/.test(line));
+      throw new Error(`Kafka did not start:\n${errors.slice(0, 5).join('\n')}`);
+    }
+  }
+
+  /** Like `kill -9`. The data stays. */
+  async kill(): Promise<void> {
+    const child = this.#process;
+    if (child && child.exitCode === null && child.signalCode === null && child.kill('SIGKILL'))
+      await once(child, 'exit');
+  }
+
+  async destroy(): Promise<void> {
+    await this.kill();
+    process.off('exit', this.#killAtExit);
+    await rm(this.folder, { recursive: true, force: true });
+  }
+}
