@@ -3,7 +3,7 @@ import { copy } from '../event/record.js';
 import { decode, type InputFormat } from '../formats/input-formats.js';
 import type { SourceStep, Topology } from '../topology/graph.js';
 import type { Job } from './agenda.js';
-import { type Counts, noCounts } from './counts.js';
+import { addCounts, type Counts, noCounts } from './counts.js';
 import { rawContent } from './dead-letter.js';
 import type { Input, TaskHost } from './host.js';
 import { compile, type Pipeline } from './pipeline.js';
@@ -109,7 +109,7 @@ export class Task {
       else this.#admit(input);
       if (agenda.deferring) {
         // The store must be read, so find the keys of the rest of the batch, and read them all at once.
-        rehearsed ??= inputs.map((later, m) => (m > n ? agenda.rehearse(() => this.#admit(later)) : []));
+        rehearsed ??= inputs.map((later, m) => (m > n ? this.#rehearse(later) : []));
         await agenda.settle();
       }
       this.offset = input.offset + 1;
@@ -161,6 +161,16 @@ export class Task {
       for (const landing of landings) landing();
     };
     return { rows, offset, counts: this.takeCounts(), landed };
+  }
+
+  /** Runs a record's stateless steps ahead of its turn. Its counts wait too, since a commit may come before it. */
+  #rehearse(input: Input): Job[] {
+    const runtime = this.#runtime;
+    const earlier = this.takeCounts();
+    const jobs = runtime.agenda.rehearse(() => this.#admit(input));
+    const counts = runtime.counts;
+    runtime.counts = earlier;
+    return [() => addCounts(runtime.counts, counts), ...jobs];
   }
 
   /** Decodes a record for each source that reads it, and sends it on its way. */

@@ -77,6 +77,12 @@ export function check(subject: string, what: string, value: unknown, { wanted, a
 
 /** Refuses unknown, missing and wrong options. Types do not do this for us, since a topology runs unchecked. */
 export function checkOptions<T extends object>(subject: string, options: T, rules: Record<keyof T, Rule>): void {
+  if (options instanceof Object && 'pipe' in options && 'outlets' in options) {
+    throw new UsageError(
+      'BAD_OPTION',
+      `${subject}: the operator was given to pipe() with no call. Add its () or its options.`,
+    );
+  }
   check(subject, 'its options', options, anObject);
   const known = Object.keys(rules);
   for (const name of Object.keys(options)) {

@@ -1,0 +1,51 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { parseJson, stringifyJson } from '../../src/event/json.js';
+import { copy } from '../../src/event/record.js';
+
+test.for([
+  ['2^53 - 1 stays a number', '{"n":9007199254740991}', { n: 9007199254740991 }],
+  ['2^53 + 1 keeps its last digit', '{"n":9007199254740993}', { n: 9007199254740993n }],
+  ['a negative one, deep in arrays', '[[{"n":-18446744073709551615}]]', [[{ n: -18446744073709551615n }]]],
+  ['one beyond the range of a double', `[1${'0'.repeat(400)}]`, [10n ** 400n]],
+  [
+    'digits in a string stay text',
+    '["12345678901234567890 \\" 1",12345678901234567890]',
+    ['12345678901234567890 " 1', 12345678901234567890n],
+  ],
+  ['a large float stays a number', '[1.5e+300,0.1234567890123456]', [1.5e300, 0.1234567890123456]],
+  ['a long safe integer beside a huge one', '[1000000000000000,10000000000000001]', [1e15, 10000000000000001n]],
+])('%s', ([, text, value]) => {
+  expect(parseJson(text)).toEqual(value);
+  expect(stringifyJson(value)).toBe(text);
+});
+
+test('__proto__ is an ordinary key through parsing, copying and writing', () => {
+  const text = '{"__proto__":{"id":12345678901234567890},"constructor":1}';
+  const record = copy(parseJson(text));
+  expect(Object.getPrototypeOf(record)).toBe(Object.prototype);
+  expect(stringifyJson(record)).toBe(text);
+});
+
+test('with a bigint beside them, other values are written as JSON.stringify writes them', () => {
+  fc.assert(
+    fc.property(fc.anything({ withDate: true, withSparseArray: true }), (value) => {
+      expect(stringifyJson([1n, value])).toBe(JSON.stringify([1, value]));
+    }),
+    { seed: 1 },
+  );
+});
+
+test.for([
+  ['nesting past the limit', `${'['.repeat(100_000)}${']'.repeat(100_000)}`, 'TOO_DEEP'],
+  ['a float that would become null', '[1e999]', 'NUMBER_TOO_LARGE'],
+  ['an integer of a million digits', `[${'9'.repeat(1_000_000)}]`, 'NUMBER_TOO_LARGE'],
+])('refuses %s', ([, text, code]) => {
+  expect(() => parseJson(text)).toThrow(expect.objectContaining({ code }));
+});
+
+test('refuses to write a record that refers to itself', () => {
+  const record = {};
+  record.self = record;
+  expect(() => stringifyJson(record)).toThrow(/refers to itself/);
+});

@@ -1,0 +1,62 @@
+import fc from 'fast-check';
+import { compressSync } from 'snappy';
+import { expect, test } from 'vitest';
+import { BatchReader } from '../../src/kafka/wire/batch-reader.js';
+import { scanBatches } from '../../src/kafka/wire/batch-scan.js';
+import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, stampBatch } from '../../src/kafka/wire/batch-writer.js';
+import { decompress } from '../../src/kafka/wire/compression.js';
+import { errorOf } from '../../src/kafka/wire/errors.js';
+
+const text = fc.string({ unit: 'grapheme', maxLength: 200, size: 'max' });
+const records = fc.array(
+  fc.record({
+    timestamp: fc.integer({ min: 0, max: 2 ** 31 - 1 }).map((n) => n * 999),
+    key: fc.option(text),
+    value: fc.option(text),
+    header: text,
+  }),
+  { minLength: 1 },
+);
+
+test('batches hold what was written, and none passes its limit', () => {
+  fc.assert(
+    fc.property(records, (written) => {
+      const encoded = written.map(({ timestamp, key, value, header }) => {
+        const bytes = Buffer.from(key ?? '');
+        return {
+          timestamp,
+          key: bytes,
+          keyLength: key === null ? -1 : bytes.length,
+          value,
+          headers: encodeHeaders([['h', header]]),
+        };
+      });
+      const sizes = encoded.map(
+        ({ key, value, headers }) => key.length + Buffer.byteLength(value ?? '') + headers.length,
+      );
+      const limit = BATCH_OVERHEAD + Math.max(...sizes);
+      const writer = new BatchWriter();
+      for (const record of encoded) writer.append(record, limit);
+
+      const read = [];
+      for (const batch of writer.take()) {
+        expect(batch.length).toBeLessThanOrEqual(limit);
+        const { batches } = scanBatches(stampBatch(batch, { producerId: 1, producerEpoch: 0 }, 0), 0, []);
+        new BatchReader(batches[0]).readInto(read, Infinity, 0);
+      }
+      expect(read.map(({ timestamp, key, value, headers }) => ({ timestamp, key, value, header: headers.h }))).toEqual(
+        written,
+      );
+    }),
+    { seed: 7 },
+  );
+});
+
+test("reads snappy with no framing, which is librdkafka's", () => {
+  expect(decompress(2, compressSync('bare block')).toString()).toBe('bare block');
+});
+
+test('knows error codes past 88, and takes an unknown one for a lost transaction', () => {
+  expect(errorOf(90, 'Committing')).toMatchObject({ code: 'PRODUCER_FENCED', kind: 'lost' });
+  expect(errorOf(999, 'Committing')).toMatchObject({ message: 'Committing failed with error 999', kind: 'lost' });
+});
