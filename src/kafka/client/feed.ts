@@ -103,6 +103,12 @@ export class Feed {
     this.spec.onChange();
   }
 
+  /** Goes on from a later offset, even within a batch. Call it only when the feed is drained. */
+  skipTo(offset: number): void {
+    this.spec.onGap(this.position, offset);
+    this.position = this.#next = offset;
+  }
+
   /** Notes that there may be records which cannot be seen yet. */
   interrupt(): void {
     this.#interrupted = true;

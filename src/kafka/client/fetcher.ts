@@ -152,8 +152,8 @@ export class Fetcher {
     slot.notBefore = performance.now() + RETRY_PAUSE;
     const start = await offsetAt(this.cluster, feed.spec, 'start', signal);
     if (feed.position < start) {
-      feed.spec.onGap(feed.position, start);
-      feed.position = start;
+      // What was fetched before it was deleted is read first.
+      if (feed.drained) feed.skipTo(start);
       return;
     }
     const end = await offsetAt(this.cluster, feed.spec, 'end', signal);

@@ -1,0 +1,70 @@
+import { spawn } from 'node:child_process';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { compiledClassPath } from '../../../scripts/broker/jars.js';
+
+/** These programs are short-lived and share the machine, so they skip the optimising compiler. */
+export const QUICK_JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC'];
+
+const isBytes = (value: unknown) => typeof value === 'string' || value instanceof Uint8Array;
+const toBase64 = (value) =>
+  value === null || value === undefined
+    ? null
+    : Buffer.from(isBytes(value) ? value : JSON.stringify(value)).toString('base64');
+const toText = (base64: string | null) => (base64 === null ? null : Buffer.from(base64, 'base64').toString());
+
+/** Drives JavaClient.java. */
+export async function javaClient(brokers: string) {
+  const classPath = await compiledClassPath([fileURLToPath(new URL('JavaClient.java', import.meta.url))]);
+  const flags = [...QUICK_JVM, '-Dorg.slf4j.simpleLogger.defaultLogLevel=off', '-cp', classPath];
+  const child = spawn('java', [...flags, 'JavaClient', brokers], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const waiting = new Map();
+  let requests = 0;
+  createInterface({ input: child.stdout }).on('line', (line) => {
+    const { id, result, error } = JSON.parse(line);
+    const { resolve, reject } = waiting.get(id);
+    waiting.delete(id);
+    if (error) reject(new Error(error));
+    else resolve(result);
+  });
+
+  function ask(action: string, request: object) {
+    return new Promise((resolve, reject) => {
+      waiting.set(++requests, { resolve, reject });
+      child.stdin.write(`${JSON.stringify({ id: requests, action, ...request })}\n`);
+    });
+  }
+
+  return {
+    brokers,
+    ask,
+    close: () => void child.stdin.end(),
+
+    /** A record is its value's text, or `{ value, key, partition, timestamp, headers }`. Gives their partitions. */
+    produce(topic: string, given: unknown[], options: object = {}) {
+      const records = given
+        .map((each) => (typeof each === 'string' ? { value: each } : each))
+        .map(({ key, value, headers = [], ...rest }) => ({
+          ...rest,
+          key: toBase64(key),
+          value: toBase64(value),
+          headers: headers.map(([name, bytes]) => [name, toBase64(bytes)]),
+        }));
+      return ask('produce', { topic, records, ...options });
+    },
+
+    /** All that the topic holds, partition by partition. */
+    async read(topic: string, isolation = 'read_committed') {
+      const records = await ask('read', { topic, isolation });
+      return records
+        .sort(([a], [b]) => a - b)
+        .map(([partition, timestamp, key, value, headers]) => ({
+          partition,
+          timestamp,
+          key: toText(key),
+          value: toText(value),
+          headers: headers.map(([name, bytes]) => [name, toText(bytes)]),
+        }));
+    },
+  };
+}
