@@ -15,8 +15,15 @@ export interface BrokerOptions {
   readonly port?: number;
   /** Adds a listener that sends its clients to this port, where a test's proxy can stand. */
   readonly proxyPort?: number;
+  /** Starts a second broker in this one's cluster. */
+  readonly joins?: Broker;
   readonly settings?: Readonly<Record<string, string | number | boolean>>;
   readonly jvmFlags?: readonly string[];
+}
+
+interface ClusterIdentity {
+  readonly id: string;
+  readonly controllerPort: number;
 }
 
 const HOST = '127.0.0.1';
@@ -37,13 +44,18 @@ export class Broker {
 
   static async start(options: BrokerOptions = {}): Promise<Broker> {
     const folder = await mkdtemp(join(tmpdir(), 'millrace-kafka-'));
-    const [port, controller, proxied] = [options.port ?? (await freePort()), await freePort(), await freePort()];
+    const { joins } = options;
+    const [port, proxied] = [options.port ?? (await freePort()), await freePort()];
+    // An id that began with a dash would be taken for a flag.
+    const id = `A${randomBytes(16).toString('base64url').slice(1)}`;
+    const cluster = joins?.cluster ?? { id, controllerPort: await freePort() };
+    const controller = `${HOST}:${cluster.controllerPort}`;
     const settings = {
-      'process.roles': 'broker,controller',
-      'node.id': 1,
-      'controller.quorum.voters': `1@${HOST}:${controller}`,
+      'process.roles': joins ? 'broker' : 'broker,controller',
+      'node.id': joins ? 2 : 1,
+      'controller.quorum.voters': `1@${controller}`,
       'controller.listener.names': 'CONTROLLER',
-      listeners: `PLAINTEXT://${HOST}:${port},CONTROLLER://${HOST}:${controller},PROXIED://${HOST}:${proxied}`,
+      listeners: `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${proxied}${joins ? '' : `,CONTROLLER://${controller}`}`,
       'advertised.listeners': `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${options.proxyPort ?? proxied}`,
       'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT',
       'log.dirs': join(folder, 'data').replaceAll('\\', '/'),
@@ -63,10 +75,9 @@ export class Broker {
       Object.entries(settings).map(([name, value]) => `${name}=${value}\n`),
     );
     const java = ['-Xmx1g', ...(options.jvmFlags ?? []), '-cp', await kafkaClassPath()];
-    const clusterId = `A${randomBytes(16).toString('base64url').slice(1)}`;
-    await promisify(execFile)('java', [...java, 'kafka.tools.StorageTool', 'format', '-t', clusterId, '-c', file]);
+    await promisify(execFile)('java', [...java, 'kafka.tools.StorageTool', 'format', '-t', cluster.id, '-c', file]);
 
-    const broker = new Broker(folder, port, proxied, [...java, 'kafka.Kafka', file]);
+    const broker = new Broker(folder, cluster, port, proxied, [...java, 'kafka.Kafka', file]);
     try {
       await broker.launch();
     } catch (error) {
@@ -78,6 +89,7 @@ export class Broker {
 
   private constructor(
     readonly folder: string,
+    private readonly cluster: ClusterIdentity,
     private readonly port: number,
     /** Where a proxy on `proxyPort` should connect to. */
     readonly proxiedPort: number,

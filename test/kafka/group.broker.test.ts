@@ -1,5 +1,6 @@
 import { concat } from 'millrace';
 import { expect } from 'vitest';
+import { folderWith, jsonLines, millrace } from '../support/process.js';
 import { copy, eventually, numbered, scene, test, useKafka } from './support/scene.js';
 
 const kafka = useKafka();
@@ -51,6 +52,20 @@ test('with --until-end, takes over the tasks of a member that has died', async (
   await app.send([0, 1].map((partition) => ({ partition, value: `in ${partition}` })));
   await app.runToEnd(copy);
   expect(await app.messages()).toEqual(['in 0', 'in 1']);
+});
+
+test('stays in the group while its steps are busy for longer than the session timeout', async (context) => {
+  const app = await scene(context, kafka);
+  await app.send(numbered(200));
+  const cwd = folderWith(context, {
+    'busy.ts': `import { topology } from 'millrace';
+      const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60);
+      export default topology('${app.id}', (t) => t.from('${app.input}').peek(block).to('${app.output}'));`,
+  });
+  const flags = ['--brokers', kafka.brokers, '--session-timeout', '6s', '--until-end'];
+  const { stderr } = await millrace(['run', 'busy.ts', ...flags], { cwd });
+  expect(jsonLines(stderr).filter(({ msg }) => /^Joined/.test(msg))).toHaveLength(1);
+  expect(await app.messages()).toEqual(numbered(200));
 });
 
 test('warns once of keyless lines on several partitions', async (context) => {

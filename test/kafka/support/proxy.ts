@@ -1,7 +1,15 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 
-export const API = { Produce: 0, Fetch: 1, Heartbeat: 12, InitProducerId: 22, EndTxn: 26, TxnOffsetCommit: 28 };
+export const API = {
+  Produce: 0,
+  Fetch: 1,
+  Heartbeat: 12,
+  InitProducerId: 22,
+  AddOffsetsToTxn: 25,
+  EndTxn: 26,
+  TxnOffsetCommit: 28,
+};
 
 /**
  * Stands between clients and a real broker, as a bad network. A client's hook sees each of its requests and answers as
