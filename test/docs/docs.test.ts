@@ -1,0 +1,68 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { PassThrough } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import * as millrace from 'millrace';
+import ts from 'typescript';
+import { expect, test } from 'vitest';
+import { memoryLogger } from '../support/logger.js';
+import { millrace as command, folderWith, launch, ROOT } from '../support/process.js';
+import { EXAMPLES, PAGES } from './examples.js';
+
+const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
+
+function compile(source: string, module: ts.ModuleKind): string {
+  return ts.transpileModule(source, { compilerOptions: { module, target: ts.ScriptTarget.ES2023 } }).outputText;
+}
+
+test('every example passes the type checker', () => {
+  const sources = new Map(EXAMPLES.map(({ name, source }) => [join(ROOT, `${name.replaceAll('/', '-')}.ts`), source]));
+  const settings = { strict: true, module: 'nodenext', target: 'es2023', types: ['node'], skipLibCheck: true };
+  const { options } = ts.convertCompilerOptionsFromJson(settings, ROOT);
+  const host = ts.createCompilerHost(options);
+  const { readFile } = host;
+  host.readFile = (path) => sources.get(path) ?? readFile(path);
+  const errors = ts.getPreEmitDiagnostics(ts.createProgram([...sources.keys()], options, host));
+  expect(ts.formatDiagnostics(errors, host)).toBe('');
+});
+
+for (const example of EXAMPLES.filter(({ input }) => input.length > 0)) {
+  test(`the example at ${example.name} gives the output that is shown`, async (context) => {
+    const exports = {};
+    const require = (id: string) => (id === 'millrace' ? millrace : createRequire(import.meta.url)(id));
+    new Function('require', 'exports', compile(example.source, ts.ModuleKind.CommonJS))(require, exports);
+    const input = join(folderWith(context, { input: example.input.join('\n') }), 'input');
+    const [output, logger] = [new PassThrough(), memoryLogger()];
+    const printed = text(output);
+    await millrace.run(exports.default, { input, output, logger }).done;
+    output.end();
+    expect((await printed).split('\n').slice(0, -1)).toEqual(example.output);
+    expect(logger.lines.flatMap(({ deadLetter }) => deadLetter?.error.message ?? [])).toEqual(example.dead);
+  });
+}
+
+for (const { name, source } of EXAMPLES.filter(({ source }) => source.includes("'node:test'"))) {
+  test(`the test at ${name} passes under Node's own runner`, async () => {
+    const code = compile(source, ts.ModuleKind.ES2022);
+    const flags = ['--test-reporter=tap', '--input-type=module', '--eval', code];
+    const { stdout } = await launch(process.execPath, flags, { cwd: ROOT }).ended;
+    expect(stdout).toMatch(/^# pass [1-9]\d*\n# fail 0$/m);
+  });
+}
+
+test.for(PAGES)('the links of %s lead somewhere', (page) => {
+  const broken = [...read(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)].filter(([, path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page;
+    if (!existsSync(join(ROOT, target))) return true;
+    const headings = () => read(target).toLowerCase().match(/(?<=^#+ ).*/gm);
+    return anchor && !headings().some((heading) => heading.replace(/[^\w -]/g, '').replaceAll(' ', '-') === anchor);
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test('the manual names every flag and every export', async () => {
+  const flags = (await command(['run', '--help'])).stdout.match(/--[a-z-]+/g);
+  const manual = PAGES.map(read).join('\n');
+  expect([...flags, ...Object.keys(millrace)].filter((name) => !new RegExp(`\`${name}\\b`).test(manual))).toEqual([]);
+});
