@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
 import { MillraceError, messageOf, UsageError } from '../errors.js';
 import { isTopology, type Topology } from '../topology/graph.js';
+import { BABEL_PLUGINS } from './fast-spread.js';
 
 /** Loads a topology from a TypeScript or JavaScript file, with no build step. */
 export async function loadTopology(file: string): Promise<Topology> {
@@ -22,6 +23,7 @@ export async function loadTopology(file: string): Promise<Topology> {
     alias: { millrace: fileURLToPath(new URL('../index.js', import.meta.url)) },
     // Its cache can fall back on the shared temporary folder, where others could plant code.
     fsCache: false,
+    transformOptions: { babel: { plugins: BABEL_PLUGINS } },
   });
   let exported: unknown;
   try {

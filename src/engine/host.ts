@@ -20,8 +20,8 @@ export interface Input {
 export interface TaskHost {
   /** Gives a promise if something must happen before the topic can be written. */
   prepare(topic: string): Promise<void> | undefined;
-  /** May throw a MillraceError, which makes the event a dead letter. */
-  write(topic: string, event: Event<unknown>, json: string): void;
+  /** May throw a MillraceError, which makes the event a dead letter. The value is valid only during the call. */
+  write(topic: string, event: Event<unknown>, value: Uint8Array): void;
   deadLetter(letter: DeadLetter): void;
   warn(step: string, message: string): void;
   /** Called now and then in a long run of timers. The host may commit and evict before it resolves. */

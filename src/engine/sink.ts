@@ -1,7 +1,7 @@
 import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import type { Event } from '../event/event.js';
-import { stringifyJson } from '../event/json.js';
+import { jsonBytes } from '../event/json-bytes.js';
 import type { SinkStep, Topology } from '../topology/graph.js';
 import { inputPatterns, isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from '../topology/topics.js';
 import type { Receiver, Runtime } from './runtime.js';
@@ -11,16 +11,17 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
   const { agenda, host } = runtime;
   const topicOf = topicChooser(step, topology);
 
-  function deliver(topic: string, event: Event<unknown>, json: string): void {
+  function deliver(topic: string, event: Event<unknown>, value: Uint8Array): void {
     const preparing = agenda.deferring ? undefined : host.prepare(topic);
     if (agenda.deferring || preparing) {
-      const job = (): void => deliver(topic, event, json);
+      const kept = Buffer.from(value);
+      const job = (): void => deliver(topic, event, kept);
       if (preparing) agenda.deferUntil(() => preparing, job);
       else agenda.defer(job);
       return;
     }
     try {
-      host.write(topic, event, json);
+      host.write(topic, event, value);
       runtime.counts.written++;
     } catch (error) {
       if (!(error instanceof MillraceError)) throw error;
@@ -30,15 +31,15 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
 
   return (event) => {
     let topic: string;
-    let json: string;
+    let value: Uint8Array;
     try {
       topic = topicOf(event);
-      json = stringifyJson(event.record);
+      value = jsonBytes(event.record);
     } catch (error) {
       runtime.reject(step.name, error, event, { record: event.record });
       return;
     }
-    deliver(topic, event, json);
+    deliver(topic, event, value);
   };
 }
 

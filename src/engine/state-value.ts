@@ -63,9 +63,12 @@ function freezePart(value: object, total: { size: number }): unknown {
   return part;
 }
 
+const NO_ITEMS = Object.freeze([]);
+
 function freezeObject(value: object, total: { size: number }, depth: number): object {
   checkDepth(depth);
   if (Array.isArray(value)) {
+    if (value.length === 0) return NO_ITEMS;
     const items: unknown[] = [];
     for (let n = 0; n < value.length; n++) items.push(freeze(value[n], total, depth + 1));
     return Object.freeze(items);

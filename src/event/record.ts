@@ -15,6 +15,8 @@ export function checkDepth(depth: number): void {
 /** Whether the value is an object literal, and not an array or an instance of a class. */
 export function isFields(value: unknown): value is Fields {
   if (typeof value !== 'object' || value === null) return false;
+  // Asking for the prototype is a call into the runtime, and costs more than copying a small record.
+  if (value.constructor === Object) return true;
   const prototype: unknown = Object.getPrototypeOf(value);
   // The last test admits literals from another realm, such as a test runner's sandbox.
   return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;

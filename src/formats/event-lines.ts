@@ -20,8 +20,9 @@ export function parseEventLine(line: string): EventLine {
 }
 
 /** Writes one line of the `events` format, around a record that is JSON already. */
-export function formatEventLine(event: Envelope, json: string): string {
-  return `{"tag":${JSON.stringify(event.tag)},"time":"${formatTime(event)}","record":${json}}`;
+export function formatEventLine(event: Envelope, json: Uint8Array): Uint8Array {
+  const head = `{"tag":${JSON.stringify(event.tag)},"time":"${formatTime(event)}","record":`;
+  return Buffer.concat([Buffer.from(head), json, Buffer.from('}')]);
 }
 
 function refuse(part: string, value: unknown): never {

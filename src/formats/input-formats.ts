@@ -1,16 +1,18 @@
 import { MillraceError, messageOf } from '../errors.js';
 import type { Fields } from '../event/event.js';
-import { parseJson } from '../event/json.js';
+import { JsonReader } from '../event/json-reader.js';
 import { isFields } from '../event/record.js';
 
 /** `text` gives `{ message }`, `json` takes JSON objects only, and `auto` takes each value as whichever it is. */
 export type InputFormat = 'auto' | 'text' | 'json';
 
+const reader = new JsonReader();
+
 const DECODERS: Record<InputFormat, (text: string) => Fields> = {
   auto(text: string): Fields {
     if (!hasBraces(text)) return { message: text };
     try {
-      return parseJson(text) as Fields;
+      return reader.read(text) as Fields;
     } catch (error) {
       if (error instanceof SyntaxError) return { message: text };
       throw error;
@@ -37,7 +39,7 @@ export function requireText(value: string | Uint8Array): string {
 export function parseJsonObject(text: string): Fields {
   let cause = 'it is another kind of JSON value';
   try {
-    const value = parseJson(text);
+    const value = reader.read(text);
     if (isFields(value)) return value;
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;

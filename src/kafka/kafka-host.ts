@@ -41,10 +41,10 @@ export function kafkaHost(
 
   return {
     prepare: (topic) => (catalog.destination(topic) || refused.has(topic) ? undefined : prepareOutput(topic)),
-    write(topic, event, json): void {
+    write(topic, event, value): void {
       const destination = catalog.destination(topic);
       if (!destination) throw refused.get(topic);
-      outbox.addEvent(destination, event, json);
+      outbox.addEvent(destination, event, value);
     },
     deadLetter(letter): void {
       outbox.addDeadLetter(deadLetters, letter);

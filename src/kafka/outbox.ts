@@ -27,7 +27,7 @@ export class Outbox {
   #key = Buffer.alloc(256);
 
   /** Throws a MillraceError if the topic would refuse the record. */
-  addEvent(to: Destination, event: Envelope, json: string): void {
+  addEvent(to: Destination, event: Envelope, value: Uint8Array): void {
     if (to.compacted && event.key === null) {
       throw new MillraceError(
         'NO_KEY',
@@ -37,13 +37,11 @@ export class Outbox {
     const timestamp = acceptedTimestamp(to, event.time, this.now);
     const headers = headersOf(event, timestamp);
     const keyLength = this.#putKey(event.key);
-    const fixed = BATCH_OVERHEAD + Math.max(keyLength, 0) + headers.length;
-    // A UTF-16 unit takes at most three bytes, so most records need not be measured.
-    if (fixed + 3 * json.length > to.maxBytes) checkRecordSize(to.name, to.maxBytes, fixed + Buffer.byteLength(json));
+    checkRecordSize(to.name, to.maxBytes, BATCH_OVERHEAD + Math.max(keyLength, 0) + headers.length + value.length);
     // With no key, each input partition keeps to one output partition, which keeps its order.
     const partition =
       keyLength < 0 ? event.origin.partition % to.partitions : partitionOfKey(this.#key, keyLength, to.partitions);
-    this.#append(to, partition, timestamp, keyLength, json, headers);
+    this.#append(to, partition, timestamp, keyLength, value, headers);
   }
 
   addDeadLetter(to: Destination, letter: DeadLetter): void {
@@ -51,13 +49,15 @@ export class Outbox {
     const keyLength = this.#putKey(`${topic}/${partition}/${offset}/${letter.step}`);
     const json = encodeDeadLetter(letter, to.maxBytes - BATCH_OVERHEAD - keyLength - NO_HEADER_BYTES.length);
     // Stamped now, since retention would at once delete a letter that bore an old event's time.
-    this.#append(to, partition % to.partitions, Date.now(), keyLength, json, NO_HEADER_BYTES);
+    this.#append(to, partition % to.partitions, Date.now(), keyLength, Buffer.from(json), NO_HEADER_BYTES);
   }
 
   addRows(changelog: Destination, partition: number, rows: readonly Row[]): void {
     const now = Date.now();
-    for (const [key, value] of rows)
-      this.#append(changelog, partition, now, this.#putKey(key), value ?? null, NO_HEADER_BYTES);
+    for (const [key, text] of rows) {
+      const value = text === undefined ? null : Buffer.from(text);
+      this.#append(changelog, partition, now, this.#putKey(key), value, NO_HEADER_BYTES);
+    }
   }
 
   /** Empties the outbox. */
@@ -80,7 +80,7 @@ export class Outbox {
     partition: number,
     timestamp: number,
     keyLength: number,
-    value: string | null,
+    value: Uint8Array | null,
     headers: Uint8Array,
   ): void {
     const writers = this.#writers.get(to.name) ?? [];

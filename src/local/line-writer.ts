@@ -1,11 +1,13 @@
 import type { Writable } from 'node:stream';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 
+const NEWLINE = Buffer.from('\n');
+
 /** Gathers lines and writes them in batches. A slow reader holds `flush` back, which keeps memory flat. */
 export class LineWriter {
   /** Whether the reader has gone, as `head` does. */
   closed = false;
-  #pending = '';
+  #pending: Uint8Array[] = [];
 
   constructor(
     private readonly stream: Writable,
@@ -15,15 +17,15 @@ export class LineWriter {
     if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
   }
 
-  add(line: string): void {
-    this.#pending += `${line}\n`;
+  add(line: string | Uint8Array): void {
+    this.#pending.push(Buffer.from(line), NEWLINE);
   }
 
   async flush(): Promise<void> {
-    const text = this.#pending;
-    this.#pending = '';
-    if (text === '' || this.closed) return;
-    const error = await new Promise((resolve) => this.stream.write(text, resolve));
+    const bytes = Buffer.concat(this.#pending);
+    this.#pending = [];
+    if (bytes.length === 0 || this.closed) return;
+    const error = await new Promise((resolve) => this.stream.write(bytes, resolve));
     if (codeOf(error) === 'EPIPE') this.closed = true;
     else if (error) {
       throw new MillraceError(

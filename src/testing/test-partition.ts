@@ -70,9 +70,9 @@ export class TestPartition {
   #host(): TaskHost {
     return {
       prepare: () => undefined,
-      write: (topic, event, json) => {
-        checkRecordSize(topic, DEFAULT_MAX_BYTES, Buffer.byteLength(json));
-        this.#uncommitted.events.push({ topic, ...eventOf(event, parseJson(json)) });
+      write: (topic, event, value) => {
+        checkRecordSize(topic, DEFAULT_MAX_BYTES, value.length);
+        this.#uncommitted.events.push({ topic, ...eventOf(event, parseJson(Buffer.from(value).toString())) });
       },
       deadLetter: (letter) => {
         this.#uncommitted.deadLetters.push(readBack(encodeDeadLetter(letter, DEFAULT_MAX_BYTES)));

@@ -55,7 +55,10 @@ test.for(PAGES)('the links of %s lead somewhere', (page) => {
   const broken = [...read(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)].filter(([, path, anchor]) => {
     const target = path ? join(dirname(page), path) : page;
     if (!existsSync(join(ROOT, target))) return true;
-    const headings = () => read(target).toLowerCase().match(/(?<=^#+ ).*/gm);
+    const headings = () =>
+      read(target)
+        .toLowerCase()
+        .match(/(?<=^#+ ).*/gm);
     return anchor && !headings().some((heading) => heading.replace(/[^\w -]/g, '').replaceAll(' ', '-') === anchor);
   });
   expect(broken.map(([link]) => link)).toEqual([]);

@@ -68,7 +68,7 @@ export async function simulate(topology, inputs, { seed, batch, cacheBytes, comm
   const host = {
     prepare: () => (roll() < crash ? Promise.resolve() : undefined),
     write: (topic, { tag, time, key, origin }, json) =>
-      pending.push(`${topic} ${tag} ${time} ${key} ${origin.offset} ${json}`),
+      pending.push(`${topic} ${tag} ${time} ${key} ${origin.offset} ${Buffer.from(json)}`),
     deadLetter: (letter) => pending.push(encodeDeadLetter(letter)),
     warn() {},
     checkpoint,

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseJson, stringifyJson } from '../../src/event/json.js';
+import { jsonBytes } from '../../src/event/json-bytes.js';
 import { copy } from '../../src/event/record.js';
 
 test.for([
@@ -36,6 +37,24 @@ test('with a bigint beside them, other values are written as JSON.stringify writ
   );
 });
 
+test('jsonBytes writes what stringifyJson writes', () => {
+  const odd = { withBigInt: true, withBoxedValues: true, withDate: true, withMap: true, withNullPrototype: true };
+  const long = fc.tuple(fc.string({ unit: 'binary' }), fc.nat(3000)).map(([text, times]) => text.repeat(times));
+  const strings = fc.oneof(fc.string({ unit: 'binary-ascii' }), fc.constant('\ud800 é'), long);
+  const value = fc.oneof(fc.anything({ ...odd, withSparseArray: true, withTypedArray: true }), strings);
+  fc.assert(
+    fc.property(fc.array(fc.dictionary(fc.oneof(fc.string(), strings), value), { maxLength: 5 }), (records) => {
+      expect(records.map((record) => Buffer.from(jsonBytes(record)).toString())).toEqual(records.map(stringifyJson));
+    }),
+    { seed: 2 },
+  );
+});
+
+test('jsonBytes follows toJSON, even one that writes JSON itself', () => {
+  const record = { gone: () => 1, a: { toJSON: () => jsonBytes({ b: 1 }).length }, c: [undefined, Symbol()] };
+  expect(Buffer.from(jsonBytes(record)).toString()).toBe('{"a":7,"c":[null,null]}');
+});
+
 test.for([
   ['nesting past the limit', `${'['.repeat(100_000)}${']'.repeat(100_000)}`, 'TOO_DEEP'],
   ['a float that would become null', '[1e999]', 'NUMBER_TOO_LARGE'],
@@ -48,4 +67,5 @@ test('refuses to write a record that refers to itself', () => {
   const record = {};
   record.self = record;
   expect(() => stringifyJson(record)).toThrow(/refers to itself/);
+  expect(() => jsonBytes(record)).toThrow(/refers to itself/);
 });

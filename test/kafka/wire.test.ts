@@ -27,7 +27,7 @@ test('batches hold what was written, and none passes its limit', () => {
           timestamp,
           key: bytes,
           keyLength: key === null ? -1 : bytes.length,
-          value,
+          value: value === null ? null : Buffer.from(value),
           headers: encodeHeaders([['h', header]]),
         };
       });

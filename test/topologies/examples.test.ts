@@ -26,7 +26,11 @@ test('npm start joins the traces of the sample, and keeps every line', async () 
 test('entries routes whole entries by level, at their own times', async () => {
   const driver = await through(entries, sample('shop.log'));
   expect(driver.events('logs.errors')).toMatchObject([
-    { tag: 'shop.error', time: Date.parse('2026-03-01T10:00:03.902Z'), record: { message: expect.stringMatching(/3 more$/) } },
+    {
+      tag: 'shop.error',
+      time: Date.parse('2026-03-01T10:00:03.902Z'),
+      record: { message: expect.stringMatching(/3 more$/) },
+    },
     { tag: 'shop.error', record: { message: expect.stringMatching(/^mailer: .*'email'$/s) } },
   ]);
   expect(driver.records('logs.other')).toHaveLength(6);

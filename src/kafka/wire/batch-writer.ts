@@ -2,14 +2,14 @@ import { crc32c } from '@node-rs/crc32';
 import type { Key } from '../../event/event.js';
 import { AT, BITS, MAGIC } from './batch-layout.js';
 import { ByteWriter, putVarint, varintSize } from './bytes.js';
-import { compressLz4, LZ4, NO_COMPRESSION } from './compression.js';
+import { compressSnappy, NO_COMPRESSION, SNAPPY } from './compression.js';
 
 export interface OutgoingRecord {
   readonly timestamp: number;
   /** Only its first `keyLength` bytes count, or none if that is -1. */
   readonly key: Uint8Array;
   readonly keyLength: number;
-  readonly value: string | null;
+  readonly value: Uint8Array | null;
   /** As `encodeHeaders` gives them. */
   readonly headers: Uint8Array;
 }
@@ -48,13 +48,7 @@ export class BatchWriter {
     const out = this.#records;
     const start = out.length;
     if (this.#count === 0) this.#baseTimestamp = this.#maxTimestamp = record.timestamp;
-    // The length comes before the text. Most text is ASCII, so guessing saves a pass over it.
-    const guess = record.value?.length ?? -1;
-    const actual = this.#encode(record, guess);
-    if (actual !== guess) {
-      out.length = start;
-      this.#encode(record, actual);
-    }
+    this.#encode(record);
     if (this.#count > 0 && AT.records + out.length > maxBytes) {
       out.length = start;
       return this.#seal() - start + this.append(record, maxBytes);
@@ -70,13 +64,13 @@ export class BatchWriter {
     return this.#sealed.splice(0);
   }
 
-  /** Gives the value's real length in bytes. What it writes is right only if that equals `valueLength`. */
-  #encode({ timestamp, key, keyLength, value, headers }: OutgoingRecord, valueLength: number): number {
+  #encode({ timestamp, key, keyLength, value, headers }: OutgoingRecord): void {
     const out = this.#records;
+    const valueLength = value?.length ?? -1;
     const delta = timestamp - this.#baseTimestamp;
     const lengths = varintSize(delta) + varintSize(this.#count) + varintSize(keyLength) + varintSize(valueLength);
     const size = 1 + lengths + Math.max(keyLength, 0) + Math.max(valueLength, 0) + headers.length;
-    const buffer = out.reserve(5 + size + 2 * (value?.length ?? 0));
+    const buffer = out.reserve(5 + size);
 
     let at = putVarint(buffer, out.length, size);
     buffer[at++] = 0;
@@ -85,18 +79,19 @@ export class BatchWriter {
     at = putVarint(buffer, at, keyLength);
     for (let n = 0; n < keyLength; n++) buffer[at++] = key[n] as number;
     at = putVarint(buffer, at, valueLength);
-    const written = value === null ? 0 : buffer.write(value, at);
-    at += written;
+    if (value !== null) {
+      buffer.set(value, at);
+      at += valueLength;
+    }
     for (let n = 0; n < headers.length; n++) buffer[at++] = headers[n] as number;
     out.length = at;
-    return value === null ? -1 : written;
   }
 
   #seal(): number {
     const plain = this.#records.written;
-    const packed = compressLz4(plain);
+    const packed = compressSnappy(plain);
     // Records that do not compress go as they are, so a batch never outgrows the size that was checked.
-    const [codec, records] = packed.length < plain.length ? [LZ4, packed] : [NO_COMPRESSION, plain];
+    const [codec, records] = packed.length < plain.length ? [SNAPPY, packed] : [NO_COMPRESSION, plain];
     const batch = Buffer.allocUnsafe(AT.records + records.length).fill(0, 0, AT.records);
     batch.writeInt32BE(batch.length - AT.leaderEpoch, AT.length);
     batch.writeInt32BE(-1, AT.leaderEpoch);

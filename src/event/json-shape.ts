@@ -1,0 +1,115 @@
+import type { Fields } from './event.js';
+import { isFields } from './record.js';
+
+// Logs repeat a few shapes: the same keys in the same order, with values of the same types. One pattern reads a shape
+// in half the time of JSON.parse. It admits only what JSON.stringify would write, so its text can be written again.
+
+const PLAIN = String.raw`[^"\\\x00-\x1f\ud800-\udfff]*`;
+
+/** Two groups each. A number has at most 15 digits, which a double gives back unchanged. */
+const LEAVES: Readonly<Record<string, { pattern: string; code(first: string, second: string): string }>> = {
+  string: {
+    pattern: String.raw`"(${PLAIN})((?:\\["\\bfnrt]${PLAIN})*)"`,
+    code: (head, tail) => `${tail} === '' ? ${head} : ${head} + unescaped(${tail})`,
+  },
+  number: {
+    pattern: String.raw`(0|-?[1-9]\d{0,14}|-?(?:0|[1-9]\d{0,9})\.\d{0,4}[1-9])()`,
+    code: (digits) => `Number(${digits})`,
+  },
+  literal: {
+    pattern: '(true|false|null)()',
+    code: (word) => `${word} === 'null' ? null : ${word} === 'true'`,
+  },
+};
+
+const MAX_MEMBERS = 64;
+
+/** A member of an object. It has either members of its own, or a place in a match. */
+interface Member {
+  readonly name: string;
+  readonly members: readonly Member[] | undefined;
+  readonly group: number;
+}
+
+/** A text that a shape has read. The match holds the values that it gave. */
+export interface Reading {
+  readonly text: string;
+  readonly shape: Shape;
+  readonly match: readonly unknown[];
+  readonly record: Fields;
+}
+
+export class Shape {
+  /** Undefined if the record holds an array, or is too large. */
+  static of(record: Fields): Shape | undefined {
+    let count = 0;
+    let groups = 0;
+    let fits = true;
+
+    function plan(fields: Fields): { members: Member[]; pattern: string; code: string } {
+      const parts = Object.entries(fields).map(([name, value]) => {
+        const leaf = LEAVES[value === null || typeof value === 'boolean' ? 'literal' : typeof value];
+        // In an object literal, "__proto__" would set the prototype.
+        fits &&= ++count <= MAX_MEMBERS && name !== '__proto__' && (leaf !== undefined || isFields(value));
+        if (!leaf) return { name, group: 0, ...plan(fits ? (value as Fields) : {}) };
+        groups += 2;
+        const [group, first] = [groups - 1, `match[${groups - 1}]`];
+        const code = `(${first} = ${leaf.code(first, `match[${groups}]`)})`;
+        return { name, group, members: undefined, pattern: leaf.pattern, code };
+      });
+      // Only keys come from the input, and they go into the code as quoted strings.
+      const quoted = (name: string): string => JSON.stringify(name);
+      return {
+        members: parts.map(({ name, members, group }) => ({ name, members, group })),
+        pattern: `\\{${parts.map(({ name, pattern }) => `${quoted(name).replace(/[^\w"]/g, '\\$&')}:${pattern}`)}\\}`,
+        code: `{${parts.map(({ name, code }) => `${quoted(name)}: ${code}`)}}`,
+      };
+    }
+
+    const { members, pattern, code } = plan(record);
+    return fits && count > 0 ? new Shape(members, new RegExp(`^${pattern}$`), code) : undefined;
+  }
+
+  readonly #build: (match: unknown[]) => Fields;
+
+  private constructor(
+    private readonly members: readonly Member[],
+    readonly pattern: RegExp,
+    code: string,
+  ) {
+    this.#build = new Function('unescaped', `return (match) => (${code})`)(unescaped);
+  }
+
+  get size(): number {
+    return this.members.length;
+  }
+
+  read(text: string): Reading | undefined {
+    const match = this.pattern.exec(text);
+    return match ? { text, shape: this, match, record: this.#build(match) } : undefined;
+  }
+
+  /** Whether the record begins with all the members that were read. It trusts nothing, since steps change records. */
+  isStartOf(record: Fields, { match }: Reading): boolean {
+    return holds(record, this.members, match, true);
+  }
+}
+
+function holds(fields: Fields, members: readonly Member[], match: readonly unknown[], mayGoOn: boolean): boolean {
+  let count = 0;
+  for (const name in fields) {
+    if (count === members.length) return mayGoOn;
+    const member = members[count++] as Member;
+    if (name !== member.name) return false;
+    const value = fields[name];
+    if (member.members === undefined) {
+      if (value !== match[member.group]) return false;
+    } else if (!isFields(value) || !holds(value, member.members, match, false)) return false;
+  }
+  return count === members.length;
+}
+
+function unescaped(tail: string): string {
+  // A container's log line ends so.
+  return tail === '\\n' ? '\n' : JSON.parse(`"${tail}"`);
+}
