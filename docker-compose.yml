@@ -1,4 +1,4 @@
-# Kafka, a writer of sample logs, two members of topologies/traces.ts, and a reader that prints their output.
+# Kafka, a schema registry, a writer of sample logs, two members of topologies/traces.ts, and a reader that prints their output.
 name: millrace
 
 x-kafka-image: &kafka-image apache/kafka:4.1.0
@@ -33,6 +33,11 @@ services:
       interval: 5s
       timeout: 30s
       retries: 24
+
+  # For topologies with Avro: avro({ registry: { url: 'http://127.0.0.1:8081/apis/ccompat/v6' } })
+  registry:
+    image: apicurio/apicurio-registry-mem:2.3.1.Final
+    ports: ["127.0.0.1:8081:8080"]
 
   topics:
     image: *kafka-image

@@ -4,14 +4,59 @@ export { MillraceError, UsageError } from './errors.js';
 export type { Duration } from './event/duration.js';
 export type { Envelope, Event, Fields, Headers, Key, Origin } from './event/event.js';
 export { type Field, type FieldPath, fieldPath } from './event/field.js';
+export type { TimeFormat, TimeReading, TimeWriting } from './event/time-format/time-format.js';
+export { type AvroFormat, type AvroOptions, avro } from './formats/avro/avro.js';
+export type { RegistryOptions, SchemaReference } from './formats/avro/registry.js';
+export { type CriRecord, cri, type DockerRecord, dockerJson } from './formats/container-logs.js';
+export { type CsvOptions, csv, type TsvOptions, tsv } from './formats/csv.js';
+export type { FieldOptions, FieldType } from './formats/field-types.js';
+export type { AnyParser, Formatter, Parser, Preparation, Target, TimeField } from './formats/format.js';
+export { json } from './formats/json.js';
+export { logfmt } from './formats/logfmt.js';
+export { type LtsvOptions, ltsv } from './formats/ltsv.js';
+export { messagePack } from './formats/message-pack.js';
+export { type OutFileOptions, outFile } from './formats/out-file.js';
+export type { TimeOption } from './formats/record-time.js';
+export { regexp } from './formats/regexp.js';
+export { type SyslogOptions, type SyslogRecord, syslog } from './formats/syslog.js';
+export { type TextOptions, text } from './formats/text.js';
+export {
+  type Apache2Record,
+  type ApacheErrorRecord,
+  type ApacheRecord,
+  apache,
+  apache2,
+  apacheError,
+  type NginxRecord,
+  nginx,
+} from './formats/web-logs.js';
 export type { Logger } from './log.js';
 export { type ConcatStream, concat } from './operators/concat/concat.js';
 export type { ConcatOptions } from './operators/concat/options.js';
-export { type DetectExceptionsOptions, detectExceptions } from './operators/exceptions/detect-exceptions.js';
+export {
+  type DetectExceptionsOptions,
+  detectExceptions,
+  type ExceptionInfo,
+} from './operators/exceptions/detect-exceptions.js';
+export type { Grammar, GrammarRule } from './operators/exceptions/grammar.js';
+export { type ExtractPairsOptions, extractPairs } from './operators/extract-pairs.js';
+export { keepFields, removeFields, setFields } from './operators/fields.js';
+export { type FormatOptions, format } from './operators/format.js';
+export { type GrepOptions, grep } from './operators/grep.js';
+export { type InjectOptions, inject } from './operators/inject.js';
+export { type ParseOptions, parse } from './operators/parse.js';
+export { type RedactOptions, redact } from './operators/redact/redact.js';
+export { type KeyRule, type RenameKeysOptions, renameKeys } from './operators/rename-keys.js';
+export type { Replacement } from './operators/replacement.js';
+export { type RewriteRule, rewrite } from './operators/rewrite.js';
+export { type RetagOptions, type RetagRule, retag, type TagPrefixOptions, tagPrefix } from './operators/tags/retag.js';
+export { branchByTag, type TagPattern, tagMatches } from './operators/tags/tag-pattern.js';
 export { type Run, run } from './run.js';
 export type { RunOptions } from './run-options.js';
-export type { Topology } from './topology/graph.js';
+export type { SinkOptions, SourceOptions } from './topology/ends.js';
+export type { StepOptions, Topology } from './topology/graph.js';
 export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
 export type { KeyContext } from './topology/keyed-logic.js';
-export type { Operator, StepOptions, Stream } from './topology/stream.js';
-export { type SourceOptions, type TopologyBuilder, topology } from './topology/topology.js';
+export type { Operator, Stream } from './topology/stream.js';
+export { type TopologyBuilder, topology } from './topology/topology.js';
+export { type Change, type TransformOptions, transform } from './topology/transform.js';

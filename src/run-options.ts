@@ -1,22 +1,13 @@
 import type { Writable } from 'node:stream';
 import { UsageError } from './errors.js';
 import { type Duration, parseDuration } from './event/duration.js';
+import { anEncoding } from './formats/encoding.js';
 import { INPUT_FORMATS } from './formats/input-formats.js';
 import { parseAddress } from './kafka/client/address.js';
 import type { FileFormat } from './local/file-reader.js';
 import type { InputOption } from './local/inputs.js';
 import { LOG_LEVELS, type Logger, type LogLevel } from './log.js';
-import {
-  aBoolean,
-  aDuration,
-  check,
-  checkOptions,
-  either,
-  listOf,
-  oneOf,
-  rule,
-  wholeNumber,
-} from './topology/options.js';
+import { aBoolean, aDuration, check, checkOptions, either, listOf, oneOf, rule, wholeNumber } from './options.js';
 
 /** Each flag of `millrace run` has a field here. */
 export interface RunOptions {
@@ -34,6 +25,8 @@ export interface RunOptions {
   readonly input?: InputOption | readonly InputOption[];
   /** Overrides the formats of the topology's sources. `events` is for files only. */
   readonly inputFormat?: FileFormat;
+  /** Of text that is not UTF-8, such as `windows-1252` or `shift_jis`. A file's byte-order mark wins over it. */
+  readonly encoding?: string;
   /** On files: where the output goes. The default is standard output. */
   readonly output?: Writable;
   /** On files: `records`, the default, or `events`, which adds each one's tag and time. */
@@ -75,6 +68,7 @@ const RULES = {
   slack: aDuration,
   input: either(anInput, { ...listOf(anInput), wanted: 'a list of those' }),
   inputFormat: oneOf(FILE_FORMATS),
+  encoding: anEncoding,
   output: rule('a writable stream', (value) => has(value, 'write')),
   outputFormat: oneOf(OUTPUT_FORMATS),
   deadLetters: aPath,
@@ -88,7 +82,7 @@ const RULES = {
 const FILES_ONLY = {
   input: 'On Kafka, the input is the topics of from().',
   output: 'On Kafka, the output goes to the topics of to().',
-  outputFormat: 'On Kafka, each record is written as JSON.',
+  outputFormat: 'On Kafka, the format is the one that to() names.',
   deadLetters: 'On Kafka, dead letters go to the topic <id>.dead-letters.',
 };
 

@@ -5,9 +5,9 @@ import type { InputFormat } from './formats/input-formats.js';
 import { type Address, parseAddress } from './kafka/client/address.js';
 import { EmbeddedRun } from './local/embedded.js';
 import { createLogger, type Logger } from './log.js';
+import { check, rule } from './options.js';
 import { checkRunOptions, DEFAULTS, type RunOptions } from './run-options.js';
 import { isTopology, type Topology } from './topology/graph.js';
-import { check, rule } from './topology/options.js';
 
 /** A topology that has been started. */
 export interface Run {
@@ -23,7 +23,12 @@ export function run(topology: Topology, options: RunOptions): Run {
   checkRunOptions(options);
   const log = options.logger ?? createLogger(options.logLevel);
   const stopping = new AbortController();
-  const shared = { log, signal: stopping.signal, cacheBytes: (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024 };
+  const shared = {
+    log,
+    signal: stopping.signal,
+    encoding: options.encoding,
+    cacheBytes: (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024,
+  };
   const done = (options.brokers === undefined ? runOnFiles : runOnKafka)(topology, options, shared);
   return {
     done,
@@ -37,6 +42,7 @@ export function run(topology: Topology, options: RunOptions): Run {
 interface Shared {
   readonly log: Logger;
   readonly signal: AbortSignal;
+  readonly encoding: string | undefined;
   readonly cacheBytes: number;
 }
 

@@ -27,6 +27,19 @@ export async function kafkaClassPath(): Promise<string> {
   return join(JARS, '*');
 }
 
+/** The jar of the Apicurio schema registry, which Maven fetches once. */
+export async function registryJar(): Promise<string> {
+  const [name, version] = ['apicurio-registry-app', '2.3.1.Final'];
+  const home = join(CACHE, `${name}-${version}`);
+  await buildOnce(home, async (cwd) => {
+    const artifact = `-Dartifact=io.apicurio:${name}:${version}:tar.gz:all`;
+    await run('mvn', ['-q', '-B', 'dependency:copy', artifact, '-DoutputDirectory=.'], { cwd });
+    await run('tar', ['-xzf', `${name}-${version}-all.tar.gz`], { cwd });
+    await rm(join(cwd, `${name}-${version}-all.tar.gz`));
+  });
+  return join(home, `${name}-${version}-runner.jar`);
+}
+
 /** The class path of some Java sources together with Kafka. They are compiled once. */
 export async function compiledClassPath(sources: string[]): Promise<string> {
   const kafka = await kafkaClassPath();

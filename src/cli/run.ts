@@ -31,6 +31,7 @@ const ON_FILES = [
 
 const ON_BOTH = [
   new Option('--input-format <format>', `${FILE_FORMATS.join(', ')} (default: what from() says, or auto)`),
+  new Option('--encoding <name>', 'of the input, such as windows-1252 or shift_jis (default: UTF-8)'),
   new Option('--state-dir <dir>', `where RocksDB lives (default on Kafka: ${DEFAULTS.stateDir})`),
   new Option('--cache-mb <n>', `memory for cached state (default: ${DEFAULTS.cacheMb})`).argParser(numberOrText),
   new Option('--log-level <level>', `${LOG_LEVELS.join(', ')} (default: info)`),

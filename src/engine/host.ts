@@ -1,5 +1,7 @@
 import type { Envelope, Event, Headers, Key } from '../event/event.js';
+import type { Formatter, Parser } from '../formats/format.js';
 import type { DeadLetter } from './dead-letter.js';
+import type { Need } from './preparation.js';
 
 /** One record as a runner has read it. */
 export interface Input {
@@ -12,16 +14,28 @@ export interface Input {
   readonly value: string | Uint8Array | null;
   /** The event's tag and time, where they are not the topic's name and the timestamp. */
   readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>>;
+  /** Set if a file's header has said how its rows are read. */
+  readonly parser?: Parser<unknown>;
   /** Set if the runner has decoded the value itself, or has failed to. */
   readonly decoded?: { readonly record: unknown } | { readonly error: unknown; readonly truncated?: string };
 }
 
 /** All that a task needs of the world. Kafka, the embedded runner and the test driver each provide it. */
 export interface TaskHost {
+  /** Set if output is only shown, so that keys need no format. With `json`, nor do values. */
+  readonly shows?: 'values' | 'json';
   /** Gives a promise if something must happen before the topic can be written. */
   prepare(topic: string): Promise<void> | undefined;
   /** May throw a MillraceError, which makes the event a dead letter. The value is valid only during the call. */
-  write(topic: string, event: Event<unknown>, value: Uint8Array): void;
+  write(
+    topic: string,
+    event: Event<unknown>,
+    value: Uint8Array,
+    formatter: Formatter<never> | undefined,
+    isText: boolean,
+  ): void;
+  /** Resolves once a step has what it needs, however many tries that takes. */
+  meet(need: Need, signal?: AbortSignal): Promise<void>;
   deadLetter(letter: DeadLetter): void;
   warn(step: string, message: string): void;
   /** Called now and then in a long run of timers. The host may commit and evict before it resolves. */

@@ -11,6 +11,7 @@ import {
   type TransformStep,
 } from '../topology/graph.js';
 import { KeyedRunner } from './keyed-runner.js';
+import { needOf } from './preparation.js';
 import type { Receiver, Runtime } from './runtime.js';
 import { sinkReceiver } from './sink.js';
 import type { StateCache } from './state-cache.js';
@@ -76,14 +77,18 @@ function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): R
   };
 }
 
-function transformReceiver({ name, apply }: TransformStep, next: Receiver, runtime: Runtime): Receiver {
-  return (event) => {
+function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime): Receiver {
+  const { name, apply, prepare, passOnError } = step;
+  const receive: Receiver = (event) => {
     let result: Event<unknown> | Event<unknown>[] | undefined;
     try {
       result = apply(event);
     } catch (error) {
-      runtime.reject(name, error, event, { record: event.record });
-      return;
+      // A copy, since the letter may wait while the event goes on.
+      runtime.reject(name, error, event, { record: passOnError ? copy(event.record) : event.record });
+      if (!passOnError) return;
+      runtime.counts.added++;
+      result = event;
     }
     if (result === undefined) runtime.counts.dropped++;
     else if (!Array.isArray(result)) next(result);
@@ -92,6 +97,12 @@ function transformReceiver({ name, apply }: TransformStep, next: Receiver, runti
       runtime.counts.added += result.length - 1;
       for (const each of result) next(each);
     }
+  };
+  if (!prepare) return receive;
+  return (event) => {
+    const need = needOf(name, prepare, event);
+    if (need) runtime.after(need, () => receive(event));
+    else receive(event);
   };
 }
 

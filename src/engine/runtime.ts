@@ -1,9 +1,10 @@
 import type { Envelope, Event } from '../event/event.js';
-import { Agenda } from './agenda.js';
+import { Agenda, type Job } from './agenda.js';
 import { TaskClock } from './clock.js';
 import { type Counts, noCounts } from './counts.js';
 import { type Content, type DeadLetter, deadLetter } from './dead-letter.js';
 import type { TaskHost } from './host.js';
+import type { Need } from './preparation.js';
 import type { TaskRecord } from './rows.js';
 
 /** Takes an event through a step and all that follows it. */
@@ -28,6 +29,12 @@ export class Runtime {
   ) {
     this.clock = new TaskClock(record);
     this.changes = record?.changes ?? 0;
+  }
+
+  /** Runs a call once its step has what it needs. All later effects wait behind it. */
+  after(need: Need, call: Job): void {
+    if (this.agenda.deferring) this.agenda.defer(() => this.after(need, call));
+    else this.agenda.deferUntil(() => this.host.meet(need), call);
   }
 
   reject(step: string, thrown: unknown, event: Envelope, content: Content): void {

@@ -1,27 +1,25 @@
 import type { Event, Origin } from '../event/event.js';
-import { copy } from '../event/record.js';
-import { decode, type InputFormat } from '../formats/input-formats.js';
 import type { SourceStep, Topology } from '../topology/graph.js';
 import type { Job } from './agenda.js';
 import { addCounts, type Counts, noCounts } from './counts.js';
 import { rawContent } from './dead-letter.js';
 import type { Input, TaskHost } from './host.js';
 import { compile, type Pipeline } from './pipeline.js';
+import { needOf } from './preparation.js';
 import { decodeRow, encodeRow, TASK_ROW, type TaskRecord } from './rows.js';
-import { Runtime } from './runtime.js';
+import { type Receiver, Runtime } from './runtime.js';
+import { type InputSettings, SourceReader } from './source.js';
 import { StateCache } from './state-cache.js';
 import type { Row, TaskStore } from './store.js';
 import { endKeys, fireTimers, nextDeadline } from './timers.js';
 
-export interface TaskSpec {
+export interface TaskSpec extends InputSettings {
   readonly topology: Topology;
   /** The sources that read this task's input. */
   readonly sources: readonly SourceStep[];
   readonly input: Omit<Origin, 'offset'>;
   /** How many partitions the input topic has. */
   readonly partitions: number;
-  /** Overrides the sources' own formats. */
-  readonly format?: InputFormat;
   readonly store: TaskStore;
   readonly host: TaskHost;
 }
@@ -47,6 +45,9 @@ export class Task {
   readonly #spec: TaskSpec;
   readonly #runtime: Runtime;
   readonly #pipeline: Pipeline;
+  readonly #entries: readonly { readonly reader: SourceReader; readonly receive: Receiver }[];
+  /** The source whose records drive the clock, if Kafka's timestamps do not. */
+  readonly #timekeeper: SourceReader | undefined;
 
   static async open(spec: TaskSpec): Promise<Task> {
     const [row] = await spec.store.get([TASK_ROW]);
@@ -69,6 +70,11 @@ export class Task {
       this.#runtime,
       ({ name }) => new StateCache(name, spec.store, openKeys.get(name) ?? 0),
     );
+    this.#entries = this.#pipeline.entries.map(({ source, receive }) => ({
+      reader: new SourceReader(source, spec.input, spec),
+      receive,
+    }));
+    this.#timekeeper = this.#entries.find(({ reader }) => reader.step.clock === 'record')?.reader;
     this.caches = new Map(this.#pipeline.keyed.map(({ step, cache }) => [step.name, cache]));
     this.orphans = [...openKeys].filter(([step]) => !this.caches.has(step));
   }
@@ -91,6 +97,18 @@ export class Task {
     return this.#runtime.timersFired;
   }
 
+  /** Gives a promise if the sources must load something, such as a schema, before `process` can have these inputs. */
+  prepare(inputs: readonly Input[], signal?: AbortSignal, start = 0): Promise<void> | undefined {
+    const readers = this.#entries.flatMap(({ reader }) => (reader.prepares ? reader : []));
+    for (let n = start; readers.length > 0 && n < inputs.length; n++) {
+      const needs = readers.flatMap(({ step, prepare }) => needOf(step.name, prepare, inputs[n] as Input) ?? []);
+      if (needs.length === 0) continue;
+      const met = Promise.all(needs.map((need) => this.#runtime.host.meet(need, signal)));
+      return met.then(() => this.prepare(inputs, signal, n + 1));
+    }
+    return undefined;
+  }
+
   /** Processes records in order, each after the timers that are due by its time. */
   async process(inputs: readonly Input[]): Promise<void> {
     const runtime = this.#runtime;
@@ -100,8 +118,9 @@ export class Task {
     let rehearsed: Job[][] | undefined;
     for (let n = 0; n < inputs.length; n++) {
       const input = inputs[n] as Input;
-      const target = clock.targetOf(input.timestamp, wall);
-      if (clock.isOutsideSlack(input.timestamp, wall)) runtime.counts.outsideSlack++;
+      const timestamp = this.#timestampOf(input);
+      const target = clock.targetOf(timestamp, wall);
+      if (clock.isOutsideSlack(timestamp, wall)) runtime.counts.outsideSlack++;
       if (nextDeadline(keyed) <= target) await fireTimers(keyed, runtime, target);
       clock.readAt(target);
 
@@ -174,37 +193,30 @@ export class Task {
   }
 
   /** Decodes a record for each source that reads it, and sends it on its way. */
-  #admit({ offset, timestamp, key, headers, value, carried, decoded }: Input): void {
+  #admit(input: Input): void {
     const runtime = this.#runtime;
-    const { entries } = this.#pipeline;
     runtime.counts.read++;
-    if (value === null) {
+    if (input.value === null) {
       runtime.counts.dropped++;
       return;
     }
-    runtime.counts.added += entries.length - 1;
-    const { topic, partition, file } = this.#spec.input;
-    const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
-    const tag = carried?.tag ?? topic;
-    const time = carried?.time ?? timestamp;
-    const nanos = carried?.nanos ?? 0;
-    for (const { source, receive } of entries) {
+    runtime.counts.added += this.#entries.length - 1;
+    for (const { reader, receive } of this.#entries) {
       let event: Event<unknown>;
       try {
-        if (decoded && 'error' in decoded) throw decoded.error;
-        const record = decoded ? copy(decoded.record) : decode(this.#spec.format ?? source.format ?? 'auto', value);
-        event = { tag, time, nanos, key, headers, origin, record };
+        event = reader.read(input);
       } catch (error) {
-        const truncated = decoded && 'error' in decoded ? decoded.truncated : undefined;
-        runtime.reject(
-          source.name,
-          error,
-          { tag, time, nanos, key, headers, origin },
-          { ...rawContent(value), truncated },
-        );
+        const truncated = input.decoded && 'error' in input.decoded ? input.decoded.truncated : undefined;
+        runtime.reject(reader.step.name, error, reader.envelopeOf(input), { ...rawContent(input.value), truncated });
         continue;
       }
       receive(event);
     }
+  }
+
+  /** What an input says the time is. One with no time of its own leaves the clock where it is. */
+  #timestampOf(input: Input): number {
+    if (!this.#timekeeper) return input.timestamp;
+    return this.#timekeeper.recordTimeOf(input) ?? this.#runtime.clock.now;
   }
 }

@@ -2,6 +2,7 @@ import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Event, Fields } from './event.js';
 import { parsePath, type Segment } from './path-syntax.js';
+import { merged, put } from './record.js';
 
 /** A field's name or path. An editor offers the record's own names. */
 export type FieldName<R = Fields> = (keyof R & string) | (string & {});
@@ -28,9 +29,35 @@ export function fieldPath(path: string): FieldPath {
       for (const segment of segments) value = childOf(value, segment);
       return value;
     },
-    set: <R>(record: R, value: unknown): R => withValue(record, segments, value, path) as R,
-    delete: <R>(record: R): R => without(record, segments) as R,
+    set: <R>(record: R, value: unknown): R => withValue(record, segments, 0, value, path) as R,
+    delete: <R>(record: R): R => without(record, segments, 0) as R,
   };
+}
+
+/** Gives a function that sets several places at once, and copies the record only once. It skips an undefined value. */
+export function fieldsSetter(paths: readonly string[]): (record: unknown, values: readonly unknown[]) => unknown {
+  const places = paths.map((path) => ({ path, segments: parsePath(path) }));
+  return (record, values) => {
+    let result = record;
+    for (const [n, { path, segments }] of places.entries()) {
+      if (values[n] === undefined) continue;
+      const [name] = segments;
+      if (result !== record && segments.length === 1 && typeof name === 'string' && isObject(result))
+        put(result, name, values[n]);
+      else result = withValue(result, segments, 0, values[n], path);
+    }
+    return result;
+  };
+}
+
+/** The place of a record's line: the given field, or by default `message`, or else `log`. */
+export function lineField(name: string | undefined): (record: unknown) => FieldPath {
+  const [given, message, log] = [
+    name === undefined ? undefined : fieldPath(name),
+    fieldPath('message'),
+    fieldPath('log'),
+  ];
+  return (record) => given ?? (message.get(record) === undefined ? log : message);
 }
 
 export function fieldReader<R>(field: Field<R>): (record: R, event: Event<R>) => unknown {
@@ -46,12 +73,16 @@ function childOf(parent: unknown, segment: Segment): unknown {
   return isObject(parent) && Object.hasOwn(parent, segment) ? parent[segment] : undefined;
 }
 
-function withValue(parent: unknown, [segment, ...rest]: Segment[], value: unknown, path: string): unknown {
+function withValue(parent: unknown, segments: Segment[], at: number, value: unknown, path: string): unknown {
+  const segment = segments[at];
   if (segment === undefined) return value;
-  const child = withValue(childOf(parent, segment), rest, value, path);
+  const child = withValue(childOf(parent, segment), segments, at + 1, value, path);
   const container = parent ?? (typeof segment === 'number' ? [] : {});
-  // A computed key defines an own property, even if it is "__proto__".
-  if (typeof segment === 'string' && isObject(container)) return { ...container, [segment]: child };
+  if (typeof segment === 'string' && isObject(container)) {
+    const fields = merged(container);
+    put(fields, segment, child);
+    return fields;
+  }
   if (typeof segment === 'number' && Array.isArray(container) && Math.abs(segment) <= container.length) {
     return container.toSpliced(segment, 1, child);
   }
@@ -61,14 +92,16 @@ function withValue(parent: unknown, [segment, ...rest]: Segment[], value: unknow
   );
 }
 
-function without(parent: unknown, [segment, ...rest]: Segment[]): unknown {
+function without(parent: unknown, segments: Segment[], at: number): unknown {
+  const segment = segments[at];
   const child = segment === undefined ? undefined : childOf(parent, segment);
   if (segment === undefined || child === undefined) return parent;
-  if (rest.length > 0) {
-    const smaller = without(child, rest);
-    return smaller === child ? parent : withValue(parent, [segment], smaller, '');
+  if (at + 1 < segments.length) {
+    const smaller = without(child, segments, at + 1);
+    return smaller === child ? parent : withValue(parent, [segment], 0, smaller, '');
   }
   if (typeof segment === 'number') return (parent as unknown[]).toSpliced(segment, 1);
-  const { [segment]: _deleted, ...others } = parent as Fields;
+  const others: Fields = {};
+  for (const name in parent as Fields) if (name !== segment) put(others, name, (parent as Fields)[name]);
   return others;
 }

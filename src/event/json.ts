@@ -1,10 +1,12 @@
+import { types } from 'node:util';
 import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Fields } from './event.js';
-import { checkDepth } from './record.js';
+import { checkDepth, isFields, MAX_DEPTH } from './record.js';
+import { toBase64 } from './text.js';
 
 /** Turning digits into a bigint takes more than linear time. */
-const MAX_DIGITS = 4096;
+export const MAX_DIGITS = 4096;
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
@@ -52,27 +54,31 @@ function withDigits(value: unknown, quoted: unknown): unknown {
   return value;
 }
 
-/** JSON.stringify, except that bigints are written as integers, and a value with no JSON form is an error. */
+/** JSON.stringify, except that bigints are integers, bytes are base64, and a value with no JSON form is an error. */
 export function stringifyJson(value: unknown): string {
-  let text: string | undefined;
-  try {
-    text = JSON.stringify(value);
-  } catch {
-    text = stringifyWithBigints(value, 0);
-  }
+  const text = isUsual(value, 0) ? JSON.stringify(value) : stringifyByHand(value, 0);
   if (text !== undefined) return text;
   throw new MillraceError('NOT_JSON', `JSON cannot hold ${describe(value)}. Make the record an object.`);
 }
 
-function stringifyWithBigints(given: unknown, depth: number): string | undefined {
-  const value = hasToJson(given) ? given.toJSON() : given;
+function isUsual(value: unknown, depth: number): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value !== 'bigint';
+  if (depth >= MAX_DEPTH) return false;
+  if (Array.isArray(value)) return value.every((item) => isUsual(item, depth + 1));
+  return isFields(value) && !hasToJson(value) && Object.values(value).every((item) => isUsual(item, depth + 1));
+}
+
+function stringifyByHand(given: unknown, depth: number): string | undefined {
+  if (given instanceof Uint8Array) return `"${toBase64(given)}"`;
+  const json = hasToJson(given) ? given.toJSON() : given;
+  const value: unknown = types.isBoxedPrimitive(json) ? (json as object).valueOf() : json;
   if (typeof value === 'bigint') return String(value);
   if (typeof value !== 'object' || value === null) return JSON.stringify(value);
   checkDepth(depth);
-  if (Array.isArray(value)) return `[${Array.from(value, (item) => stringifyWithBigints(item, depth + 1) ?? 'null')}]`;
+  if (Array.isArray(value)) return `[${Array.from(value, (item) => stringifyByHand(item, depth + 1) ?? 'null')}]`;
   const members: string[] = [];
   for (const [name, item] of Object.entries(value)) {
-    const text = stringifyWithBigints(item, depth + 1);
+    const text = stringifyByHand(item, depth + 1);
     if (text !== undefined) members.push(`${JSON.stringify(name)}:${text}`);
   }
   return `{${members}}`;
@@ -80,4 +86,14 @@ function stringifyWithBigints(given: unknown, depth: number): string | undefined
 
 function hasToJson(value: unknown): value is { toJSON(): unknown } {
   return typeof value === 'object' && value !== null && typeof (value as Fields).toJSON === 'function';
+}
+
+/** A value as it stands in a line of text: a string as it is, nothing for null, and anything else as JSON. */
+export function textOf(value: unknown): string {
+  if (typeof value === 'string') return value;
+  if (value === undefined || value === null) return '';
+  if (typeof value !== 'object') return String(value);
+  const json = stringifyJson(value);
+  // Dates and bytes are strings in JSON.
+  return json.startsWith('"') ? JSON.parse(json) : json;
 }

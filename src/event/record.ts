@@ -1,4 +1,5 @@
 import { MillraceError } from '../errors.js';
+import { describe } from './describe.js';
 import type { Fields } from './event.js';
 
 /** Far above real logs, and far below what overflows the stack. */
@@ -20,6 +21,19 @@ export function isFields(value: unknown): value is Fields {
   const prototype: unknown = Object.getPrototypeOf(value);
   // The last test admits literals from another realm, such as a test runner's sandbox.
   return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** Sets a field, even one named `__proto__`. */
+export function put(fields: Fields, name: string, value: unknown): void {
+  if (name !== '__proto__') fields[name] = value;
+  else Object.defineProperty(fields, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+const NOTHING = null as unknown as object;
+
+/** The fields of both, in a new object. On Node 20, adding to the result of a plain spread is four times slower. */
+export function merged(first: object, second: object = NOTHING): Fields {
+  return { ...NOTHING, ...first, ...second };
 }
 
 /** A deep copy. Instances of a user's classes are shared, since only their class knows how to copy them. */
@@ -47,4 +61,28 @@ function copyObject(value: object, depth: number): unknown {
 function copyBuiltIn(value: object): object {
   if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value);
   return value instanceof Date || value instanceof Map || value instanceof Set ? structuredClone(value) : value;
+}
+
+export function requireFields(record: unknown): Fields {
+  if (isFields(record)) return record;
+  throw new MillraceError(
+    'NOT_AN_OBJECT',
+    `The record is ${describe(record)}, and has no fields. Make it an object with map.`,
+  );
+}
+
+/** Changes every value that is no object or array, at any depth. What holds no change is shared, and not copied. */
+export function mapValues(value: unknown, change: (value: unknown) => unknown, depth = 0): unknown {
+  const isArray = Array.isArray(value);
+  if (!isArray && !isFields(value)) return change(value);
+  checkDepth(depth);
+  let result = value as Fields;
+  for (const name in value) {
+    const item = (value as Fields)[name];
+    const changed = mapValues(item, change, depth + 1);
+    if (Object.is(changed, item)) continue;
+    if (result === value) result = (isArray ? [...value] : { ...value }) as Fields;
+    result[name] = changed;
+  }
+  return result;
 }

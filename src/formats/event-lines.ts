@@ -2,12 +2,14 @@ import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import type { Envelope } from '../event/event.js';
 import { formatTime, type Instant, parseTime } from '../event/time.js';
-import { parseJsonObject } from './input-formats.js';
+import { jsonObjectReader } from './json.js';
 
 export interface EventLine extends Instant {
   readonly tag: string;
   readonly record: unknown;
 }
+
+const parseJsonObject = jsonObjectReader();
 
 /** Reads one line of the `events` format. */
 export function parseEventLine(line: string): EventLine {

@@ -4,12 +4,12 @@ import type { InputFormat } from '../formats/input-formats.js';
 import type { Logger } from '../log.js';
 import type { StateFolder } from '../store/state-folder.js';
 import type { Topology } from '../topology/graph.js';
+import type { Bell } from '../waiting.js';
 import type { Catalog } from './catalog.js';
 import type { Address } from './client/address.js';
 import type { Cluster } from './client/cluster.js';
 import type { Fetcher } from './client/fetcher.js';
 import type { Group } from './group/group.js';
-import type { Bell } from './waiting.js';
 
 export interface MemberSettings {
   readonly brokers: readonly Address[];
@@ -18,6 +18,7 @@ export interface MemberSettings {
   readonly sessionTimeout: number;
   readonly slack: number;
   readonly inputFormat: InputFormat | undefined;
+  readonly encoding: string | undefined;
   readonly cacheBytes: number;
   readonly log: Logger;
   /** Asks the member to commit and stop. */

@@ -2,6 +2,7 @@ import { setImmediate as nextTick } from 'node:timers/promises';
 import { CacheBudget } from '../engine/cache-budget.js';
 import type { TaskHost } from '../engine/host.js';
 import { deadLetterTopic, namedOutputs } from '../topology/topics.js';
+import { sharedController } from '../waiting.js';
 import type { Destination } from './catalog.js';
 import type { TopicInfo } from './client/cluster.js';
 import { TransactionalProducer } from './client/producer.js';
@@ -12,7 +13,6 @@ import { openTask } from './open-task.js';
 import { Outbox } from './outbox.js';
 import { nameOf, type TopicPartition } from './partition.js';
 import { RunningTask } from './running-task.js';
-import { sharedController } from './waiting.js';
 
 const LONGEST_WAIT = 1000;
 

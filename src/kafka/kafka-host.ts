@@ -1,5 +1,6 @@
 import type { DeadLetter } from '../engine/dead-letter.js';
 import type { TaskHost } from '../engine/host.js';
+import { waitUntilMet } from '../engine/preparation.js';
 import { codeOf } from '../errors.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
@@ -10,7 +11,7 @@ const REPORT_EVERY = 60_000;
 
 /** Sends what tasks emit to the outbox. */
 export function kafkaHost(
-  { catalog, deadline, warn, log }: MemberContext,
+  { catalog, deadline, warn, log, signal: stopping }: MemberContext,
   outbox: Outbox,
   deadLetters: Destination,
   checkpoint: () => Promise<void>,
@@ -50,6 +51,7 @@ export function kafkaHost(
       outbox.addDeadLetter(deadLetters, letter);
       report(letter);
     },
+    meet: (need, signal) => waitUntilMet(need, log, signal ?? stopping),
     warn,
     checkpoint,
     wallClock: Date.now,

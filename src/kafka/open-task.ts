@@ -3,13 +3,13 @@ import { Task } from '../engine/task.js';
 import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
 import { sourcesReading } from '../topology/topics.js';
+import { unlessAborted } from '../waiting.js';
 import type { Destination } from './catalog.js';
 import type { TopicInfo } from './client/cluster.js';
 import { type CommittedOffset, offsetAt, stableOffsets } from './client/offsets.js';
 import type { MemberContext } from './context.js';
 import { nameOf, type TopicPartition } from './partition.js';
 import { restore } from './restore.js';
-import { unlessAborted } from './waiting.js';
 
 export interface OpenedTask {
   readonly task: Task;
@@ -44,6 +44,7 @@ export async function openTask(
     input: where,
     partitions: input.leaders.length,
     format: context.inputFormat,
+    encoding: context.encoding,
     store: state.storeOf(name),
     host,
   });

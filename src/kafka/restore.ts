@@ -2,11 +2,11 @@ import type { Input } from '../engine/host.js';
 import type { Row } from '../engine/store.js';
 import { MillraceError } from '../errors.js';
 import type { Checkpoint } from '../store/state-folder.js';
+import { Bell } from '../waiting.js';
 import type { Destination } from './catalog.js';
 import { offsetAt } from './client/offsets.js';
 import type { MemberContext } from './context.js';
 import { nameOf, type TopicPartition } from './partition.js';
-import { Bell } from './waiting.js';
 
 const ROWS_PER_WRITE = 2000;
 

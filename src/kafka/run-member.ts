@@ -5,6 +5,7 @@ import { codeOf, MillraceError, messageOf } from '../errors.js';
 import { StateFolder } from '../store/state-folder.js';
 import type { Topology } from '../topology/graph.js';
 import { inputPatterns } from '../topology/topics.js';
+import { Bell, sharedController } from '../waiting.js';
 import { Catalog } from './catalog.js';
 import { Cluster } from './client/cluster.js';
 import { Fetcher } from './client/fetcher.js';
@@ -13,7 +14,6 @@ import type { MemberContext, MemberSettings } from './context.js';
 import { FinishLine } from './finish-line.js';
 import { Group } from './group/group.js';
 import { Member } from './member.js';
-import { Bell, sharedController } from './waiting.js';
 import { KafkaError } from './wire/errors.js';
 
 /** At the start, a broker that does not answer is most likely a wrong address. Later it is an outage, to be waited out. */

@@ -1,3 +1,4 @@
+import type { Input } from '../engine/host.js';
 import type { Task } from '../engine/task.js';
 import { counted } from '../event/describe.js';
 import type { Destination } from './catalog.js';
@@ -21,6 +22,9 @@ export class RunningTask {
   /** A time on `performance.now()`. */
   committedAt = performance.now();
   #batch = 1;
+  /** Records that wait for a schema. The other tasks go on meanwhile. */
+  #held: { readonly inputs: Input[]; state: 'waiting' | 'ready' | { readonly error: unknown } } | undefined;
+  readonly #closing = new AbortController();
 
   constructor(
     private readonly context: MemberContext,
@@ -50,7 +54,11 @@ export class RunningTask {
   async turn(): Promise<boolean> {
     const { task, feed } = this;
     const started = performance.now();
-    const inputs = feed.read(this.#batch);
+    const inputs = this.#nextInputs();
+    if (!inputs) {
+      task.interruptIdle();
+      return false;
+    }
     if (inputs.length > 0) {
       await task.process(inputs);
       const affordable = Math.ceil((inputs.length * TURN_MS) / (performance.now() - started));
@@ -67,7 +75,33 @@ export class RunningTask {
   }
 
   close(): void {
+    this.#closing.abort();
     this.context.fetcher.close(this.feed);
+  }
+
+  /** Undefined while the task is held. */
+  #nextInputs(): Input[] | undefined {
+    if (this.#held) {
+      const { inputs, state } = this.#held;
+      if (state === 'waiting') return undefined;
+      if (state !== 'ready') throw state.error;
+      this.#held = undefined;
+      return inputs;
+    }
+    const inputs = this.feed.read(this.#batch);
+    const preparing = this.task.prepare(inputs, this.#closing.signal);
+    if (!preparing) return inputs;
+    this.#held = { inputs, state: 'waiting' };
+    void preparing
+      .then(
+        () => 'ready' as const,
+        (error: unknown) => ({ error }),
+      )
+      .then((state) => {
+        this.#held = { inputs, state };
+        this.context.bell.ring();
+      });
+    return undefined;
   }
 
   #reportGap(from: number, to: number): void {

@@ -1,30 +1,44 @@
 import { finished } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
+import { iconv } from '../formats/encoding.js';
 
 type Chunks = AsyncIterable<Buffer>;
 
 const GZIP_BITE = 16 * 1024;
 
-/** A file's text as UTF-8. It goes by the first bytes and not by the name, so that it serves pipes too. */
-export async function* utf8Chunks(raw: Chunks): Chunks {
-  const [magic, whole] = await peek(raw);
-  const [mark, chunks] = await peek(magic.startsWith('1f8b') ? gunzip(whole) : whole);
-  if (mark.startsWith('fffe')) yield* transcode(chunks, 'utf-16le');
-  else if (mark.startsWith('feff')) yield* transcode(chunks, 'utf-16be');
-  else {
-    let skip = mark === 'efbbbf' ? 3 : 0;
-    for await (const chunk of chunks) {
-      yield chunk.subarray(skip);
-      skip = 0;
-    }
-  }
+/** By how a file begins. With no mark, two ASCII characters show UTF-16 too. */
+const WIDE_STARTS: readonly (readonly [start: RegExp, encoding: string])[] = [
+  [/^fffe0000/, 'utf-32le'],
+  [/^0000feff/, 'utf-32be'],
+  [/^fffe|^(?:(?!00)[0-7].00){2}/, 'utf-16le'],
+  [/^feff|^(?:00(?!00)[0-7].){2}/, 'utf-16be'],
+];
+
+/** No UTF-8 holds this byte, so it marks a line that could not be read. */
+const INVALID = Buffer.of(0xff);
+
+export interface Text {
+  /** Lines in these end in the byte 0x0a. */
+  readonly chunks: Chunks;
+  /** Of the chunks. Undefined for UTF-8. */
+  readonly encoding: string | undefined;
 }
 
-/** The first three bytes in hex, and all the chunks. Those three bytes are in the first chunk. */
+/** Unpacks a file, and turns wide encodings into UTF-8. It goes by the first bytes, so that it serves pipes too. */
+export async function textOf(raw: Chunks, given: string | undefined): Promise<Text> {
+  const [magic, whole] = await peek(raw);
+  const [start, chunks] = await peek(magic.startsWith('1f8b') ? gunzip(whole) : whole);
+  if (start.startsWith('efbbbf')) return { chunks, encoding: undefined };
+  const wide =
+    WIDE_STARTS.find(([pattern]) => pattern.test(start))?.[1] ?? given?.match(/^(?:utf.?(?:16|32)|ucs).*/i)?.[0];
+  return wide ? { chunks: transcode(chunks, wide), encoding: undefined } : { chunks, encoding: given };
+}
+
+/** The first four bytes in hex, and all the chunks. */
 async function peek(chunks: Chunks): Promise<[string, Chunks]> {
   const iterator = chunks[Symbol.asyncIterator]();
   let head = Buffer.alloc(0);
-  while (head.length < 3 && !head.includes(0x0a)) {
+  while (head.length < 4 && head.at(-1) !== 0x0a) {
     const next = await iterator.next();
     if (next.done) break;
     head = Buffer.concat([head, next.value]);
@@ -37,7 +51,7 @@ async function peek(chunks: Chunks): Promise<[string, Chunks]> {
       await iterator.return?.();
     }
   }
-  return [head.toString('hex', 0, 3), all()];
+  return [head.toString('hex', 0, 4), all()];
 }
 
 /** Gives all that can be unpacked before it reports damage. A plain pipeline would discard what it had buffered. */
@@ -73,7 +87,16 @@ async function* gunzip(chunks: Chunks): Chunks {
 }
 
 async function* transcode(chunks: Chunks, encoding: string): Chunks {
-  const decoder = new TextDecoder(encoding);
-  for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
-  yield Buffer.from(decoder.decode());
+  const decoder = iconv().getDecoder(encoding);
+  let [held, bytes] = ['', 0];
+  for await (const chunk of chunks) {
+    bytes += chunk.length;
+    const text = held + decoder.write(chunk);
+    // A chunk may end between the halves of a character.
+    held = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : '';
+    const pieces = text.slice(0, text.length - held.length).split(/\p{Surrogate}/u);
+    yield Buffer.concat(pieces.flatMap((piece) => [INVALID, Buffer.from(piece)]).slice(1));
+  }
+  yield Buffer.from(decoder.end() ?? '');
+  if (held !== '' || bytes % 2 === 1) yield INVALID;
 }

@@ -3,14 +3,16 @@ import type { WriteStream } from 'node:tty';
 import { CacheBudget } from '../engine/cache-budget.js';
 import { addCounts, type Counts, noCounts } from '../engine/counts.js';
 import type { TaskHost } from '../engine/host.js';
+import { type Need, waitUntilMet } from '../engine/preparation.js';
 import { Task } from '../engine/task.js';
 import { warnOnce } from '../engine/warnings.js';
+import { MillraceError } from '../errors.js';
 import { formatEventLine } from '../formats/event-lines.js';
 import type { Logger } from '../log.js';
 import { ScratchStore } from '../store/scratch-store.js';
 import type { Topology } from '../topology/graph.js';
 import { type DeadLetterOutput, deadLettersToFile, deadLettersToLog } from './dead-letter-output.js';
-import { type FileFormat, FileReader } from './file-reader.js';
+import { type FileFormat, FileReader, refuseBinary } from './file-reader.js';
 import { findInputs, type InputFile, type InputOption } from './inputs.js';
 import { LineWriter } from './line-writer.js';
 import { Progress } from './progress.js';
@@ -18,6 +20,7 @@ import { Progress } from './progress.js';
 export interface EmbeddedSettings {
   readonly input: readonly InputOption[];
   readonly inputFormat: FileFormat | undefined;
+  readonly encoding: string | undefined;
   readonly output: Writable;
   readonly outputFormat: 'records' | 'events';
   readonly deadLetters: string | undefined;
@@ -38,6 +41,8 @@ export class EmbeddedRun {
   #deadLetters: DeadLetterOutput;
   #progress: Progress | undefined;
   #bytesDone = 0;
+  /** Those that have been printed. */
+  readonly #headers = new Set<string>();
 
   constructor(
     private readonly topology: Topology,
@@ -56,6 +61,7 @@ export class EmbeddedRun {
   async run(): Promise<void> {
     const { input, deadLetters, terminal, signal } = this.settings;
     const files = await findInputs(this.topology, input);
+    for (const file of files) refuseBinary(file, this.settings.inputFormat);
     if (deadLetters !== undefined) this.#deadLetters = await deadLettersToFile(deadLetters, files);
     const total = files.reduce((sum, { size }) => sum + (size ?? Number.NaN), 0);
     this.#progress = terminal && new Progress(terminal, total || undefined);
@@ -71,7 +77,7 @@ export class EmbeddedRun {
 
   async #runFile(file: InputFile, partition: number): Promise<void> {
     const { inputFormat, scratchDir, cacheBytes, signal } = this.settings;
-    const reader = new FileReader(file, inputFormat);
+    const reader = new FileReader(file, inputFormat, this.settings.encoding);
     const store = new ScratchStore(scratchDir);
     const budget = new CacheBudget(cacheBytes, () => [task]);
 
@@ -98,6 +104,7 @@ export class EmbeddedRun {
     });
     try {
       for await (const batch of reader.batches(signal)) {
+        await task.prepare(batch);
         await task.process(batch);
         await checkpoint();
         if (this.outputClosed) return;
@@ -111,11 +118,29 @@ export class EmbeddedRun {
     if (reader.failure) throw reader.failure;
   }
 
+  async #meet(need: Need): Promise<void> {
+    const { log, signal } = this.settings;
+    this.#progress?.hide();
+    await waitUntilMet(need, log, signal).catch((error: unknown) => {
+      if (error !== signal.reason) throw error;
+      throw new MillraceError('STOPPED', `Stopped while step "${need.step}" was waiting, so the output is not whole.`);
+    });
+  }
+
   #hostWith(checkpoint: () => Promise<void>): TaskHost {
     const asEvents = this.settings.outputFormat === 'events';
     return {
+      shows: asEvents ? 'json' : 'values',
       prepare: () => undefined,
-      write: (_topic, event, json) => this.#output.add(asEvents ? formatEventLine(event, json) : json),
+      write: (_topic, event, value, formatter, isText) => {
+        if (formatter?.header !== undefined && !this.#headers.has(formatter.header)) {
+          this.#headers.add(formatter.header);
+          this.#output.add(formatter.header);
+        }
+        if (isText) this.#output.add(asEvents ? formatEventLine(event, value) : value);
+        else this.#output.addBytes(value);
+      },
+      meet: (need) => this.#meet(need),
       deadLetter: (letter) => {
         if (this.settings.deadLetters === undefined) this.#progress?.hide();
         this.#deadLetters.add(letter);

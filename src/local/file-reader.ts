@@ -1,46 +1,64 @@
 import { addAbortSignal } from 'node:stream';
 import type { Input } from '../engine/host.js';
-import { codeOf, MillraceError, messageOf } from '../errors.js';
+import { codeOf, MillraceError, messageOf, UsageError } from '../errors.js';
 import { counted } from '../event/describe.js';
 import { NO_HEADERS } from '../event/event.js';
+import { decoderOf, requireText, wrongEncoding } from '../formats/encoding.js';
 import { parseEventLine } from '../formats/event-lines.js';
-import { type InputFormat, requireText } from '../formats/input-formats.js';
-import { utf8Chunks } from './bytes.js';
+import type { FileLayout } from '../formats/format.js';
+import { type InputFormat, NAMED_PARSERS } from '../formats/input-formats.js';
+import { textOf } from './bytes.js';
 import type { InputFile } from './inputs.js';
-import { type Line, LineSplitter, LongLine } from './lines.js';
+import { LineSplitter, LongLine } from './lines.js';
+import { type Row, RowFinder } from './rows.js';
 
 export type FileFormat = InputFormat | 'events';
 
-/** Reads one file as a stream, and gives its lines as a task's input. */
+/** A file is read by lines, which a binary format does not have. */
+export function refuseBinary({ sources }: InputFile, format: FileFormat | undefined): void {
+  const binary = format === undefined ? sources.find(({ parser }) => parser.binary) : undefined;
+  if (!binary) return;
+  throw new UsageError(
+    'BAD_INPUT',
+    `Step "${binary.name}" reads ${binary.parser.name}, which has no lines. ` +
+      'To try it on a file, write the records as JSON lines, and add --input-format json.',
+  );
+}
+
+/** Reads one file as a stream, and gives its rows as a task's input. */
 export class FileReader {
   /** Before any decompression. */
   bytesRead = 0;
   /** Why the file ended early, if it did. */
   failure: MillraceError | undefined;
-  #line = 0;
+  readonly #rows: RowFinder;
   /** The time of the latest event line, which a line that cannot be read borrows. */
   #timestamp: number;
-  readonly #dropsBlankLines: boolean;
 
   constructor(
     private readonly file: InputFile,
     private readonly format: FileFormat | undefined,
+    private encoding: string | undefined,
   ) {
     this.#timestamp = format === 'events' ? 0 : file.modified;
-    this.#dropsBlankLines = file.sources.every((source) => ['json', 'events'].includes(format ?? source.format ?? ''));
+    this.#rows = new RowFinder(layoutOf(file, format));
   }
 
   /** Ends early, with all that has been read, if the signal aborts or the file fails. */
   async *batches(signal: AbortSignal): AsyncGenerator<Input[]> {
-    const splitter = new LineSplitter();
+    let splitter = new LineSplitter();
     try {
-      for await (const chunk of utf8Chunks(this.#chunks(signal))) {
-        yield splitter.push(chunk).map((line) => this.#inputOf(line));
-      }
+      const { chunks, encoding } = await textOf(this.#chunks(signal), this.encoding);
+      const decode = decoderOf(encoding);
+      this.encoding = decode && encoding;
+      splitter = new LineSplitter(decode);
+      for await (const chunk of chunks) yield this.#rows.push(splitter.push(chunk)).map((row) => this.#inputOf(row));
     } catch (error) {
       if (!signal.aborted) this.failure = this.#explain(error);
+      // With a header that cannot be used, no row can be read.
+      if (error instanceof MillraceError) return;
     }
-    yield splitter.end().map((line) => this.#inputOf(line));
+    yield [...this.#rows.push(splitter.end()), ...this.#rows.end()].map((row) => this.#inputOf(row));
   }
 
   async *#chunks(signal: AbortSignal): AsyncGenerator<Buffer> {
@@ -51,31 +69,42 @@ export class FileReader {
     }
   }
 
-  #inputOf(line: Line): Input {
-    const input = { offset: ++this.#line, timestamp: this.#timestamp, key: null, headers: NO_HEADERS };
-    if (line instanceof LongLine) {
-      const message = `The line has ${counted(line.bytes, 'byte')}, and the limit is 16 MiB. Split it where it is written.`;
+  #inputOf({ line: offset, value, parser }: Row): Input {
+    const timestamp = this.#timestamp;
+    if (value === null || (typeof value === 'string' && this.format !== 'events'))
+      return { offset, timestamp, key: null, headers: NO_HEADERS, value, parser };
+    const input = { offset, timestamp, key: null, headers: NO_HEADERS };
+    if (value instanceof LongLine) {
+      const message = `The line has ${counted(value.bytes, 'byte')}, and the limit is 16 MiB. Split it where it is written.`;
       const error = new MillraceError('LINE_TOO_LONG', message);
-      return { ...input, value: line.start, decoded: { error, truncated: 'Only the start of the line is here.' } };
-    }
-    const value = this.#dropsBlankLines && typeof line === 'string' && line.trim() === '' ? null : line;
-    if (this.format !== 'events' || value === null) {
-      return { offset: input.offset, timestamp: input.timestamp, key: null, headers: NO_HEADERS, value };
+      return { ...input, value: value.start, decoded: { error, truncated: 'Only the start of the line is here.' } };
     }
     try {
+      if (typeof value !== 'string' && this.encoding) throw wrongEncoding(this.encoding);
       const event = parseEventLine(requireText(value));
       this.#timestamp = event.time;
-      return { ...input, timestamp: event.time, value, carried: event, decoded: event };
+      return { offset, timestamp: event.time, key: null, headers: NO_HEADERS, value, carried: event, decoded: event };
     } catch (error) {
       return { ...input, value, decoded: { error } };
     }
   }
 
   #explain(error: unknown): MillraceError {
+    if (error instanceof MillraceError)
+      return new MillraceError(error.code, `Cannot read ${this.file.name}. ${error.message}`);
     const remedy = codeOf(error)?.startsWith('Z_')
       ? 'The gzip data is damaged or cut short: get a whole copy.'
       : 'Check that the file can be read.';
-    const message = `Reading ${this.file.name} failed after ${counted(this.#line, 'line')}: ${messageOf(error)}. ${remedy}`;
+    const message = `Reading ${this.file.name} failed after ${counted(this.#rows.lines, 'line')}: ${messageOf(error)}. ${remedy}`;
     return new MillraceError('READ_FAILED', message, { cause: error });
   }
+}
+
+/** If the sources that read a file lay it out differently, each gets every line. */
+function layoutOf({ sources }: InputFile, format: FileFormat | undefined): FileLayout | undefined {
+  if (format !== undefined) return NAMED_PARSERS[format === 'events' ? 'json' : format].file;
+  const [first, ...others] = sources.map(({ parser }) => parser.file);
+  const agrees = (other: FileLayout | undefined): boolean =>
+    other?.blankLines === first?.blankLines && other?.table === first?.table;
+  return others.every(agrees) ? first : undefined;
 }

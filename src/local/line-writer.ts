@@ -21,6 +21,11 @@ export class LineWriter {
     this.#pending.push(Buffer.from(line), NEWLINE);
   }
 
+  /** Adds bytes that are no line, such as MessagePack. */
+  addBytes(bytes: Uint8Array): void {
+    this.#pending.push(Buffer.from(bytes));
+  }
+
   async flush(): Promise<void> {
     const bytes = Buffer.concat(this.#pending);
     this.#pending = [];

@@ -1,19 +1,10 @@
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Event } from '../event/event.js';
-import { type Field, type FieldName, type FieldPath, fieldPath, fieldReader } from '../event/field.js';
+import { type Field, type FieldName, type FieldPath, fieldReader, lineField } from '../event/field.js';
 import { keyText } from '../event/key.js';
+import { aField, aFieldName, aStepName, aTimeout, either, listOf, type Rule, wholeNumber } from '../options.js';
+import type { StepOptions } from '../topology/graph.js';
 import type { KeyContext } from '../topology/keyed-logic.js';
-import {
-  aField,
-  aFieldName,
-  aStepName,
-  aTimeout,
-  either,
-  listOf,
-  type Rule,
-  wholeNumber,
-} from '../topology/options.js';
-import type { StepOptions } from '../topology/stream.js';
 
 /** The options of every operator that joins lines. */
 export interface LineOptions<R> extends StepOptions {
@@ -39,9 +30,6 @@ export const LINE_RULES: Record<keyof LineOptions<unknown>, Rule> = {
   maxBytes: wholeNumber(1, 2_000_000),
 };
 
-const MESSAGE = fieldPath('message');
-const LOG = fieldPath('log');
-
 const KEYLESS =
   'records with no Kafka key arrive on a topic with several partitions. Shippers scatter such records, so the lines ' +
   'of one writer may land in different partitions, where they cannot be joined. Set a key at the shipper, such as ' +
@@ -52,7 +40,8 @@ export class LineStream<R> {
   readonly timeout: number;
   readonly maxLines: number;
   readonly maxBytes: number;
-  readonly #field: FieldPath | undefined;
+  /** The place of the line in a record. */
+  readonly fieldOf: (record: unknown) => FieldPath;
   readonly #streamOf: (record: R, event: Event<R>) => string | undefined;
   /** The latest tag and its part of the key, since the tag seldom changes. */
   #tag = '';
@@ -62,13 +51,13 @@ export class LineStream<R> {
     this.timeout = parseDuration(options.timeout ?? defaults.timeout) as number;
     this.maxLines = options.maxLines ?? Math.max(1000, defaults.maxLines ?? 0);
     this.maxBytes = options.maxBytes ?? 512_000;
-    this.#field = options.field === undefined ? undefined : fieldPath(options.field);
+    this.fieldOf = lineField(options.field);
     this.#streamOf = streamReader([options.stream ?? []].flat() as Field<R>[]);
   }
 
-  /** The place of the line in this record. */
-  fieldOf(record: unknown): FieldPath {
-    return this.#field ?? (MESSAGE.get(record) === undefined ? LOG : MESSAGE);
+  lineOf({ record }: Event<R>): string | undefined {
+    const line = this.fieldOf(record).get(record);
+    return typeof line === 'string' ? line : undefined;
   }
 
   /** The key of an event's buffer: its tag, and its stream fields or else its Kafka key. */

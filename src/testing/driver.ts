@@ -8,18 +8,8 @@ import { stringifyJson } from '../event/json.js';
 import { textOrBytes } from '../event/text.js';
 import { type Instant, toInstant } from '../event/time.js';
 import { partitionOfKey } from '../kafka/partition.js';
+import { aBoolean, aDuration, anObject, aString, check, checkOptions, oneOf, rule, wholeNumber } from '../options.js';
 import type { Topology } from '../topology/graph.js';
-import {
-  aBoolean,
-  aDuration,
-  anObject,
-  aString,
-  check,
-  checkOptions,
-  oneOf,
-  rule,
-  wholeNumber,
-} from '../topology/options.js';
 import { resolveInput } from '../topology/topics.js';
 import { type Action, type Committed, type OutputEvent, TestPartition } from './test-partition.js';
 
@@ -113,6 +103,11 @@ export class TestDriver<Out = Fields> {
     return this.events(topic).map((event) => event.record);
   }
 
+  /** The text or bytes of `events`, as their formats wrote them. */
+  values(topic?: string): (string | Uint8Array)[] {
+    return this.events(topic).map((event) => event.value);
+  }
+
   /** Feeds one record. Its time moves the clock of its own partition only, as on a busy topic. */
   send(value: Value, options?: SendOptions): Promise<void> {
     return this.sendAll([value], options);
@@ -143,7 +138,10 @@ export class TestDriver<Out = Fields> {
       values,
       (value): Input => ({ ...shared, offset: partition.nextOffset++, value: encode(value) }),
     );
-    await this.#perform([partition], (task) => task.process(inputs));
+    await this.#perform([partition], async (task) => {
+      await task.prepare(inputs);
+      await task.process(inputs);
+    });
   }
 
   /** Moves `now` on, brings every partition's clock up to it, and fires the timers on the way. */

@@ -1,6 +1,8 @@
 import type { Fields } from '../event/event.js';
+import type { AnyParser, Formatter } from '../formats/format.js';
+import { check, rule } from '../options.js';
+import type { SourceOptions } from '../topology/ends.js';
 import { isTopology, type Topology } from '../topology/graph.js';
-import { check, rule } from '../topology/options.js';
 import type { Operator, Stream } from '../topology/stream.js';
 import { topology } from '../topology/topology.js';
 import { type DriverOptions, TestDriver } from './driver.js';
@@ -23,4 +25,18 @@ export function testOperator<In = Fields, Out = In>(
     topology('test', (t) => t.from<In>('input').pipe(operator).to('output')),
     options,
   );
+}
+
+/** A driver for one parser: send it text or bytes, and read its `records` or its `deadLetters`. */
+export function testParser<R>(format: AnyParser<R>, options?: Pick<SourceOptions<R>, 'time' | 'tag'>): TestDriver<R> {
+  // Records are read back as the parser gave them, and not from JSON.
+  const unwritten = { name: 'none', format: () => '' };
+  return testTopology(
+    topology('test', (t) => t.from('input', { ...options, format }).to('output', { format: unwritten })),
+  );
+}
+
+/** A driver for one formatter: send it records, and read its `values` or its `deadLetters`. */
+export function testFormatter<R>(format: Formatter<R>): TestDriver<R> {
+  return testTopology(topology('test', (t) => t.from<R>('input').to('output', { format })));
 }

@@ -5,12 +5,15 @@ import type { TaskHost } from '../engine/host.js';
 import { Task, type TaskSpec } from '../engine/task.js';
 import { type Event, eventOf } from '../event/event.js';
 import { parseJson } from '../event/json.js';
+import { copy } from '../event/record.js';
 import { checkRecordSize, DEFAULT_MAX_BYTES } from '../kafka/record-size.js';
 import { MemoryStore } from './memory-store.js';
 
 /** An event as a reader of its topic would get it. */
 export interface OutputEvent<R> extends Event<R> {
   readonly topic: string;
+  /** What was written: text, or bytes if the formatter gives those. */
+  readonly value: string | Uint8Array;
 }
 
 /** What all partitions have committed. */
@@ -70,13 +73,17 @@ export class TestPartition {
   #host(): TaskHost {
     return {
       prepare: () => undefined,
-      write: (topic, event, value) => {
-        checkRecordSize(topic, DEFAULT_MAX_BYTES, value.length);
-        this.#uncommitted.events.push({ topic, ...eventOf(event, parseJson(Buffer.from(value).toString())) });
+      write: (topic, event, bytes, formatter, isText) => {
+        checkRecordSize(topic, DEFAULT_MAX_BYTES, bytes.length);
+        const value = isText ? Buffer.from(bytes).toString() : new Uint8Array(bytes);
+        const record = formatter ? copy(event.record) : parseJson(value as string);
+        this.#uncommitted.events.push({ topic, value, ...eventOf(event, record) });
       },
       deadLetter: (letter) => {
         this.#uncommitted.deadLetters.push(readBack(encodeDeadLetter(letter, DEFAULT_MAX_BYTES)));
       },
+      // A test should fail at once if a service is down.
+      meet: async (need) => need.attempt(),
       warn: this.warn,
       checkpoint: async () => {},
       // Tests may use any time, and give the same result on any day.

@@ -1,5 +1,7 @@
 import type { Event } from '../event/event.js';
-import type { InputFormat } from '../formats/input-formats.js';
+import type { Field } from '../event/field.js';
+import type { AnyParser, Formatter, Preparation } from '../formats/format.js';
+import type { TimeOption } from '../formats/record-time.js';
 import type { KeyedLogic } from './keyed-logic.js';
 
 /** A topology as plain data. Every step comes after the steps that feed it. */
@@ -15,6 +17,11 @@ export interface Outlet {
   readonly port: string;
 }
 
+export interface StepOptions {
+  /** Identifies the step in dead letters and logs, and names its state if it has any. */
+  readonly name?: string;
+}
+
 export const MAIN_PORT = '';
 
 export type Step = SourceStep | TransformStep | BranchStep | KeyedStep | SinkStep;
@@ -27,13 +34,20 @@ interface Wired {
 export interface SourceStep extends Wired {
   readonly kind: 'source';
   readonly topics: readonly (string | RegExp)[];
-  readonly format: InputFormat | undefined;
+  readonly parser: AnyParser<unknown>;
+  readonly key: { readonly format: AnyParser<unknown>; readonly into?: string } | undefined;
+  readonly time: TimeOption | undefined;
+  readonly tag: Field<never> | undefined;
+  readonly clock: 'kafka' | 'record' | undefined;
+  readonly onError: 'dead-letter' | 'pass' | undefined;
 }
 
 /** A step with no state: an event becomes one, several or none. It must leave the given event as it is. */
 export interface TransformStep extends Wired {
   readonly kind: 'transform';
   readonly apply: (event: Event<unknown>) => Event<unknown> | Event<unknown>[] | undefined;
+  readonly prepare?: (event: Event<unknown>) => Preparation;
+  readonly passOnError?: boolean;
 }
 
 export interface BranchStep extends Wired {
@@ -52,6 +66,9 @@ export interface KeyedStep extends Wired {
 export interface SinkStep extends Wired {
   readonly kind: 'sink';
   readonly topic: string | ((record: unknown, event: Event<unknown>) => string);
+  /** Undefined means JSON. */
+  readonly formatter: Formatter<never> | undefined;
+  readonly key: { readonly format: Formatter<never>; readonly from?: Field<never> } | undefined;
 }
 
 export function isTopology(value: unknown): value is Topology {

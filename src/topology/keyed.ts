@@ -1,7 +1,7 @@
 import { type Field, fieldReader } from '../event/field.js';
+import { aField, aFunction, aStepName, checkOptions, listOf, required, rule, stepLabel } from '../options.js';
 import { type KeyedStep, MAIN_PORT } from './graph.js';
 import type { KeyedLogic, NoSides } from './keyed-logic.js';
-import { aField, aFunction, aStepName, checkOptions, listOf, required, rule, stepLabel } from './options.js';
 import { type Operator, Stream } from './stream.js';
 
 export interface KeyedOptions<In, State, Out, Sides = NoSides> extends KeyedLogic<In, State, Out, Sides> {

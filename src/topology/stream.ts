@@ -1,8 +1,7 @@
 import { UsageError } from '../errors.js';
 import type { Event, Fields, Key } from '../event/event.js';
 import { type Field, fieldReader } from '../event/field.js';
-import type { GraphBuilder } from './builder.js';
-import { MAIN_PORT, type Outlet, type TransformStep } from './graph.js';
+import { TIME_READING_RULES, type TimeReading } from '../event/time-format/time-format.js';
 import {
   aField,
   aFunction,
@@ -15,14 +14,12 @@ import {
   type Rule,
   rule,
   stepLabel,
-} from './options.js';
+} from '../options.js';
+import type { GraphBuilder } from './builder.js';
+import { type SinkOptions, sinkSettings } from './ends.js';
+import { MAIN_PORT, type Outlet, type StepOptions, type TransformStep } from './graph.js';
+import * as steps from './stream-steps.js';
 import { isTopicName, TOPIC_RULE } from './topics.js';
-import * as transforms from './transforms.js';
-
-export interface StepOptions {
-  /** Identifies the step in dead letters and logs, and names its state if it has any. */
-  readonly name?: string;
-}
 
 /** A function for `pipe`. */
 export type Operator<In, Result = Stream<In>> = (input: Stream<In>) => Result;
@@ -61,46 +58,48 @@ export class Stream<R = Fields> {
 
   /** Replaces each record. The callback gets a copy of its own, which it may change and return. */
   map<Out>(change: (record: R, event: Event<R>) => Out, options?: StepOptions): Stream<Mapped<R, Out>> {
-    return this.#transform(this.#name('map', change, aFunction, options), transforms.map, change);
+    return this.#transform(this.#name('map', change, aFunction, options), steps.map, change);
   }
 
   /** Replaces each record with any number of them. */
   flatMap<Out>(expand: (record: R, event: Event<R>) => Iterable<Out>, options?: StepOptions): Stream<Mapped<R, Out>> {
-    return this.#transform(this.#name('flatMap', expand, aFunction, options), transforms.flatMap, expand);
+    return this.#transform(this.#name('flatMap', expand, aFunction, options), steps.flatMap, expand);
   }
 
   /** Keeps the events that pass. The others are counted as dropped. */
   filter<Part extends R>(keep: (record: R, event: Event<R>) => record is Part, options?: StepOptions): Stream<Part>;
   filter(keep: Reader<R, unknown>, options?: StepOptions): Stream<R>;
   filter(keep: Reader<R, unknown>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('filter', keep, aFunction, options), transforms.filter, keep);
+    return this.#transform(this.#name('filter', keep, aFunction, options), steps.filter, keep);
   }
 
   /** Looks at each event. After a crash it sees uncommitted ones again, so its effects are not exactly once. */
   peek(look: Reader<R, void>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('peek', look, aFunction, options), transforms.peek, look);
+    return this.#transform(this.#name('peek', look, aFunction, options), steps.peek, look);
   }
 
   /** Takes the Kafka key from a field. Numbers and objects become their JSON text, and a missing field no key. */
   withKey(field: Field<R>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('withKey', field, aField, options), transforms.withKey, fieldReader(field));
+    return this.#transform(this.#name('withKey', field, aField, options), steps.withKey, fieldReader(field));
   }
 
-  /** Takes the time from a field that holds RFC 3339 text, a Date, or milliseconds since 1970. */
-  withTime(field: Field<R>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('withTime', field, aField, options), transforms.withTime, fieldReader(field));
+  /** Takes the time from a field. With no format, that holds RFC 3339 text, a Date, or milliseconds since 1970. */
+  withTime(field: Field<R>, options: StepOptions & TimeReading = {}): Stream<R> {
+    checkOptions(stepLabel('withTime', options), options, { name: aStepName, ...TIME_READING_RULES });
+    const name = this.#name('withTime', field, aField, { name: options.name });
+    return this.#transform(name, (read) => steps.withTime(read, options), fieldReader(field));
   }
 
   /** Sets the tag to the given text, or to what a function returns. */
   withTag(tag: string | Reader<R, string>, options?: StepOptions): Stream<R> {
     const name = this.#name('withTag', tag, either(aString, aFunction), options);
-    return this.#transform(name, transforms.withTag, typeof tag === 'function' ? tag : () => tag);
+    return this.#transform(name, steps.withTag, typeof tag === 'function' ? tag : () => tag);
   }
 
   /** Adds or replaces headers. One that is set to undefined is removed. */
   withHeaders(headers: HeaderChanges | Reader<R, HeaderChanges>, options?: StepOptions): Stream<R> {
     const name = this.#name('withHeaders', headers, either(anObject, aFunction), options);
-    return this.#transform(name, transforms.withHeaders, typeof headers === 'function' ? headers : () => headers);
+    return this.#transform(name, steps.withHeaders, typeof headers === 'function' ? headers : () => headers);
   }
 
   /** Sends each event to the first branch whose test it passes, or else to `rest`. */
@@ -109,7 +108,7 @@ export class Stream<R = Fields> {
     options?: StepOptions,
   ): { readonly [Name in keyof Tests]: Stream<Narrowed<R, Tests[Name]>> } & { readonly rest: Stream<R> } {
     const name = this.#name('branch', tests, anObject, options);
-    const entries = Object.entries(tests) as [string, transforms.Callback][];
+    const entries = Object.entries(tests) as [string, steps.Callback][];
     for (const [port, test] of entries) {
       check(`Step "${name}"`, `the branch "${port}"`, test, aFunction);
       // JavaScript moves integer keys to the front, which would change which test comes first.
@@ -137,10 +136,11 @@ export class Stream<R = Fields> {
     return operator(this);
   }
 
-  /** Writes each record as JSON to a topic, or to the topic that a function names. */
-  to(topic: string | Reader<R, string>, options?: StepOptions): void {
-    const name = this.#name('to', topic, either(rule(TOPIC_RULE, isTopicName), aFunction), options);
-    this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: topic as string });
+  /** Writes each record to a topic, or to the topic that a function names. */
+  to(topic: string | Reader<R, string>, options: SinkOptions<R> = {}): void {
+    const settings = sinkSettings(stepLabel('to', options), options as SinkOptions<never>);
+    const name = this.#name('to', topic, either(rule(TOPIC_RULE, isTopicName), aFunction), { name: options.name });
+    this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: topic as string, ...settings });
   }
 
   /** Checks a method's arguments, and names its step. */
@@ -153,10 +153,10 @@ export class Stream<R = Fields> {
 
   #transform<Out>(
     name: string,
-    build: (callback: transforms.Callback) => TransformStep['apply'],
+    build: (callback: steps.Callback) => TransformStep['apply'],
     callback: (record: R, event: Event<R>) => unknown,
   ): Stream<Out> {
-    this.graph.add({ kind: 'transform', name, inputs: this.outlets, apply: build(callback as transforms.Callback) });
+    this.graph.add({ kind: 'transform', name, inputs: this.outlets, apply: build(callback as steps.Callback) });
     return new Stream(this.graph, [{ step: name, port: MAIN_PORT }]);
   }
 }

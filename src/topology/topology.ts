@@ -1,32 +1,28 @@
 import { UsageError } from '../errors.js';
 import type { Fields } from '../event/event.js';
-import { INPUT_FORMATS, type InputFormat } from '../formats/input-formats.js';
+import type { AnyParser } from '../formats/format.js';
+import { aFunction, aPattern, check, either, listOf, rule, stateless, stepLabel } from '../options.js';
 import { GraphBuilder } from './builder.js';
+import { type SourceOptions, sourceSettings } from './ends.js';
 import { MAIN_PORT, type Topology } from './graph.js';
-import {
-  aFunction,
-  aPattern,
-  aStepName,
-  check,
-  checkOptions,
-  either,
-  listOf,
-  oneOf,
-  rule,
-  stateless,
-  stepLabel,
-} from './options.js';
-import { type StepOptions, Stream } from './stream.js';
+import { Stream } from './stream.js';
 import { isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from './topics.js';
 
-export interface SourceOptions extends StepOptions {
-  /** How a value becomes a record. The default is `auto`. */
-  readonly format?: InputFormat;
-}
+type Topics = string | RegExp | readonly (string | RegExp)[];
 
 export interface TopologyBuilder {
-  /** Reads a topic, several, or all that match a pattern. `R` declares the records' type; it is not checked. */
-  from<R = Fields>(topics: string | RegExp | readonly (string | RegExp)[], options?: SourceOptions): Stream<R>;
+  /** With `onError: 'pass'`, a record may also be the text that did not parse. */
+  from<R = Fields>(
+    topics: Topics,
+    options: SourceOptions<R> & { readonly onError: 'pass' },
+  ): Stream<R | { message: string }>;
+  /** With a key that goes into a field, the record has that field too. */
+  from<R = Fields, KeyValue = unknown, Into extends string = string>(
+    topics: Topics,
+    options: SourceOptions<R> & { readonly key: { readonly format: AnyParser<KeyValue>; readonly into: Into } },
+  ): Stream<R & Partial<Record<Into, KeyValue>>>;
+  /** Reads a topic, several, or all that match a pattern. With no parser to tell, `R` declares the records' type. */
+  from<R = Fields>(topics: Topics, options?: SourceOptions<R>): Stream<R>;
 }
 
 const anId = rule(
@@ -41,13 +37,13 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
   check(`Topology "${id}"`, 'the second argument', define, aFunction);
   const graph = new GraphBuilder();
   define({
-    from<R>(given: string | RegExp | readonly (string | RegExp)[], options: SourceOptions = {}): Stream<R> {
+    from<R>(given: Topics, options: SourceOptions<R> = {}): Stream<R> {
       const label = stepLabel('from', options);
       check(label, 'the input', given, Array.isArray(given) ? listOf(aSource) : aSource);
-      checkOptions(label, options, { name: aStepName, format: oneOf(INPUT_FORMATS) });
+      const settings = sourceSettings(label, options as SourceOptions<never>);
       const name = options.name ?? graph.freeName('from');
       const topics = [given].flat().map((topic) => (typeof topic === 'string' ? topic : stateless(topic)));
-      graph.add({ kind: 'source', name, inputs: [], topics, format: options.format });
+      graph.add({ kind: 'source', name, inputs: [], topics, ...settings });
       return new Stream(graph, [{ step: name, port: MAIN_PORT }]);
     },
   });

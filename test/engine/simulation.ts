@@ -70,6 +70,7 @@ export async function simulate(topology, inputs, { seed, batch, cacheBytes, comm
     write: (topic, { tag, time, key, origin }, json) =>
       pending.push(`${topic} ${tag} ${time} ${key} ${origin.offset} ${Buffer.from(json)}`),
     deadLetter: (letter) => pending.push(encodeDeadLetter(letter)),
+    meet: (need) => need.attempt(),
     warn() {},
     checkpoint,
     wallClock: () => Infinity,

@@ -5,10 +5,9 @@ import { testOperator } from 'millrace/testing';
 import { expect, test } from 'vitest';
 
 const folder = new URL('../fixtures/traces/', import.meta.url);
-const cases = readdirSync(folder)
-  .flatMap((file) => JSON.parse(readFileSync(new URL(file, folder), 'utf8')).map((each) => ({ file, ...each })))
-  // Its trace is JavaScript's.
-  .filter(({ name }) => name !== 'error-line-shortly-before-a-trace');
+const cases = readdirSync(folder).flatMap((file) =>
+  JSON.parse(readFileSync(new URL(file, folder), 'utf8')).map((each) => ({ file, ...each })),
+);
 
 const HEADER = 'java.lang.IllegalStateException: cart is locked';
 const FRAME = '\tat shop.Cart.add(Cart.java:31)';
@@ -40,6 +39,18 @@ test('all cases come out right when they are interleaved, with a crash after eve
     const found = driver.records().filter(({ pod }) => pod.n === n);
     expect(found.map(({ log }) => log)).toEqual(groups.map((group) => group.join('\n')));
   }
+});
+
+test('an ordinary line between any two traces keeps all three apart', async () => {
+  const traces = cases.flatMap(({ groups }) => groups.filter((group) => group.length > 1));
+  const pairs = fc.array(fc.constantFrom(...traces), { minLength: 20, maxLength: 20 });
+  await fc.assert(
+    fc.asyncProperty(pairs, async (picked) => {
+      const groups = picked.flatMap((trace) => [trace, ['Worker 3 is idle']]);
+      expect(await detect(groups.flat())).toEqual(groups.map((group) => group.join('\n')));
+    }),
+    { seed: 6, numRuns: 150 },
+  );
 });
 
 test('whatever the lines and caps, each comes out once and in order, within the caps', async () => {
@@ -112,4 +123,100 @@ test('lines of half a megabyte that nearly match pass through unchanged', async 
   expect(await detect(lines.flatMap((line) => [HEADER, 'INFO x', line]))).toEqual(
     lines.flatMap((line) => [HEADER, 'INFO x', line]),
   );
+});
+
+async function described(lines, options = {}) {
+  const driver = testOperator(detectExceptions({ describeIn: 'exception', ...options }));
+  await driver.sendAll(lines.map((message) => ({ message })));
+  await driver.end();
+  return driver.records();
+}
+
+test.for(cases.filter(({ file }) => file !== 'negative.json'))('$file: $name names its language', async (each) => {
+  const language = each.language ?? each.file.replace('.json', '').replace('js', 'javascript');
+  const found = (await described(each.groups.flat())).flatMap(({ exception }) => exception ?? []);
+  expect(new Set(found.map((info) => info.language))).toEqual(new Set([language]));
+  if (each.class) expect(found[0].class).toBe(each.class);
+  expect(await detect(each.groups.flat(), { languages: [language] })).toEqual(
+    each.groups.map((group) => group.join('\n')),
+  );
+});
+
+test.for([
+  ['uncaught-simple', 'java.lang.NumberFormatException'],
+  ['class-name-without-exception-suffix', 'com.acme.ledger.Transfer$InsufficientFunds'],
+  ['logger-prefix-on-first-line', 'java.util.concurrent.TimeoutException'],
+  ['chained-during-handling', 'FileNotFoundError'],
+  ['exception-group', 'ExceptionGroup'],
+  ['uncaught-with-excerpt', 'Error'],
+  ['aggregate-error', 'AggregateError'],
+  ['aspnet-console-indented', 'System.ArgumentOutOfRangeException'],
+  ['dotnet-unhandled', 'System.NullReferenceException'],
+  ['panic-index', 'runtime error'],
+  ['logger-error', 'ZeroDivisionError'],
+  ['rails-controller', 'ArgumentError'],
+  ['next-chained', 'App\\Billing\\GatewayException'],
+  ['exception-as-string', 'OutOfRangeException'],
+  ['bad-state', 'StateError'],
+  ['genserver-terminating', 'KeyError'],
+])('the class in %s is %s', async ([name, wanted]) => {
+  const records = await described(cases.find((each) => each.name === name).groups.flat());
+  expect(records.flatMap(({ exception }) => exception?.class ?? [])).toEqual([wanted]);
+});
+
+const FAILED = '10:00:01.120 ERROR shop.Cart - checkout failed';
+
+test.for([
+  ['joins it', true, [FAILED, HEADER, FRAME], [3]],
+  ['joins only the last one', true, [FAILED, FAILED, HEADER, FRAME, FAILED], [1, 3, 1]],
+  ['joins its indented message', true, ['fail: Shop[1]', '      It failed.', HEADER, FRAME], [4]],
+  ['joins one that names the exception', true, [`${FAILED}: ${HEADER}`, HEADER, FRAME], [3]],
+  ['leaves a calm line alone', true, ['INFO ready', HEADER, FRAME], [1, 2]],
+  [
+    'leaves a line alone that no trace follows',
+    true,
+    [FAILED, 'ready', HEADER, FRAME, FAILED, HEADER],
+    [1, 1, 2, 1, 1],
+  ],
+  ['takes a pattern', /^INFO/, ['INFO ready', HEADER, FRAME, FAILED, HEADER, FRAME], [3, 1, 2]],
+  ['keeps to the cap', true, [FAILED, HEADER, FRAME, FRAME, FRAME], [1, 4]],
+])("with joinLogLine, of a logger's line it %s", async ([, joinLogLine, lines, sizes]) => {
+  const driver = testOperator(detectExceptions({ joinLogLine, maxLines: 4, describeIn: 'exception' }), {
+    cacheBytes: 0,
+  });
+  for (const line of lines) {
+    await driver.send(line);
+    await driver.crash();
+  }
+  await driver.advance('5s');
+  const events = driver.records().map(({ message }) => message.split('\n'));
+  expect(events.flat()).toEqual(lines);
+  expect(events.map((event) => event.length)).toEqual(sizes);
+  expect(driver.records().find(({ exception }) => exception).exception.class).toBe('java.lang.IllegalStateException');
+});
+
+const LUA = {
+  name: 'lua',
+  start: [{ pattern: /^LUA: /gi, next: 'message' }],
+  states: {
+    message: [{ pattern: /^stack traceback:$/, next: 'frames', proves: true }],
+    frames: [{ pattern: /^\t/, next: 'frames', proves: true }],
+  },
+};
+
+test("takes a grammar of the user's, beside the built-in ones or alone", async () => {
+  const lines = ['lua: a.lua:1: no', 'stack traceback:', '\t[C]: in ?', HEADER, FRAME];
+  expect((await described(lines, { grammars: [LUA] })).map(({ exception }) => exception.language)).toEqual([
+    'lua',
+    'java',
+  ]);
+  expect(await detect(lines, { grammars: [LUA], languages: [] })).toHaveLength(3);
+});
+
+test.for([
+  [{ ...LUA, start: [{ pattern: /a/, next: 'mesage' }] }, /"next" must be one of message, frames/],
+  [{ ...LUA, states: { message: [] } }, /no rule proves/],
+  [{ ...LUA, name: 'a:b' }, /"name" must be a word/],
+])('refuses a grammar that is not well formed', ([grammar, message]) => {
+  expect(() => detectExceptions({ grammars: [grammar] })).toThrow(message);
 });

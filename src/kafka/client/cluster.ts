@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../../log.js';
+import { unlessAborted } from '../../waiting.js';
 import { nameOf, type TopicPartition } from '../partition.js';
-import { unlessAborted } from '../waiting.js';
 import { type Api, FindCoordinator, Metadata, type ResponseOf } from '../wire/apis.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
 import { type Address, formatAddress } from './address.js';

@@ -1,6 +1,6 @@
 import { MillraceError } from '../../errors.js';
+import { Bell, sharedController } from '../../waiting.js';
 import { groupBy, nameOf } from '../partition.js';
-import { Bell, sharedController } from '../waiting.js';
 import { Fetch, type ResponseOf } from '../wire/apis.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
 import { type Address, formatAddress } from './address.js';

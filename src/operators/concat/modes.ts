@@ -1,7 +1,7 @@
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import { type FieldPath, fieldPath } from '../../event/field.js';
-import { stateless } from '../../topology/options.js';
+import { stateless } from '../../options.js';
 import type { ConcatOptions, DockerFormat } from './options.js';
 
 /** What a line is to its stream's buffer. */

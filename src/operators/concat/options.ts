@@ -14,7 +14,7 @@ import {
   rule,
   stepLabel,
   wholeNumber,
-} from '../../topology/options.js';
+} from '../../options.js';
 import { LINE_RULES, type LineOptions } from '../line-stream.js';
 
 export const DOCKER_FORMATS = ['fluentd', 'journald', 'journald-lowercase'] as const;

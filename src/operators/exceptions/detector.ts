@@ -2,9 +2,11 @@ import type { Event } from '../../event/event.js';
 import type { LineStream } from '../line-stream.js';
 import type { Matcher, Positions } from './matcher.js';
 
-/** What one stream holds while a trace may be under way. This is detectExceptions' stored state. */
+/** What one stream holds while a trace may be under way. */
 export interface Trace<R> {
   readonly positions: Positions;
+  /** Set once a line has proven the trace. */
+  readonly language: string | undefined;
   /** The event of the first line. */
   readonly first: Event<R>;
   /** What the proven lines add to the first one. */
@@ -18,8 +20,20 @@ export interface Trace<R> {
   readonly broken: boolean;
 }
 
+/** A trace that has ended. */
+export interface Found<R> {
+  readonly first: Event<R>;
+  readonly text: string;
+  /** The text without a logger's line that was joined to it. */
+  readonly ownText: string;
+  readonly lines: number;
+  readonly language: string;
+}
+
 export interface Output<R> {
-  emit(record: R, like: Event<R>): void;
+  /** Takes an event that is no part of a trace. */
+  line(event: Event<R>): void;
+  trace(found: Found<R>): void;
 }
 
 /** Gathers the lines of traces, and lets all others through in their order. It keeps no state of its own. */
@@ -32,10 +46,10 @@ export class Detector<R> {
 
   /** Takes the next event of a stream, and gives what the stream holds afterwards. */
   feed(held: Trace<R> | undefined, event: Event<R>, output: Output<R>): Trace<R> | undefined {
-    const line = this.#lineOf(event);
+    const line = this.stream.lineOf(event);
     if (line === undefined) {
       this.flush(held, output);
-      output.emit(event.record, event);
+      output.line(event);
       return undefined;
     }
     for (let trace = held; trace; trace = this.#release(trace, output)) {
@@ -44,12 +58,21 @@ export class Detector<R> {
     }
     const match = this.matcher.start(line);
     if (!match) {
-      output.emit(event.record, event);
+      output.line(event);
       return undefined;
     }
-    const { positions } = match;
+    const { positions, language } = match;
     const bytes = Buffer.byteLength(line);
-    const opened = { positions, first: event, rest: '', waiting: [], lines: 1, bytes, broken: line.endsWith('\n') };
+    const opened = {
+      positions,
+      language,
+      first: event,
+      rest: '',
+      waiting: [],
+      lines: 1,
+      bytes,
+      broken: line.endsWith('\n'),
+    };
     return this.#unlessFull(opened, output);
   }
 
@@ -64,24 +87,34 @@ export class Detector<R> {
     if (!match) return undefined;
     let { rest, broken } = trace;
     for (const held of waiting) {
-      const text = this.#lineOf(held) as string;
+      const text = this.stream.lineOf(held) as string;
       rest += this.#breakUnless(broken) + text;
       broken = text.endsWith('\n');
     }
     const added = this.#breakUnless(broken) + line;
     const bytes = trace.bytes + added.length - line.length + Buffer.byteLength(line);
     if (bytes > this.stream.maxBytes) return undefined;
-    const { positions } = match;
+    const { positions, language } = match;
     const lines = trace.lines + 1;
-    return match.proven
-      ? { positions, first, rest: rest + added, waiting: [], lines, bytes, broken: line.endsWith('\n') }
-      : { positions, first, rest: trace.rest, waiting: [...waiting, event], lines, bytes, broken: trace.broken };
+    return language
+      ? { positions, language, first, rest: rest + added, waiting: [], lines, bytes, broken: line.endsWith('\n') }
+      : {
+          positions,
+          language: trace.language,
+          first,
+          rest: trace.rest,
+          waiting: [...waiting, event],
+          lines,
+          bytes,
+          broken: trace.broken,
+        };
   }
 
   /** Emits the proven part. The lines that were waiting are read again, and may hold the start of another trace. */
-  #release({ first, rest, waiting }: Trace<R>, output: Output<R>): Trace<R> | undefined {
-    if (rest === '') output.emit(first.record, first);
-    else output.emit(this.stream.fieldOf(first.record).set(first.record, this.#lineOf(first) + rest), first);
+  #release({ language, first, rest, waiting, lines }: Trace<R>, output: Output<R>): Trace<R> | undefined {
+    const text = this.stream.lineOf(first) + rest;
+    if (language === undefined) output.line(first);
+    else output.trace({ first, text, ownText: text, lines: lines - waiting.length, language });
     let held: Trace<R> | undefined;
     for (const event of waiting) held = this.feed(held, event, output);
     return held;
@@ -91,11 +124,6 @@ export class Detector<R> {
     if (trace.lines < this.stream.maxLines && trace.bytes < this.stream.maxBytes) return trace;
     this.flush(trace, output);
     return undefined;
-  }
-
-  #lineOf({ record }: Event<R>): string | undefined {
-    const line = this.stream.fieldOf(record).get(record);
-    return typeof line === 'string' ? line : undefined;
   }
 
   #breakUnless(broken: boolean): string {

@@ -54,15 +54,15 @@ export async function javaClient(brokers: string) {
     },
 
     /** All that the topic holds, partition by partition. */
-    async read(topic: string, isolation = 'read_committed') {
+    async read(topic: string, isolation = 'read_committed', decode = toText) {
       const records = await ask('read', { topic, isolation });
       return records
         .sort(([a], [b]) => a - b)
         .map(([partition, timestamp, key, value, headers]) => ({
           partition,
           timestamp,
-          key: toText(key),
-          value: toText(value),
+          key: decode(key),
+          value: decode(value),
           headers: headers.map(([name, bytes]) => [name, toText(bytes)]),
         }));
     },

@@ -8,6 +8,9 @@ import { javaClient } from './java-client.js';
 /** A test that needs Kafka. */
 export const test = inject('brokers') ? vitestTest.concurrent : vitestTest.skip;
 
+/** One that must not run beside others. */
+export const testAlone = inject('brokers') ? vitestTest : vitestTest.skip;
+
 /** Waits until a check passes. The limit only catches a hang. */
 export const eventually = (check) => vi.waitFor(check, { timeout: 120_000, interval: 100 });
 
@@ -31,9 +34,9 @@ export async function scene(context, kafka, { partitions = 1, settings = {}, bro
   await eventually(async () => expect((await kafka.ask('describeTopic', { topic: input })).leaders).not.toContain(-1));
 
   /** `steps` goes between the input and the output. */
-  function start(steps, { from = input, to = output, ...options } = {}) {
+  function start(steps, { from = input, to = output, source, sink, ...options } = {}) {
     const logger = memoryLogger();
-    const defined = topology(id, (t) => t.from(from).pipe(steps).to(to));
+    const defined = topology(id, (t) => t.from(from, source).pipe(steps).to(to, sink));
     const running = run(defined, { brokers, stateDir: firstFolder, sessionTimeout: '30s', logger, ...options });
     running.done.catch(() => {});
     context.onTestFinished(async () => {

@@ -1,8 +1,18 @@
-import { ANY_LINE, type Grammar, LOGGER_LINE, maybe, never, type Rule, sure } from '../grammar.js';
+import { type Grammar, type GrammarRule, maybe, sure } from '../grammar.js';
+import {
+  anyOf,
+  BLANK_LINE,
+  firstGroup,
+  INDENT,
+  LOOSE_FRAME,
+  linesAfterMention,
+  MENTION,
+  messageLines,
+} from './common.js';
 
-// Java, and the other languages of the JVM: Throwable.printStackTrace, Logback, Log4j and Reactor.
+// Java, and the other languages of the JVM: Throwable.printStackTrace, Logback, Log4j, Reactor and thread dumps.
 
-type State = 'mention' | 'message' | 'frames' | 'cause' | 'reactor';
+type State = 'mention' | 'message' | 'frames' | 'heading' | 'cause' | 'reactor' | 'thread';
 
 /** A qualified class name, or a plain one that ends as exceptions do. */
 const CLASS = String.raw`(?:(?:[a-z_][\w$]*\.)+[A-Z][\w$]*|[A-Z][\w$]*(?:Exception|Error|Throwable))`;
@@ -10,56 +20,60 @@ const CLASS = String.raw`(?:(?:[a-z_][\w$]*\.)+[A-Z][\w$]*|[A-Z][\w$]*(?:Excepti
 /** The line that printStackTrace begins with. */
 const HEADER = new RegExp(`^(?:Exception in thread "|${CLASS}(?::|$))`);
 
-/** A class name after a logger's prefix, or in a sentence. */
-const MENTION = /\w(?:Exception|Error|Throwable)\b|[a-z]\.[A-Z]\w*\$[A-Z]|: [a-z]+\.[a-z]\w*\.[\w.]*[A-Z]\w*: /;
-
-/** Some shippers strip the indentation, and rsyslog writes a tab as #011. */
-const INDENT = String.raw`^(?:\s|#011)*`;
+/** A class after a logger's prefix, whose name does not end as those of exceptions do. */
+const OTHER_CLASS = /Throwable\b|\$[A-Z]\w*(?::|$)|: [a-z]+\.[a-z]\w*\.(?:\w+\.)*[A-Z]\w*: /;
 
 /** "at a.B.c(B.java:1)". Kotlin and Groovy allow spaces in a method's name. */
 const FRAME = new RegExp(String.raw`${INDENT}at [^\s(.]+\.(?:[^\s(]+\(|[^(]+\([\w$-]+\.(?:kt|groovy|scala):\d+\))`);
 const OMITTED = new RegExp(
-  String.raw`${INDENT}\.\.\. (?:\d+ (?:more|common frames|frames|\w+ elided|elided)|suppressed \d)`,
+  String.raw`${INDENT}\.\.\. (?:\d+ (?:more|common frames|frames|\w+ elided|elided|trimmed)|suppressed \d|\[\d+ frames)`,
 );
 const CAUSE = new RegExp(
   String.raw`${INDENT}(?:Caused by|Suppressed|Wrapped by): (?:\[CIRCULAR REFERENCE|${CLASS}(?::|$))`,
 );
-const CIRCULAR = new RegExp(String.raw`${INDENT}\[CIRCULAR REFERENCE`);
+const ASIDE = new RegExp(
+  String.raw`${INDENT}(?:\[CIRCULAR REFERENCE|\(Coroutine (?:boundary|creation)|- (?:locked|waiting|parking|eliminated) )`,
+);
 
 /** Whatever can follow a frame. */
-const TRACE_LINES: Rule<State>[] = [
+const TRACE_LINES: GrammarRule<State>[] = [
   sure(FRAME, 'frames'),
-  sure(OMITTED, 'frames'),
+  sure(anyOf(OMITTED, ASIDE), 'frames'),
   sure(CAUSE, 'cause'),
-  sure(CIRCULAR, 'frames'),
 ];
 
-/** A message can span lines. They count once a frame follows, unless another trace or log line has begun. */
-function messageLines(state: State): Rule<State>[] {
-  return [never(HEADER), never(LOGGER_LINE), maybe(ANY_LINE, state)];
-}
+const NAMED = new RegExp(String.raw`^Exception in thread "[^"]*" ([\w.$]+)|(?<![\w.$])(${CLASS})(?::|$)`);
 
 export const java: Grammar<State> = {
-  start: [maybe(HEADER, 'message'), maybe(MENTION, 'mention')],
+  name: 'java',
+  start: [
+    maybe(HEADER, 'message'),
+    maybe(/^"[^"]*" (?:#\d+ |daemon |prio=|Id=\d|os_prio=)/, 'thread'),
+    maybe(MENTION, 'mention'),
+    maybe(OTHER_CLASS, 'mention'),
+  ],
   states: {
-    // A mere mention is common, so it holds few lines back, and gives way to a later one.
-    mention: [sure(FRAME, 'frames'), never(HEADER), never(MENTION), never(LOGGER_LINE), maybe(ANY_LINE, 'mention', 4)],
-    message: [...TRACE_LINES, ...messageLines('message')],
+    mention: [sure(FRAME, 'frames'), ...linesAfterMention('mention', anyOf(HEADER, OTHER_CLASS))],
+    message: [...TRACE_LINES, ...messageLines('message', HEADER)],
     frames: [
       ...TRACE_LINES,
-      // Jetty and Spring print causes under headings of their own.
-      maybe(/^(?:Caused by|Nested exception is|Driver stacktrace):\s*$/, 'message', 1),
-      maybe(/^\s*$/, 'frames', 1),
+      sure(LOOSE_FRAME, 'frames'),
+      // Jetty, Spring and Spark print causes under headings of their own.
+      maybe(/^(?:Caused by|Nested exception is|Driver stacktrace):\s*$/, 'heading', 2),
+      maybe(BLANK_LINE, 'frames', 1),
     ],
+    heading: [sure(FRAME, 'frames'), maybe(HEADER, 'message')],
     cause: [
       ...TRACE_LINES,
       sure(/^(?:Error has been observed at the following site\(s\):|Assembly trace from producer )/, 'reactor'),
-      ...messageLines('cause'),
+      ...messageLines('cause', HEADER),
     ],
     reactor: [
       ...TRACE_LINES,
       sure(/^(?:\t|Error has been observed at|(?:Original )?Stack [Tt]race:$)/, 'reactor'),
       sure(/^\s+(?:\*_|\|_)/, 'reactor'),
     ],
+    thread: [sure(/^\s+java\.lang\.Thread\.State: /, 'frames'), sure(FRAME, 'frames')],
   },
+  classOf: (lines) => firstGroup(lines.slice(0, 1), NAMED),
 };

@@ -1,8 +1,20 @@
-import { ANY_LINE, BLANK_LINE, type Grammar, LOGGER_LINE, maybe, never, sure } from '../grammar.js';
+import { type Grammar, type GrammarRule, maybe, never, sure } from '../grammar.js';
+import { ANY_LINE, anyOf, BLANK_LINE, firstGroup, LOGGER_LINE } from './common.js';
 
 // Python 2.7 to 3.14: tracebacks, chains of them, exception groups, and the reports of threads and of syntax errors.
 
-type State = 'announced' | 'traceback' | 'frames' | 'unindented' | 'raised' | 'chained' | 'group' | 'located';
+type State =
+  | 'announced'
+  | 'traceback'
+  | 'frames'
+  | 'unindented'
+  | 'raised'
+  | 'quoted'
+  | 'chained'
+  | 'group'
+  | 'located'
+  | 'fatal'
+  | 'stack';
 
 const TRACEBACK = /Traceback \(most recent call last\):\s*$/;
 const GROUP = /\+ Exception Group Traceback \(most recent call last\):\s*$/;
@@ -20,22 +32,41 @@ const SURELY_RAISED = /^(?:[\w<>]+\.)*(?:[A-Z]\w*(?:: |$)|(?:error|timeout|gaier
 const CHAIN = /^(?:During handling of the above exception, another|The above exception was the direct cause of the)/;
 
 /** Lines that well-known libraries add to a message: SQLAlchemy, psycopg, Pydantic and httpx. */
-const MESSAGE_DETAIL = new RegExp(
-  [
-    /^(?:\[SQL: |\[parameters: |\(Background on this error at: )/,
-    /^(?:(?:DETAIL|HINT|CONTEXT|QUERY): {2}|LINE \d+: |\s+\^$)/,
-    /^ {2}\S.* (?:\[type=|\(type=)/,
-    /^\s*For (?:further|more) information (?:visit|check:) http/,
-  ]
-    .map((pattern) => pattern.source)
-    .join('|'),
+const MESSAGE_DETAIL = anyOf(
+  /^(?:\[SQL: |\[parameters: |\(Background on this error at: )/,
+  /^(?:(?:DETAIL|HINT|CONTEXT|QUERY): {2})/,
+  /^ {2}\S.* (?:\[type=|\(type=)/,
+  /^\s*For (?:further|more) information (?:visit|check:) http/,
 );
 
+/** Further lines of a message, and notes, look like any text. They count if something sure follows. */
+const AFTER_RAISED: GrammarRule<State>[] = [
+  sure(CHAIN, 'chained'),
+  sure(/^LINE \d+: /, 'quoted'),
+  sure(MESSAGE_DETAIL, 'raised'),
+  never(LOGGER_LINE),
+  never(TRACEBACK),
+  maybe(ANY_LINE, 'raised', 12),
+];
+
+/** The stacks that faulthandler, and logging's stack_info, print. No exception follows them. */
+const STACK =
+  /^(?:(?:Current t|T)hread 0x\w+ (?:\[[^\]]*\] )?\(most recent call first\)|Stack \(most recent call \w+\)):$/;
+
+/** The last exception in a chain is the one that was not caught. */
+function classOf(lines: readonly string[]): string | undefined {
+  const last = lines.findLastIndex((line) => /^(?: {2}\|)?\s*File "/.test(line));
+  return firstGroup(lines.slice(last + 1), /^(?: {2}\| )?([A-Za-z_][\w.<>]*)(?::|$)/);
+}
+
 export const python: Grammar<State> = {
+  name: 'python',
   start: [
     maybe(GROUP, 'group'),
     maybe(TRACEBACK, 'traceback'),
     maybe(/^(?:Exception in thread [^"].*:$|Exception ignored (?:in|on|while)\b|Process [\w:-]+:$)/, 'announced'),
+    maybe(/^(?:Fatal Python error: |Timeout \(\d+:)/, 'fatal'),
+    maybe(STACK, 'stack'),
     // A syntax error in the main script has no "Traceback" line.
     maybe(/^ {2}File "[^"]*", line \d+$/, 'located'),
   ],
@@ -50,14 +81,8 @@ export const python: Grammar<State> = {
       sure(SURELY_RAISED, 'raised'),
       maybe(ANY_LINE, 'unindented', 4),
     ],
-    // Further lines of a message, and notes, look like any text. They count if something sure follows.
-    raised: [
-      sure(CHAIN, 'chained'),
-      sure(MESSAGE_DETAIL, 'raised'),
-      never(LOGGER_LINE),
-      never(TRACEBACK),
-      maybe(ANY_LINE, 'raised', 12),
-    ],
+    raised: AFTER_RAISED,
+    quoted: [sure(/^\s+\^$/, 'raised'), ...AFTER_RAISED],
     chained: [
       maybe(BLANK_LINE, 'chained', 2),
       sure(GROUP, 'group'),
@@ -67,5 +92,12 @@ export const python: Grammar<State> = {
     ],
     group: [sure(/^\s*(?:\|(?: |$)|\+[-+]{2})/, 'group'), sure(CHAIN, 'chained'), maybe(BLANK_LINE, 'group', 1)],
     located: [sure(/^(?:Syntax|Indentation|Tab)Error: /, 'raised'), maybe(/^\s+\S/, 'located', 3)],
+    fatal: [
+      sure(STACK, 'stack'),
+      sure(/^Extension modules: /, 'stack'),
+      maybe(/^(?:\s*$|Python runtime state: )/, 'fatal', 2),
+    ],
+    stack: [sure(/^(?: {2}(?:File "|<no Python frame>|\.\.\.)| {4}\S)/, 'stack'), maybe(BLANK_LINE, 'fatal', 1)],
   },
+  classOf,
 };

@@ -1,14 +1,16 @@
 import { closest, distance } from 'fastest-levenshtein';
-import { messageOf, UsageError } from '../errors.js';
-import { describe } from '../event/describe.js';
-import { parseDuration } from '../event/duration.js';
-import { parsePath } from '../event/path-syntax.js';
-import { isFields } from '../event/record.js';
+import { messageOf, UsageError } from './errors.js';
+import { describe } from './event/describe.js';
+import { parseDuration } from './event/duration.js';
+import { parsePath } from './event/path-syntax.js';
+import { isFields } from './event/record.js';
 
 /** What an option must be. `accepts` may throw, to give a more exact reason than `wanted`. */
 export interface Rule {
   readonly wanted: string;
   readonly required?: boolean;
+  /** Whether messages must not show the value. */
+  readonly secret?: boolean;
   accepts(value: unknown): boolean;
 }
 
@@ -18,6 +20,10 @@ export function rule(wanted: string, accepts: (value: unknown) => boolean): Rule
 
 export function required(optional: Rule): Rule {
   return { ...optional, required: true };
+}
+
+export function secret(open: Rule): Rule {
+  return { ...open, secret: true };
 }
 
 export function oneOf(choices: readonly string[]): Rule {
@@ -43,6 +49,7 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): Rule
 
 export const aBoolean = rule('true or false', (value) => typeof value === 'boolean');
 export const aString = rule('a string', (value) => typeof value === 'string');
+export const someText = rule('a string that is not empty', (value) => typeof value === 'string' && value !== '');
 export const anObject = rule('an object', isFields);
 export const aPattern = rule('a regular expression, such as /^\\d{4}-/', (value) => value instanceof RegExp);
 export const aFunction = rule(
@@ -65,8 +72,8 @@ export const aStepName = rule(
 );
 
 /** Refuses a value that breaks its rule. `subject` starts the message, as in `Step "concat"`. */
-export function check(subject: string, what: string, value: unknown, { wanted, accepts }: Rule): void {
-  let fault = `${what} must be ${wanted}, but it is ${describe(value)}.`;
+export function check(subject: string, what: string, value: unknown, { wanted, accepts, secret }: Rule): void {
+  let fault = `${what} must be ${wanted}${secret ? '' : `, but it is ${describe(value)}`}.`;
   try {
     if (accepts(value)) return;
   } catch (error) {
@@ -83,7 +90,10 @@ export function checkOptions<T extends object>(subject: string, options: T, rule
       `${subject}: the operator was given to pipe() with no call. Add its () or its options.`,
     );
   }
-  check(subject, 'its options', options, anObject);
+  check(subject, 'its options', options, {
+    ...anObject,
+    secret: Object.values<Rule>(rules).some((each) => each.secret),
+  });
   const known = Object.keys(rules);
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue;
@@ -108,4 +118,9 @@ export function stepLabel(operator: string, options: { name?: string } | undefin
 /** A copy without the g and y flags, which make `test` remember where it stopped. */
 export function stateless(pattern: RegExp): RegExp {
   return new RegExp(pattern.source, pattern.flags.replace(/[gy]/g, ''));
+}
+
+/** The text as part of a pattern, also within a class. */
+export function escapePattern(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|-]/g, '\\$&');
 }

@@ -1,9 +1,9 @@
 import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import { amend, type Event, eventOf, type Headers } from '../event/event.js';
-import { keyText } from '../event/key.js';
+import { keyOf } from '../event/key.js';
 import { copy } from '../event/record.js';
-import { toInstant } from '../event/time.js';
+import { type TimeReading, timeReader } from '../event/time-format/time-format.js';
 import type { TransformStep } from './graph.js';
 
 // What each of a stream's stateless methods does to one event.
@@ -37,26 +37,16 @@ export function peek(look: Callback): Apply {
 }
 
 export function withKey(read: Callback): Apply {
-  return (event) => {
-    const value = read(event.record, event);
-    return amend(event, { key: value instanceof Uint8Array ? value : (keyText(value) ?? null) }, event.record);
-  };
+  return (event) => amend(event, { key: keyOf(read(event.record, event)) }, event.record);
 }
 
 export function withTag(read: Callback): Apply {
   return (event) => amend(event, { tag: (read(event.record, event) ?? '') as string }, event.record);
 }
 
-export function withTime(read: Callback): Apply {
-  return (event) => {
-    const value = read(event.record, event);
-    const instant = toInstant(value);
-    if (instant) return amend(event, instant, event.record);
-    throw new MillraceError(
-      'BAD_TIME',
-      `${describe(value)} is not a time. Give RFC 3339 text with a zone, a Date, or milliseconds since 1970.`,
-    );
-  };
+export function withTime(read: Callback, { format = ['rfc3339', 'milliseconds'], zone }: TimeReading): Apply {
+  const instantOf = timeReader({ format, zone });
+  return (event) => amend(event, instantOf(read(event.record, event), event.time), event.record);
 }
 
 export function withHeaders(read: Callback): Apply {

@@ -1,0 +1,95 @@
+import { MillraceError } from '../../errors.js';
+import { either, listOf, rule } from '../../options.js';
+import { describe } from '../describe.js';
+import { formatTime, type Instant, parseTime, toInstant } from '../time.js';
+import { EPOCH_UNITS, type EpochUnit, parseEpoch, toEpoch } from './epoch.js';
+import { strftime } from './strftime.js';
+import { strptime, type TimeParser } from './strptime.js';
+import { fromWallClock, UTC, type Zone, zoneOf } from './zone.js';
+
+/** `rfc3339`, a unit of time since 1970, or a strptime format such as `%d/%b/%Y:%H:%M:%S %z`. */
+export type TimeFormat = 'rfc3339' | EpochUnit | `${string}%${string}`;
+
+export interface TimeReading {
+  /** A list is tried in order. The default is RFC 3339, or else seconds since 1970. */
+  readonly format?: TimeFormat | readonly TimeFormat[];
+  /** For times that name no zone: `Europe/Berlin`, or `+09:00`. The default is UTC. */
+  readonly zone?: string;
+}
+
+export interface TimeWriting {
+  /** The default is `rfc3339`. The units give whole numbers, and `float` gives seconds with a fraction. */
+  readonly format?: TimeFormat | 'float';
+  /** The default is UTC. */
+  readonly zone?: string;
+}
+
+const isUnit = (format: unknown): format is EpochUnit => Object.hasOwn(EPOCH_UNITS, format as string);
+
+const aZone = rule(
+  "a zone such as 'Europe/Berlin' or '+09:00'",
+  (value) => typeof value === 'string' && zoneOf(value) !== undefined,
+);
+const aFormat = rule(
+  `rfc3339, ${Object.keys(EPOCH_UNITS).join(', ')} or a format such as '%Y-%m-%d %H:%M:%S'`,
+  (value) =>
+    value === 'rfc3339' ||
+    isUnit(value) ||
+    (typeof value === 'string' && value.includes('%') && !!strptime(value, UTC)),
+);
+
+export const TIME_READING_RULES = { format: either(aFormat, { ...listOf(aFormat), wanted: 'a list' }), zone: aZone };
+export const TIME_WRITING_RULES = {
+  format: either(
+    rule('float', (value) => value === 'float'),
+    aFormat,
+  ),
+  zone: aZone,
+};
+
+/** Gives a function that reads a value as a time, or throws. A time with no year takes the one nearest to `near`. */
+export function timeReader({ format, zone = 'UTC' }: TimeReading): (value: unknown, near: number) => Instant {
+  const formats = [format ?? (['rfc3339', 'seconds'] as const)].flat();
+  const parsers = formats.map((each) => parserOf(each, zoneOf(zone) as Zone));
+  let latest: { text: string; near: number; instant: Instant } | undefined;
+
+  return (value, near) => {
+    const text = typeof value === 'number' || typeof value === 'bigint' ? String(value) : value;
+    if (typeof text === 'string') {
+      if (text === latest?.text && near === latest.near) return latest.instant;
+      for (const parser of parsers) {
+        const instant = parser(text, near);
+        if (!instant) continue;
+        latest = { text, near, instant };
+        return instant;
+      }
+    }
+    const instant = value instanceof Date ? toInstant(value) : undefined;
+    if (instant) return instant;
+    const tried = formats.map((each) => `"${each}"`).join(' or ');
+    throw new MillraceError('BAD_TIME', `${describe(value)} is not a time in the format ${tried}. Give its "format".`);
+  };
+}
+
+function parserOf(format: TimeFormat, zone: Zone): TimeParser {
+  if (isUnit(format)) return (text) => parseEpoch(text, format);
+  if (format !== 'rfc3339') return strptime(format, zone);
+  return (text) => {
+    const zoned = parseTime(text);
+    const wall = zoned ? undefined : parseTime(`${text}Z`);
+    return zoned ?? (wall && { time: fromWallClock(zone, wall.time), nanos: wall.nanos });
+  };
+}
+
+export function timeWriter({
+  format = 'rfc3339',
+  zone: name = 'UTC',
+}: TimeWriting): (at: Instant) => string | number | bigint {
+  const zone = zoneOf(name) as Zone;
+  if (format === 'float') return ({ time, nanos }) => time / 1000 + nanos / 1e9;
+  if (isUnit(format)) return (instant) => toEpoch(instant, format);
+  if (format !== 'rfc3339') return strftime(format, zone);
+  if (zone === UTC) return formatTime;
+  const [short, long] = [strftime('%FT%T.%L%:z', zone), strftime('%FT%T.%N%:z', zone)];
+  return (instant) => (instant.nanos === 0 ? short : long)(instant);
+}

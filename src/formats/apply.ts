@@ -1,0 +1,53 @@
+import { MillraceError, messageOf } from '../errors.js';
+import { describe } from '../event/describe.js';
+import type { Event } from '../event/event.js';
+import { requireText } from './encoding.js';
+import type { AnyParser, Formatter, Parser, Preparation, Target } from './format.js';
+
+// The one way in which parsers and formatters are called, so that every failure names its format.
+
+export function parseWith<R>(parser: AnyParser<R>, value: string | Uint8Array): R {
+  const input = inputOf(parser, value);
+  try {
+    const record = (parser as Parser<R>).parse(input);
+    if (record === undefined || record instanceof Promise) throw badResult(record, 'a record');
+    return record;
+  } catch (error) {
+    throw failure(error, 'PARSE_FAILED', `The parser "${parser.name}" failed`);
+  }
+}
+
+export function prepareToParse(parser: AnyParser<unknown>, value: string | Uint8Array): Preparation {
+  return (parser as Parser).prepare?.(inputOf(parser, value));
+}
+
+export function formatWith<R>(
+  formatter: Formatter<R>,
+  record: R,
+  event: Event<unknown>,
+  target: Target,
+): string | Uint8Array {
+  try {
+    const output = formatter.format(record, event, target);
+    if (typeof output !== 'string' && !(output instanceof Uint8Array)) throw badResult(output, 'a string or bytes');
+    return output;
+  } catch (error) {
+    throw failure(error, 'FORMAT_FAILED', `The formatter "${formatter.name}" failed`);
+  }
+}
+
+/** Bytes that were valid UTF-8 have become text on the way, which loses nothing. */
+function inputOf({ binary }: AnyParser<unknown>, value: string | Uint8Array): string {
+  if (!binary) return requireText(value);
+  return (typeof value === 'string' ? Buffer.from(value) : value) as unknown as string;
+}
+
+function badResult(result: unknown, wanted: string): MillraceError {
+  if (result instanceof Promise) result.catch(() => {}); // Its rejection must not end the process.
+  return new MillraceError('BAD_RESULT', `It returned ${describe(result)}. Return ${wanted}, or throw.`);
+}
+
+function failure(cause: unknown, usualCode: string, subject: string): MillraceError {
+  const code = cause instanceof MillraceError ? cause.code : usualCode;
+  return new MillraceError(code, `${subject}. ${messageOf(cause)}`, { cause });
+}

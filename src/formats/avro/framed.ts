@@ -1,0 +1,150 @@
+import type { Type } from 'avsc';
+import { MillraceError, messageOf } from '../../errors.js';
+import type { Preparation } from '../format.js';
+import { decoderOf } from './decode.js';
+import { encoderOf } from './encode.js';
+import type { Registry, StoredSchema } from './registry.js';
+import { compileSchema } from './schema.js';
+
+// Confluent's frame: a zero, the schema's id in four bytes, and the value.
+
+const HEAD_BYTES = 5;
+/** Garbage can hold any id, so those that were not found are forgotten. */
+const MAX_UNKNOWN = 10_000;
+/** An id that was unknown may appear, as when a registry is restored. */
+const ASK_AGAIN_AFTER = 60_000;
+
+/** The user's own schema. It is a promise, since its references may have to be fetched. */
+export type OwnSchema = () => Promise<Type | undefined>;
+
+/** Shares a load among those who ask at once, and forgets one that has failed. */
+export function shared<Key, Result>(load: (key: Key) => Promise<Result>): (key: Key) => Promise<Result> {
+  const underWay = new Map<Key, Promise<Result>>();
+  return (key) => {
+    const loading = underWay.get(key) ?? load(key).finally(() => underWay.delete(key));
+    underWay.set(key, loading);
+    return loading;
+  };
+}
+
+/** Java's serializer leaves the length out if the whole schema is bytes. */
+const isBare = (type: Type): boolean => type.typeName === 'bytes';
+
+export class FramedReader {
+  readonly #decoders = new Map<number, (bytes: Buffer) => unknown>();
+  readonly #unknownAt = new Map<number, number>();
+  readonly #load = shared((id: number) => this.#fetch(id));
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly readerSchema: OwnSchema,
+  ) {}
+
+  prepare(bytes: Buffer): Preparation {
+    const id = idOf(bytes);
+    if (id === undefined || this.#decoders.has(id)) return undefined;
+    return performance.now() < (this.#unknownAt.get(id) ?? -Infinity) + ASK_AGAIN_AFTER ? undefined : this.#load(id);
+  }
+
+  read(bytes: Buffer): unknown {
+    const id = idOf(bytes);
+    if (id === undefined) {
+      const remedy = 'For plain Avro, give "schema" and no "registry". A schema id in a Kafka header cannot be read.';
+      throw new MillraceError('BAD_FRAME', `The input does not start with a zero and a schema's id. ${remedy}`);
+    }
+    const decode = this.#decoders.get(id);
+    if (decode) return decode(bytes.subarray(HEAD_BYTES));
+    throw new MillraceError(
+      'UNKNOWN_SCHEMA',
+      `The registry has no schema with the id ${id}. Check that the writer uses the same one.`,
+    );
+  }
+
+  async #fetch(id: number): Promise<void> {
+    const [stored, reader] = [await this.registry.byId(id), await this.readerSchema()];
+    if (!stored) {
+      if (this.#unknownAt.size === MAX_UNKNOWN) this.#unknownAt.clear();
+      this.#unknownAt.set(id, performance.now());
+      return;
+    }
+    const references = await this.registry.resolve(stored.references);
+    try {
+      const writer = compileStored(stored, references);
+      this.#decoders.set(id, isBare(writer) ? (bytes) => new Uint8Array(bytes) : decoderOf(writer, reader));
+    } catch (error) {
+      // One writer's schema must not stop the records of the others.
+      const refusal = new MillraceError(
+        'BAD_SCHEMA',
+        `Schema ${id} cannot be read: ${messageOf(error)}. Check "schema".`,
+      );
+      this.#decoders.set(id, () => {
+        throw refusal;
+      });
+    }
+  }
+}
+
+export interface WriterSettings {
+  /** Undefined means the subject's latest. */
+  readonly schema: StoredSchema | undefined;
+  readonly register: boolean;
+  readonly dropsExtra: boolean;
+}
+
+export class FramedWriter {
+  readonly #encoders = new Map<string, (value: unknown) => Uint8Array>();
+  readonly #load = shared((subject: string) => this.#fetch(subject));
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly ownSchema: OwnSchema,
+    private readonly settings: WriterSettings,
+  ) {}
+
+  prepare(subject: string): Preparation {
+    return this.#encoders.has(subject) ? undefined : this.#load(subject);
+  }
+
+  write(subject: string, value: unknown): Uint8Array {
+    const encode = this.#encoders.get(subject);
+    if (encode) return encode(value);
+    throw new Error(`The subject "${subject}" is not loaded. Await prepareTarget() first.`);
+  }
+
+  async #fetch(subject: string): Promise<void> {
+    const { registry } = this;
+    const { schema, register, dropsExtra } = this.settings;
+    let type = await this.ownSchema();
+    const { id, ...stored } = schema
+      ? { ...schema, id: await registry.idOf(subject, schema, register) }
+      : await registry.latest(subject);
+    if (!type) {
+      const references = await registry.resolve(stored.references);
+      type = refusing(`The latest schema of "${subject}"`, () => compileStored(stored, references));
+    }
+    const head = Buffer.alloc(HEAD_BYTES);
+    head.writeUInt32BE(id as number, 1);
+    const [encode, bare] = [encoderOf(type, dropsExtra), isBare(type)];
+    this.#encoders.set(subject, (value) =>
+      Buffer.concat([head, bare && value instanceof Uint8Array ? value : encode(value)]),
+    );
+  }
+}
+
+/** A schema that is wrong stays wrong, so this makes its error a final one. */
+export function refusing<Result>(subject: string, compile: () => Result, Kind = MillraceError): Result {
+  try {
+    return compile();
+  } catch (cause) {
+    throw new Kind('BAD_SCHEMA', `${subject} is not usable Avro: ${messageOf(cause)}. Mend it.`, { cause });
+  }
+}
+
+function compileStored({ schema, schemaType = 'AVRO' }: StoredSchema, references: readonly string[]): Type {
+  if (schemaType !== 'AVRO') throw new Error(`it is ${schemaType}, and not Avro`);
+  return compileSchema(schema, references);
+}
+
+function idOf(bytes: Buffer): number | undefined {
+  return bytes.length >= HEAD_BYTES && bytes[0] === 0 ? bytes.readUInt32BE(1) : undefined;
+}

@@ -1,0 +1,58 @@
+import { MillraceError, messageOf } from '../errors.js';
+import type { Fields } from '../event/event.js';
+import { jsonBytes } from '../event/json-bytes.js';
+import { JsonReader } from '../event/json-reader.js';
+import { isFields } from '../event/record.js';
+import { type Typed, withFieldOptions } from './field-types.js';
+import type { Formatter, Parser } from './format.js';
+import { type AnyFieldOptions, checkFormatOptions } from './line-parser.js';
+
+/** One JSON object. Integers beyond 2^53 are bigints, and bytes are written in base64. */
+export function json<const Options extends AnyFieldOptions = object>(
+  options: Options = {} as Options,
+): Parser<Typed<Fields, Options>> & Formatter<unknown, string> {
+  checkFormatOptions('json', options);
+  const parse = withFieldOptions('json()', options, jsonObjectReader());
+  return { name: 'json', parse, format: jsonText, file: { blankLines: 'skip' } };
+}
+
+/** Takes a JSON object as it is, and any other text as `{ message }`. */
+export function auto(): Parser {
+  const reader = new JsonReader();
+  function parse(text: string): Fields {
+    if (!hasBraces(text)) return { message: text };
+    try {
+      return reader.read(text) as Fields;
+    } catch (error) {
+      if (error instanceof SyntaxError) return { message: text };
+      throw error;
+    }
+  }
+  return { name: 'auto', parse, file: { blankLines: 'skip-among-json' } };
+}
+
+export function jsonObjectReader(): (text: string) => Fields {
+  const reader = new JsonReader();
+  return (text) => {
+    let cause = 'it is another kind of JSON value';
+    try {
+      const value = reader.read(text);
+      if (isFields(value)) return value;
+    } catch (error) {
+      if (!(error instanceof SyntaxError)) throw error;
+      cause = messageOf(error);
+    }
+    throw new MillraceError('NOT_JSON', `The input is not a JSON object: ${cause}.`);
+  };
+}
+
+export function jsonText(record: unknown): string {
+  const { buffer, byteOffset, length } = jsonBytes(record);
+  return Buffer.from(buffer, byteOffset, length).toString();
+}
+
+/** A failed JSON.parse is slow, so text that plainly is no object never reaches it. */
+export function hasBraces(text: string): boolean {
+  const trimmed = text.trim();
+  return trimmed.charCodeAt(0) === 0x7b && trimmed.charCodeAt(trimmed.length - 1) === 0x7d;
+}

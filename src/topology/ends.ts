@@ -1,0 +1,60 @@
+import { UsageError } from '../errors.js';
+import type { Fields } from '../event/event.js';
+import type { Field } from '../event/field.js';
+import { type AnyParser, aFormatter, aParser, type Formatter } from '../formats/format.js';
+import { INPUT_FORMATS, type InputFormat, NAMED_PARSERS } from '../formats/input-formats.js';
+import { aTimeOption, checkTimeOption, recordTime, type TimeOption } from '../formats/record-time.js';
+import { aField, aFieldName, anObject, aStepName, checkOptions, either, oneOf, required } from '../options.js';
+import type { SinkStep, SourceStep, StepOptions } from './graph.js';
+
+// The options of a topology's two ends, `from` and `to`.
+
+export interface SourceOptions<R = Fields> extends StepOptions {
+  /** How a value becomes a record. The default is `auto`. */
+  readonly format?: InputFormat | AnyParser<R>;
+  /** Parses the Kafka key. The result goes `into` a field, or else its text becomes the event's key. */
+  readonly key?: { readonly format: AnyParser<unknown>; readonly into?: string };
+  /** Takes the event's time from the record. By default that happens only if the parser knows where the time is. */
+  readonly time?: TimeOption;
+  /** Takes the tag from the record, if that has the field. */
+  readonly tag?: Field<NoInfer<R>>;
+  /** With `record`, the times in the records drive the timeouts, and not Kafka's timestamps. */
+  readonly clock?: 'kafka' | 'record';
+  /** With `pass`, text that does not parse goes on as `{ message }`. By default it is a dead letter. */
+  readonly onError?: 'dead-letter' | 'pass';
+}
+
+export interface SinkOptions<R = Fields> extends StepOptions {
+  /** The default is JSON. */
+  readonly format?: Formatter<R>;
+  /** Writes the Kafka key in a format. The value comes `from` a field, or else it is the event's key. */
+  readonly key?: { readonly format: Formatter<never>; readonly from?: Field<R> };
+}
+
+type Own<Step> = Omit<Step, 'kind' | 'name' | 'inputs' | 'topic' | 'topics'>;
+
+export function sourceSettings(label: string, options: SourceOptions<never>): Own<SourceStep> {
+  checkOptions(label, options, {
+    name: aStepName,
+    format: either(oneOf(INPUT_FORMATS), aParser),
+    key: anObject,
+    time: aTimeOption,
+    tag: aField,
+    clock: oneOf(['kafka', 'record']),
+    onError: oneOf(['dead-letter', 'pass']),
+  });
+  const { format = 'auto', key, time, tag, clock, onError } = options;
+  const parser = typeof format === 'string' ? NAMED_PARSERS[format] : format;
+  if (key) checkOptions(`${label}, in "key"`, key, { format: required(aParser), into: aFieldName });
+  checkTimeOption(label, time, parser.time);
+  if (clock === 'record' && !recordTime(time, parser.time))
+    throw new UsageError('BAD_OPTION', `${label}: clock: 'record' needs to know the time's field. Give "time".`);
+  return { parser, key, time, tag, clock, onError };
+}
+
+export function sinkSettings(label: string, options: SinkOptions<never>): Own<SinkStep> {
+  checkOptions(label, options, { name: aStepName, format: aFormatter, key: anObject });
+  const { format: formatter, key } = options;
+  if (key) checkOptions(`${label}, in "key"`, key, { format: required(aFormatter), from: aField });
+  return { formatter, key };
+}

@@ -1,0 +1,51 @@
+import { MillraceError } from '../errors.js';
+import { describe } from '../event/describe.js';
+import { amend, type Envelope, type Event, eventOf } from '../event/event.js';
+import type { Preparation } from '../formats/format.js';
+import { aBoolean, aFunction, aStepName, check, checkOptions, stepLabel } from '../options.js';
+import { MAIN_PORT, type StepOptions } from './graph.js';
+import { type Operator, Stream } from './stream.js';
+
+/** What becomes of an event: its new record, and any other part that changes. */
+export interface Change<Out> extends Partial<Envelope> {
+  readonly record: Out;
+}
+
+export interface TransformOptions<In> extends StepOptions {
+  /** Gives a promise if something must be loaded before this event can be changed. See `Preparation`. */
+  prepare?(record: Readonly<In>, event: Event<In>): Preparation;
+  /** If the callback throws, the event goes on unchanged, besides becoming a dead letter. */
+  readonly passOnError?: boolean;
+}
+
+/**
+ * The primitive beneath every stateless operator. The callback gives a change, the event itself, or undefined to drop
+ * it. Unlike `map`'s, it gets no copy, and must leave the record as it is. `kind` names the step by default.
+ */
+export function transform<In, Out = In>(
+  kind: string,
+  change: (record: Readonly<In>, event: Event<In>) => Change<Out> | undefined,
+  options: TransformOptions<In> = {},
+): Operator<In, Stream<Out>> {
+  check('transform()', 'the first argument', kind, aStepName);
+  check(stepLabel(kind, options), 'its callback', change, aFunction);
+  checkOptions(stepLabel(kind, options), options, { name: aStepName, prepare: aFunction, passOnError: aBoolean });
+
+  function apply(event: Event<unknown>): Event<unknown> | undefined {
+    const result = change(event.record as In, event as Event<In>);
+    if (result === undefined || result === event) return result as Event<unknown> | undefined;
+    if (result?.record === undefined)
+      throw new MillraceError('BAD_RESULT', `The step's function returned ${describe(result)}. Return { record }.`);
+    for (const part in result) if (part !== 'record') return amend(event, result, result.record);
+    return eventOf(event, result.record);
+  }
+  const { passOnError } = options;
+  const prepare =
+    options.prepare && ((event: Event<unknown>) => options.prepare?.(event.record as In, event as Event<In>));
+
+  return ({ graph, outlets }) => {
+    const name = options.name ?? graph.freeName(kind);
+    graph.add({ kind: 'transform', name, inputs: outlets, apply, prepare, passOnError });
+    return new Stream(graph, [{ step: name, port: MAIN_PORT }]);
+  };
+}

@@ -1,0 +1,45 @@
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { folderWith } from '../../support/process.js';
+
+/**
+ * Stands before a real registry, for what that lacks: faults, passwords and TLS. While `front.fault` gives a status, or
+ * 'hang' or 'cut', for a request, the registry does not see it.
+ */
+export async function frontOf(context, registryUrl: string, tls?: object) {
+  const front = { url: '', requests: [], fault: (_request) => undefined };
+  async function answer(request, response) {
+    front.requests.push(`${request.method} ${request.url}`);
+    const body = await text(request);
+    const fault = front.fault(request);
+    if (fault === 'hang') return;
+    if (fault === 'cut') return request.socket.destroy();
+    const headers = { 'content-type': request.headers['content-type'] ?? 'application/json' };
+    const real = fault
+      ? undefined
+      : await fetch(registryUrl + request.url, { method: request.method, headers, body: body || undefined });
+    response.writeHead(fault ?? real.status, { 'content-type': 'application/vnd.schemaregistry.v1+json' });
+    response.end(fault ? `{"error_code":${fault},"message":"Trouble"}` : await real.text());
+  }
+  const server = tls ? createTlsServer(tls, answer) : createServer(answer);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  context.onTestFinished(() => server.close().closeAllConnections());
+  front.url = `http${tls ? 's' : ''}://127.0.0.1:${server.address().port}`;
+  return front;
+}
+
+/** A new certificate for loopback that signs itself, and its key. */
+export function selfSigned(context) {
+  const cwd = folderWith(context);
+  const flags = '-x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -keyout key -out cert';
+  execFileSync('openssl', ['req', ...flags.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1'], {
+    cwd,
+    stdio: 'pipe',
+  });
+  return { key: readFileSync(join(cwd, 'key')), cert: readFileSync(join(cwd, 'cert')) };
+}
