@@ -50,3 +50,8 @@ function usageOf(pid: number): { cpu: number; mib: number } {
   const kib = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1];
   return { cpu: (Number(user) + Number(system)) / TICKS_PER_SECOND, mib: Number(kib) / 1024 };
 }
+
+export function median(numbers: number[]): number {
+  const sorted = numbers.toSorted((a, b) => a - b);
+  return ((sorted[sorted.length >> 1] as number) + (sorted[(sorted.length - 1) >> 1] as number)) / 2;
+}

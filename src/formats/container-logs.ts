@@ -14,7 +14,7 @@ const CRI = /^([^ ]+) (stdout|stderr) ([FP](?::[^ ]*)?)(?: |$)/;
 const TIME = { field: 'time', format: 'rfc3339' } as const;
 
 /** What containerd and CRI-O write for a container. */
-export function cri<const Options extends AnyFieldOptions = object>(
+export function cri<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<CriRecord, Options>> {
   checkFormatOptions('cri', options);
@@ -26,7 +26,7 @@ export function cri<const Options extends AnyFieldOptions = object>(
 }
 
 /** What Docker's json-file driver writes. */
-export function dockerJson<const Options extends AnyFieldOptions = object>(
+export function dockerJson<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<DockerRecord, Options>> {
   checkFormatOptions('dockerJson', options);

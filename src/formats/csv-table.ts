@@ -12,7 +12,7 @@ export interface TableSettings {
   parserOf(columns: readonly string[] | undefined, dialect: Dialect, named: boolean): Parser<unknown>;
 }
 
-const OTHER_DELIMITERS = [';', '\t', '|'];
+const OTHER_DELIMITERS = [';', '\t', '|', ','];
 
 /** One CSV or TSV file: its header, and the parser for the rows under that. */
 export class CsvTable implements Table {
@@ -43,6 +43,8 @@ export class CsvTable implements Table {
     // Files that were joined repeat their header, and spreadsheets save an empty row as its delimiters.
     if (row === this.#header || (row.startsWith(this.#dialect.delimiter) && this.#isEmpty(row))) return true;
     if (!this.#atStart) return false;
+    // Exports put comments above the header.
+    if (row.startsWith('# ') && this.settings.header !== false && !this.settings.columns) return true;
     // Excel's own way to name the delimiter.
     const named = /^"?sep=(.)"?$/.exec(row)?.[1];
     if (named !== undefined) {
@@ -94,6 +96,8 @@ function checkedNames(names: readonly string[]): readonly string[] {
         'BAD_HEADER',
         `The header has two columns named "${name}". Rename one, or give "columns".`,
       );
+    if (name.includes('\r'))
+      throw new MillraceError('BAD_HEADER', 'Its lines end in a carriage return alone. Save it with LF or CRLF.');
     seen.add(name);
   }
   return names;

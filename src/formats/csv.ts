@@ -56,7 +56,9 @@ const FORMULA = /^(?![+-]?\d+(?:\.\d+)?$)(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
 const ESCAPES: Readonly<Record<string, string>> = { '\t': '\\t', '\n': '\\n', '\r': '\\r' };
 
 /** Comma-separated values, as RFC 4180 has them. An empty cell is null, and `""` is the empty string. */
-export function csv<const Options extends CsvOptions = object>(options: Options = {} as Options): TableFormat<Options> {
+export function csv<const Options extends CsvOptions = CsvOptions>(
+  options: Options = {} as Options,
+): TableFormat<Options> {
   checkFormatOptions('csv', options, { ...TABLE_RULES, quoteAll: aBoolean });
   const { delimiter = ',', quoteAll } = options as CsvOptions;
   const dialect = { delimiter, quotes: 'strict', empty: null } as const;
@@ -67,7 +69,9 @@ export function csv<const Options extends CsvOptions = object>(options: Options 
 }
 
 /** Tab-separated values. With no quotes, a tab or a line break in a value is written as `\t`, `\n` or `\r`. */
-export function tsv<const Options extends TsvOptions = object>(options: Options = {} as Options): TableFormat<Options> {
+export function tsv<const Options extends TsvOptions = TsvOptions>(
+  options: Options = {} as Options,
+): TableFormat<Options> {
   checkFormatOptions('tsv', options, { ...TABLE_RULES, quotes: aBoolean });
   const { delimiter = '\t', quotes } = options as TsvOptions;
   const dialect = (quoting: boolean): Dialect => ({ delimiter, quotes: quoting ? 'lenient' : 'none', empty: '' });
@@ -100,7 +104,7 @@ function tableFormat(
     columns,
     header,
     dialect: inFiles,
-    findsDelimiter: name === 'csv' && delimiter === undefined,
+    findsDelimiter: delimiter === undefined,
     parserOf,
   };
   const parser = {

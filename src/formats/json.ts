@@ -8,7 +8,7 @@ import type { Formatter, Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions } from './line-parser.js';
 
 /** One JSON object. Integers beyond 2^53 are bigints, and bytes are written in base64. */
-export function json<const Options extends AnyFieldOptions = object>(
+export function json<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<Fields, Options>> & Formatter<unknown, string> {
   checkFormatOptions('json', options);

@@ -13,7 +13,7 @@ const LETTERS = new Map(
 );
 
 /** `key=value` pairs, as Go's loggers write them. A key with no `=` is true. */
-export function logfmt<const Options extends AnyFieldOptions = object>(
+export function logfmt<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<Record<string, string | true>, Options>> & Formatter<unknown, string> {
   checkFormatOptions('logfmt', options);

@@ -17,7 +17,7 @@ export interface LtsvOptions extends AnyFieldOptions {
 }
 
 /** Labeled tab-separated values. A piece with no label is skipped, and of two equal labels the later wins. */
-export function ltsv<const Options extends LtsvOptions = object>(
+export function ltsv<const Options extends LtsvOptions = LtsvOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<Record<string, string>, Options>> & Formatter<unknown, string> {
   checkFormatOptions('ltsv', options, {

@@ -7,7 +7,7 @@ import type { Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 
 /** Makes a field of each named group that takes part in the match. A group named `time` gives the event's time. */
-export function regexp<const Options extends AnyFieldOptions = object>(
+export function regexp<const Options extends AnyFieldOptions = AnyFieldOptions>(
   expression: RegExp,
   options: Options = {} as Options,
 ): Parser<Typed<Record<string, string>, Options>> {

@@ -40,7 +40,7 @@ const VERSION = new RegExp(String.raw`${PRIORITY}[1-9]\d{0,2} `);
 const TIME = { field: 'time', format: ['%b %d %T', 'rfc3339', '%b %d %T.%N', '%b %d %Y %T'] } as const;
 
 /** Syslog, as RFC 3164 and RFC 5424 have it, and as syslog daemons write it to files. */
-export function syslog<const Options extends SyslogOptions = object>(
+export function syslog<const Options extends SyslogOptions = SyslogOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<SyslogRecord, Options>> {
   const rfcRule = rule('3164 or 5424', (value) => value === 3164 || value === 5424);

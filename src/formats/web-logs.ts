@@ -44,7 +44,7 @@ const ERROR_EXAMPLE = '[Fri Feb 20 08:00:00 2026] [error] [pid 71] [client 192.0
 const ERROR_TIME = { field: 'time', format: ['%b %d %T %Y', '%b %d %T.%N %Y'] } as const;
 
 /** The common and combined access logs. Every field is text, and a dash stays a dash. */
-export function apache<const Options extends AnyFieldOptions = object>(
+export function apache<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<ApacheRecord, Options>> {
   checkFormatOptions('apache', options);
@@ -56,7 +56,7 @@ export function apache<const Options extends AnyFieldOptions = object>(
 }
 
 /** The same logs as `apache`, with numbers for `code` and `size`, and null for a dash or a missing field. */
-export function apache2<const Options extends AnyFieldOptions = object>(
+export function apache2<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<Apache2Record, Options>> {
   checkFormatOptions('apache2', options);
@@ -80,7 +80,7 @@ export function apache2<const Options extends AnyFieldOptions = object>(
 }
 
 /** nginx's `combined` and `main` access logs. Every field is text. */
-export function nginx<const Options extends AnyFieldOptions = object>(
+export function nginx<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<NginxRecord, Options>> {
   checkFormatOptions('nginx', options);
@@ -95,7 +95,7 @@ export function nginx<const Options extends AnyFieldOptions = object>(
 }
 
 /** The error log of Apache httpd 2.2 and 2.4. */
-export function apacheError<const Options extends AnyFieldOptions = object>(
+export function apacheError<const Options extends AnyFieldOptions = AnyFieldOptions>(
   options: Options = {} as Options,
 ): Parser<Typed<ApacheErrorRecord, Options>> {
   checkFormatOptions('apacheError', options);

@@ -23,7 +23,7 @@ type ResultsOf<Values> = {
 
 /** Sets fields. Every function sees the record as it came in, and one that gives undefined sets nothing. */
 export function setFields<R, Values extends FieldValues<R>>(
-  values: Values & FieldValues<R>,
+  values: Values,
   options: StepOptions = {},
 ): Operator<R, Stream<With<R, ResultsOf<Values>>>> {
   check(stepLabel('setFields', options), 'the first argument', values, anObject);

@@ -49,7 +49,10 @@ const CLEAN = {
   csv: [csv(), ['id,note', '1,café 😀', '2,"two\n\n""lines"", a\ttab"']],
   'csv with columns': [csv({ columns: ['id', 'note'] }), ['"note", id', 'café 😀,1', '"two\n\n""lines"", a\ttab",2']],
   'csv with semicolons': [csv(), ['id;note;', '1;café 😀;', ';;', '2;"two\n\n""lines"", a\ttab";']],
-  'csv from Excel': [csv(), ['sep=|', 'id|note', '1|café 😀', 'id|note', '2|"two\n\n""lines"", a\ttab"']],
+  'csv from Excel': [
+    csv(),
+    ['# Exported today', 'sep=|', 'id|note', '1|café 😀', 'id|note', '2|"two\n\n""lines"", a\ttab"'],
+  ],
   tsv: [tsv(), ['id\tnote', '1\tcafé 😀', '2\t"two\n\n""lines"", a\ttab"']],
 };
 const whole = (rows: string[]) => `${rows.join('\n')}\n`;
@@ -100,6 +103,7 @@ test.for([
 });
 
 test.for([
+  ['a,b\r1,2\r', /carriage return alone/],
   ['a,a\n1,2\n', /two columns named "a"/],
   [iconv.encode('größe\n1\n', 'latin1'), /--encoding/],
 ])('stops at a header that is of no use', async ([content, message]) => {

@@ -2,8 +2,9 @@ import { readFileSync } from 'node:fs';
 import { testTopology } from 'millrace/testing';
 import { expect, test } from 'vitest';
 import entries from '../../topologies/entries.js';
+import kubernetes from '../../topologies/kubernetes.js';
 import repeats from '../../topologies/repeats.js';
-import { jsonLines, launch, ROOT } from '../support/process.js';
+import { jsonLines, launch, millrace, ROOT } from '../support/process.js';
 
 const sample = (name: string) => readFileSync(`${ROOT}/topologies/samples/${name}`, 'utf8').trimEnd().split('\n');
 
@@ -41,5 +42,32 @@ test('repeats passes a message once, and then its count', async () => {
   expect(driver.records().filter(({ message }) => message.includes('slow'))).toEqual([
     { message: '2026-03-01T10:00:03.045Z WARN  checkout: the stock service is slow' },
     { message: 'WARN  checkout: the stock service is slow', repeated: 2 },
+  ]);
+});
+
+test('kubernetes joins split lines and traces, parses JSON, and hides secrets', async () => {
+  const driver = await through(kubernetes, sample('container.log'));
+  expect(driver.records('containers.clean')).toMatchObject([
+    { message: 'signed in as [REDACTED]', http_method: 'POST' },
+    { message: 'loaded the configuration', db: { host: 'orders-db', password: '[REDACTED]' } },
+    { message: 'shutting down' },
+  ]);
+  expect(driver.events('containers.failures')).toMatchObject([
+    {
+      nanos: 4,
+      record: {
+        exception: { language: 'go', class: 'runtime error' },
+        message: expect.stringMatching(/^panic.*go:12$/s),
+      },
+    },
+  ]);
+});
+
+test('access-to-avro shows its records with no registry', async () => {
+  const flags = ['--input', 'topologies/samples/access.log', '--output-format', 'events'];
+  const { stdout } = await millrace(['run', 'topologies/access-to-avro.ts', ...flags], { cwd: ROOT });
+  expect(jsonLines(stdout).map(({ record }) => record)).toEqual([
+    { time: '2026-03-01T10:00:01.000Z', method: 'GET', path: '/search', code: 200, size: 5120, agent: 'Mozilla/5.0' },
+    { time: '2026-03-01T10:00:02.000Z', method: 'POST', path: '/orders', code: 502, size: null, agent: 'shop-app/4.2' },
   ]);
 });

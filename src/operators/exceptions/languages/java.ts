@@ -42,6 +42,9 @@ const TRACE_LINES: GrammarRule<State>[] = [
   sure(CAUSE, 'cause'),
 ];
 
+/** JavaMail puts a cause into its message. */
+const NESTED = maybe<State>(/^\s*nested exception is:$/, 'heading');
+
 const NAMED = new RegExp(String.raw`^Exception in thread "[^"]*" ([\w.$]+)|(?<![\w.$])(${CLASS})(?::|$)`);
 
 export const java: Grammar<State> = {
@@ -54,7 +57,7 @@ export const java: Grammar<State> = {
   ],
   states: {
     mention: [sure(FRAME, 'frames'), ...linesAfterMention('mention', anyOf(HEADER, OTHER_CLASS))],
-    message: [...TRACE_LINES, ...messageLines('message', HEADER)],
+    message: [...TRACE_LINES, NESTED, ...messageLines('message', HEADER)],
     frames: [
       ...TRACE_LINES,
       sure(LOOSE_FRAME, 'frames'),
@@ -62,10 +65,11 @@ export const java: Grammar<State> = {
       maybe(/^(?:Caused by|Nested exception is|Driver stacktrace):\s*$/, 'heading', 2),
       maybe(BLANK_LINE, 'frames', 1),
     ],
-    heading: [sure(FRAME, 'frames'), maybe(HEADER, 'message')],
+    heading: [sure(FRAME, 'frames'), maybe(new RegExp(`${INDENT}${CLASS}`), 'message')],
     cause: [
       ...TRACE_LINES,
       sure(/^(?:Error has been observed at the following site\(s\):|Assembly trace from producer )/, 'reactor'),
+      NESTED,
       ...messageLines('cause', HEADER),
     ],
     reactor: [

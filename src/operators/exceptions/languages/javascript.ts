@@ -65,6 +65,7 @@ export const javascript: Grammar<State> = {
     frames: [
       ...FRAMES,
       sure(LOOSE_FRAME, 'frames'),
+      maybe(/^\s+at [\w$.]+$/, 'frames', 4),
       sure(/^\s+\.\.\. (?:\d+ (?:lines? matching|more)|collapsed)/, 'frames'),
       sure(/^Emitted 'error' event (?:on \S+ instance )?at:$/, 'frames'),
       // Libraries that chain errors, or follow them across callbacks.

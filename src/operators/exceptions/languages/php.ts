@@ -57,6 +57,6 @@ export const php: Grammar<State> = {
     firstGroup(lines.toReversed(), /^Next ([\w\\]+)(?:: | in )/) ??
     firstGroup(
       lines.slice(0, 1),
-      /Uncaught ([\w\\]+)|\[object\] \(([\w\\]+)|(?<![\w\\])([A-Z][\w\\]*(?:Exception|Error)|^[A-Z][\w\\]*)(?:: | in )/,
+      /exception '([\w\\]+)'|Uncaught (?!exception ')([\w\\]+)|\[object\] \(([\w\\]+)|(?<![\w\\])([A-Z][\w\\]*(?:Exception|Error)|^[A-Z][\w\\]*)(?:: | in )/,
     ),
 };
