@@ -51,8 +51,8 @@ function copyObject(value: object, depth: number): unknown {
   if (!isFields(value)) return copyBuiltIn(value);
   // The spread makes every key an own property, so assigning to "__proto__" below is safe.
   const fields = { ...value };
-  for (const name in fields) {
-    const item = fields[name];
+  for (const name in value) {
+    const item = value[name];
     if (typeof item === 'object' && item !== null) fields[name] = copyObject(item, depth + 1);
   }
   return fields;

@@ -62,11 +62,14 @@ export class LineStream<R> {
 
   /** The key of an event's buffer: its tag, and its stream fields or else its Kafka key. */
   readonly keyOf = (record: R, event: Event<R>): string => {
+    const stream = this.#streamOf(record, event) ?? keyText(event.key) ?? '';
+    // A key that is put together must be copied before it is hashed. The others start with a digit, so none is this one.
+    if (event.tag === event.origin.topic && stream.charCodeAt(0) > 0x39) return stream;
     if (event.tag !== this.#tag) {
       this.#tag = event.tag;
       this.#tagPart = keyPart(event.tag);
     }
-    return this.#tagPart + (this.#streamOf(record, event) ?? keyText(event.key) ?? '');
+    return this.#tagPart + stream;
   };
 
   warnIfScattered(event: Event<R>, context: Pick<KeyContext<unknown, unknown>, 'partitions' | 'warnOnce'>): void {

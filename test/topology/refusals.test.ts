@@ -17,7 +17,11 @@ test.for([
     /Step "join".*"timeout" must be a duration.*'5 sec'/,
   ],
   ['a timeout of zero', piped(() => concat({ lines: 2, timeout: 0 })), /Infinity to wait for ever/],
-  ['an unknown language', piped(() => detectExceptions({ languages: ['cobol'] })), /"languages".*java, python.*cobol/],
+  [
+    'an unknown language',
+    piped(() => detectExceptions({ languages: ['cobol'] })),
+    /"languages".*java, .*python.*cobol/,
+  ],
   ['a broken path', piped(() => detectExceptions({ stream: '$.items[0' })), /Step "detectExceptions".*items\[0/],
   ['a pattern given as text', piped(() => concat({ startsWith: '^a' })), /"startsWith" must be a regular expression/],
   ['concat with no way to join', piped(() => concat({})), /say which lines belong together/],

@@ -69,6 +69,7 @@ export function checkGrammar(step: string, grammar: Grammar): void {
     states: required(anObject),
     classOf: aFunction,
   });
+  for (const state of Object.keys(grammar.states)) check(subject, "each state's name", state, aName);
   const next = oneOf(Object.keys(grammar.states));
   const all = [grammar.start, ...Object.values(grammar.states)];
   for (const rules of all) check(subject, 'each state', rules, rule('a list of rules', Array.isArray));

@@ -1,8 +1,8 @@
 import { stateless } from '../../options.js';
 import { type Grammar, type GrammarRule, MAX_LOOK_AHEAD } from './grammar.js';
 
-/** Where each grammar that still fits the lines has got to, as "language:state". Many first lines fit several. */
-export type Positions = readonly string[];
+/** Where each grammar that still fits the lines has got to, as "language:state", with spaces between them. */
+export type Positions = string;
 
 export interface Match {
   readonly positions: Positions;
@@ -35,7 +35,7 @@ export class Matcher {
       const compile = ({ pattern, next, proves, lookAhead = MAX_LOOK_AHEAD }: GrammarRule): Transition => ({
         pattern: stateless(pattern),
         lookAhead: proves ? Infinity : lookAhead,
-        match: next === undefined ? undefined : { positions: [`${name}:${next}`], language: proves ? name : undefined },
+        match: next === undefined ? undefined : { positions: `${name}:${next}`, language: proves ? name : undefined },
       });
       this.#starts.push(start.map(compile));
       for (const [state, rules] of Object.entries(states)) this.#states.set(`${name}:${state}`, rules.map(compile));
@@ -59,8 +59,10 @@ export class Matcher {
   /** Whether the line may go on from these positions, given how many lines already wait for proof. */
   next(positions: Positions, line: string, waiting: number): Match | undefined {
     const text = visiblePart(line);
+    const only = this.#states.get(positions);
+    if (only) return firstMatch(only, text, waiting);
     let found: Match | undefined;
-    for (const position of positions)
+    for (const position of positions.split(' '))
       found = joined(found, firstMatch(this.#states.get(position) ?? [], text, waiting));
     return found;
   }
@@ -75,7 +77,7 @@ function firstMatch(transitions: readonly Transition[], text: string, waiting: n
 function joined(first: Match | undefined, second: Match | undefined): Match | undefined {
   if (!first || !second) return first ?? second;
   if ((first.language === undefined) !== (second.language === undefined)) return first.language ? first : second;
-  return { positions: [...first.positions, ...second.positions], language: first.language };
+  return { positions: `${first.positions} ${second.positions}`, language: first.language };
 }
 
 /** Joins patterns into one that is tried only at a line's start, and one that searches. */
