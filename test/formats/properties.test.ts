@@ -60,12 +60,13 @@ test.for([
   ['logfmt', logfmt(), 1],
   ['outFile', outFile(), 3],
   ['json', json(), 1],
+  ['text on one line', text({ field: 'a', oneLine: true })],
 ])('no value splits a row of %s', ([, format, cells]) => {
   fc.assert(
     fc.property(row(fc.oneof(anyText, fc.array(anyText))), anyText, (record, tag) => {
       const line = format.format(record, { tag, time: 0, nanos: 0 });
       expect(line).not.toMatch(/[\r\n]/);
-      expect(line.split('\t')).toHaveLength(cells);
+      if (cells) expect(line.split('\t')).toHaveLength(cells);
     }),
     SEED,
   );
