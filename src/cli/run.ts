@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { type Command, Option } from 'commander';
 import { UsageError } from '../errors.js';
 import { createLogger, LOG_LEVELS } from '../log.js';
@@ -70,7 +71,10 @@ async function runFile(file: string, known: readonly Option[], flags: RunOptions
     let stop = (): unknown => process.exit(EXIT.done);
     // Once each: a second signal ends the process as it would by default.
     for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
-    const running = run(await loadTopology(file), complete);
+    const loaded = await loadTopology(file);
+    // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
+    setFlagsFromString('--no-allocation-site-pretenuring');
+    const running = run(loaded, complete);
     stop = () => running.stop().catch(() => {});
     await running.done;
     return EXIT.done;
