@@ -31,8 +31,20 @@ export {
   nginx,
 } from './formats/web-logs.js';
 export type { Logger } from './log.js';
+export {
+  type Aggregated,
+  type AggregateOptions,
+  type AggregateStream,
+  aggregate,
+  count,
+  reduce,
+} from './operators/aggregation/aggregate.js';
+export { type Aggregator, max, mean, min, sum, tally } from './operators/aggregation/aggregators.js';
+export { percentiles } from './operators/aggregation/percentiles.js';
+export type { Window } from './operators/aggregation/windows.js';
 export { type ConcatStream, concat } from './operators/concat/concat.js';
 export type { ConcatOptions } from './operators/concat/options.js';
+export { type DedupeOptions, dedupe, type ThrottleOptions, throttle } from './operators/dedupe.js';
 export {
   type DetectExceptionsOptions,
   detectExceptions,
@@ -44,19 +56,26 @@ export { keepFields, removeFields, setFields } from './operators/fields.js';
 export { type FormatOptions, format } from './operators/format.js';
 export { type GrepOptions, grep } from './operators/grep.js';
 export { type InjectOptions, inject } from './operators/inject.js';
+export { type JoinOptions, join } from './operators/joins/join.js';
+export type { Joined, JoinType } from './operators/joins/sides.js';
+export { joinGlobalTable, joinTable, joinTables, type TableJoinOptions } from './operators/joins/table-joins.js';
+export { type MapAsyncOptions, mapAsync } from './operators/map-async.js';
 export { type ParseOptions, parse } from './operators/parse.js';
 export { type RedactOptions, redact } from './operators/redact/redact.js';
 export { type KeyRule, type RenameKeysOptions, renameKeys } from './operators/rename-keys.js';
 export type { Replacement } from './operators/replacement.js';
 export { type RewriteRule, rewrite } from './operators/rewrite.js';
+export { type CollectOptions, type CollectStream, collect } from './operators/sessions/collect.js';
+export { type CombineOptions, combine, type SessionEdge } from './operators/sessions/combine.js';
 export { type RetagOptions, type RetagRule, retag, type TagPrefixOptions, tagPrefix } from './operators/tags/retag.js';
 export { branchByTag, type TagPattern, tagMatches } from './operators/tags/tag-pattern.js';
 export { type Run, run } from './run.js';
 export type { RunOptions } from './run-options.js';
-export type { SinkOptions, SourceOptions } from './topology/ends.js';
+export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './topology/ends.js';
 export type { StepOptions, Topology } from './topology/graph.js';
 export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
-export type { KeyContext } from './topology/keyed-logic.js';
+export type { Item, Items, KeyContext } from './topology/keyed-logic.js';
+export { repartition } from './topology/repartition.js';
 export type { Operator, Stream } from './topology/stream.js';
 export { type TopologyBuilder, topology } from './topology/topology.js';
 export { type Change, type TransformOptions, transform } from './topology/transform.js';

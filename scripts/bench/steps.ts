@@ -64,6 +64,8 @@ async function taskRound(
     prepare: fail,
     write: fail,
     meet: fail,
+    forward: fail,
+    globalRows: { of: () => new Map() } as never,
     deadLetter: fail,
     warn: fail,
     checkpoint: async () => {},
@@ -73,7 +75,7 @@ async function taskRound(
   const input = { topic: 'logs', partition: 0 };
   const task = await engine.Task.open({
     topology,
-    sources: topology.steps.slice(0, 1) as SourceStep[],
+    entries: topology.steps.slice(0, 1) as SourceStep[],
     input,
     partitions: 1,
     store,

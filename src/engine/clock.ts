@@ -1,5 +1,5 @@
 /** A timestamp this far ahead of the wall clock is a mistake, and must not expire everything. */
-const MAX_LEAD = 60_000;
+export const MAX_LEAD = 60_000;
 
 export interface ClockState {
   readonly clock: number;

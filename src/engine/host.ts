@@ -1,6 +1,7 @@
 import type { Envelope, Event, Headers, Key } from '../event/event.js';
 import type { Formatter, Parser } from '../formats/format.js';
 import type { DeadLetter } from './dead-letter.js';
+import type { GlobalRows } from './global-rows.js';
 import type { Need } from './preparation.js';
 
 /** One record as a runner has read it. */
@@ -30,10 +31,13 @@ export interface TaskHost {
   write(
     topic: string,
     event: Event<unknown>,
-    value: Uint8Array,
+    value: Uint8Array | null,
     formatter: Formatter<never> | undefined,
     isText: boolean,
   ): void;
+  /** Sends a message to the stage after a repartition. It may throw as `write` may, and the bytes last as long. */
+  forward(step: string, key: string, message: Uint8Array): void;
+  readonly globalRows: GlobalRows;
   /** Resolves once a step has what it needs, however many tries that takes. */
   meet(need: Need, signal?: AbortSignal): Promise<void>;
   deadLetter(letter: DeadLetter): void;

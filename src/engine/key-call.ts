@@ -4,6 +4,7 @@ import { amend, type Envelope, type Event, eventOf } from '../event/event.js';
 import { MAX_TIME } from '../event/time.js';
 import { type KeyedStep, MAIN_PORT } from '../topology/graph.js';
 import type { KeyContext } from '../topology/keyed-logic.js';
+import { ItemChanges } from './item-list.js';
 import type { KeyEntry } from './key-entry.js';
 import type { Runtime } from './runtime.js';
 import type { KeyChange } from './state-cache.js';
@@ -18,12 +19,12 @@ export interface Emitted {
 
 /** One call of a keyed step's logic. It only collects what the logic does, so that a throw can discard all of it. */
 export class KeyCall implements KeyContext<unknown, unknown, Record<string, unknown>>, KeyChange {
-  readonly now: number;
   state: unknown;
   size: number;
   /** The timer as the cache takes it: Infinity if there is none. */
   deadline: number;
-  changed = false;
+  itemChanges: ItemChanges | undefined;
+  #changed = false;
   dropped = 0;
   emitted: Emitted | undefined;
   #lastEmitted: Emitted | undefined;
@@ -32,15 +33,24 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
     private readonly step: KeyedStep,
     private readonly runtime: Runtime,
     readonly key: string,
-    entry: KeyEntry | undefined,
+    private readonly entry: KeyEntry | undefined,
+    readonly now: number,
     /** The current event, or what stands in for it in a timer. */
     readonly cause: Envelope,
     private readonly inTimer: boolean,
   ) {
-    this.now = runtime.clock.now;
     this.state = entry?.state;
     this.size = entry?.size ?? 0;
     this.deadline = entry === undefined || inTimer ? Infinity : entry.timer;
+  }
+
+  get changed(): boolean {
+    return this.#changed || (this.itemChanges?.changed ?? false);
+  }
+
+  get items(): ItemChanges {
+    this.itemChanges ??= new ItemChanges(this.entry?.items?.items ?? []);
+    return this.itemChanges;
   }
 
   get timer(): number | undefined {
@@ -53,7 +63,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
 
   set(state: unknown): void {
     ({ value: this.state, size: this.size } = seal(state));
-    this.changed = true;
+    this.#changed = true;
   }
 
   setTimer(at: number): void {
@@ -64,17 +74,18 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
       throw badTimer('A timer that sets itself again must move on, past context.now.');
     if (!this.step.logic.onTimer) throw badTimer('The step sets a timer, but has no onTimer. Add one.');
     this.deadline = at > MAX_TIME ? Infinity : Math.max(Math.ceil(at), this.now);
-    this.changed = true;
+    this.#changed = true;
   }
 
   clearTimer(): void {
-    this.changed ||= this.deadline !== Infinity;
+    this.#changed ||= this.deadline !== Infinity;
     this.deadline = Infinity;
   }
 
   clear(): void {
     this.clearTimer();
-    this.changed ||= this.state !== undefined;
+    if (this.entry?.items || this.itemChanges) this.items.clear();
+    this.#changed ||= this.state !== undefined;
     this.state = undefined;
     this.size = 0;
   }

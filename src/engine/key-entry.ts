@@ -1,3 +1,4 @@
+import type { ItemList } from './item-list.js';
 import { decodeRow, encodeRow, type KeyRecord, type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
 import type { Row } from './store.js';
 import type { HeapItem } from './timer-heap.js';
@@ -8,6 +9,9 @@ const OVERHEAD_BYTES = 400;
 /** One key in the cache. It may also say that the key is closed, which saves asking the store. */
 export class KeyEntry implements HeapItem {
   state: unknown;
+  items: ItemList | undefined;
+  /** Whether it has items in the store that are yet to be read. */
+  awaitsItems = false;
   timer = Infinity;
   activity = 0;
   lineage: Lineage | undefined;
@@ -31,6 +35,7 @@ export class KeyEntry implements HeapItem {
     entry.timer = record.timer;
     entry.activity = record.activity;
     entry.lineage = record.lineage;
+    entry.awaitsItems = record.items !== undefined;
     entry.size = row.length;
     entry.#stored = true;
     entry.#storedTimer = record.timer;
@@ -38,7 +43,7 @@ export class KeyEntry implements HeapItem {
   }
 
   get open(): boolean {
-    return this.state !== undefined || this.timer !== Infinity;
+    return this.state !== undefined || this.timer !== Infinity || (this.items?.items.length ?? 0) > 0;
   }
 
   /** Whether the last commit left rows for it. */
@@ -48,7 +53,12 @@ export class KeyEntry implements HeapItem {
 
   /** An estimate of the memory that it takes. */
   get bytes(): number {
-    return OVERHEAD_BYTES + this.key.length + 2 * this.size;
+    return OVERHEAD_BYTES + this.key.length + 2 * this.size + (this.items?.bytes ?? 0);
+  }
+
+  /** The part of `bytes` that a commit would write. */
+  get dirtyBytes(): number {
+    return this.items ? this.bytes - this.items.bytes + this.items.dirtyBytes : this.bytes;
   }
 
   /** Adds the rows that bring the store up to date with this entry. */
@@ -58,7 +68,10 @@ export class KeyEntry implements HeapItem {
       if (this.#storedTimer !== Infinity) rows.push([names.timer(this.#storedTimer, key), undefined]);
       if (timer !== Infinity) rows.push([names.timer(timer, key), TIMER_VALUE]);
     }
-    if (this.open) rows.push([names.state(key), encodeRow({ state, timer, activity, lineage: lineage as Lineage })]);
+    this.items?.writeRows(names, key, rows);
+    const record: KeyRecord = { state, timer, activity, lineage: lineage as Lineage };
+    const items = this.items?.items.length;
+    if (this.open) rows.push([names.state(key), encodeRow(items ? { ...record, items } : record)]);
     else if (this.#stored) rows.push([names.state(key), undefined]);
     this.#stored = this.open;
     this.#storedTimer = timer;

@@ -1,15 +1,17 @@
 import { MillraceError } from '../errors.js';
+import { describe } from '../event/describe.js';
 import { type Event, NO_HEADERS } from '../event/event.js';
 import { keyText } from '../event/key.js';
 import { type KeyedStep, MAIN_PORT } from '../topology/graph.js';
+import type { AgeIndex } from './age-index.js';
+import type { EventClock } from './event-clock.js';
 import { KeyCall } from './key-call.js';
-import type { KeyEntry } from './key-entry.js';
+import { KeyEntry } from './key-entry.js';
 import type { Lineage } from './rows.js';
 import type { Receiver, Runtime } from './runtime.js';
 import type { StateCache } from './state-cache.js';
 
 const MAX_KEY_LENGTH = 8192;
-const CLOSED = { state: undefined, size: 0, deadline: Infinity };
 
 /** Runs one keyed step in one task: finds the key's state, calls the logic, and applies what it did. */
 export class KeyedRunner {
@@ -20,10 +22,19 @@ export class KeyedRunner {
   constructor(
     readonly step: KeyedStep,
     readonly cache: StateCache,
+    readonly ages: AgeIndex | undefined,
+    readonly eventClock: EventClock | undefined,
     private readonly runtime: Runtime,
     private readonly ports: ReadonlyMap<string, Receiver>,
   ) {
     this.#main = ports.get(MAIN_PORT) as Receiver;
+  }
+
+  /** Nothing is due before this time on the task's clock. An eviction is due at once. */
+  get nextDeadline(): number {
+    if (this.ages?.overfull) return 0;
+    const deadline = this.cache.nextDeadline;
+    return this.eventClock && deadline < Infinity ? this.eventClock.reaches(deadline) : deadline;
   }
 
   readonly receive: Receiver = (event) => {
@@ -37,41 +48,79 @@ export class KeyedRunner {
     this.#onEvent(key, event);
   };
 
-  fire(entry: KeyEntry): void {
-    const call = this.#callWithNoEvent(entry, true);
-    const done = this.#tryWithNoEvent(call, entry, this.step.logic.onTimer);
-    // The timer is spent even if its call threw, or it would fire for ever.
-    this.cache.change(entry.key, entry, done ? call : { state: entry.state, size: entry.size, deadline: Infinity });
-    if (done) this.#forward(call);
+  /** Does what is due next. If it must read the store first, it does only that, and gives its promise. */
+  fireNext(deadline: number): Promise<void> | undefined {
+    const { runtime, cache } = this;
+    const evicts = this.ages?.overfull;
+    const source = evicts ? (this.ages as AgeIndex).cache : cache;
+    const key = source.nextTimer?.key;
+    if (key === undefined) return source.loadTimers();
+    if (this.#lacks(key)) return this.load([key]);
+    runtime.clock.now = Math.max(runtime.clock.now, deadline);
+    runtime.hasOtherWork = true;
+    const entry = cache.get(key);
+    if (!evicts) this.#fire(entry as KeyEntry);
+    else if (entry?.open) this.#close(entry, this.step.logic.onEvict, false);
+    // The step has run with no cap, and the key has closed meanwhile.
+    else this.ages?.follow(new KeyEntry(key));
+    return undefined;
+  }
+
+  async load(keys: Iterable<string>): Promise<void> {
+    await Promise.all([this.cache.load(keys), this.ages?.cache.load(keys)]);
   }
 
   /** Ends a key at the end of the input. */
   end(entry: KeyEntry): void {
     const { onEnd, onTimer } = this.step.logic;
-    const call = this.#callWithNoEvent(entry, onEnd === undefined);
-    const done = this.#tryWithNoEvent(call, entry, onEnd ?? (entry.timer === Infinity ? undefined : onTimer));
-    this.cache.change(entry.key, entry, CLOSED);
+    this.#close(entry, onEnd ?? (entry.timer === Infinity ? undefined : onTimer), onEnd === undefined);
+  }
+
+  #fire(entry: KeyEntry): void {
+    const call = this.#callWithNoEvent(entry, this.eventClock ? entry.timer : this.runtime.clock.now, true);
+    const done = this.#tryWithNoEvent(call, entry, this.step.logic.onTimer);
+    // The timer is spent even if its call threw, or it would fire for ever.
+    this.cache.change(entry.key, entry, done ? call : { state: entry.state, size: entry.size, deadline: Infinity });
+    if (!entry.open) this.ages?.follow(entry);
     if (done) this.#forward(call);
+  }
+
+  #close(entry: KeyEntry, callback: ((call: KeyCall) => void) | undefined, inTimer: boolean): void {
+    const { now } = this.runtime.clock;
+    const call = this.#callWithNoEvent(entry, this.eventClock?.at(now) ?? now, inTimer);
+    const done = this.#tryWithNoEvent(call, entry, callback);
+    call.clear();
+    this.cache.change(entry.key, entry, call);
+    this.ages?.follow(entry);
+    if (done) this.#forward(call);
+  }
+
+  #lacks(key: string): boolean {
+    return (!this.cache.complete && this.cache.get(key) === undefined) || (this.ages?.lacks(key) ?? false);
   }
 
   #onEvent(key: string, event: Event<unknown>): void {
     const { runtime, cache } = this;
     const entry = cache.get(key);
-    const unknown = entry === undefined && !cache.complete;
+    const unknown = (entry === undefined && !cache.complete) || (this.ages?.lacks(key) ?? false);
     if (unknown || runtime.agenda.deferring) {
       this.#defer(key, event, unknown);
       return;
     }
-    const call = new KeyCall(this.step, runtime, key, entry, event, false);
+    const { now } = runtime.clock;
+    this.eventClock?.observe(event.time, now);
+    const call = new KeyCall(this.step, runtime, key, entry, this.eventClock?.at(now) ?? now, event, false);
     try {
       this.step.logic.onEvent(event.record as object, event, call);
     } catch (error) {
-      runtime.reject(this.step.name, error, event, { record: event.record });
+      runtime.reject(this.step.name, aboutKey(error, key), event, { record: event.record });
       return;
     }
     runtime.counts.merged++;
     if (call.changed) {
-      cache.change(key, entry, call, ++runtime.changes, { tag: event.tag, key: event.key, origin: event.origin });
+      const lineage = { tag: event.tag, key: event.key, origin: event.origin };
+      const changed = cache.change(key, entry, call, ++runtime.changes, lineage);
+      this.ages?.follow(changed);
     }
     this.#forward(call);
   }
@@ -85,14 +134,14 @@ export class KeyedRunner {
   }
 
   async #loadWanted(): Promise<void> {
-    await this.cache.load(this.#wanted);
+    await this.load(this.#wanted);
     this.#wanted.clear();
   }
 
-  #callWithNoEvent(entry: KeyEntry, inTimer: boolean): KeyCall {
+  #callWithNoEvent(entry: KeyEntry, now: number, inTimer: boolean): KeyCall {
     const { tag, key, origin } = entry.lineage as Lineage;
-    const cause = { tag, time: this.runtime.clock.now, nanos: 0, key, headers: NO_HEADERS, origin };
-    return new KeyCall(this.step, this.runtime, entry.key, entry, cause, inTimer);
+    const cause = { tag, time: now, nanos: 0, key, headers: NO_HEADERS, origin };
+    return new KeyCall(this.step, this.runtime, entry.key, entry, now, cause, inTimer);
   }
 
   #tryWithNoEvent(call: KeyCall, entry: KeyEntry, callback: ((call: KeyCall) => void) | undefined): boolean {
@@ -117,7 +166,7 @@ export class KeyedRunner {
   }
 }
 
-function checkedKey(value: unknown): string {
+export function checkedKey(value: unknown): string {
   const key = keyText(value);
   if (key === undefined) {
     throw new MillraceError(
@@ -132,4 +181,10 @@ function checkedKey(value: unknown): string {
     );
   }
   return key;
+}
+
+/** The event alone does not show whose state is at fault. */
+function aboutKey(error: unknown, key: string): unknown {
+  if (!(error instanceof MillraceError) || !error.code.startsWith('STATE_')) return error;
+  return new MillraceError(error.code, `For the key ${describe(key)}: ${error.message}`);
 }

@@ -2,34 +2,36 @@ import { type Event, eventOf } from '../event/event.js';
 import { copy } from '../event/record.js';
 import {
   type BranchStep,
+  type Entry,
   type KeyedStep,
   MAIN_PORT,
-  reachableFrom,
   type SourceStep,
   type Step,
   type Topology,
   type TransformStep,
 } from '../topology/graph.js';
-import { KeyedRunner } from './keyed-runner.js';
+import { stageOf } from '../topology/stages.js';
+import type { KeyedRunner } from './keyed-runner.js';
+import { forwardReceiver } from './merge/forward.js';
 import { needOf } from './preparation.js';
 import type { Receiver, Runtime } from './runtime.js';
 import { sinkReceiver } from './sink.js';
-import type { StateCache } from './state-cache.js';
 
 /** The part of a topology that one task runs, composed once into direct calls. */
 export interface Pipeline {
-  readonly entries: readonly { readonly source: SourceStep; readonly receive: Receiver }[];
+  /** For each entry. */
+  readonly entries: readonly Receiver[];
   /** In the topology's order. */
   readonly keyed: readonly KeyedRunner[];
 }
 
 export function compile(
   topology: Topology,
-  sources: readonly SourceStep[],
+  entries: readonly Entry[],
   runtime: Runtime,
-  cacheOf: (step: KeyedStep) => StateCache,
+  runnerOf: (step: KeyedStep, ports: ReadonlyMap<string, Receiver>) => KeyedRunner,
 ): Pipeline {
-  const steps = reachableFrom(topology, sources);
+  const steps = stageOf(topology, entries);
   const receivers = new Map<Step, Receiver>();
   const keyed: KeyedRunner[] = [];
 
@@ -40,19 +42,19 @@ export function compile(
     return fanOut(name, readers as Receiver[], runtime);
   }
 
-  function receiverOf(step: Step): Receiver {
-    if (step.kind === 'source') return after(step, MAIN_PORT);
+  function receiverOf(step: Exclude<Step, SourceStep>): Receiver {
+    if (step.kind === 'repartition') return forwardReceiver(step, runtime);
     if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);
     if (step.kind === 'sink') return sinkReceiver(step, topology, runtime);
     const ports = new Map(step.ports.map((port) => [port, after(step, port)]));
     if (step.kind === 'branch') return branchReceiver(step, ports, runtime);
-    const runner = new KeyedRunner(step, cacheOf(step), runtime, ports);
+    const runner = runnerOf(step, ports);
     keyed.unshift(runner);
     return runner.receive;
   }
 
-  for (const step of steps.toReversed()) receivers.set(step, receiverOf(step));
-  return { entries: sources.map((source) => ({ source, receive: receivers.get(source) as Receiver })), keyed };
+  for (const step of steps.toReversed()) receivers.set(step, receiverOf(step as Exclude<Step, SourceStep>));
+  return { entries: entries.map((entry) => after(entry, MAIN_PORT)), keyed };
 }
 
 /** Gives each reader of a stream a record of its own, so that none can see what another does to it. */
@@ -79,10 +81,11 @@ function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): R
 
 function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime): Receiver {
   const { name, apply, prepare, passOnError } = step;
+  const rows = runtime.host.globalRows.of(step.reads ?? '');
   const receive: Receiver = (event) => {
     let result: Event<unknown> | Event<unknown>[] | undefined;
     try {
-      result = apply(event);
+      result = apply(event, rows);
     } catch (error) {
       // A copy, since the letter may wait while the event goes on.
       runtime.reject(name, error, event, { record: passOnError ? copy(event.record) : event.record });

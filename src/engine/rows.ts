@@ -1,6 +1,8 @@
 import { MillraceError } from '../errors.js';
 import type { Envelope } from '../event/event.js';
 import type { ClockState } from './clock.js';
+import type { EventClockState } from './event-clock.js';
+import type { Positions } from './merge/merge.js';
 import { decodeValue, encodeValue } from './state-value.js';
 
 // The rows of a task, which are the same in its changelog and in RocksDB. docs/stored-formats.md describes them.
@@ -19,6 +21,10 @@ export interface TaskRecord extends ClockState {
   /** How many calls have changed state. It orders keys by their last activity. */
   readonly changes: number;
   readonly openKeys: readonly (readonly [step: string, count: number])[];
+  /** Of the steps that go by their events' times. */
+  readonly eventClocks?: readonly (readonly [step: string, state: EventClockState])[];
+  /** After a repartition: how wide its topic is, and how far each origin has got beyond `offset`. */
+  readonly merge?: { readonly partitions: number; readonly positions: Positions };
 }
 
 /** The part of an event that a timer's output inherits. */
@@ -31,6 +37,13 @@ export interface KeyRecord {
   /** The task's count of changes when an event last changed this key. */
   readonly activity: number;
   readonly lineage: Lineage;
+  /** How many rows of items it has, if any. */
+  readonly items?: number;
+}
+
+export interface ItemRecord {
+  readonly at: number;
+  readonly value: unknown;
 }
 
 export interface TimerPosition {
@@ -38,11 +51,11 @@ export interface TimerPosition {
   readonly key: string;
 }
 
-export function encodeRow(record: TaskRecord | KeyRecord): string {
+export function encodeRow(record: TaskRecord | KeyRecord | ItemRecord): string {
   return encodeValue({ version: VERSION, ...record });
 }
 
-export function decodeRow<T extends TaskRecord | KeyRecord>(text: string): T {
+export function decodeRow<T extends TaskRecord | KeyRecord | ItemRecord>(text: string): T {
   const record = decodeValue(text) as T & { version: unknown };
   if (record.version === VERSION) return record;
   throw new MillraceError(
@@ -60,11 +73,13 @@ export class StepRows {
   readonly states: readonly [from: string, to: string];
   readonly timersEnd: string;
   readonly #timers: string;
+  readonly #items: string;
 
   constructor(step: string) {
     // "0" is the character after "/".
     this.states = [`${step}/state/`, `${step}/state0`];
     this.#timers = `${step}/timer/`;
+    this.#items = `${step}/item/`;
     this.timersEnd = `${step}/timer0`;
   }
 
@@ -74,6 +89,16 @@ export class StepRows {
 
   keyOfState(row: string): string {
     return fromAscii(row.slice(this.states[0].length));
+  }
+
+  /** The key's length goes first, so that no key's range holds another's rows. */
+  items(key: string): [from: string, to: string] {
+    const name = `${this.#items}${key.length}:${toAscii(key)}`;
+    return [`${name}/`, `${name}0`];
+  }
+
+  item(key: string, serial: number): string {
+    return this.items(key)[0] + serial;
   }
 
   timer(timer: number, key: string): string {

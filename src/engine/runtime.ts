@@ -16,13 +16,15 @@ export class Runtime {
   readonly clock: TaskClock;
   /** Since the last commit. */
   counts: Counts = noCounts();
-  /** Since the last commit. */
-  timersFired = false;
+  /** Whether timers have fired, or a merge has released events, since the last commit. */
+  hasOtherWork = false;
   /** How many calls have changed state, in the life of the task. */
   changes: number;
 
   constructor(
     readonly host: TaskHost,
+    /** Its topic and partition, by which the next stage knows it. */
+    readonly task: string,
     /** Of the input topic. */
     public partitions: number,
     record: TaskRecord | undefined,

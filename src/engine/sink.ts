@@ -33,11 +33,13 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
 
   function encode(topic: string, given: Event<unknown>): void {
     let event = given;
-    let value: Uint8Array;
+    let value: Uint8Array | null;
     let isText = true;
     try {
       if (keyFormatter) event = withFormattedKey(given, keyFormatter, topic);
-      if (formatter) {
+      // A table's deletion.
+      if (event.record === null && event.key !== null) value = null;
+      else if (formatter) {
         const output = formatWith(formatter, event.record as never, given, { topic, part: 'value' });
         isText = typeof output === 'string';
         value = typeof output === 'string' ? Buffer.from(output) : output;
@@ -49,10 +51,10 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
     deliver(topic, event, value, isText);
   }
 
-  function deliver(topic: string, event: Event<unknown>, value: Uint8Array, isText: boolean): void {
+  function deliver(topic: string, event: Event<unknown>, value: Uint8Array | null, isText: boolean): void {
     const preparing = agenda.deferring ? undefined : host.prepare(topic);
     if (agenda.deferring || preparing) {
-      const kept = Buffer.from(value);
+      const kept = value && Buffer.from(value);
       const job = (): void => deliver(topic, event, kept, isText);
       if (preparing) agenda.deferUntil(() => preparing, job);
       else agenda.defer(job);

@@ -30,6 +30,7 @@ export class SourceReader {
   readonly #decode: Decoder | undefined;
   readonly #timeOf: RecordTime | undefined;
   readonly #tagOf: ((record: never, event: Event<never>) => unknown) | undefined;
+  readonly #rowKeyOf: ((record: never, event: Event<never>) => unknown) | undefined;
   readonly #keyField: FieldPath | undefined;
 
   constructor(
@@ -41,15 +42,16 @@ export class SourceReader {
     this.#decode = this.#parser.binary ? undefined : decoderOf(settings.encoding);
     this.#timeOf = recordTime(step.time, step.parser.time);
     this.#tagOf = step.tag === undefined ? undefined : fieldReader<never>(step.tag);
+    this.#rowKeyOf = step.table?.by === undefined ? undefined : fieldReader<never>(step.table.by);
     this.#keyField = step.key?.into === undefined ? undefined : fieldPath(step.key.into);
     this.prepares = this.#parser.prepare !== undefined || step.key?.format.prepare !== undefined;
   }
 
   readonly prepare = ({ key, value, decoded }: Input): Preparation => {
-    if (value === null || decoded) return undefined;
+    if (decoded) return undefined;
     const keyParser = this.step.key?.format;
     const prepareKey = (): Preparation => (keyParser && key !== null ? prepareToParse(keyParser, key) : undefined);
-    return prepareToParse(this.#parser, value)?.then(prepareKey) ?? prepareKey();
+    return (value === null ? undefined : prepareToParse(this.#parser, value))?.then(prepareKey) ?? prepareKey();
   };
 
   /** The event as it is before its value has been read. */
@@ -68,8 +70,28 @@ export class SourceReader {
     return event;
   }
 
-  /** Throws if the input cannot be read. It must not be a tombstone. */
+  /** Whether the input means anything to this source. A tombstone does only to a table. */
+  takes({ key, value }: Input): boolean {
+    return value !== null || (key !== null && this.step.table !== undefined);
+  }
+
+  /** Throws if the input cannot be read. */
   read(input: Input): Event<unknown> {
+    const event = input.value === null ? this.#deletion(input) : this.#parsed(input);
+    if (!this.step.table || event.key !== null) return event;
+    event.key = keyOf(this.#rowKeyOf?.(event.record as never, event as Event<never>));
+    if (event.key !== null) return event;
+    throw new MillraceError('NO_KEY', `The table's row has no key. Give it a Kafka key, or name its field in "by".`);
+  }
+
+  #deletion(input: Input): Draft {
+    const event = this.envelopeOf(input) as Draft;
+    event.record = null;
+    if (this.step.key) this.#readKey(event, this.step.key.format);
+    return event;
+  }
+
+  #parsed(input: Input): Draft {
     const event = this.envelopeOf(input) as Draft;
     const { decoded } = input;
     if (decoded) {

@@ -1,5 +1,6 @@
+import { type ItemChanges, ItemList, type StoredItem } from './item-list.js';
 import { KeyEntry } from './key-entry.js';
-import { decodeRow, type KeyRecord, type Lineage, StepRows, type TimerPosition } from './rows.js';
+import { decodeRow, type ItemRecord, type KeyRecord, type Lineage, StepRows, type TimerPosition } from './rows.js';
 import { pages, type Row, type TaskStore } from './store.js';
 import { firesBefore, TimerHeap } from './timer-heap.js';
 
@@ -11,6 +12,7 @@ export interface KeyChange {
   readonly size: number;
   /** Infinity if there is no timer. */
   readonly deadline: number;
+  readonly itemChanges?: ItemChanges;
 }
 
 /** The state and timers of one keyed step in one task: a write-back cache in front of the store. */
@@ -61,16 +63,20 @@ export class StateCache {
   }
 
   /** Changes a key that is cached, or known to be closed. A timer's call has no activity or lineage of its own. */
-  change(key: string, cached: KeyEntry | undefined, change: KeyChange, activity?: number, lineage?: Lineage): void {
+  change(key: string, cached: KeyEntry | undefined, change: KeyChange, activity?: number, lineage?: Lineage): KeyEntry {
     const entry = cached ?? this.#add(new KeyEntry(key));
     const wasOpen = entry.open;
     this.bytes -= entry.bytes;
-    if (this.#dirty.has(entry)) this.dirtyBytes -= entry.bytes;
+    if (this.#dirty.has(entry)) this.dirtyBytes -= entry.dirtyBytes;
     else this.#dirty.add(entry);
 
     entry.state = change.state;
     entry.size = change.size;
     entry.timer = change.deadline;
+    if (change.itemChanges?.changed) {
+      entry.items ??= new ItemList();
+      entry.items.apply(change.itemChanges);
+    }
     entry.activity = activity ?? entry.activity;
     entry.lineage = lineage ?? entry.lineage;
     if (entry.timer === Infinity) this.#timers.remove(entry);
@@ -81,9 +87,10 @@ export class StateCache {
     this.#cachedOpenKeys += opened;
     this.bytes += entry.bytes;
     // A key that opens and closes between two commits touches neither the disk nor the changelog.
-    if (entry.open || entry.stored) this.dirtyBytes += entry.bytes;
+    if (entry.open || entry.stored) this.dirtyBytes += entry.dirtyBytes;
     else this.#dirty.delete(entry);
     this.#forgetIfClosed(entry);
+    return entry;
   }
 
   /** Reads the keys that are not cached, all in one batch. */
@@ -91,7 +98,24 @@ export class StateCache {
     const keys = [...wanted].filter((key) => !this.#entries.has(key));
     if (keys.length === 0 || this.complete) return;
     const rows = await this.#store.get(keys.map((key) => this.#rows.state(key)));
-    for (const [n, key] of keys.entries()) this.#add(KeyEntry.fromRow(key, rows[n]));
+    await this.#addAll(keys.map((key, n) => KeyEntry.fromRow(key, rows[n])));
+  }
+
+  async #addAll(entries: readonly KeyEntry[]): Promise<void> {
+    await Promise.all(entries.flatMap((entry) => (entry.awaitsItems ? this.#loadItems(entry) : [])));
+    for (const entry of entries) this.#add(entry);
+  }
+
+  async #loadItems(entry: KeyEntry): Promise<void> {
+    const [from, to] = this.#rows.items(entry.key);
+    const items: StoredItem[] = [];
+    for await (const page of pages(this.#store, from, to)) {
+      for (const [row, text] of page) {
+        const { at, value } = decodeRow<ItemRecord>(text);
+        items.push({ at, value, size: text.length, serial: Number(row.slice(from.length)) });
+      }
+    }
+    entry.items = new ItemList(items);
   }
 
   /** Reads the keys of the next timers, and moves the horizon past them. */
@@ -107,8 +131,12 @@ export class StateCache {
   async warm(bytes: number): Promise<void> {
     if (this.complete || bytes <= 0) return;
     for await (const page of pages(this.#store, ...this.#rows.states)) {
-      for (const [row, value] of page) this.#add(KeyEntry.fromRow(this.#rows.keyOfState(row), value));
-      if (this.bytes > bytes) return;
+      const entries = page.map(([row, value]) => KeyEntry.fromRow(this.#rows.keyOfState(row), value));
+      // A key with items can be large, so those come one at a time.
+      for (const some of entries.some((entry) => entry.awaitsItems) ? entries.map((entry) => [entry]) : [entries]) {
+        await this.#addAll(some);
+        if (this.bytes > bytes) return;
+      }
     }
   }
 

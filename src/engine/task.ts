@@ -1,11 +1,18 @@
-import type { Event, Origin } from '../event/event.js';
-import type { SourceStep, Topology } from '../topology/graph.js';
+import type { Origin } from '../event/event.js';
+import type { Entry, KeyedStep, SourceStep, Topology } from '../topology/graph.js';
+import { exitsOf } from '../topology/stages.js';
+import { AGE_SUFFIX, AgeIndex } from './age-index.js';
 import type { Job } from './agenda.js';
 import { addCounts, type Counts, noCounts } from './counts.js';
-import { rawContent } from './dead-letter.js';
+import { EventClock } from './event-clock.js';
 import type { Input, TaskHost } from './host.js';
-import { compile, type Pipeline } from './pipeline.js';
-import { needOf } from './preparation.js';
+import { type Intake, SourceIntake } from './intake.js';
+import { KeyedRunner } from './keyed-runner.js';
+import { MergeIntake } from './merge/intake.js';
+import { Merge } from './merge/merge.js';
+import type { Progress } from './merge/message.js';
+import type { Spill } from './merge/origin-queue.js';
+import { compile } from './pipeline.js';
 import { decodeRow, encodeRow, TASK_ROW, type TaskRecord } from './rows.js';
 import { type Receiver, Runtime } from './runtime.js';
 import { type InputSettings, SourceReader } from './source.js';
@@ -15,12 +22,14 @@ import { endKeys, fireTimers, nextDeadline } from './timers.js';
 
 export interface TaskSpec extends InputSettings {
   readonly topology: Topology;
-  /** The sources that read this task's input. */
-  readonly sources: readonly SourceStep[];
+  /** The sources that read this task's input, or else the one repartition that it follows. */
+  readonly entries: readonly Entry[];
   readonly input: Omit<Origin, 'offset'>;
   /** How many partitions the input topic has. */
   readonly partitions: number;
   readonly store: TaskStore;
+  /** Needed after a repartition. */
+  readonly spill?: Spill;
   readonly host: TaskHost;
 }
 
@@ -33,21 +42,22 @@ export interface Changes {
   landed(): void;
 }
 
-/** A topology on one partition of one topic. It does no I/O of its own, and its methods must not overlap. */
+/** One stage of a topology on one partition of one topic. It does no I/O of its own, and its methods must not overlap. */
 export class Task {
-  /** The next offset to process. */
+  /** The next offset to read. */
   offset: number;
   /** Tells the input topic from an earlier one of the same name. */
   inputId: string;
-  readonly caches: ReadonlyMap<string, StateCache>;
+  readonly caches = new Map<string, StateCache>();
   /** Steps that have open keys in the store, but are not in the topology. Their state is kept. */
   readonly orphans: TaskRecord['openKeys'];
-  readonly #spec: TaskSpec;
+  /** The names of the repartitions that it sends to. */
+  readonly exits: readonly string[];
   readonly #runtime: Runtime;
-  readonly #pipeline: Pipeline;
-  readonly #entries: readonly { readonly reader: SourceReader; readonly receive: Receiver }[];
-  /** The source whose records drive the clock, if Kafka's timestamps do not. */
-  readonly #timekeeper: SourceReader | undefined;
+  readonly #keyed: readonly KeyedRunner[];
+  readonly #intake: SourceIntake | MergeIntake;
+  /** Whether it is in the middle of a batch, when only its clock can be promised. */
+  #busy = false;
 
   static async open(spec: TaskSpec): Promise<Task> {
     const [row] = await spec.store.get([TASK_ROW]);
@@ -55,91 +65,102 @@ export class Task {
   }
 
   private constructor(
-    spec: TaskSpec,
+    private readonly spec: TaskSpec,
     /** What the store held for this task when it opened, if anything. */
     readonly restored: TaskRecord | undefined,
   ) {
-    const openKeys = new Map(restored?.openKeys);
+    const { topology, entries, input } = spec;
+    const runtime = new Runtime(spec.host, `${input.topic}/${input.partition}`, spec.partitions, restored);
+    this.#runtime = runtime;
     this.offset = restored?.offset ?? 0;
     this.inputId = restored?.inputId ?? '';
-    this.#spec = spec;
-    this.#runtime = new Runtime(spec.host, spec.partitions, restored);
-    this.#pipeline = compile(
-      spec.topology,
-      spec.sources,
-      this.#runtime,
-      ({ name }) => new StateCache(name, spec.store, openKeys.get(name) ?? 0),
-    );
-    this.#entries = this.#pipeline.entries.map(({ source, receive }) => ({
-      reader: new SourceReader(source, spec.input, spec),
+    const pipeline = compile(topology, entries, runtime, (step, ports) => this.#runnerOf(step, ports));
+    this.#keyed = pipeline.keyed;
+    this.orphans = (restored?.openKeys ?? []).filter(([step]) => !this.caches.has(step));
+    this.exits = exitsOf(topology, entries).map(({ name }) => name);
+    const sourceOf = (receive: Receiver, n: number) => ({
+      reader: new SourceReader(entries[n] as SourceStep, input, spec),
       receive,
-    }));
-    this.#timekeeper = this.#entries.find(({ reader }) => reader.step.clock === 'record')?.reader;
-    this.caches = new Map(this.#pipeline.keyed.map(({ step, cache }) => [step.name, cache]));
-    this.orphans = [...openKeys].filter(([step]) => !this.caches.has(step));
+    });
+    this.#intake =
+      entries[0]?.kind === 'repartition'
+        ? new MergeIntake(
+            new Merge(spec.spill as Spill, restored?.merge?.positions),
+            pipeline.entries[0] as Receiver,
+            runtime,
+          )
+        : new SourceIntake(pipeline.entries.map(sourceOf), runtime, ({ offset }) => {
+            this.offset = offset + 1;
+          });
+  }
+
+  /** Set after a repartition. */
+  get merge(): Merge | undefined {
+    return this.#intake instanceof MergeIntake ? this.#intake.merge : undefined;
+  }
+
+  /** Where a restart would read from. */
+  get safeOffset(): number {
+    return this.#intake instanceof MergeIntake ? Math.min(this.offset, this.#intake.lowestOffset) : this.offset;
   }
 
   /** How many partitions the input topic has. It can grow. */
+  get partitions(): number {
+    return this.#runtime.partitions;
+  }
+
   set partitions(count: number) {
     this.#runtime.partitions = count;
   }
 
   get hasTimers(): boolean {
-    return nextDeadline(this.#pipeline.keyed) < Infinity;
+    return nextDeadline(this.#keyed) < Infinity;
   }
 
   get openKeys(): number {
-    return [...this.caches.values()].reduce((sum, cache) => sum + cache.openKeys, 0);
+    return this.#keyed.reduce((sum, { cache }) => sum + cache.openKeys, 0);
   }
 
-  /** Whether timers have fired since the last commit. Other work shows in the offset. */
-  get timersFired(): boolean {
-    return this.#runtime.timersFired;
+  /** Whether there is work since the last commit that does not show in the offset. */
+  get hasOtherWork(): boolean {
+    return this.#runtime.hasOtherWork;
+  }
+
+  /** For the next stage. `quietUntil` is the time below which no more input will be stamped, if that is known. */
+  progress(quietUntil: number): Progress {
+    const clock = this.#runtime.clock.now;
+    const until = this.#busy ? 0 : Math.min(this.merge?.frontier ?? quietUntil, nextDeadline(this.#keyed));
+    return { clock, promise: Math.max(clock, until) };
   }
 
   /** Gives a promise if the sources must load something, such as a schema, before `process` can have these inputs. */
-  prepare(inputs: readonly Input[], signal?: AbortSignal, start = 0): Promise<void> | undefined {
-    const readers = this.#entries.flatMap(({ reader }) => (reader.prepares ? reader : []));
-    for (let n = start; readers.length > 0 && n < inputs.length; n++) {
-      const needs = readers.flatMap(({ step, prepare }) => needOf(step.name, prepare, inputs[n] as Input) ?? []);
-      if (needs.length === 0) continue;
-      const met = Promise.all(needs.map((need) => this.#runtime.host.meet(need, signal)));
-      return met.then(() => this.prepare(inputs, signal, n + 1));
-    }
-    return undefined;
+  prepare(inputs: readonly Input[], signal?: AbortSignal): Promise<void> | undefined {
+    return this.#intake instanceof SourceIntake ? this.#intake.prepare(inputs, signal) : undefined;
   }
 
-  /** Processes records in order, each after the timers that are due by its time. */
+  /** Processes records in order, each after the timers that are due by its time. After a repartition it only queues them. */
   async process(inputs: readonly Input[]): Promise<void> {
-    const runtime = this.#runtime;
-    const { agenda, clock } = runtime;
-    const { keyed } = this.#pipeline;
-    const wall = runtime.host.wallClock();
-    let rehearsed: Job[][] | undefined;
-    for (let n = 0; n < inputs.length; n++) {
-      const input = inputs[n] as Input;
-      const timestamp = this.#timestampOf(input);
-      const target = clock.targetOf(timestamp, wall);
-      if (clock.isOutsideSlack(timestamp, wall)) runtime.counts.outsideSlack++;
-      if (nextDeadline(keyed) <= target) await fireTimers(keyed, runtime, target);
-      clock.readAt(target);
+    if (this.#intake instanceof SourceIntake) return this.#run(this.#intake, inputs);
+    this.#intake.merge.add(inputs);
+    this.offset = (inputs.at(-1)?.offset ?? this.offset - 1) + 1;
+  }
 
-      if (rehearsed) for (const job of rehearsed[n] as Job[]) job();
-      else this.#admit(input);
-      if (agenda.deferring) {
-        // The store must be read, so find the keys of the rest of the batch, and read them all at once.
-        rehearsed ??= inputs.map((later, m) => (m > n ? this.#rehearse(later) : []));
-        await agenda.settle();
-      }
-      this.offset = input.offset + 1;
-    }
+  /** After a repartition: processes up to `max` events whose turn has come, or else follows the clocks. Gives their count. */
+  async release(max: number): Promise<number> {
+    const intake = this.#intake;
+    if (!(intake instanceof MergeIntake)) return 0;
+    const batch = intake.take(max);
+    if (batch.length > 0) await this.#run(intake, batch);
+    else await this.advanceTo(intake.merge.clock);
+    this.#runtime.hasOtherWork ||= batch.length > 0;
+    return batch.length;
   }
 
   /** Moves the clock forward to a time, and fires the timers on the way. */
   async advanceTo(time: number): Promise<void> {
     const { clock } = this.#runtime;
     const target = Math.max(clock.now, time);
-    await fireTimers(this.#pipeline.keyed, this.#runtime, target);
+    await fireTimers(this.#keyed, this.#runtime, target);
     clock.now = target;
   }
 
@@ -156,7 +177,9 @@ export class Task {
   /** Flushes every open key, at the end of a bounded input. */
   async end(): Promise<void> {
     await this.advanceTo(this.#runtime.clock.now);
-    await endKeys(this.#spec.topology, this.#pipeline.keyed, this.#runtime);
+    this.#busy = true;
+    await endKeys(this.spec.topology, this.#keyed, this.#runtime);
+    this.#busy = false;
   }
 
   /** The counts since they were last taken. */
@@ -168,55 +191,71 @@ export class Task {
 
   /** Ends a unit of work. It may be called between the other methods, or within the host's `checkpoint`. */
   takeChanges(): Changes {
-    const { offset, inputId } = this;
-    const { clock, changes } = this.#runtime;
+    const { safeOffset: offset, inputId } = this;
+    const { clock, changes, partitions } = this.#runtime;
     const rows: Row[] = [];
     const landings = [...this.caches.values()].map((cache) => cache.takeChanges(rows));
     const counted = [...this.caches].map(([step, cache]) => [step, cache.openKeys] as const);
     const openKeys = [...counted, ...this.orphans].filter(([, count]) => count > 0);
-    rows.push([TASK_ROW, encodeRow({ offset, inputId, ...clock.state, changes, openKeys })]);
-    this.#runtime.timersFired = false;
+    const eventClocks = this.#keyed.flatMap(({ step, eventClock }) =>
+      eventClock ? [[step.name, eventClock.state] as const] : [],
+    );
+    const merge = this.merge && { merge: { partitions, positions: this.merge.positionsAbove(offset) } };
+    rows.push([TASK_ROW, encodeRow({ offset, inputId, ...clock.state, changes, openKeys, eventClocks, ...merge })]);
+    this.#runtime.hasOtherWork = false;
     const landed = (): void => {
       for (const landing of landings) landing();
     };
     return { rows, offset, counts: this.takeCounts(), landed };
   }
 
-  /** Runs a record's stateless steps ahead of its turn. Its counts wait too, since a commit may come before it. */
-  #rehearse(input: Input): Job[] {
+  #runnerOf(step: KeyedStep, ports: ReadonlyMap<string, Receiver>): KeyedRunner {
+    const stored = <T>(list: readonly (readonly [string, T])[] | undefined, name: string): T | undefined =>
+      list?.find(([each]) => each === name)?.[1];
+    const cacheOf = (name: string): StateCache => {
+      const cache = new StateCache(name, this.spec.store, stored(this.restored?.openKeys, name) ?? 0);
+      this.caches.set(name, cache);
+      return cache;
+    };
+    const ages = step.maxKeys === undefined ? undefined : new AgeIndex(cacheOf(step.name + AGE_SUFFIX), step.maxKeys);
+    const clock = step.clock === 'event' ? new EventClock(stored(this.restored?.eventClocks, step.name)) : undefined;
+    return new KeyedRunner(step, cacheOf(step.name), ages, clock, this.#runtime, ports);
+  }
+
+  async #run<In>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
+    const runtime = this.#runtime;
+    const { agenda, clock } = runtime;
+    const keyed = this.#keyed;
+    const wall = runtime.host.wallClock();
+    let rehearsed: Job[][] | undefined;
+    this.#busy = true;
+    for (let n = 0; n < inputs.length; n++) {
+      const input = inputs[n] as In;
+      const target = intake.targetOf(input, wall);
+      if (nextDeadline(keyed) <= target) await fireTimers(keyed, runtime, target);
+      clock.readAt(target);
+
+      if (rehearsed) for (const job of rehearsed[n] as Job[]) job();
+      else intake.admit(input);
+      if (agenda.deferring) {
+        // The store must be read, so find the keys of the rest of the batch, and read them all at once.
+        rehearsed ??= inputs.map((later, m) => (m > n ? this.#rehearse(() => intake.admit(later)) : []));
+        await agenda.settle();
+      }
+      intake.done(input);
+    }
+    // What the last input has made due, such as a window that it closes, need not wait for the next.
+    if (nextDeadline(keyed) <= clock.now) await fireTimers(keyed, runtime, clock.now);
+    this.#busy = false;
+  }
+
+  /** Runs an input's stateless steps ahead of its turn. Its counts wait too, since a commit may come before it. */
+  #rehearse(admit: Job): Job[] {
     const runtime = this.#runtime;
     const earlier = this.takeCounts();
-    const jobs = runtime.agenda.rehearse(() => this.#admit(input));
+    const jobs = runtime.agenda.rehearse(admit);
     const counts = runtime.counts;
     runtime.counts = earlier;
     return [() => addCounts(runtime.counts, counts), ...jobs];
-  }
-
-  /** Decodes a record for each source that reads it, and sends it on its way. */
-  #admit(input: Input): void {
-    const runtime = this.#runtime;
-    runtime.counts.read++;
-    if (input.value === null) {
-      runtime.counts.dropped++;
-      return;
-    }
-    runtime.counts.added += this.#entries.length - 1;
-    for (const { reader, receive } of this.#entries) {
-      let event: Event<unknown>;
-      try {
-        event = reader.read(input);
-      } catch (error) {
-        const truncated = input.decoded && 'error' in input.decoded ? input.decoded.truncated : undefined;
-        runtime.reject(reader.step.name, error, reader.envelopeOf(input), { ...rawContent(input.value), truncated });
-        continue;
-      }
-      receive(event);
-    }
-  }
-
-  /** What an input says the time is. One with no time of its own leaves the clock where it is. */
-  #timestampOf(input: Input): number {
-    if (!this.#timekeeper) return input.timestamp;
-    return this.#timekeeper.recordTimeOf(input) ?? this.#runtime.clock.now;
   }
 }

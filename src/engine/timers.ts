@@ -8,7 +8,7 @@ const CALLS_PER_CHECKPOINT = 256;
 
 export function nextDeadline(runners: readonly KeyedRunner[]): number {
   let deadline = Infinity;
-  for (const { cache } of runners) deadline = Math.min(deadline, cache.nextDeadline);
+  for (const runner of runners) deadline = Math.min(deadline, runner.nextDeadline);
   return deadline;
 }
 
@@ -16,15 +16,11 @@ export function nextDeadline(runners: readonly KeyedRunner[]): number {
 export async function fireTimers(runners: readonly KeyedRunner[], runtime: Runtime, until: number): Promise<void> {
   let fired = 0;
   for (let deadline = nextDeadline(runners); deadline <= until; deadline = nextDeadline(runners)) {
-    const runner = runners.find(({ cache }) => cache.nextDeadline === deadline) as KeyedRunner;
-    const entry = runner.cache.nextTimer;
-    if (entry === undefined) {
-      await runner.cache.loadTimers();
+    const loading = (runners.find((runner) => runner.nextDeadline === deadline) as KeyedRunner).fireNext(deadline);
+    if (loading) {
+      await loading;
       continue;
     }
-    runtime.clock.now = Math.max(runtime.clock.now, deadline);
-    runtime.timersFired = true;
-    runner.fire(entry);
     if (runtime.agenda.deferring) await runtime.agenda.settle();
     if (++fired % CALLS_PER_CHECKPOINT === 0) await runtime.host.checkpoint();
   }
@@ -48,7 +44,7 @@ export async function endKeys(topology: Topology, runners: readonly KeyedRunner[
     for (let start = 0; start < open.length; start += CALLS_PER_CHECKPOINT) {
       const batch = open.slice(start, start + CALLS_PER_CHECKPOINT);
       for (const runner of level) {
-        await runner.cache.load(batch.filter((item) => item.runner === runner).map((item) => item.key));
+        await runner.load(batch.filter((item) => item.runner === runner).map((item) => item.key));
       }
       for (const { runner, key } of batch) {
         const entry = runner.cache.get(key);

@@ -3,7 +3,8 @@ import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
 import type { Logger } from '../log.js';
 import type { Topology } from '../topology/graph.js';
-import { changelogTopic, inputPatterns, namedInputs, sourcesReading } from '../topology/topics.js';
+import { repartitionsOf } from '../topology/stages.js';
+import { changelogTopic, entriesReading, inputPatterns, namedInputs, repartitionTopic } from '../topology/topics.js';
 import { configOf, ensureTopic, type TopicPlan } from './client/admin.js';
 import type { Cluster, TopicInfo } from './client/cluster.js';
 import { DEFAULT_MAX_BYTES } from './record-size.js';
@@ -30,6 +31,14 @@ const CHANGELOG_CONFIG = {
   'segment.bytes': 64 * 1024 * 1024,
   'segment.ms': HOUR,
 };
+/** It is purged as it is consumed, and only whole segments free their disk. */
+const REPARTITION_CONFIG = {
+  'cleanup.policy': 'delete',
+  'retention.ms': -1,
+  'retention.bytes': -1,
+  'max.message.bytes': CHANGELOG_BYTES,
+  'segment.bytes': 64 * 1024 * 1024,
+};
 const DEAD_LETTER_CONFIG = { 'cleanup.policy': 'delete', 'retention.ms': 30 * 24 * HOUR };
 
 /** The topics of one topology: it finds the inputs, and creates and checks the others. */
@@ -46,15 +55,20 @@ export class Catalog {
   ) {}
 
   /** Looks at the topics again. Gives whether the inputs have changed. */
-  async refresh(): Promise<boolean> {
+  async refresh(signal: AbortSignal): Promise<boolean> {
     const { topology } = this;
-    const names = [...new Set([...namedInputs(topology), ...this.#destinations.keys()])];
+    const names = [...new Set([...namedInputs(topology), ...this.#repartitions, ...this.#destinations.keys()])];
     const topics = await this.cluster.lookUp(inputPatterns(topology).length > 0 ? 'all' : names);
     for (const { name, leaders } of topics) {
       const destination = this.#destinations.get(name);
-      if (destination) destination.partitions = leaders.length;
+      if (destination && !this.#repartitions.includes(name)) destination.partitions = leaders.length;
     }
-    const inputs = topics.filter(({ name }) => sourcesReading(topology, name).length > 0);
+    const inputs = topics.filter(({ name }) => entriesReading(topology, name).length > 0);
+    const sources = inputs.filter(({ name }) => !this.#repartitions.includes(name));
+    for (const name of sources.length > 0 ? this.#repartitions : []) {
+      if (inputs.some((input) => input.name === name)) continue;
+      inputs.push(await this.#ensure({ name, ...sizeOf(sources), configs: REPARTITION_CONFIG }, signal));
+    }
     inputs.sort((a, b) => (a.name < b.name ? -1 : 1));
     const shape = (list: readonly TopicInfo[]): string =>
       list.map(({ id, leaders }) => `${id}/${leaders.length}`).join();
@@ -68,7 +82,9 @@ export class Catalog {
   }
 
   get missingInputs(): string[] {
-    return namedInputs(this.topology).filter((name) => !this.input(name));
+    return namedInputs(this.topology).filter(
+      (name) => !this.input(name) && entriesReading(this.topology, name).length > 0,
+    );
   }
 
   /** Makes the next uses check each topic again, in case one was deleted or reconfigured. */
@@ -82,14 +98,17 @@ export class Catalog {
     return this.#destinations.get(name);
   }
 
-  /** A new output is as wide and as durable as the inputs. */
   prepareOutput(name: string, signal: AbortSignal): Promise<Destination> {
-    const partitions = Math.max(1, ...this.inputs.map(({ leaders }) => leaders.length));
-    return this.#prepare({ name, partitions, replicas: this.#replicas }, signal);
+    return this.#prepare({ name, ...sizeOf(this.inputs) }, signal);
+  }
+
+  prepareRepartitions(signal: AbortSignal): Promise<Destination[]> {
+    const planOf = (name: string): TopicPlan => ({ name, ...sizeOf(this.inputs), configs: REPARTITION_CONFIG });
+    return Promise.all(this.#repartitions.map((name) => this.destination(name) ?? this.#prepare(planOf(name), signal)));
   }
 
   prepareDeadLetters(name: string, signal: AbortSignal): Promise<Destination> {
-    return this.#prepare({ name, partitions: 1, replicas: this.#replicas, configs: DEAD_LETTER_CONFIG }, signal);
+    return this.#prepare({ name, ...sizeOf(this.inputs), partitions: 1, configs: DEAD_LETTER_CONFIG }, signal);
   }
 
   /** The changelog of an input has one partition for each of its tasks. */
@@ -103,15 +122,21 @@ export class Catalog {
     return preparing;
   }
 
-  get #replicas(): number {
-    return Math.max(-1, ...this.inputs.map(({ replicas }) => replicas));
+  get #repartitions(): string[] {
+    return repartitionsOf(this.topology).map(({ name }) => repartitionTopic(this.topology.id, name));
+  }
+
+  async #ensure(plan: TopicPlan, signal: AbortSignal): Promise<TopicInfo> {
+    const { name, partitions } = plan;
+    const { topic, created } = await ensureTopic(this.cluster, plan, signal);
+    if (created)
+      this.log.info({ topic: name }, `Created the topic "${name}" with ${counted(partitions, 'partition')}.`);
+    return topic;
   }
 
   async #prepare(plan: TopicPlan, signal: AbortSignal, check?: (config: Config) => void): Promise<Destination> {
     const { name } = plan;
-    const { topic, created } = await ensureTopic(this.cluster, plan, signal);
-    if (created)
-      this.log.info({ topic: name }, `Created the topic "${name}" with ${counted(plan.partitions, 'partition')}.`);
+    const topic = await this.#ensure(plan, signal);
     const config = await configOf(this.cluster, name, signal);
     check?.(config);
     const number = (key: string, fallback: number): number => Number(config.get(key) ?? fallback);
@@ -129,6 +154,14 @@ export class Catalog {
     this.#destinations.set(name, destination);
     return destination;
   }
+}
+
+/** As wide and as durable as the largest of some topics. */
+function sizeOf(topics: readonly TopicInfo[]): Pick<TopicPlan, 'partitions' | 'replicas'> {
+  return {
+    partitions: Math.max(1, ...topics.map(({ leaders }) => leaders.length)),
+    replicas: Math.max(-1, ...topics.map(({ replicas }) => replicas)),
+  };
 }
 
 type Config = ReadonlyMap<string, string>;

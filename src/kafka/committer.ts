@@ -1,5 +1,6 @@
 import { addCounts } from '../engine/counts.js';
 import { TRANSACTION_TIMEOUT, type TransactionalProducer } from './client/producer.js';
+import { addClockMessages } from './clock-messages.js';
 import type { MemberContext } from './context.js';
 import { offsetMetadata } from './open-task.js';
 import type { Outbox } from './outbox.js';
@@ -10,6 +11,9 @@ const LIVE_INTERVAL = 100;
 const BACKLOG_INTERVAL = 500;
 /** How often a task that only waits for timers saves its idle time. */
 const IDLE_INTERVAL = 10_000;
+
+/** How often a task with nothing to send tells the next stage how far it has got. */
+const CLOCK_INTERVAL = 250;
 
 const MOST_BYTES = 8 * 1024 * 1024;
 const LEAST_BYTES = 64 * 1024;
@@ -75,7 +79,9 @@ export class Committer {
   }
 
   #needsCommit(running: RunningTask, idleSavedBy: number): boolean {
-    return running.hasWork || (running.committedAt < idleSavedBy && running.task.hasTimers);
+    const { task, committedAt } = running;
+    if (task.exits.length > 0 && committedAt < performance.now() - CLOCK_INTERVAL) return true;
+    return running.hasWork || (committedAt < idleSavedBy && task.hasTimers);
   }
 
   #start(idleSavedBy: number): void {
@@ -97,6 +103,7 @@ export class Committer {
   async #commit(tasks: readonly RunningTask[]): Promise<void> {
     const { group, state, counts, deadline } = this.context;
     const at = Date.now();
+    addClockMessages(this.context, this.outbox, tasks);
     const work = tasks.map((running) => {
       const changes = running.task.takeChanges();
       running.committed = changes.offset;

@@ -1,4 +1,5 @@
 import type { Counts } from '../engine/counts.js';
+import type { GlobalRows } from '../engine/global-rows.js';
 import type { TaskHost } from '../engine/host.js';
 import type { InputFormat } from '../formats/input-formats.js';
 import type { Logger } from '../log.js';
@@ -33,6 +34,7 @@ export interface MemberContext extends MemberSettings {
   readonly fetcher: Fetcher;
   readonly group: Group;
   readonly catalog: Catalog;
+  readonly globalRows: GlobalRows;
   /** Wakes the member's loop. */
   readonly bell: Bell;
   /** Of the work that this member has committed. */

@@ -62,7 +62,12 @@ export class Epoch {
     const names = new Set(assigned.map(nameOf));
     for (const running of this.tasks.values()) {
       const input = catalog.input(running.where.topic);
-      if (names.has(running.name) && input?.id === running.task.inputId) running.task.partitions = input.leaders.length;
+      if (
+        names.has(running.name) &&
+        input?.id === running.task.inputId &&
+        !(running.task.merge && input.leaders.length !== running.task.partitions)
+      )
+        running.task.partitions = input.leaders.length;
       else {
         running.close();
         this.tasks.delete(running.name);
@@ -115,7 +120,7 @@ export class Epoch {
 
   #open(input: TopicInfo, where: TopicPartition, tasks: number): void {
     const { signal } = this.#stopOpening;
-    const opening = openTask(this.context, input, where.partition, this.#host, signal)
+    const opening = openTask(this.context, input, where.partition, this.#host, tasks, signal)
       .then(async (opened) => {
         await this.#budget.warm(opened.task, tasks);
         this.tasks.set(nameOf(where), new RunningTask(this.context, where, opened));

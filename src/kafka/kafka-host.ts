@@ -2,6 +2,8 @@ import type { DeadLetter } from '../engine/dead-letter.js';
 import type { TaskHost } from '../engine/host.js';
 import { waitUntilMet } from '../engine/preparation.js';
 import { codeOf } from '../errors.js';
+import { repartitionsOf } from '../topology/stages.js';
+import { repartitionTopic } from '../topology/topics.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import type { Outbox } from './outbox.js';
@@ -11,13 +13,14 @@ const REPORT_EVERY = 60_000;
 
 /** Sends what tasks emit to the outbox. */
 export function kafkaHost(
-  { catalog, deadline, warn, log, signal: stopping }: MemberContext,
+  { topology, globalRows, catalog, deadline, warn, log, signal: stopping }: MemberContext,
   outbox: Outbox,
   deadLetters: Destination,
   checkpoint: () => Promise<void>,
 ): TaskHost {
   /** Names that the broker will not take, such as "a_b" beside "a.b". They come from the data, so they stop nothing. */
   const refused = new Map<string, unknown>();
+  const repartitions = new Map(repartitionsOf(topology).map(({ name }) => [name, repartitionTopic(topology.id, name)]));
   const reportedAt = new Map<string, number>();
 
   async function prepareOutput(topic: string): Promise<void> {
@@ -47,6 +50,9 @@ export function kafkaHost(
       if (!destination) throw refused.get(topic);
       outbox.addEvent(destination, event, value);
     },
+    forward: (step, key, message) =>
+      outbox.addMessage(catalog.destination(repartitions.get(step) as string) as Destination, key, message),
+    globalRows,
     deadLetter(letter): void {
       outbox.addDeadLetter(deadLetters, letter);
       report(letter);

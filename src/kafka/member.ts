@@ -14,7 +14,7 @@ const MAX_PAUSE = 5000;
 /** One member of the group: it joins, works, and after any doubt starts again from what is committed. */
 export class Member {
   readonly #commitSize = new CommitSize();
-  #assigned: readonly TopicPartition[] = [];
+  assigned: readonly TopicPartition[] = [];
 
   constructor(
     private readonly context: MemberContext,
@@ -50,14 +50,14 @@ export class Member {
     const { group } = this.context;
     const epoch = await Epoch.start(this.context, this.#commitSize);
     try {
-      if (!group.mustJoin) epoch.assign(this.#assigned);
+      if (!group.mustJoin) epoch.assign(this.assigned);
       for (;;) {
         if (group.mustJoin) {
           await epoch.flush();
           const unbroken = await this.#join([...epoch.tasks.values()].map(({ where }) => where));
           // In a generation that this member missed, another may have run its tasks.
           if (!unbroken && epoch.tasks.size > 0) return false;
-          epoch.assign(this.#assigned);
+          epoch.assign(this.assigned);
         }
         if (this.finishLine?.isReached(epoch)) break;
         await epoch.turn();
@@ -76,7 +76,7 @@ export class Member {
     const stored = [...state.checkpoints].map(([task, { offset }]) => [task, offset] as const);
     const { tasks, unbroken } = await group.join({ topics, running, stored }, signal);
     if (catalog.inputs !== inputs) group.rejoin();
-    this.#assigned = tasks;
+    this.assigned = tasks;
 
     const names = tasks.map(nameOf).sort();
     const { generation } = group.membership;

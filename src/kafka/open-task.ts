@@ -1,8 +1,11 @@
+import { join } from 'node:path';
+import { AGE_SUFFIX } from '../engine/age-index.js';
 import type { TaskHost } from '../engine/host.js';
 import { Task } from '../engine/task.js';
 import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
-import { sourcesReading } from '../topology/topics.js';
+import { FileSpill } from '../store/file-spill.js';
+import { entriesReading } from '../topology/topics.js';
 import { unlessAborted } from '../waiting.js';
 import type { Destination } from './catalog.js';
 import type { TopicInfo } from './client/cluster.js';
@@ -14,6 +17,7 @@ import { restore } from './restore.js';
 export interface OpenedTask {
   readonly task: Task;
   readonly changelog: Destination;
+  readonly spill: FileSpill;
   /** The group's offset, if it has one. */
   readonly committed: number | undefined;
 }
@@ -29,6 +33,8 @@ export async function openTask(
   input: TopicInfo,
   partition: number,
   host: TaskHost,
+  /** How many tasks share the member's memory. */
+  tasks: number,
   signal: AbortSignal,
 ): Promise<OpenedTask> {
   const { topology, cluster, catalog, state, log } = context;
@@ -38,9 +44,11 @@ export async function openTask(
   const changelog = await unlessAborted(catalog.prepareChangelog(input, context.signal), signal);
   const committed = (await stableOffsets(cluster, topology.id, [where], signal)).get(name);
   const { rows, rebuilt } = await restore(context, where, changelog, signal);
+  const spill = new FileSpill(join(context.stateDir, `${topology.id}.spill`), context.cacheBytes / 2 / tasks);
   const task = await Task.open({
     topology,
-    sources: sourcesReading(topology, input.name),
+    entries: entriesReading(topology, input.name),
+    spill,
     input: where,
     partitions: input.leaders.length,
     format: context.inputFormat,
@@ -50,9 +58,19 @@ export async function openTask(
   });
   const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
   task.offset = start ?? (await offsetAt(cluster, where, 'start', signal));
+  if (task.restored && task.inputId !== input.id) task.merge?.forgetPositions();
   task.inputId = input.id;
+  if (task.exits.length > 0) await unlessAborted(catalog.prepareRepartitions(context.signal), signal);
+  const width = task.restored?.merge?.partitions ?? input.leaders.length;
+  if (width !== input.leaders.length) {
+    throw new MillraceError(
+      'BAD_REPARTITION',
+      `The topic "${input.name}" had ${counted(width, 'partition')}, and now has ${input.leaders.length}, so keys would ` +
+        'lose their state. Reset the application, as docs/kafka.md describes.',
+    );
+  }
 
-  for (const [step, keys] of task.orphans) {
+  for (const [step, keys] of task.orphans.filter(([name]) => !name.endsWith(AGE_SUFFIX))) {
     log.warn(
       { task: name, step, keys },
       `${name} holds ${counted(keys, 'open key')} for the step "${step}", which this topology does not have. ` +
@@ -65,7 +83,7 @@ export async function openTask(
     { task: name, offset: task.offset, openKeys: task.openKeys, restored: rows, rebuilt },
     `Reading ${name} from offset ${task.offset} with ${counted(task.openKeys, 'open key')}${restored}.`,
   );
-  return { task, changelog, committed: committed?.offset };
+  return { task, changelog, spill, committed: committed?.offset };
 }
 
 /** Undefined means the start of the partition. */
@@ -96,6 +114,8 @@ async function startingOffset(
   if (committed === undefined || committed.offset === restored.offset) return restored.offset;
   // A member that has been dropped sees its successor's commits, which is no fault of anyone's.
   await group.confirm(signal);
+  // Only the task itself knows which of a repartition's events it has processed.
+  if (restored.merge) return restored.offset;
   if (caches.size === 0 && orphans.length === 0) return committed.offset;
   throw new MillraceError(
     'OFFSETS_MOVED',

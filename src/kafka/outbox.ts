@@ -27,7 +27,7 @@ export class Outbox {
   #key = Buffer.alloc(256);
 
   /** Throws a MillraceError if the topic would refuse the record. */
-  addEvent(to: Destination, event: Envelope, value: Uint8Array): void {
+  addEvent(to: Destination, event: Envelope, value: Uint8Array | null): void {
     if (to.compacted && event.key === null) {
       throw new MillraceError(
         'NO_KEY',
@@ -37,11 +37,27 @@ export class Outbox {
     const timestamp = acceptedTimestamp(to, event.time, this.now);
     const headers = headersOf(event, timestamp);
     const keyLength = this.#putKey(event.key);
-    checkRecordSize(to.name, to.maxBytes, BATCH_OVERHEAD + Math.max(keyLength, 0) + headers.length + value.length);
+    checkRecordSize(
+      to.name,
+      to.maxBytes,
+      BATCH_OVERHEAD + Math.max(keyLength, 0) + headers.length + (value?.length ?? 0),
+    );
     // With no key, each input partition keeps to one output partition, which keeps its order.
     const partition =
       keyLength < 0 ? event.origin.partition % to.partitions : partitionOfKey(this.#key, keyLength, to.partitions);
     this.#append(to, partition, timestamp, keyLength, value, headers);
+  }
+
+  /** Adds a message for the task that owns a key. The key is not written, since the message holds what it came from. */
+  addMessage(to: Destination, key: string, message: Uint8Array): void {
+    checkRecordSize(to.name, to.maxBytes, BATCH_OVERHEAD + NO_HEADER_BYTES.length + message.length);
+    const keyLength = this.#putKey(key);
+    this.#append(to, partitionOfKey(this.#key, keyLength, to.partitions), this.now, -1, message, NO_HEADER_BYTES);
+  }
+
+  addToAll(to: Destination, message: Uint8Array): void {
+    for (let partition = 0; partition < to.partitions; partition++)
+      this.#append(to, partition, Date.now(), -1, message, NO_HEADER_BYTES);
   }
 
   addDeadLetter(to: Destination, letter: DeadLetter): void {

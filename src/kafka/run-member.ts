@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { Counts } from '../engine/counts.js';
+import { GlobalRows } from '../engine/global-rows.js';
 import { warnOnce } from '../engine/warnings.js';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 import { StateFolder } from '../store/state-folder.js';
@@ -12,13 +13,16 @@ import { Fetcher } from './client/fetcher.js';
 import { TRANSACTION_TIMEOUT } from './client/producer.js';
 import type { MemberContext, MemberSettings } from './context.js';
 import { FinishLine } from './finish-line.js';
+import { followGlobalTables } from './global-tables.js';
 import { Group } from './group/group.js';
 import { Member } from './member.js';
+import { purge } from './purge.js';
 import { KafkaError } from './wire/errors.js';
 
 /** At the start, a broker that does not answer is most likely a wrong address. Later it is an outage, to be waited out. */
 const FIRST_CONTACT = 3000;
 const WATCH_EVERY = 5000;
+const PURGE_EVERY = 30_000;
 
 /** Runs a topology as one member of its group, until it is stopped or reaches the end. It adds to `counts`. */
 export async function runMember(topology: Topology, settings: MemberSettings, counts: Counts): Promise<void> {
@@ -42,11 +46,13 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
       onChange: bell.ring,
     }),
     catalog: new Catalog(topology, cluster, log),
+    globalRows: new GlobalRows(),
     warn: warnOnce(log),
     signal: stopping.signal,
     deadline: deadline.signal,
   };
 
+  let failure: unknown;
   const timers: NodeJS.Timeout[] = [];
   function stop(): void {
     stopping.abort();
@@ -60,10 +66,18 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
   try {
     await findInputs(context);
     timers.push(setInterval(() => watchInputs(context), WATCH_EVERY));
-    await new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined).run();
+    await followGlobalTables(context, (error) => {
+      failure ??= error;
+      stop();
+    });
+    const member = new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined);
+    timers.push(setInterval(() => purge(context, member.assigned), PURGE_EVERY));
+    await member.run();
+    await purge(context, member.assigned);
     // A member that is merely stopped does not leave, so that its restart causes no rebalance.
     await context.group.leave();
   } catch (error) {
+    if (failure) throw failure;
     if (!stopping.signal.aborted || (error !== stopping.signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
   } finally {
     settings.signal.removeEventListener('abort', stop);
@@ -79,7 +93,7 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
 
 async function findInputs({ topology, cluster, catalog, log, signal }: MemberContext): Promise<void> {
   try {
-    await cluster.retry(() => catalog.refresh(), { signal, until: performance.now() + FIRST_CONTACT });
+    await cluster.retry(() => catalog.refresh(signal), { signal, until: performance.now() + FIRST_CONTACT });
   } catch (error) {
     if (!(error instanceof KafkaError)) throw error;
     throw new MillraceError(
@@ -98,9 +112,9 @@ async function findInputs({ topology, cluster, catalog, log, signal }: MemberCon
 }
 
 /** Every member watches for itself, since a leader that has restarted does not know that it leads. */
-async function watchInputs({ catalog, group, log }: MemberContext): Promise<void> {
+async function watchInputs({ catalog, group, log, signal }: MemberContext): Promise<void> {
   try {
-    if (!(await catalog.refresh())) return;
+    if (!(await catalog.refresh(signal))) return;
   } catch (error) {
     log.debug({}, `The topics could not be looked up: ${messageOf(error)}`);
     return;

@@ -1,6 +1,9 @@
+import type { EventLoopUtilization } from 'node:perf_hooks';
 import type { Input } from '../engine/host.js';
+import type { Progress } from '../engine/merge/message.js';
 import type { Task } from '../engine/task.js';
 import { counted } from '../event/describe.js';
+import type { FileSpill } from '../store/file-spill.js';
 import type { Destination } from './catalog.js';
 import type { Feed } from './client/feed.js';
 import type { MemberContext } from './context.js';
@@ -10,6 +13,9 @@ import { nameOf, type TopicPartition } from './partition.js';
 /** A turn should take about this long, so that heartbeats and commits get theirs however slow the steps are. */
 const TURN_MS = 10;
 const MAX_BATCH = 512;
+/** A turn may wait about this long, though a batch stays large enough for look-ups to overlap. */
+const WAIT_MS = 1000;
+const LOOK_UP_BATCH = 32;
 
 /** A task together with the feed of its partition. */
 export class RunningTask {
@@ -22,6 +28,9 @@ export class RunningTask {
   /** A time on `performance.now()`. */
   committedAt = performance.now();
   #batch = 1;
+  /** While it has read everything: no record that is still to come is older than this. */
+  #quietUntil = 0;
+  readonly #spill: FileSpill;
   /** Records that wait for a schema. The other tasks go on meanwhile. */
   #held: { readonly inputs: Input[]; state: 'waiting' | 'ready' | { readonly error: unknown } } | undefined;
   readonly #closing = new AbortController();
@@ -29,10 +38,11 @@ export class RunningTask {
   constructor(
     private readonly context: MemberContext,
     readonly where: TopicPartition,
-    { task, changelog, committed }: OpenedTask,
+    { task, changelog, spill, committed }: OpenedTask,
   ) {
     this.name = nameOf(where);
     this.task = task;
+    this.#spill = spill;
     this.changelog = changelog;
     // The offset and the task's own record must both be written if either is missing or out of date.
     this.committed =
@@ -47,36 +57,56 @@ export class RunningTask {
   }
 
   get hasWork(): boolean {
-    return this.task.offset !== this.committed || this.task.timersFired;
+    return this.task.safeOffset !== this.committed || this.task.hasOtherWork;
+  }
+
+  get progress(): Progress {
+    return this.task.progress(this.#quietUntil);
   }
 
   /** Processes one batch, or else lets idle time pass. Gives whether there were records. */
   async turn(): Promise<boolean> {
     const { task, feed } = this;
-    const started = performance.now();
+    const started = performance.eventLoopUtilization();
+    // What waits in a merge goes first, so that no more is read than is needed.
+    const released = task.merge ? await task.release(this.#batch) : 0;
+    if (released > 0) return this.#fitBatch(released, started);
+
     const inputs = this.#nextInputs();
+    if (!inputs || inputs.length > 0) this.#quietUntil = 0;
     if (!inputs) {
       task.interruptIdle();
       return false;
     }
     if (inputs.length > 0) {
       await task.process(inputs);
-      const affordable = Math.ceil((inputs.length * TURN_MS) / (performance.now() - started));
-      this.#batch = Math.min(affordable, 2 * this.#batch, MAX_BATCH);
+      if (!task.merge) this.#fitBatch(inputs.length, started);
     }
     if (feed.drained) {
       // This passes transaction markers and aborted records, so that the lag reaches zero.
       task.offset = feed.position;
       const { interrupted, silence } = feed.takeIdleness();
       if (interrupted) task.interruptIdle();
-      if (silence) await task.idle(silence.sentAt, silence.answeredAt, this.context.slack);
+      if (silence && !task.merge) {
+        await task.idle(silence.sentAt, silence.answeredAt, this.context.slack);
+        this.#quietUntil = silence.sentAt - this.context.slack;
+      }
     }
     return inputs.length > 0;
   }
 
   close(): void {
     this.#closing.abort();
+    this.#spill.close();
     this.context.fetcher.close(this.feed);
+  }
+
+  /** Time spent waiting, as for look-ups, blocks no heartbeat, and a small batch would leave them no concurrency. */
+  #fitBatch(count: number, started: EventLoopUtilization): true {
+    const { active, idle } = performance.eventLoopUtilization(started);
+    const affordable = Math.min((count * TURN_MS) / active, Math.max((count * WAIT_MS) / idle, LOOK_UP_BATCH));
+    this.#batch = Math.min(Math.ceil(affordable) || 1, 2 * this.#batch, MAX_BATCH);
+    return true;
   }
 
   /** Undefined while the task is held. */
@@ -88,7 +118,7 @@ export class RunningTask {
       this.#held = undefined;
       return inputs;
     }
-    const inputs = this.feed.read(this.#batch);
+    const inputs = this.feed.read(this.task.merge ? MAX_BATCH : this.#batch);
     const preparing = this.task.prepare(inputs, this.#closing.signal);
     if (!preparing) return inputs;
     this.#held = { inputs, state: 'waiting' };

@@ -1,20 +1,22 @@
 import type { Writable } from 'node:stream';
 import type { WriteStream } from 'node:tty';
-import { CacheBudget } from '../engine/cache-budget.js';
-import { addCounts, type Counts, noCounts } from '../engine/counts.js';
+import { type Counts, noCounts } from '../engine/counts.js';
+import { deadLetter, rawContent } from '../engine/dead-letter.js';
+import { GlobalRows } from '../engine/global-rows.js';
 import type { TaskHost } from '../engine/host.js';
 import { type Need, waitUntilMet } from '../engine/preparation.js';
-import { Task } from '../engine/task.js';
+import { SourceReader } from '../engine/source.js';
 import { warnOnce } from '../engine/warnings.js';
 import { MillraceError } from '../errors.js';
 import { formatEventLine } from '../formats/event-lines.js';
+import type { InputFormat } from '../formats/input-formats.js';
 import type { Logger } from '../log.js';
-import { ScratchStore } from '../store/scratch-store.js';
 import type { Topology } from '../topology/graph.js';
 import { type DeadLetterOutput, deadLettersToFile, deadLettersToLog } from './dead-letter-output.js';
 import { type FileFormat, FileReader, refuseBinary } from './file-reader.js';
 import { findInputs, type InputFile, type InputOption } from './inputs.js';
 import { LineWriter } from './line-writer.js';
+import { LocalStages, type Upstream } from './local-stages.js';
 import { Progress } from './progress.js';
 
 export interface EmbeddedSettings {
@@ -40,6 +42,9 @@ export class EmbeddedRun {
   readonly #warn: TaskHost['warn'];
   #deadLetters: DeadLetterOutput;
   #progress: Progress | undefined;
+  readonly #stages: LocalStages;
+  readonly #globalRows = new GlobalRows();
+  #reader: FileReader | undefined;
   #bytesDone = 0;
   /** Those that have been printed. */
   readonly #headers = new Set<string>();
@@ -51,6 +56,7 @@ export class EmbeddedRun {
     this.#output = new LineWriter(settings.output, 'the output');
     this.#deadLetters = deadLettersToLog(settings.log);
     this.#warn = warnOnce(settings.log);
+    this.#stages = new LocalStages(topology, this.#host(), settings.scratchDir, settings.cacheBytes, this.counts);
   }
 
   /** Whether the output's reader went away, which ends the run. */
@@ -65,57 +71,96 @@ export class EmbeddedRun {
     if (deadLetters !== undefined) this.#deadLetters = await deadLettersToFile(deadLetters, files);
     const total = files.reduce((sum, { size }) => sum + (size ?? Number.NaN), 0);
     this.#progress = terminal && new Progress(terminal, total || undefined);
+    // A global table is whole before any event looks into it.
+    const tables = files.filter((file) => file.sources.some(({ table }) => table?.global));
+    const streams = files
+      .map((file) => ({ ...file, sources: file.sources.filter(({ table }) => !table?.global) }))
+      .filter(({ sources }) => sources.length > 0);
     try {
-      for (const [partition, file] of files.entries()) {
-        if (!signal.aborted && !this.outputClosed) await this.#runFile(file, partition);
+      for (const file of tables) await this.#loadTable(file);
+      await this.#stages.start(streams.map((file, partition) => this.#upstreamOf(file, partition)));
+      let failure: MillraceError | undefined;
+      for (const [partition, file] of streams.entries()) {
+        if (signal.aborted || failure || this.outputClosed) this.#stages.skip(`${file.topic}/${partition}`);
+        else failure = await this.#runFile(file, partition);
       }
+      if (!this.outputClosed) await this.#stages.end();
+      if (failure) throw failure;
     } finally {
       this.#progress?.hide();
+      await this.#stages.close();
       await this.#deadLetters.close();
     }
   }
 
-  async #runFile(file: InputFile, partition: number): Promise<void> {
-    const { inputFormat, scratchDir, cacheBytes, signal } = this.settings;
-    const reader = new FileReader(file, inputFormat, this.settings.encoding);
-    const store = new ScratchStore(scratchDir);
-    const budget = new CacheBudget(cacheBytes, () => [task]);
-
-    const checkpoint = async (): Promise<void> => {
-      addCounts(this.counts, task.takeCounts());
-      await this.#deadLetters.flush();
-      await this.#output.flush();
-      this.#progress?.show(this.#bytesDone + reader.bytesRead, this.counts.read);
-      if (!budget.exceeded) return;
-      const { rows, landed } = task.takeChanges();
-      await store.write(rows);
-      landed();
-      budget.enforce();
+  #upstreamOf({ topic, sources, modified }: InputFile, partition: number): Upstream {
+    const standsStill = this.settings.inputFormat !== 'events' && sources.every(({ clock }) => clock !== 'record');
+    return {
+      name: `${topic}/${partition}`,
+      entries: sources,
+      earliest: standsStill && modified <= Date.now() ? modified : 0,
     };
+  }
 
-    const task: Task = await Task.open({
-      topology: this.topology,
-      sources: file.sources,
-      input: { topic: file.topic, partition, file: file.name },
-      partitions: 1,
-      format: inputFormat === 'events' ? undefined : inputFormat,
-      store,
-      host: this.#hostWith(checkpoint),
-    });
-    try {
-      for await (const batch of reader.batches(signal)) {
-        await task.prepare(batch);
-        await task.process(batch);
-        await checkpoint();
-        if (this.outputClosed) return;
+  get #format(): InputFormat | undefined {
+    return this.settings.inputFormat === 'events' ? undefined : this.settings.inputFormat;
+  }
+
+  async #loadTable(file: InputFile): Promise<void> {
+    const reader = new FileReader(file, this.settings.inputFormat, this.settings.encoding);
+    const origin = { topic: file.topic, partition: 0, file: file.name };
+    const tables = file.sources
+      .filter(({ table }) => table?.global)
+      .map((step) => new SourceReader(step, origin, { format: this.#format }));
+    for await (const batch of reader.batches(this.settings.signal)) {
+      for (const [input, table] of batch.flatMap((each) => tables.map((one) => [each, one] as const))) {
+        try {
+          if (table.takes(input)) this.#globalRows.update(table, input);
+        } catch (error) {
+          this.counts.read++;
+          this.counts.deadLetters++;
+          this.#deadLetters.add(
+            deadLetter(table.step.name, error, table.envelopeOf(input), rawContent(input.value ?? '')),
+          );
+        }
       }
-      await task.end();
-      await checkpoint();
-    } finally {
-      await store.discard();
     }
-    this.#bytesDone += reader.bytesRead;
+    await this.#deadLetters.flush();
     if (reader.failure) throw reader.failure;
+  }
+
+  /** Gives the failure that ended the file early, if any. */
+  async #runFile(file: InputFile, partition: number): Promise<MillraceError | undefined> {
+    const { inputFormat, encoding, signal } = this.settings;
+    const reader = new FileReader(file, inputFormat, encoding);
+    const name = `${file.topic}/${partition}`;
+    const task = await this.#stages.open({
+      entries: file.sources,
+      input: { topic: file.topic, partition, file: file.name },
+      format: this.#format,
+    });
+    this.#reader = reader;
+    for await (const batch of reader.batches(signal)) {
+      await task.prepare(batch);
+      await task.process(batch);
+      await this.#checkpoint();
+      await this.#stages.follow(name, task, false);
+      if (this.outputClosed) return undefined;
+    }
+    await task.end();
+    await this.#checkpoint();
+    await this.#stages.follow(name, task, true);
+    await this.#stages.discard(task);
+    this.#bytesDone += reader.bytesRead;
+    this.#reader = undefined;
+    return reader.failure;
+  }
+
+  async #checkpoint(): Promise<void> {
+    await this.#stages.checkpoint();
+    await this.#deadLetters.flush();
+    await this.#output.flush();
+    this.#progress?.show(this.#bytesDone + (this.#reader?.bytesRead ?? 0), this.counts.read);
   }
 
   async #meet(need: Need): Promise<void> {
@@ -127,12 +172,13 @@ export class EmbeddedRun {
     });
   }
 
-  #hostWith(checkpoint: () => Promise<void>): TaskHost {
+  #host(): TaskHost {
     const asEvents = this.settings.outputFormat === 'events';
     return {
       shows: asEvents ? 'json' : 'values',
       prepare: () => undefined,
-      write: (_topic, event, value, formatter, isText) => {
+      write: (_topic, event, written, formatter, isText) => {
+        const value = written ?? Buffer.from('null');
         if (formatter?.header !== undefined && !this.#headers.has(formatter.header)) {
           this.#headers.add(formatter.header);
           this.#output.add(formatter.header);
@@ -149,7 +195,9 @@ export class EmbeddedRun {
         this.#progress?.hide();
         this.#warn(step, message);
       },
-      checkpoint,
+      checkpoint: () => this.#checkpoint(),
+      forward: (step, _key, message) => this.#stages.forward(step, message),
+      globalRows: this.#globalRows,
       wallClock: Date.now,
     };
   }

@@ -43,7 +43,8 @@ export async function findInputs(topology: Topology, options: readonly InputOpti
       }
     }
   }
-  return files;
+  // The rows of a table come before any event, whenever their file was saved.
+  return files.map((file) => (file.sources.every(({ table }) => table) ? { ...file, modified: 0 } : file));
 }
 
 async function split(option: string): Promise<[topic: string | undefined, path: string]> {

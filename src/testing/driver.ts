@@ -1,6 +1,7 @@
-import { type Counts, noCounts, settled } from '../engine/counts.js';
+import { type Counts, settled } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
-import type { Input, TaskHost } from '../engine/host.js';
+import type { Input } from '../engine/host.js';
+import { SourceReader } from '../engine/source.js';
 import { warnOnce } from '../engine/warnings.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import { type Fields, type Headers, type Key, NO_HEADERS } from '../event/event.js';
@@ -11,7 +12,8 @@ import { partitionOfKey } from '../kafka/partition.js';
 import { aBoolean, aDuration, anObject, aString, check, checkOptions, oneOf, rule, wholeNumber } from '../options.js';
 import type { Topology } from '../topology/graph.js';
 import { resolveInput } from '../topology/topics.js';
-import { type Action, type Committed, type OutputEvent, TestPartition } from './test-partition.js';
+import { TestCluster } from './test-cluster.js';
+import type { Action, OutputEvent, TestPartition } from './test-partition.js';
 
 export interface DriverOptions {
   /** How many partitions each input topic has. The default is 1. */
@@ -47,6 +49,8 @@ export interface OpenKey<State> {
   readonly partition: number;
   readonly key: string;
   readonly state: State;
+  /** The values of its items, if it has any. */
+  readonly items?: readonly unknown[];
   readonly timer: number | undefined;
 }
 
@@ -56,10 +60,10 @@ const START = Date.UTC(2026, 0, 1);
 export class TestDriver<Out = Fields> {
   readonly #topology: Topology;
   readonly #options: Required<DriverOptions>;
-  readonly #partitions = new Map<string, TestPartition>();
-  readonly #committed: Committed = { events: [], deadLetters: [], counts: noCounts() };
+  readonly #cluster: TestCluster;
   readonly #logs: LogLine[] = [];
-  readonly #warn: TaskHost['warn'];
+  /** By input partition. */
+  readonly #offsets = new Map<string, number>();
   #now: number | undefined;
 
   /** @internal */
@@ -73,7 +77,8 @@ export class TestDriver<Out = Fields> {
     this.#topology = topology;
     this.#options = { partitions, autoCommit, cacheBytes };
     const at = (level: LogLine['level']) => (_: object, message: string) => void this.#logs.push({ level, message });
-    this.#warn = warnOnce({ debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') });
+    const warn = warnOnce({ debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') });
+    this.#cluster = new TestCluster(topology, partitions, warn, cacheBytes);
   }
 
   /** The latest time that has been sent or advanced to. Until then, the start of 2026. */
@@ -82,7 +87,7 @@ export class TestDriver<Out = Fields> {
   }
 
   get deadLetters(): readonly DeadLetter[] {
-    return this.#committed.deadLetters;
+    return this.#cluster.committed.deadLetters;
   }
 
   get logs(): readonly LogLine[] {
@@ -90,12 +95,14 @@ export class TestDriver<Out = Fields> {
   }
 
   get counts(): Counts {
-    return settled(this.#committed.counts);
+    return settled(this.#cluster.committed.counts);
   }
 
   /** The events that have been written to one topic, or to any. */
   events(topic?: string): OutputEvent<Out>[] {
-    return this.#committed.events.filter((event) => topic === undefined || event.topic === topic) as OutputEvent<Out>[];
+    return this.#cluster.committed.events.filter(
+      (event) => topic === undefined || event.topic === topic,
+    ) as OutputEvent<Out>[];
   }
 
   /** The records of `events`. */
@@ -104,7 +111,7 @@ export class TestDriver<Out = Fields> {
   }
 
   /** The text or bytes of `events`, as their formats wrote them. */
-  values(topic?: string): (string | Uint8Array)[] {
+  values(topic?: string): (string | Uint8Array | null)[] {
     return this.events(topic).map((event) => event.value);
   }
 
@@ -130,15 +137,27 @@ export class TestDriver<Out = Fields> {
     const { key = null, tag, headers = NO_HEADERS } = options;
     const keyBytes = typeof key === 'string' ? Buffer.from(key) : key;
     const number = options.partition ?? (keyBytes ? partitionOfKey(keyBytes, keyBytes.length, partitions) : 0);
-    const partition = this.#partition(options.topic, number);
+    const { topic, sources } = resolveInput(
+      this.#topology,
+      options.topic,
+      "Name the topic, as in send(value, { topic: 'logs' }).",
+    );
     const { time, nanos } = toInstant(options.time ?? this.now) as Instant;
     this.#now = Math.max(this.#now ?? time, time);
     const shared = { timestamp: time, key, headers, carried: { tag, nanos } };
     const inputs = Array.from(
       values,
-      (value): Input => ({ ...shared, offset: partition.nextOffset++, value: encode(value) }),
+      (value): Input => ({ ...shared, offset: this.#nextOffset(`${topic}/${number}`), value: encode(value) }),
     );
-    await this.#perform([partition], async (task) => {
+    for (const step of sources.filter(({ table }) => table?.global)) {
+      const reader = new SourceReader(step, { topic, partition: number }, {});
+      for (const input of inputs.filter((each) => reader.takes(each))) {
+        await reader.prepare(input);
+        this.#cluster.globalRows.update(reader, input);
+      }
+    }
+    const entries = sources.filter(({ table }) => !table?.global);
+    await this.#perform(entries.length > 0 ? [this.#cluster.partition(topic, number, entries)] : [], async (task) => {
       await task.prepare(inputs);
       await task.process(inputs);
     });
@@ -149,22 +168,23 @@ export class TestDriver<Out = Fields> {
     check('advance()', 'its argument', by, aDuration);
     const now = this.now + (parseDuration(by) as number);
     this.#now = now;
-    await this.#perform(this.#partitions.values(), (task) => task.advanceTo(now));
+    await this.#perform(this.#cluster.sources, (task) => task.advanceTo(now));
   }
 
   /** Ends the input as the end of a file does: it flushes every open key, and commits. */
   async end(): Promise<void> {
-    await this.#perform(this.#partitions.values(), (task) => task.end());
-    this.commit();
+    for (const partition of this.#cluster.sources) await partition.perform((task) => task.end());
+    await this.#cluster.commit(Infinity, true);
   }
 
-  commit(): void {
-    for (const partition of this.#partitions.values()) partition.commit();
+  /** The stages after a repartition then take all that is not later than `now`, in the order of its times. */
+  commit(): Promise<void> {
+    return this.#cluster.commit(this.now + 1);
   }
 
   /** Kills the tasks that match, or all. Each restarts from its changelog, and reads its uncommitted input again. */
   async crash(which: Pick<SendOptions, 'topic' | 'partition'> = {}): Promise<void> {
-    for (const each of this.#partitions.values()) {
+    for (const each of this.#cluster.partitions.values()) {
       const { topic, partition } = each.spec.input;
       if ((which.topic ?? topic) === topic && (which.partition ?? partition) === partition) await each.crash();
     }
@@ -175,13 +195,20 @@ export class TestDriver<Out = Fields> {
     const stateful = this.#topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
     check('state()', 'the step', step, oneOf(stateful));
     const open: OpenKey<State>[] = [];
-    for (const each of this.#partitions.values()) {
+    for (const each of this.#cluster.partitions.values()) {
       const cache = (await each.task()).caches.get(step);
       const keys = (await cache?.listOpenKeys())?.sort((a, b) => a.activity - b.activity).map(({ key }) => key) ?? [];
       await cache?.load(keys);
       for (const key of keys) {
-        const { state, timer } = cache?.get(key) ?? {};
-        open.push({ ...each.spec.input, key, state: state as State, timer: timer === Infinity ? undefined : timer });
+        const { state, timer, items } = cache?.get(key) ?? {};
+        const listed = items?.items.length ? { items: items.items.map(({ value }) => value) } : {};
+        open.push({
+          ...each.spec.input,
+          key,
+          state: state as State,
+          ...listed,
+          timer: timer === Infinity ? undefined : timer,
+        });
       }
     }
     return open;
@@ -189,21 +216,13 @@ export class TestDriver<Out = Fields> {
 
   async #perform(partitions: Iterable<TestPartition>, action: Action): Promise<void> {
     for (const partition of partitions) await partition.perform(action);
-    if (this.#options.autoCommit) this.commit();
+    if (this.#options.autoCommit) await this.commit();
   }
 
-  #partition(given: string | undefined, partition: number): TestPartition {
-    const { partitions, cacheBytes } = this.#options;
-    const { topic, sources } = resolveInput(
-      this.#topology,
-      given,
-      "Name the topic, as in send(value, { topic: 'logs' }).",
-    );
-    const spec = { topology: this.#topology, sources, input: { topic, partition }, partitions };
-    const name = `${topic}/${partition}`;
-    const found = this.#partitions.get(name) ?? new TestPartition(spec, this.#committed, this.#warn, cacheBytes);
-    this.#partitions.set(name, found);
-    return found;
+  #nextOffset(name: string): number {
+    const offset = this.#offsets.get(name) ?? 0;
+    this.#offsets.set(name, offset + 1);
+    return offset;
   }
 }
 

@@ -1,27 +1,41 @@
 import { CacheBudget } from '../engine/cache-budget.js';
 import { addCounts, type Counts } from '../engine/counts.js';
 import { type DeadLetter, encodeDeadLetter } from '../engine/dead-letter.js';
-import type { TaskHost } from '../engine/host.js';
+import type { GlobalRows } from '../engine/global-rows.js';
+import type { Input, TaskHost } from '../engine/host.js';
+import type { Progress } from '../engine/merge/message.js';
 import { Task, type TaskSpec } from '../engine/task.js';
 import { type Event, eventOf } from '../event/event.js';
 import { parseJson } from '../event/json.js';
 import { copy } from '../event/record.js';
+import { partitionOfKey } from '../kafka/partition.js';
 import { checkRecordSize, DEFAULT_MAX_BYTES } from '../kafka/record-size.js';
 import { MemoryStore } from './memory-store.js';
 
 /** An event as a reader of its topic would get it. */
 export interface OutputEvent<R> extends Event<R> {
   readonly topic: string;
-  /** What was written: text, or bytes if the formatter gives those. */
-  readonly value: string | Uint8Array;
+  /** What was written: text, or bytes if the formatter gives those, or null for a tombstone. */
+  readonly value: string | Uint8Array | null;
 }
 
 /** What all partitions have committed. */
 export interface Committed {
   readonly events: OutputEvent<unknown>[];
   readonly deadLetters: DeadLetter[];
+  /** Those that the next stage has not been given yet. */
+  messages: Message[];
   readonly counts: Counts;
 }
+
+interface Message {
+  readonly step: string;
+  readonly partition: number;
+  readonly value: string;
+}
+
+/** A test needs no disk. */
+const SPILL = { after: Infinity, put: (text: string) => () => text };
 
 export type Action = (task: Task) => Promise<void>;
 
@@ -30,18 +44,37 @@ export class TestPartition {
   nextOffset = 0;
   readonly #changelog = new MemoryStore();
   #task: Task | undefined;
-  #uncommitted: { actions: Action[]; events: OutputEvent<unknown>[]; deadLetters: DeadLetter[] } = fresh();
+  #uncommitted: { actions: Action[]; events: OutputEvent<unknown>[]; deadLetters: DeadLetter[]; messages: Message[] } =
+    fresh();
+  /** Its repartition topic, from the committed offset on. */
+  #unconsumed: Input[] = [];
 
   constructor(
     readonly spec: Omit<TaskSpec, 'store' | 'host'>,
-    private readonly committed: Committed,
+    private readonly shared: { readonly committed: Committed; readonly globalRows: GlobalRows },
     private readonly warn: TaskHost['warn'],
     private readonly cacheBytes: number,
   ) {}
 
   async task(): Promise<Task> {
-    this.#task ??= await Task.open({ ...this.spec, store: this.#changelog, host: this.#host() });
+    this.#task ??= await Task.open({ ...this.spec, store: this.#changelog, spill: SPILL, host: this.#host() });
     return this.#task;
+  }
+
+  /** After a repartition: takes new messages and its origins' progress, and processes all whose turn has come. */
+  async follow(
+    inputs: Input[],
+    origins: readonly (Progress & { readonly name: string })[],
+    ends: boolean,
+  ): Promise<void> {
+    this.#unconsumed = [...this.#unconsumed, ...inputs];
+    await this.perform(async (task) => {
+      await task.process(this.#unconsumed.filter(({ offset }) => offset >= task.offset));
+      task.merge?.announce(origins.map(({ name }) => name));
+      for (const origin of origins) task.merge?.report(origin.name, origin);
+      while ((await task.release(512)) > 0);
+      if (ends) await task.end();
+    });
   }
 
   async perform(action: Action): Promise<void> {
@@ -52,12 +85,15 @@ export class TestPartition {
   commit(): void {
     const task = this.#task;
     if (!task || this.#uncommitted.actions.length === 0) return;
-    const { rows, counts, landed } = task.takeChanges();
+    const { committed } = this.shared;
+    const { rows, offset, counts, landed } = task.takeChanges();
+    this.#unconsumed = this.#unconsumed.filter((input) => input.offset >= offset);
+    for (const message of this.#uncommitted.messages) committed.messages.push(message);
     this.#changelog.write(rows);
     landed();
-    addCounts(this.committed.counts, counts);
-    for (const event of this.#uncommitted.events) this.committed.events.push(event);
-    for (const letter of this.#uncommitted.deadLetters) this.committed.deadLetters.push(letter);
+    addCounts(committed.counts, counts);
+    for (const event of this.#uncommitted.events) committed.events.push(event);
+    for (const letter of this.#uncommitted.deadLetters) committed.deadLetters.push(letter);
     this.#uncommitted = fresh();
     new CacheBudget(this.cacheBytes, () => [task]).enforce();
   }
@@ -74,11 +110,17 @@ export class TestPartition {
     return {
       prepare: () => undefined,
       write: (topic, event, bytes, formatter, isText) => {
-        checkRecordSize(topic, DEFAULT_MAX_BYTES, bytes.length);
-        const value = isText ? Buffer.from(bytes).toString() : new Uint8Array(bytes);
-        const record = formatter ? copy(event.record) : parseJson(value as string);
+        checkRecordSize(topic, DEFAULT_MAX_BYTES, bytes?.length ?? 0);
+        const value = bytes && (isText ? Buffer.from(bytes).toString() : new Uint8Array(bytes));
+        const record = formatter || value === null ? copy(event.record) : parseJson(value as string);
         this.#uncommitted.events.push({ topic, value, ...eventOf(event, record) });
       },
+      forward: (step, key, message) => {
+        const bytes = Buffer.from(key);
+        const partition = partitionOfKey(bytes, bytes.length, this.spec.partitions);
+        this.#uncommitted.messages.push({ step, partition, value: Buffer.from(message).toString() });
+      },
+      globalRows: this.shared.globalRows,
       deadLetter: (letter) => {
         this.#uncommitted.deadLetters.push(readBack(encodeDeadLetter(letter, DEFAULT_MAX_BYTES)));
       },
@@ -92,8 +134,8 @@ export class TestPartition {
   }
 }
 
-function fresh(): { actions: []; events: []; deadLetters: [] } {
-  return { actions: [], events: [], deadLetters: [] };
+function fresh(): { actions: []; events: []; deadLetters: []; messages: [] } {
+  return { actions: [], events: [], deadLetters: [], messages: [] };
 }
 
 /** A letter's record can be just what `parseJson` refuses, such as one that is nested too deeply. */

@@ -4,7 +4,7 @@ import type { Field } from '../event/field.js';
 import { type AnyParser, aFormatter, aParser, type Formatter } from '../formats/format.js';
 import { INPUT_FORMATS, type InputFormat, NAMED_PARSERS } from '../formats/input-formats.js';
 import { aTimeOption, checkTimeOption, recordTime, type TimeOption } from '../formats/record-time.js';
-import { aField, aFieldName, anObject, aStepName, checkOptions, either, oneOf, required } from '../options.js';
+import { aField, aFieldName, anObject, aStepName, checkOptions, either, oneOf, required, rule } from '../options.js';
 import type { SinkStep, SourceStep, StepOptions } from './graph.js';
 
 // The options of a topology's two ends, `from` and `to`.
@@ -22,6 +22,20 @@ export interface SourceOptions<R = Fields> extends StepOptions {
   readonly clock?: 'kafka' | 'record';
   /** With `pass`, text that does not parse goes on as `{ message }`. By default it is a dead letter. */
   readonly onError?: 'dead-letter' | 'pass';
+}
+
+export interface TableOptions<R = Fields> extends Pick<SourceOptions<R>, 'name' | 'format' | 'time'> {
+  /** Parses the Kafka key. */
+  readonly key?: { readonly format: AnyParser<unknown> };
+  /** Gives a row its key if it has no Kafka key, as in a file. */
+  readonly by?: Field<NoInfer<R>>;
+}
+
+/** A table of which every member holds all rows. */
+export interface GlobalTable<R = Fields> {
+  readonly name: string;
+  /** Only carries the type of the rows. */
+  readonly row?: R;
 }
 
 export interface SinkOptions<R = Fields> extends StepOptions {
@@ -50,6 +64,13 @@ export function sourceSettings(label: string, options: SourceOptions<never>): Ow
   if (clock === 'record' && !recordTime(time, parser.time))
     throw new UsageError('BAD_OPTION', `${label}: clock: 'record' needs to know the time's field. Give "time".`);
   return { parser, key, time, tag, clock, onError };
+}
+
+export function tableSettings(label: string, options: TableOptions<never>, global: boolean): Own<SourceStep> {
+  const anything = rule('', () => true);
+  checkOptions(label, options, { name: anything, format: anything, time: anything, key: anything, by: aField });
+  const { by, ...source } = options;
+  return { ...sourceSettings(label, source), table: { by, global } };
 }
 
 export function sinkSettings(label: string, options: SinkOptions<never>): Own<SinkStep> {

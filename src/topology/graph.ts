@@ -24,7 +24,10 @@ export interface StepOptions {
 
 export const MAIN_PORT = '';
 
-export type Step = SourceStep | TransformStep | BranchStep | KeyedStep | SinkStep;
+export type Step = SourceStep | TransformStep | BranchStep | KeyedStep | RepartitionStep | SinkStep;
+
+/** Where a task's events come from. */
+export type Entry = SourceStep | RepartitionStep;
 
 interface Wired {
   readonly name: string;
@@ -40,14 +43,21 @@ export interface SourceStep extends Wired {
   readonly tag: Field<never> | undefined;
   readonly clock: 'kafka' | 'record' | undefined;
   readonly onError: 'dead-letter' | 'pass' | undefined;
+  /** Set if its records are the rows of a table, and its tombstones deletions. A global table has no tasks. */
+  readonly table?: { readonly by: Field<never> | undefined; readonly global: boolean };
 }
 
 /** A step with no state: an event becomes one, several or none. It must leave the given event as it is. */
 export interface TransformStep extends Wired {
   readonly kind: 'transform';
-  readonly apply: (event: Event<unknown>) => Event<unknown> | Event<unknown>[] | undefined;
+  readonly apply: (
+    event: Event<unknown>,
+    rows: ReadonlyMap<string, unknown>,
+  ) => Event<unknown> | Event<unknown>[] | undefined;
   readonly prepare?: (event: Event<unknown>) => Preparation;
   readonly passOnError?: boolean;
+  /** The source of the global table whose rows `apply` gets. */
+  readonly reads?: string;
 }
 
 export interface BranchStep extends Wired {
@@ -60,7 +70,14 @@ export interface KeyedStep extends Wired {
   readonly kind: 'keyed';
   readonly ports: readonly string[];
   readonly keyOf: (record: unknown, event: Event<unknown>) => unknown;
-  readonly logic: KeyedLogic<unknown, unknown, unknown, Record<string, unknown>>;
+  readonly logic: KeyedLogic<unknown, unknown, unknown, Record<string, unknown>, unknown>;
+  readonly clock: 'task' | 'event';
+  readonly maxKeys: number | undefined;
+}
+
+export interface RepartitionStep extends Wired {
+  readonly kind: 'repartition';
+  readonly keyOf: (record: unknown, event: Event<unknown>) => unknown;
 }
 
 export interface SinkStep extends Wired {
@@ -78,15 +95,6 @@ export function isTopology(value: unknown): value is Topology {
 
 export function sourcesOf(topology: Topology): SourceStep[] {
   return topology.steps.filter((step) => step.kind === 'source');
-}
-
-/** The steps that events from these sources can reach, the sources included. */
-export function reachableFrom(topology: Topology, sources: readonly SourceStep[]): Step[] {
-  const reached = new Set(sources.map((source) => source.name));
-  for (const step of topology.steps) {
-    if (step.inputs.some((input) => reached.has(input.step))) reached.add(step.name);
-  }
-  return topology.steps.filter((step) => reached.has(step.name));
 }
 
 /** For each step, the longest chain of keyed steps that ends with it. */

@@ -3,16 +3,39 @@ import type { Envelope, Event } from '../event/event.js';
 /** A keyed step with no side outputs. */
 export type NoSides = Record<never, never>;
 
+/** A value in a key's list, and its place there. */
+export interface Item<Value> {
+  readonly at: number;
+  readonly value: Value;
+}
+
+/**
+ * A key's list, in the order of its items' places, and then of their arrival. Each is stored on its own, so adding one
+ * costs the same however many there are. Reads see the list as it was when the call began.
+ */
+export interface Items<Value> {
+  readonly all: readonly Item<Value>[];
+  /** Both ends count. */
+  between(from: number, to: number): Item<Value>[];
+  /** The first item beyond a place. */
+  after(at: number): Item<Value> | undefined;
+  /** Stores a copy, as `set` does. The place defaults to 0. */
+  add(value: Value, at?: number): void;
+  remove(item: Item<Value>): void;
+  clear(): void;
+}
+
 /**
  * The state and timer of one key, for the length of one call. Changes and emitted events take effect when the call
  * returns. If it throws, none of them does.
  */
-export interface KeyContext<State, Out, Sides = NoSides> {
+export interface KeyContext<State, Out, Sides = NoSides, ItemValue = unknown> {
   readonly key: string;
-  /** The task's clock, in milliseconds since 1970. Use it in place of `Date.now()`, or a replay will differ. */
+  /** The step's clock, in milliseconds since 1970. Use it in place of `Date.now()`, or a replay will differ. */
   readonly now: number;
   /** What was last set for this key. It is frozen: to change it, set a new value. */
   readonly state: State | undefined;
+  readonly items: Items<ItemValue>;
   /** When the key's timer fires, if it has one. */
   readonly timer: number | undefined;
   /** How many partitions the input topic has. Each has state of its own. */
@@ -23,7 +46,7 @@ export interface KeyContext<State, Out, Sides = NoSides> {
   /** Sets the key's one timer, in place of any earlier one. Infinity means none. */
   setTimer(at: number): void;
   clearTimer(): void;
-  /** Forgets the key's state and its timer. */
+  /** Forgets the key's state, its items and its timer. */
   clear(): void;
 
   /**
@@ -39,10 +62,12 @@ export interface KeyContext<State, Out, Sides = NoSides> {
   warnOnce(message: string): void;
 }
 
-export interface KeyedLogic<In, State, Out, Sides = NoSides> {
-  onEvent(record: Readonly<In>, event: Event<In>, context: KeyContext<State, Out, Sides>): void;
+export interface KeyedLogic<In, State, Out, Sides = NoSides, ItemValue = unknown> {
+  onEvent(record: Readonly<In>, event: Event<In>, context: KeyContext<State, Out, Sides, ItemValue>): void;
   /** Called when the clock reaches the key's timer, which is then cleared. The state stays. */
-  onTimer?(context: KeyContext<State, Out, Sides>): void;
+  onTimer?(context: KeyContext<State, Out, Sides, ItemValue>): void;
   /** Called for each open key at the end of a file, before it is forgotten. By default, a pending timer fires. */
-  onEnd?(context: KeyContext<State, Out, Sides>): void;
+  onEnd?(context: KeyContext<State, Out, Sides, ItemValue>): void;
+  /** Called for the key that has gone longest with no event, when there are more than `maxKeys`, before it is forgotten. */
+  onEvict?(context: KeyContext<State, Out, Sides, ItemValue>): void;
 }

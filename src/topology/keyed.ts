@@ -1,14 +1,34 @@
 import { type Field, fieldReader } from '../event/field.js';
-import { aField, aFunction, aStepName, checkOptions, listOf, required, rule, stepLabel } from '../options.js';
+import {
+  aBoolean,
+  aField,
+  aFunction,
+  aStepName,
+  checkOptions,
+  listOf,
+  oneOf,
+  required,
+  rule,
+  stepLabel,
+  wholeNumber,
+} from '../options.js';
 import { type KeyedStep, MAIN_PORT } from './graph.js';
 import type { KeyedLogic, NoSides } from './keyed-logic.js';
+import { repartition } from './repartition.js';
 import { type Operator, Stream } from './stream.js';
 
-export interface KeyedOptions<In, State, Out, Sides = NoSides> extends KeyedLogic<In, State, Out, Sides> {
+export interface KeyedOptions<In, State, Out, Sides = NoSides, ItemValue = unknown>
+  extends KeyedLogic<In, State, Out, Sides, ItemValue> {
   /** Names the step's state, so it must stay the same from one deployment to the next. */
   readonly name: string;
   /** Which state an event belongs to, within its partition. The default is the Kafka key. */
   readonly by?: Field<In>;
+  /** Brings each key's events together from all partitions first. */
+  readonly repartition?: boolean;
+  /** With `event`, `now` and the timers go by the largest `event.time` that the step has seen, and not by the task's clock. */
+  readonly clock?: 'task' | 'event';
+  /** The most open keys in one task. */
+  readonly maxKeys?: number;
   /** The names that `emitTo` takes. Each becomes a stream, as a property of the result. */
   readonly sideOutputs?: readonly (keyof Sides & string)[];
 }
@@ -22,8 +42,8 @@ const aSideName = rule(
 );
 
 /** The primitive beneath every stateful operator: callbacks that see the state and the timer of one key. */
-export function keyed<In, State, Out = In, Sides = NoSides>(
-  options: KeyedOptions<In, State, Out, Sides>,
+export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>(
+  options: KeyedOptions<In, State, Out, Sides, ItemValue>,
 ): Operator<In, StreamWith<Out, Sides>> {
   checkOptions(stepLabel('keyed', options), options, {
     name: required(aStepName),
@@ -32,13 +52,27 @@ export function keyed<In, State, Out = In, Sides = NoSides>(
     onEvent: required(aFunction),
     onTimer: aFunction,
     onEnd: aFunction,
+    onEvict: aFunction,
+    repartition: aBoolean,
+    clock: oneOf(['task', 'event']),
+    maxKeys: wholeNumber(1),
   });
-  const { name, by = (_, event) => event.key, sideOutputs = [] } = options;
+  const { name, by = (_, event) => event.key, sideOutputs = [], clock = 'task', maxKeys } = options;
   const keyOf = fieldReader<In>(by) as KeyedStep['keyOf'];
   const logic = { ...options } as KeyedStep['logic'];
 
-  return ({ graph, outlets }) => {
-    graph.add({ kind: 'keyed', name, inputs: outlets, ports: [MAIN_PORT, ...sideOutputs], keyOf, logic });
+  return (input) => {
+    const { graph, outlets } = options.repartition ? input.pipe(repartition<In>(by, { name: `${name}.input` })) : input;
+    graph.add({
+      kind: 'keyed',
+      name,
+      inputs: outlets,
+      ports: [MAIN_PORT, ...sideOutputs],
+      keyOf,
+      logic,
+      clock,
+      maxKeys,
+    });
     const streamOf = (port: string): Stream<Out> => new Stream(graph, [{ step: name, port }]);
     const sides = Object.fromEntries(sideOutputs.map((side) => [side, streamOf(side)]));
     return Object.assign(streamOf(MAIN_PORT), sides) as StreamWith<Out, Sides>;

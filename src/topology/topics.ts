@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../errors.js';
-import { type SourceStep, sourcesOf, type Topology } from './graph.js';
+import { type Entry, type SourceStep, sourcesOf, type Topology } from './graph.js';
+import { repartitionsOf } from './stages.js';
 
 const MAX_TOPIC_LENGTH = 249;
 
@@ -15,15 +16,27 @@ export function deadLetterTopic(id: string): string {
 }
 
 export function changelogTopic(id: string, input: string): string {
-  const name = `${id}.changelog.${input}`;
-  if (name.length <= MAX_TOPIC_LENGTH) return name;
+  return fitted(`${id}.changelog.${input}`);
+}
+
+export function repartitionTopic(id: string, step: string): string {
+  return fitted(`${id}.repartition.${step}`);
+}
+
+/** A name that Kafka would refuse is mended, and ends in a hash that keeps it apart from others. */
+function fitted(name: string): string {
+  if (name.length <= MAX_TOPIC_LENGTH && !/[^\w.-]/.test(name)) return name;
   const hash = createHash('sha256').update(name).digest('hex').slice(0, 16);
-  return `${name.slice(0, MAX_TOPIC_LENGTH - hash.length - 1)}-${hash}`;
+  return `${name.replace(/[^\w.-]/g, '-').slice(0, MAX_TOPIC_LENGTH - hash.length - 1)}-${hash}`;
 }
 
 /** Whether the topic belongs to Kafka or to the engine, and so is no place for a topology's events. */
 export function isInternalTopic(id: string, topic: string): boolean {
-  return topic.startsWith('__') || topic === deadLetterTopic(id) || topic.startsWith(`${id}.changelog.`);
+  return (
+    topic.startsWith('__') ||
+    topic === deadLetterTopic(id) ||
+    ['changelog', 'repartition'].some((kind) => topic.startsWith(`${id}.${kind}.`))
+  );
 }
 
 export function namedInputs(topology: Topology): string[] {
@@ -46,6 +59,12 @@ export function sourcesReading(topology: Topology, topic: string): SourceStep[] 
   const reads = (wanted: string | RegExp): boolean =>
     typeof wanted === 'string' ? wanted === topic : !own && wanted.test(topic);
   return sourcesOf(topology).filter((source) => source.topics.some(reads));
+}
+
+/** The entries of the tasks that read a topic. A global table has none. */
+export function entriesReading(topology: Topology, topic: string): Entry[] {
+  const repartition = repartitionsOf(topology).find(({ name }) => repartitionTopic(topology.id, name) === topic);
+  return repartition ? [repartition] : sourcesReading(topology, topic).filter(({ table }) => !table?.global);
 }
 
 /** Finds where input that a user supplies goes. The topic may be left out if the topology has one source. */

@@ -3,8 +3,8 @@ import type { Fields } from '../event/event.js';
 import type { AnyParser } from '../formats/format.js';
 import { aFunction, aPattern, check, either, listOf, rule, stateless, stepLabel } from '../options.js';
 import { GraphBuilder } from './builder.js';
-import { type SourceOptions, sourceSettings } from './ends.js';
-import { MAIN_PORT, type Topology } from './graph.js';
+import { type GlobalTable, type SourceOptions, sourceSettings, type TableOptions, tableSettings } from './ends.js';
+import { MAIN_PORT, type StepOptions, type Topology } from './graph.js';
 import { Stream } from './stream.js';
 import { isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from './topics.js';
 
@@ -23,6 +23,10 @@ export interface TopologyBuilder {
   ): Stream<R & Partial<Record<Into, KeyValue>>>;
   /** Reads a topic, several, or all that match a pattern. With no parser to tell, `R` declares the records' type. */
   from<R = Fields>(topics: Topics, options?: SourceOptions<R>): Stream<R>;
+  /** Reads a compacted topic as the changes of a table. Each event's key names a row, and a null record deletes it. */
+  table<R = Fields>(topics: Topics, options?: TableOptions<R>): Stream<R | null>;
+  /** Reads all of a compacted topic into each member's memory, for `joinGlobalTable`. */
+  globalTable<R = Fields>(topic: string, options?: TableOptions<R>): GlobalTable<R>;
 }
 
 const anId = rule(
@@ -36,15 +40,25 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
   check('topology()', 'the id', id, anId);
   check(`Topology "${id}"`, 'the second argument', define, aFunction);
   const graph = new GraphBuilder();
+
+  function addSource(kind: string, given: Topics, options: StepOptions, settingsOf: typeof sourceSettings): string {
+    const label = stepLabel(kind, options);
+    check(label, 'the input', given, Array.isArray(given) ? listOf(aSource) : aSource);
+    const settings = settingsOf(label, options);
+    const name = options.name ?? graph.freeName(kind);
+    const topics = [given].flat().map((topic) => (typeof topic === 'string' ? topic : stateless(topic)));
+    graph.add({ kind: 'source', name, inputs: [], topics, ...settings });
+    return name;
+  }
+  const streamOf = <R>(step: string): Stream<R> => new Stream(graph, [{ step, port: MAIN_PORT }]);
   define({
-    from<R>(given: Topics, options: SourceOptions<R> = {}): Stream<R> {
-      const label = stepLabel('from', options);
-      check(label, 'the input', given, Array.isArray(given) ? listOf(aSource) : aSource);
-      const settings = sourceSettings(label, options as SourceOptions<never>);
-      const name = options.name ?? graph.freeName('from');
-      const topics = [given].flat().map((topic) => (typeof topic === 'string' ? topic : stateless(topic)));
-      graph.add({ kind: 'source', name, inputs: [], topics, ...settings });
-      return new Stream(graph, [{ step: name, port: MAIN_PORT }]);
+    from: <R>(topics: Topics, options: SourceOptions<R> = {}) =>
+      streamOf<R>(addSource('from', topics, options, sourceSettings)),
+    table: (topics, options = {}) =>
+      streamOf(addSource('table', topics, options, (label, own) => tableSettings(label, own, false))),
+    globalTable(topic, options = {}) {
+      check(stepLabel('globalTable', options), 'the input', topic, rule(TOPIC_RULE, isTopicName));
+      return { name: addSource('globalTable', topic, options, (label, own) => tableSettings(label, own, true)) };
     },
   });
   const built = Object.freeze({ id, steps: Object.freeze(graph.finish()) });

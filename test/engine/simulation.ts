@@ -1,6 +1,7 @@
 import { CacheBudget } from '../../src/engine/cache-budget.js';
 import { addCounts, noCounts } from '../../src/engine/counts.js';
 import { encodeDeadLetter } from '../../src/engine/dead-letter.js';
+import { GlobalRows } from '../../src/engine/global-rows.js';
 import { Task } from '../../src/engine/task.js';
 import { MemoryStore } from '../../src/testing/memory-store.js';
 import { sourcesOf } from '../../src/topology/graph.js';
@@ -71,13 +72,14 @@ export async function simulate(topology, inputs, { seed, batch, cacheBytes, comm
       pending.push(`${topic} ${tag} ${time} ${key} ${origin.offset} ${Buffer.from(json)}`),
     deadLetter: (letter) => pending.push(encodeDeadLetter(letter)),
     meet: (need) => need.attempt(),
+    globalRows: new GlobalRows(),
     warn() {},
     checkpoint,
     wallClock: () => Infinity,
   };
 
   for (;;) {
-    const spec = { topology, sources: sourcesOf(topology), input: { topic: 'in', partition: 0 }, partitions: 1 };
+    const spec = { topology, entries: sourcesOf(topology), input: { topic: 'in', partition: 0 }, partitions: 1 };
     task = await Task.open({ ...spec, store: { get: reading('get'), scan: reading('scan') }, host });
     budget = new CacheBudget(cacheBytes, () => [task]);
     if (roll() < 0.5) await budget.warm(task, 1);

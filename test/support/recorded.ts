@@ -19,6 +19,7 @@ export function recorded(file: string, forms: Record<string, unknown>): void {
       const piped = (t) => steps.reduce((stream, step) => stream.pipe(step), t.from('in')).to('out', { format });
       const driver = testTopology(topology('test', piped));
       for (const { tag, time, record } of input) await driver.send(record, { tag, time });
+      await driver.end();
 
       if (format) expect(driver.values().join('\n').concat('\n')).toBe(text);
       else {

@@ -23,11 +23,11 @@ test('a crash loses what was not committed, and reads that input again', async (
     autoCommit: false,
   });
   await driver.send('a');
-  driver.commit();
+  await driver.commit();
   await driver.send('b');
   expect(messages(driver)).toEqual([]);
   await driver.crash();
-  driver.commit();
+  await driver.commit();
   expect(seen).toEqual(['a', 'b', 'b']);
   expect(messages(driver)).toEqual(['a\nb']);
   expect(driver.counts).toMatchObject({ read: 2, written: 1, merged: 1 });

@@ -71,3 +71,29 @@ test('access-to-avro shows its records with no registry', async () => {
     { time: '2026-03-01T10:00:02.000Z', method: 'POST', path: '/orders', code: 502, size: null, agent: 'shop-app/4.2' },
   ]);
 });
+
+/** Runs the command that stands in an example's second line. */
+async function asItSays(example: string) {
+  const [, command] = /^\/\/ millrace (.*)/m.exec(readFileSync(`${ROOT}/topologies/${example}.ts`, 'utf8'));
+  return jsonLines((await millrace(command.split(' '), { cwd: ROOT })).stdout);
+}
+
+test('sessions times each request, and reports the one that hangs', async () => {
+  expect(await asItSays('sessions')).toEqual([
+    { id: 'a1', path: '/cart', code: 200, ms: 350 },
+    { id: 'c3', path: '/cart/7', code: 503, ms: 2000 },
+    { id: 'b2', path: '/pay', hung: true },
+    { id: 'd4', path: '/pay', code: 200, ms: 80 },
+  ]);
+});
+
+test('error-rates gives each service a rate for each minute', async () => {
+  expect(await asItSays('error-rates')).toEqual([
+    { service: 'cart', minute: '2026-03-01T10:00:00.000Z', all: 2, failed: 1, bytes: 940, rate: 0.5 },
+    { service: 'pay', minute: '2026-03-01T10:01:00.000Z', all: 1, failed: 0, bytes: 120, rate: 0 },
+  ]);
+});
+
+test("enrichment adds each user's plan", async () => {
+  expect((await asItSays('enrichment')).map(({ plan }) => plan)).toEqual(['team', 'free', 'unknown', 'team']);
+});

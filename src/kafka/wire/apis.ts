@@ -132,6 +132,19 @@ export const ListOffsets = api(
   }),
 );
 
+export const DeleteRecords = api(
+  'DeleteRecords',
+  [21, 2],
+  struct({
+    topics: structs({ name: string, partitions: structs({ partition: int32, offset: int64 }) }),
+    timeout: int32,
+  }),
+  struct({
+    throttle: int32,
+    topics: structs({ name: string, partitions: structs({ partition: int32, lowWatermark: int64, error: int16 }) }),
+  }),
+);
+
 export const Metadata = api(
   'Metadata',
   [3, 12],

@@ -1,0 +1,123 @@
+import type { Input } from '../host.js';
+import { TimerHeap } from '../timer-heap.js';
+import { decodeMessage, type Progress } from './message.js';
+import { OriginQueue, type Queued, type Spill } from './origin-queue.js';
+
+export type Positions = readonly (readonly [origin: string, offset: number])[];
+
+/** Puts the events of several upstream tasks in the order of their stamps, however fast each of those runs. */
+export class Merge {
+  readonly #queues = new Map<string, OriginQueue>();
+  readonly #heap = new TimerHeap<OriginQueue>();
+  readonly #held = { length: 0 };
+  /** Until the origins are known, any event might be out of turn. */
+  #roster: string | undefined;
+  #latestClock = 0;
+
+  constructor(
+    private readonly spill: Spill,
+    private restored: Positions = [],
+  ) {}
+
+  /** No event that is still to come has a smaller stamp. */
+  get frontier(): number {
+    return this.#roster === undefined ? -Infinity : (this.#heap.first?.timer ?? Infinity);
+  }
+
+  /** How far the clock may go, once all that can be released has been. */
+  get clock(): number {
+    return Math.min(this.frontier, this.#latestClock);
+  }
+
+  /** The lowest offset of an event that has not been released. */
+  get lowestOffset(): number {
+    let lowest = Infinity;
+    for (const { first } of this.#queues.values()) lowest = Math.min(lowest, first?.offset ?? Infinity);
+    return lowest;
+  }
+
+  /** Those at or below `from` need not be kept, since nothing below that is read again. */
+  positionsAbove(from: number): Positions {
+    const positions = new Map([
+      ...this.restored,
+      ...[...this.#queues].map(([name, { position }]) => [name, position] as const),
+    ]);
+    return [...positions].filter(([, offset]) => offset > from);
+  }
+
+  /** For a topic that was made again, whose offsets start anew. */
+  forgetPositions(): void {
+    this.restored = [];
+  }
+
+  /** Takes messages in the order of their topic. */
+  add(inputs: readonly Pick<Input, 'offset' | 'value'>[]): void {
+    for (const { offset, value } of inputs) {
+      const message = decodeMessage(value);
+      if ('roster' in message) {
+        this.announce(
+          message.roster.flatMap(([topic, count]) => Array.from({ length: count }, (_, n) => `${topic}/${n}`)),
+        );
+        for (const [task, clock, promise] of message.tasks) this.report(task, { clock, promise });
+        continue;
+      }
+      const { stamp } = message;
+      const from = this.#queueOf(message.from);
+      const wasEmpty = !from.first;
+      from.promise = stamp;
+      // After a restart, what was processed out of the topic's order is read again.
+      if (offset >= from.position) from.push({ offset, stamp, text: value as string, from });
+      if (wasEmpty) this.#place(from);
+    }
+  }
+
+  /** Says which origins there are. What a retired one has sent is still released, but none waits for it. */
+  announce(origins: readonly string[]): void {
+    const roster = origins.join();
+    if (roster === this.#roster) return;
+    this.#roster = roster;
+    const current = new Set(origins.map((name) => this.#queueOf(name)));
+    for (const queue of this.#queues.values()) {
+      queue.retired = !current.has(queue);
+      this.#place(queue);
+    }
+  }
+
+  report(origin: string, { clock, promise }: Progress): void {
+    const queue = this.#queueOf(origin);
+    queue.promise = promise;
+    this.#place(queue);
+    this.#latestClock = Math.max(this.#latestClock, clock);
+  }
+
+  /** Up to `max` events whose turn has come. */
+  take(max: number): Queued[] {
+    const taken: Queued[] = [];
+    for (
+      let queue = this.#heap.first;
+      this.#roster !== undefined && queue?.first && taken.length < max;
+      queue = this.#heap.first
+    ) {
+      taken.push(queue.shift());
+      this.#place(queue);
+    }
+    return taken;
+  }
+
+  #queueOf(name: string): OriginQueue {
+    let queue = this.#queues.get(name);
+    if (!queue) {
+      const position = this.restored.find(([origin]) => origin === name)?.[1] ?? 0;
+      // A copy, since a slice would keep its message in memory.
+      queue = new OriginQueue(structuredClone(name), position, this.spill, this.#held);
+      queue.retired = this.#roster !== undefined;
+      this.#queues.set(queue.name, queue);
+    }
+    return queue;
+  }
+
+  #place(queue: OriginQueue): void {
+    queue.timer = queue.bound;
+    this.#heap.place(queue);
+  }
+}

@@ -1,0 +1,31 @@
+import { messageOf } from '../errors.js';
+import { repartitionsOf } from '../topology/stages.js';
+import { repartitionTopic } from '../topology/topics.js';
+import { stableOffsets } from './client/offsets.js';
+import type { MemberContext } from './context.js';
+import { byTopic, nameOf, type TopicPartition } from './partition.js';
+import { DeleteRecords } from './wire/apis.js';
+import { checkCode } from './wire/errors.js';
+
+const TIMEOUT = 5000;
+
+/** Deletes what these tasks have consumed of their repartition topics, which have no retention. It never fails. */
+export async function purge(context: MemberContext, tasks: readonly TopicPartition[]): Promise<void> {
+  const { topology, cluster, warn, signal } = context;
+  const topics = repartitionsOf(topology).map(({ name }) => repartitionTopic(topology.id, name));
+  const partitions = tasks.filter(({ topic }) => topics.includes(topic));
+  if (partitions.length === 0) return;
+  try {
+    const offsets = await stableOffsets(cluster, topology.id, partitions, signal);
+    for (const where of partitions) {
+      const offset = offsets.get(nameOf(where))?.offset;
+      if (!offset) continue;
+      const request = { topics: byTopic([where], ({ partition }) => ({ partition, offset })), timeout: TIMEOUT };
+      const answer = await cluster.send('lookup', await cluster.leaderOf(where), DeleteRecords, request);
+      checkCode(answer.topics[0]?.partitions[0]?.error ?? 0, `Purging ${nameOf(where)}`);
+    }
+  } catch (error) {
+    if (!signal.aborted)
+      warn('repartition', `consumed records could not be purged, and will be tried again. ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,123 @@
+import { CacheBudget } from '../engine/cache-budget.js';
+import { addCounts, type Counts } from '../engine/counts.js';
+import type { TaskHost } from '../engine/host.js';
+import type { Merge } from '../engine/merge/merge.js';
+import { Task, type TaskSpec } from '../engine/task.js';
+import { FileSpill } from '../store/file-spill.js';
+import { ScratchStore } from '../store/scratch-store.js';
+import type { Entry, Topology } from '../topology/graph.js';
+import { exitsOf, repartitionsOf } from '../topology/stages.js';
+import { repartitionTopic } from '../topology/topics.js';
+
+const BATCH = 2048;
+
+/** A file that will be read, as the stages after it know it. */
+export interface Upstream {
+  readonly name: string;
+  readonly entries: readonly Entry[];
+  /** None of its events will have a smaller stamp. */
+  readonly earliest: number;
+}
+
+/** The tasks of a run on files, with their stores: one for the file that is being read, and one after each repartition. */
+export class LocalStages {
+  readonly #stores = new Map<Task, ScratchStore>();
+  /** By repartition, in the topology's order. */
+  readonly #later = new Map<string, { readonly name: string; readonly task: Task }>();
+  readonly #budget: CacheBudget;
+  readonly #spill: FileSpill;
+  #messages = 0;
+
+  constructor(
+    private readonly topology: Topology,
+    private readonly host: TaskHost,
+    private readonly scratchDir: string,
+    cacheBytes: number,
+    private readonly counts: Counts,
+  ) {
+    this.#budget = new CacheBudget(cacheBytes, () => this.#stores.keys());
+    this.#spill = new FileSpill(scratchDir, cacheBytes / 2);
+  }
+
+  /** Opens the stages after the repartitions, and tells each whom to wait for. */
+  async start(files: readonly Upstream[]): Promise<void> {
+    const { topology } = this;
+    const upstreams = [...files];
+    for (const step of repartitionsOf(topology)) {
+      const input = { topic: repartitionTopic(topology.id, step.name), partition: 0 };
+      const task = await this.open({ entries: [step], input });
+      const origins = upstreams.filter(({ entries }) => exitsOf(topology, entries).includes(step));
+      task.merge?.announce(origins.map(({ name }) => name));
+      for (const { name, earliest } of origins) task.merge?.report(name, { clock: 0, promise: earliest });
+      this.#later.set(step.name, { name: `${input.topic}/0`, task });
+      upstreams.push({ name: `${input.topic}/0`, entries: [step], earliest: 0 });
+    }
+  }
+
+  async open(spec: Pick<TaskSpec, 'entries' | 'input' | 'format'>): Promise<Task> {
+    const { topology, host } = this;
+    const store = new ScratchStore(this.scratchDir);
+    const task = await Task.open({ ...spec, topology, partitions: 1, store, spill: this.#spill, host });
+    this.#stores.set(task, store);
+    return task;
+  }
+
+  forward(step: string, message: Uint8Array): void {
+    const value = Buffer.from(message.buffer, message.byteOffset, message.length).toString();
+    this.#mergeOf(step).add([{ offset: this.#messages++, value }]);
+  }
+
+  /** Lets the later stages follow a file's task as far as it has got. Once the file has ended, none waits for it. */
+  async follow(name: string, task: Task, ended: boolean): Promise<void> {
+    this.#report(name, task, ended);
+    for (const later of this.#later.values()) await this.#drain(later.name, later.task, false);
+  }
+
+  /** For a file that will not be read after all. */
+  skip(name: string): void {
+    for (const step of this.#later.keys()) this.#mergeOf(step).report(name, { clock: 0, promise: Infinity });
+  }
+
+  /** Ends the later stages, each after those that send to it. */
+  async end(): Promise<void> {
+    for (const { name, task } of this.#later.values()) await this.#drain(name, task, true);
+  }
+
+  /** Takes the tasks' counts, and moves state to disk if it has outgrown the cache. */
+  async checkpoint(): Promise<void> {
+    for (const task of this.#stores.keys()) addCounts(this.counts, task.takeCounts());
+    if (!this.#budget.exceeded) return;
+    for (const [task, store] of this.#stores) {
+      const { rows, landed } = task.takeChanges();
+      await store.write(rows);
+      landed();
+    }
+    this.#budget.enforce();
+  }
+
+  async discard(task: Task): Promise<void> {
+    await this.#stores.get(task)?.discard();
+    this.#stores.delete(task);
+  }
+
+  async close(): Promise<void> {
+    for (const task of this.#stores.keys()) await this.discard(task);
+    this.#spill.close();
+  }
+
+  async #drain(name: string, task: Task, ends: boolean): Promise<void> {
+    while ((await task.release(BATCH)) > 0) await this.host.checkpoint();
+    if (ends) await task.end();
+    this.#report(name, task, ends);
+    await this.host.checkpoint();
+  }
+
+  #report(name: string, task: Task, ended: boolean): void {
+    const { clock, promise } = task.progress(0);
+    for (const step of task.exits) this.#mergeOf(step).report(name, { clock, promise: ended ? Infinity : promise });
+  }
+
+  #mergeOf(step: string): Merge {
+    return this.#later.get(step)?.task.merge as Merge;
+  }
+}

@@ -1,0 +1,59 @@
+import { type Duration, parseDuration } from '../event/duration.js';
+import type { Fields } from '../event/event.js';
+import { aTimeout, checkOptions, required, stepLabel, wholeNumber } from '../options.js';
+import { keyed, type StreamWith } from '../topology/keyed.js';
+import type { Operator } from '../topology/stream.js';
+import { GROUP_RULES, type GroupOptions, groupKey } from './group-key.js';
+
+export interface DedupeOptions<R = Fields> extends GroupOptions<R> {
+  /** From a key's first event. Repeats do not prolong it. */
+  readonly within: Duration;
+}
+
+export interface ThrottleOptions<R = Fields> extends GroupOptions<R> {
+  readonly limit: number;
+  /** A key's period begins with its first event. */
+  readonly per: Duration;
+}
+
+/** Passes the first event of each key. Its repeats within a time go to `duplicates`. */
+export function dedupe<R = Fields>(options: DedupeOptions<NoInfer<R>>): Operator<R, StreamWith<R, { duplicates: R }>> {
+  checkOptions(stepLabel('dedupe', options), options, { ...GROUP_RULES, within: required(aTimeout) });
+  return limited({ name: 'dedupe', ...options }, 1, options.within, 'duplicates');
+}
+
+/** Passes so many events of each key in a period. The others go to `excess`. */
+export function throttle<R = Fields>(options: ThrottleOptions<NoInfer<R>>): Operator<R, StreamWith<R, { excess: R }>> {
+  checkOptions(stepLabel('throttle', options), options, {
+    ...GROUP_RULES,
+    limit: required(wholeNumber(1)),
+    per: required(aTimeout),
+  });
+  return limited({ name: 'throttle', ...options }, options.limit, options.per, 'excess');
+}
+
+function limited<R, Side extends string>(
+  { name, by, repartition = true }: GroupOptions<R>,
+  limit: number,
+  period: Duration,
+  side: Side,
+): Operator<R, StreamWith<R, Record<Side, R>>> {
+  const length = parseDuration(period) as number;
+  return keyed<R, number, R, Record<Side, R>>({
+    name: name as string,
+    by: groupKey(by),
+    repartition,
+    sideOutputs: [side],
+    onEvent(record, _event, context): void {
+      const passed = context.state ?? 0;
+      if (passed >= limit) {
+        context.emitTo(side, record as Record<Side, R>[Side]);
+        return;
+      }
+      if (passed === 0) context.setTimer(context.now + length);
+      context.set(passed + 1);
+      context.emit(record);
+    },
+    onTimer: (context) => context.clear(),
+  });
+}

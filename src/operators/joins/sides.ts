@@ -1,0 +1,53 @@
+import { MillraceError } from '../../errors.js';
+import type { Event } from '../../event/event.js';
+import { rule } from '../../options.js';
+import { Stream } from '../../topology/stream.js';
+import { transform } from '../../topology/transform.js';
+
+/** A record from each side. In a left or outer join, one that had no partner is beside null. */
+export interface Joined<Left, Right> {
+  left: Left;
+  right: Right;
+}
+
+export type JoinType = 'inner' | 'left' | 'outer';
+export type JoinedBy<Type extends JoinType, Left, Right> = Joined<
+  Type extends 'outer' ? Left | null : Left,
+  Type extends 'inner' ? Right : Right | null
+>;
+
+/** A record on its way to a join, with the key that it joins by. */
+export interface Sided {
+  readonly side: 'left' | 'right';
+  readonly key: string;
+  readonly record: unknown;
+}
+
+export const aStream = rule('a stream', (value) => value instanceof Stream || (value as Stream)?.pipe !== undefined);
+
+type KeyOf<R> = (record: R, event: Event<R>) => string | undefined;
+
+/** Makes one stream of both sides, so that one repartition puts them in one order. */
+export function bothSides<Left, Right>(
+  name: string,
+  left: [Stream<Left>, KeyOf<Left>],
+  right: [Stream<Right>, KeyOf<Right>],
+): Stream<Sided> {
+  const sided = <R>(side: Sided['side'], [stream, keyOf]: [Stream<R>, KeyOf<R>]): Stream<Sided> =>
+    stream.pipe(
+      transform<R, Sided>(
+        side,
+        (record, event) => ({ record: { side, key: required(keyOf(record, event)), record } }),
+        { name: `${name}.${side}` },
+      ),
+    );
+  return sided('left', left).merge(sided('right', right));
+}
+
+export function required(key: string | undefined): string {
+  if (key !== undefined) return key;
+  throw new MillraceError(
+    'NO_KEY',
+    'The event has no key to join by. Filter such events out first, or let "by" give a default.',
+  );
+}

@@ -1,0 +1,19 @@
+import type { Fields } from '../event/event.js';
+import { type Field, fieldReader } from '../event/field.js';
+import { aField, aStepName, check, checkOptions, stepLabel } from '../options.js';
+import { MAIN_PORT, type RepartitionStep, type StepOptions } from './graph.js';
+import { type Operator, Stream } from './stream.js';
+
+/**
+ * Brings the events that have one value in a field to one task, in the order of their tasks' clocks. The name is part of
+ * an internal topic's, so it must stay the same from one deployment to the next.
+ */
+export function repartition<R = Fields>(by: Field<NoInfer<R>>, options: StepOptions = {}): Operator<R> {
+  check(stepLabel('repartition', options), 'the first argument', by, aField);
+  checkOptions(stepLabel('repartition', options), options, { name: aStepName });
+  const { name = 'repartition' } = options;
+  return ({ graph, outlets }) => {
+    graph.add({ kind: 'repartition', name, inputs: outlets, keyOf: fieldReader(by) as RepartitionStep['keyOf'] });
+    return new Stream(graph, [{ step: name, port: MAIN_PORT }]);
+  };
+}
