@@ -10,6 +10,7 @@ export interface Figures {
 }
 
 const TICKS_PER_SECOND = 100;
+const LAST_COMMIT = 3000;
 const LONGEST_LAP = 900_000;
 
 /** Times a runner from outside, by its committed offsets. The first third is warm-up, and does not count. */
@@ -26,6 +27,8 @@ export async function timeLap(runner: ChildProcess, total: number, committed: ()
       if (!warm || done < total) continue;
       if (warm.done > (2 * total) / 3) throw new Error('Commits are too rare to time. Give more --records.');
       const records = total - warm.done;
+      // Markers count among a repartition's offsets, so its last few records may be still to come.
+      await sleep(LAST_COMMIT);
       return {
         perSecond: records / (now.seconds - warm.seconds),
         perCpuSecond: records / (now.cpu - warm.cpu),

@@ -1,18 +1,14 @@
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
-import java.time.Duration;
 import java.util.*;
 import java.util.function.BiConsumer;
-import org.apache.kafka.clients.consumer.*;
 import org.apache.kafka.clients.producer.*;
-import org.apache.kafka.common.TopicPartition;
-import org.apache.kafka.common.serialization.*;
 
 /**
- * The benchmark's input, and the check of its output, both through Kafka's own client.
- * Arguments: load|verify BROKER TOPIC LINES. "load" prints how many records it wrote.
+ * The input of the traces race, and the check of its output, both through Kafka's own client.
+ * Arguments: load|verify BROKER TOPIC LINES. "load" prints how many records it wrote, and "verify" its verdict.
  */
-public class Workload {
+public class TracesWorkload {
   static final ObjectMapper JSON = new ObjectMapper();
   static final int PODS = 500;
 
@@ -21,10 +17,8 @@ public class Workload {
   final Random dice = new Random(1);
 
   public static void main(String[] args) throws Exception {
-    Properties client = new Properties();
-    client.put("bootstrap.servers", args[1]);
-    if (args[0].equals("load")) new Workload().load(client, args[2], Integer.parseInt(args[3]));
-    else new Workload().verify(client, args[2], Integer.parseInt(args[3]));
+    if (args[0].equals("load")) new TracesWorkload().load(args[1], args[2], Integer.parseInt(args[3]));
+    else new TracesWorkload().verify(args[1], args[2], Integer.parseInt(args[3]));
   }
 
   /** Interleaves the pods at random, and goes on past `lines` until no trace is open. */
@@ -66,11 +60,10 @@ public class Workload {
     hashes.put(pod, hashes.getOrDefault(pod, 1L) * 1_000_003 + text.hashCode());
   }
 
-  void load(Properties client, String topic, int lines) {
-    client.putAll(Map.of("batch.size", "200000", "linger.ms", "50"));
+  void load(String broker, String topic, int lines) {
     long start = System.currentTimeMillis() - 3_600_000;
     int[] sent = {0};
-    try (var producer = new KafkaProducer<>(client, new StringSerializer(), new StringSerializer())) {
+    try (var producer = Harness.producer(broker)) {
       generate(lines, (pod, line) -> {
         int n = sent[0]++;
         var record = JSON.createObjectNode().put("log", line).put("stream", "stdout")
@@ -83,26 +76,18 @@ public class Workload {
     System.out.println(sent[0]);
   }
 
-  void verify(Properties client, String topic, int lines) throws Exception {
+  void verify(String broker, String topic, int lines) throws Exception {
     generate(lines, (pod, line) -> {});
     Map<String, Long> found = new HashMap<>();
-    client.putAll(Map.of("isolation.level", "read_committed", "max.poll.records", "10000"));
-    try (var consumer = new KafkaConsumer<>(client, new StringDeserializer(), new StringDeserializer())) {
-      var partitions = consumer.partitionsFor(topic).stream().map(p -> new TopicPartition(topic, p.partition())).toList();
-      consumer.assign(partitions);
-      consumer.seekToBeginning(partitions);
-      var ends = consumer.endOffsets(partitions);
-      while (partitions.stream().anyMatch(p -> consumer.position(p) < ends.get(p))) {
-        for (ConsumerRecord<String, String> message : consumer.poll(Duration.ofMillis(200))) {
-          JsonNode record = JSON.readTree(message.value());
-          String pod = record.at("/kubernetes/pod_name").asText();
-          if (!pod.equals(message.key()) || !record.path("cluster").asText().equals("eu-1")) {
-            throw new AssertionError("A record lost its key, or was not mapped: " + record);
-          }
-          tally(found, pod, record.get("log").asText());
-        }
+    Harness.readCommitted(broker, topic, message -> {
+      JsonNode record = JSON.readTree(message.value());
+      String pod = record.at("/kubernetes/pod_name").asText();
+      if (!pod.equals(message.key()) || !record.path("cluster").asText().equals("eu-1")) {
+        throw new AssertionError("A record lost its key, or was not mapped: " + record);
       }
-    }
+      tally(found, pod, record.get("log").asText());
+    });
     if (!found.equals(expected)) throw new AssertionError("The events in " + topic + " are not the expected ones.");
+    System.out.println("output verified");
   }
 }

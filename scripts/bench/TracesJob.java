@@ -5,8 +5,6 @@ import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.util.Map;
-import java.util.Properties;
 import java.util.regex.Pattern;
 import org.apache.kafka.common.serialization.*;
 import org.apache.kafka.streams.KafkaStreams;
@@ -17,11 +15,8 @@ import org.apache.kafka.streams.processor.api.Record;
 import org.apache.kafka.streams.state.KeyValueStore;
 import org.apache.kafka.streams.state.Stores;
 
-/**
- * The benchmark's job on Kafka Streams, tuned for throughput. It has the easier task: one pattern, and no timeout.
- * Arguments: BROKER ID INPUT STATE_DIR
- */
-public class StreamsJob extends ContextualProcessor<byte[], byte[], byte[], byte[]> {
+/** The traces race on Kafka Streams. It has the easier task: one pattern, and no timeout. */
+public class TracesJob extends ContextualProcessor<byte[], byte[], byte[], byte[]> {
   static final ObjectMapper JSON = new ObjectMapper();
   static final Pattern TRACE_START = Pattern.compile("[\\w.$]+(?:Exception|Error)\\b");
 
@@ -29,18 +24,13 @@ public class StreamsJob extends ContextualProcessor<byte[], byte[], byte[], byte
   KeyValueStore<String, byte[]> traces;
 
   public static void main(String[] args) {
-    Properties settings = new Properties();
-    settings.putAll(Map.of("bootstrap.servers", args[0], "application.id", args[1], "state.dir", args[3],
-        "processing.guarantee", "exactly_once_v2", "replication.factor", "1"));
-    settings.putAll(Map.of("commit.interval.ms", "1000", "num.stream.threads", "2", "producer.batch.size", "262144",
-        "producer.linger.ms", "100", "consumer.max.poll.records", "10000", "statestore.cache.max.bytes", "67108864"));
     var store = Stores.keyValueStoreBuilder(Stores.persistentKeyValueStore("traces"), Serdes.String(), Serdes.ByteArray());
     Topology topology = new Topology()
         .addSource("input", new ByteArrayDeserializer(), new ByteArrayDeserializer(), args[2])
-        .addProcessor("join", StreamsJob::new, "input")
+        .addProcessor("join", TracesJob::new, "input")
         .addStateStore(store.withCachingEnabled(), "join")
         .addSink("output", args[1] + ".out", new ByteArraySerializer(), new ByteArraySerializer(), "join");
-    new KafkaStreams(topology, settings).start();
+    new KafkaStreams(topology, Harness.tuned(args)).start();
   }
 
   @Override
