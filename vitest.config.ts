@@ -7,7 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^millrace$/, replacement: source('index.ts') },
-      { find: /^millrace\/testing$/, replacement: source('testing/index.ts') },
+      { find: /^millrace\/(\w+)$/, replacement: source('$1/index.ts') },
     ],
   },
   test: {

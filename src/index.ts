@@ -4,6 +4,7 @@ export { MillraceError, UsageError } from './errors.js';
 export type { Duration } from './event/duration.js';
 export type { Envelope, Event, Fields, Headers, Key, Origin } from './event/event.js';
 export { type Field, type FieldPath, fieldPath } from './event/field.js';
+export { textOf } from './event/json.js';
 export type { TimeFormat, TimeReading, TimeWriting } from './event/time-format/time-format.js';
 export { type AvroFormat, type AvroOptions, avro } from './formats/avro/avro.js';
 export type { RegistryOptions, SchemaReference } from './formats/avro/registry.js';
@@ -17,7 +18,7 @@ export { type LtsvOptions, ltsv } from './formats/ltsv.js';
 export { messagePack } from './formats/message-pack.js';
 export { type OutFileOptions, outFile } from './formats/out-file.js';
 export type { TimeOption } from './formats/record-time.js';
-export { regexp } from './formats/regexp.js';
+export { type RegexpOptions, regexp } from './formats/regexp.js';
 export { type SyslogOptions, type SyslogRecord, syslog } from './formats/syslog.js';
 export { type TextOptions, text } from './formats/text.js';
 export {
@@ -75,7 +76,9 @@ export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './to
 export type { StepOptions, Topology } from './topology/graph.js';
 export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
 export type { Item, Items, KeyContext } from './topology/keyed-logic.js';
+export { type LoopStream, loop } from './topology/loop.js';
 export { repartition } from './topology/repartition.js';
+export { rescue } from './topology/rescue.js';
 export type { Operator, Stream } from './topology/stream.js';
 export { type TopologyBuilder, topology } from './topology/topology.js';
 export { type Change, type TransformOptions, transform } from './topology/transform.js';

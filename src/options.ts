@@ -82,6 +82,12 @@ export function check(subject: string, what: string, value: unknown, { wanted, a
   throw new UsageError('BAD_OPTION', `${subject}: ${fault}`);
 }
 
+/** A sentence with a space before it, or nothing if no known word is near. */
+export function didYouMean(word: string, known: readonly string[]): string {
+  const nearest = known.length > 0 && word.length < 100 ? closest(word, known) : undefined;
+  return nearest && distance(word, nearest) <= Math.max(2, word.length / 3) ? ` Did you mean "${nearest}"?` : '';
+}
+
 /** Refuses unknown, missing and wrong options. Types do not do this for us, since a topology runs unchecked. */
 export function checkOptions<T extends object>(subject: string, options: T, rules: Record<keyof T, Rule>): void {
   if (options instanceof Object && 'pipe' in options && 'outlets' in options) {
@@ -97,11 +103,9 @@ export function checkOptions<T extends object>(subject: string, options: T, rule
   const known = Object.keys(rules);
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue;
-    const nearest = closest(name, known);
-    const guess = distance(name, nearest) <= Math.max(2, name.length / 3) ? ` Did you mean "${nearest}"?` : '';
     throw new UsageError(
       'UNKNOWN_OPTION',
-      `${subject}: there is no option "${name}".${guess} The options are ${known.join(', ')}.`,
+      `${subject}: there is no option "${name}".${didYouMean(name, known)} The options are ${known.join(', ')}.`,
     );
   }
   for (const [name, optionRule] of Object.entries<Rule>(rules)) {

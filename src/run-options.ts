@@ -8,9 +8,12 @@ import type { FileFormat } from './local/file-reader.js';
 import type { InputOption } from './local/inputs.js';
 import { LOG_LEVELS, type Logger, type LogLevel } from './log.js';
 import { aBoolean, aDuration, check, checkOptions, either, listOf, oneOf, rule, wholeNumber } from './options.js';
+import { anId } from './topology/topology.js';
 
 /** Each flag of `millrace run` has a field here. */
 export interface RunOptions {
+  /** Names the application, in place of the topology's own id. */
+  readonly id?: string;
   /** `HOST:PORT` of one or more brokers. With none, the topology runs on `input`. */
   readonly brokers?: string | readonly string[];
   /** Where RocksDB lives. The default is `.millrace` on Kafka, and the system's temporary folder on files. */
@@ -58,6 +61,7 @@ const anInput = either(
 );
 
 const RULES = {
+  id: anId,
   brokers: either(someBrokers, { ...listOf(someBrokers), wanted: 'a list' }),
   stateDir: aPath,
   untilEnd: aBoolean,

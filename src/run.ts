@@ -29,7 +29,11 @@ export function run(topology: Topology, options: RunOptions): Run {
     encoding: options.encoding,
     cacheBytes: (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024,
   };
-  const done = (options.brokers === undefined ? runOnFiles : runOnKafka)(topology, options, shared);
+  const done = (options.brokers === undefined ? runOnFiles : runOnKafka)(
+    { ...topology, id: options.id ?? topology.id },
+    options,
+    shared,
+  );
   return {
     done,
     stop(): Promise<Counts> {

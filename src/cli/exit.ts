@@ -1,5 +1,5 @@
 import { MillraceError, messageOf, UsageError } from '../errors.js';
-import type { Logger } from '../log.js';
+import { createLogger, type Logger } from '../log.js';
 
 export const EXIT = { done: 0, failed: 1, usage: 2 } as const;
 
@@ -11,11 +11,21 @@ export async function exit(code: number): Promise<never> {
   process.exit(code);
 }
 
+/** Does a command's work, and ends the process with its exit code. */
+export async function finish(work: () => Promise<unknown>): Promise<never> {
+  return exit(
+    await work().then(
+      () => EXIT.done,
+      (error: unknown) => report(error, createLogger()),
+    ),
+  );
+}
+
 /** Reports a failure in one line, and gives its exit code. Only a failure that nobody foresaw gets a stack trace. */
-export function report(error: unknown, log: Logger): number {
+function report(error: unknown, log: Logger): number {
   if (error instanceof UsageError) {
     // Nothing has started, so a person reads this, and not a log shipper.
-    process.stderr.write(`millrace: ${error.message}\n`);
+    process.stderr.write(`${error.code === 'BAD_CONFIG' ? '' : 'millrace: '}${error.message}\n`);
     return EXIT.usage;
   }
   if (error instanceof MillraceError) log.error({ code: error.code }, error.message);

@@ -1,51 +1,68 @@
 import { stat } from 'node:fs/promises';
-import { basename, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { createJiti } from 'jiti';
-import { MillraceError, messageOf, UsageError } from '../errors.js';
+import { Option } from 'commander';
+import { UsageError } from '../errors.js';
+import type { Plugins } from '../fluentd/custom.js';
+import type { Problem } from '../fluentd/problems.js';
 import { isTopology, type Topology } from '../topology/graph.js';
-import { BABEL_PLUGINS } from './fast-spread.js';
+import { loadDefaultExport } from './load-module.js';
 
-/** Loads a topology from a TypeScript or JavaScript file, with no build step. */
-export async function loadTopology(file: string): Promise<Topology> {
-  const path = resolve(file);
-  if (!(await stat(path).catch(() => undefined))?.isFile()) {
-    throw new UsageError('NO_TOPOLOGY', `There is no file ${file}. Give the path of a topology.`);
-  }
-  if (!/\.[cm]?[jt]s$/.test(path)) {
-    throw new UsageError(
-      'NO_TOPOLOGY',
-      `${file} is not a topology. Give a .ts or .js file. A log file goes after --input.`,
-    );
-  }
-  const jiti = createJiti(import.meta.url, {
-    // The file gets this very Millrace, wherever it lies and whatever is installed beside it.
-    alias: { millrace: fileURLToPath(new URL('../index.js', import.meta.url)) },
-    // Its cache can fall back on the shared temporary folder, where others could plant code.
-    fsCache: false,
-    transformOptions: { babel: { plugins: BABEL_PLUGINS } },
-  });
-  let exported: unknown;
-  try {
-    exported = await jiti.import(path, { default: true });
-  } catch (error) {
-    const code = error instanceof MillraceError ? error.code : 'LOAD_FAILED';
-    const line = lineIn(path, error);
-    const message = messageOf(error)
-      .split('\nRequire stack:')[0]
-      ?.replace(/\s*\n\s*/g, ' ');
-    throw new UsageError(code, `${file}${line ? `:${line}` : ''}: ${message}`, { cause: error });
-  }
-  if (isTopology(exported)) return exported;
-  throw new UsageError(
-    'NO_TOPOLOGY',
-    `${file} exports no topology. Write: export default topology('my-id', (t) => { ... }).`,
-  );
+/** The flags of every command that loads a topology. */
+export interface LoadFlags {
+  readonly id?: string;
+  readonly plugin?: readonly string[];
 }
 
-/** The line of the user's file that the error came from, if its stack shows one. */
-function lineIn(path: string, error: unknown): string | undefined {
-  const stack = error instanceof Error ? (error.stack ?? '') : '';
-  const [, after] = stack.split(`/${basename(path)}:`);
-  return after?.match(/^\d+/)?.[0];
+export const repeated = (value: string, earlier: readonly string[] = []): string[] => [...earlier, value];
+
+export function loadOptions(): Option[] {
+  return [
+    new Option('--id <id>', "names the application and its group (default: the topology's own)"),
+    new Option(
+      '--plugin <file>',
+      'for a fluent.conf: a .ts or .js file with types of your own; may be repeated',
+    ).argParser(repeated),
+  ];
+}
+
+export interface Loaded {
+  readonly topology: Topology;
+  readonly problems: readonly Problem[];
+  /** Those that a configuration names. */
+  readonly brokers?: readonly string[];
+  /** Set for a configuration that has none. */
+  readonly lacksSource?: boolean;
+}
+
+export const isModule = (file: string): boolean => /\.[cm]?[jt]s$/.test(file);
+
+export async function requireFile(file: string, what: string): Promise<void> {
+  if (!(await stat(file).catch(() => undefined))?.isFile())
+    throw new UsageError('NO_TOPOLOGY', `There is no file ${file}. Give the path of ${what}.`);
+}
+
+export async function loadPlugins({ plugin = [] }: LoadFlags): Promise<Plugins[]> {
+  for (const file of plugin) await requireFile(file, 'a file of plugins');
+  return (await Promise.all(plugin.map(loadDefaultExport))) as Plugins[];
+}
+
+/** Loads a topology from its code, or from a Fluentd configuration. `inputs` names the topics of one that has no source. */
+export async function loadTopology(file: string, flags: LoadFlags = {}, inputs?: readonly string[]): Promise<Loaded> {
+  await requireFile(file, 'a topology');
+  if (isModule(file)) {
+    const exported = await loadDefaultExport(file);
+    if (isTopology(exported)) return { topology: exported, problems: [] };
+    throw new UsageError(
+      'NO_TOPOLOGY',
+      `${file} exports no topology. Write: export default topology('my-id', (t) => { ... }).`,
+    );
+  }
+  if (/\.(?:log|txt|jsonl?|gz|csv|ya?ml)$/i.test(file)) {
+    throw new UsageError(
+      'NO_TOPOLOGY',
+      `${file} is not a topology. Give a .ts, .js or .conf file. A log file goes after --input.`,
+    );
+  }
+  const [{ planOf }, { fromPlan }] = await Promise.all([import('../fluentd/plan.js'), import('../fluentd/read.js')]);
+  const plan = planOf(file, { id: flags.id, plugins: await loadPlugins(flags), inputs });
+  return { ...fromPlan(file, plan), lacksSource: !plan.hasSource };
 }

@@ -1,7 +1,9 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
+import { addCheckCommand } from './check.js';
 import { EXIT, exit } from './exit.js';
+import { addMigrateCommand } from './migrate.js';
 import { addRunCommand } from './run.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
@@ -17,10 +19,14 @@ const program = new Command('millrace')
 Examples:
   millrace run topology.ts --input app.log
   millrace run topology.ts --brokers localhost:9092
+  millrace run fluent.conf --input app.log
+  millrace migrate fluent.conf --output topology.ts
   millrace run --help`,
   )
   .exitOverride();
 addRunCommand(program);
+addCheckCommand(program);
+addMigrateCommand(program);
 
 try {
   await program.parseAsync();

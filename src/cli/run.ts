@@ -1,11 +1,14 @@
 import { setFlagsFromString } from 'node:v8';
 import { type Command, Option } from 'commander';
 import { UsageError } from '../errors.js';
+import { describeProblem } from '../fluentd/problems.js';
 import { createLogger, LOG_LEVELS } from '../log.js';
 import { run } from '../run.js';
 import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../run-options.js';
-import { EXIT, exit, report } from './exit.js';
-import { loadTopology } from './load-topology.js';
+import { EXIT, finish } from './exit.js';
+import { type Loaded, type LoadFlags, loadOptions, loadTopology, repeated } from './load-topology.js';
+
+type Flags = RunOptions & LoadFlags;
 
 /** Whole numbers are what the API takes for sizes, and for durations in milliseconds. */
 const numberOrText = (text: string): string | number => (/^\d+$/.test(text) ? Number(text) : text);
@@ -24,13 +27,14 @@ const ON_KAFKA = [
 
 const ON_FILES = [
   new Option('--input <[topic=]file>', 'a file, a glob, a .gz file or -; may be repeated (default: a pipe)').argParser(
-    (value: string, earlier: string[] = []) => [...earlier, value],
+    repeated,
   ),
   new Option('--output-format <format>', `${OUTPUT_FORMATS.join(' or ')} (default: records)`),
   new Option('--dead-letters <file>', 'write dead letters here, one JSON line each (default: log them)'),
 ];
 
 const ON_BOTH = [
+  ...loadOptions(),
   new Option('--input-format <format>', `${FILE_FORMATS.join(', ')} (default: what from() says, or auto)`),
   new Option('--encoding <name>', 'of the input, such as windows-1252 or shift_jis (default: UTF-8)'),
   new Option('--state-dir <dir>', `where RocksDB lives (default on Kafka: ${DEFAULTS.stateDir})`),
@@ -52,39 +56,47 @@ export function addRunCommand(program: Command): void {
   const command = program
     .command('run')
     .description('run a topology, on Kafka or on files')
-    .argument('<file>', 'a .ts or .js file whose default export is a topology')
+    .argument('<file>', 'a .ts or .js file whose default export is a topology, or a Fluentd configuration')
     .addHelpText('after', AFTERWORD);
   const groups = { 'On Kafka:': ON_KAFKA, 'On files:': ON_FILES, 'Options:': ON_BOTH };
   for (const [heading, options] of Object.entries(groups)) {
     for (const option of options) command.addOption(option.helpGroup(heading));
   }
-  command.action(async (file: string, flags: RunOptions) => exit(await runFile(file, command.options, flags)));
+  command.action((file: string, flags: Flags) => finish(() => runFile(file, command.options, flags)));
 }
 
-async function runFile(file: string, known: readonly Option[], flags: RunOptions): Promise<number> {
-  try {
-    const options: RunOptions = { ...fromEnvironment(known), ...flags };
-    const piped = options.brokers === undefined && !process.stdin.isTTY ? { input: '-' } : {};
-    const complete = { ...piped, ...options };
-    checkRunOptions(complete, (name) => known.find((option) => option.attributeName() === name)?.long ?? name);
-    // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
-    let stop = (): unknown => process.exit(EXIT.done);
-    // Once each: a second signal ends the process as it would by default.
-    for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
-    const loaded = await loadTopology(file);
-    // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
-    setFlagsFromString('--no-allocation-site-pretenuring');
-    const running = run(loaded, complete);
-    stop = () => running.stop().catch(() => {});
-    await running.done;
-    return EXIT.done;
-  } catch (error) {
-    return report(error, createLogger());
-  }
+async function runFile(file: string, known: readonly Option[], flags: Flags): Promise<void> {
+  const { plugin, ...given }: Flags = { ...fromEnvironment(known), ...flags };
+  const spell = (name: string): string => known.find((option) => option.attributeName() === name)?.long ?? name;
+  // A wrong flag is refused before any of the user's code runs.
+  checkRunOptions(given.brokers === undefined ? { input: '-', ...given } : given, spell);
+  // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
+  let stop = (): unknown => process.exit(EXIT.done);
+  // Once each: a second signal ends the process as it would by default.
+  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
+  const topics = [given.input ?? []].flat().flatMap((input) => /^([\w.-]+)=/.exec(`${input}`)?.[1] ?? []);
+  const loaded = await loadTopology(file, { id: given.id, plugin }, [...new Set(['input', ...topics])]);
+  const options = { ...given, ...whereToRun(file, given, loaded) };
+  checkRunOptions(options, spell);
+  const log = createLogger(options.logLevel);
+  for (const problem of loaded.problems) log[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
+  // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+  const running = run(loaded.topology, options);
+  stop = () => running.stop().catch(() => {});
+  await running.done;
+}
+
+/** With neither brokers nor input given, a configuration runs on its own brokers, and a topology on a pipe. */
+function whereToRun(file: string, { brokers, input }: RunOptions, loaded: Loaded): RunOptions {
+  if (brokers !== undefined && loaded.lacksSource)
+    throw new UsageError('NO_SOURCE', `${file} has no <source>. Add one with @type kafka_group, or run it on --input.`);
+  if (brokers !== undefined || input !== undefined) return {};
+  return loaded.brokers ? { brokers: loaded.brokers } : process.stdin.isTTY ? {} : { input: '-' };
 }
 
 /** Commander's own reading of variables would take MILLRACE_UNTIL_END=false for true. */
-function fromEnvironment(known: readonly Option[]): RunOptions {
+function fromEnvironment(known: readonly Option[]): Flags {
   const options: Record<string, unknown> = {};
   for (const option of known) {
     const variable = `MILLRACE_${option.name().toUpperCase().replaceAll('-', '_')}`;

@@ -1,3 +1,5 @@
+import type { Trail } from './loop.js';
+
 export type Job = () => void;
 
 /**
@@ -8,11 +10,21 @@ export type Job = () => void;
 export class Agenda {
   /** While true, a call with an effect must `defer` itself. */
   deferring = false;
+  /** Of the event that is under way. A deferred call keeps its own. */
+  trail: Trail | undefined;
   #jobs: Job[] = [];
   #wait: (() => Promise<void>) | undefined;
 
   defer(job: Job): void {
-    this.#jobs.push(job);
+    const { trail } = this;
+    this.#jobs.push(trail ? () => this.along(trail, job) : job);
+  }
+
+  /** Runs a call that no other is under way around. */
+  along(trail: Trail, job: Job): void {
+    this.trail = trail;
+    job();
+    this.trail = undefined;
   }
 
   /** Defers a job until after `wait`. */

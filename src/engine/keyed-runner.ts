@@ -82,7 +82,7 @@ export class KeyedRunner {
     // The timer is spent even if its call threw, or it would fire for ever.
     this.cache.change(entry.key, entry, done ? call : { state: entry.state, size: entry.size, deadline: Infinity });
     if (!entry.open) this.ages?.follow(entry);
-    if (done) this.#forward(call);
+    if (done) this.#forwardHeld(call);
   }
 
   #close(entry: KeyEntry, callback: ((call: KeyCall) => void) | undefined, inTimer: boolean): void {
@@ -92,7 +92,7 @@ export class KeyedRunner {
     call.clear();
     this.cache.change(entry.key, entry, call);
     this.ages?.follow(entry);
-    if (done) this.#forward(call);
+    if (done) this.#forwardHeld(call);
   }
 
   #lacks(key: string): boolean {
@@ -153,6 +153,10 @@ export class KeyedRunner {
       this.runtime.reject(this.step.name, error, call.cause, { state: { key: entry.key, value: entry.state } });
       return false;
     }
+  }
+
+  #forwardHeld(call: KeyCall): void {
+    this.runtime.agenda.along({ loop: undefined, tag: call.cause.tag, earlier: undefined }, () => this.#forward(call));
   }
 
   #forward(call: KeyCall): void {

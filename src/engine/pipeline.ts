@@ -3,6 +3,7 @@ import { copy } from '../event/record.js';
 import {
   type BranchStep,
   type Entry,
+  FAILED_PORT,
   type KeyedStep,
   MAIN_PORT,
   type SourceStep,
@@ -12,6 +13,7 @@ import {
 } from '../topology/graph.js';
 import { stageOf } from '../topology/stages.js';
 import type { KeyedRunner } from './keyed-runner.js';
+import { againReceiver, loopReceiver } from './loop.js';
 import { forwardReceiver } from './merge/forward.js';
 import { needOf } from './preparation.js';
 import type { Receiver, Runtime } from './runtime.js';
@@ -43,6 +45,13 @@ export function compile(
   }
 
   function receiverOf(step: Exclude<Step, SourceStep>): Receiver {
+    if (steps.some(({ inputs }) => inputs.some((input) => input.step === step.name && input.port === FAILED_PORT)))
+      runtime.rescues.set(step.name, after(step, FAILED_PORT));
+    if (step.kind === 'loop') return loopReceiver(step, after(step, MAIN_PORT), runtime);
+    if (step.kind === 'again') {
+      const start = steps.find(({ name }) => name === step.loop) as Step;
+      return againReceiver(step, () => receivers.get(start) as Receiver, runtime);
+    }
     if (step.kind === 'repartition') return forwardReceiver(step, runtime);
     if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);
     if (step.kind === 'sink') return sinkReceiver(step, topology, runtime);

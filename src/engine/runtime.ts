@@ -1,4 +1,4 @@
-import type { Envelope, Event } from '../event/event.js';
+import { type Envelope, type Event, eventOf } from '../event/event.js';
 import { Agenda, type Job } from './agenda.js';
 import { TaskClock } from './clock.js';
 import { type Counts, noCounts } from './counts.js';
@@ -14,6 +14,8 @@ export type Receiver = (event: Event<unknown>) => void;
 export class Runtime {
   readonly agenda = new Agenda();
   readonly clock: TaskClock;
+  /** By step: what takes the events that would be its dead letters. */
+  readonly rescues = new Map<string, Receiver>();
   /** Since the last commit. */
   counts: Counts = noCounts();
   /** Whether timers have fired, or a merge has released events, since the last commit. */
@@ -40,7 +42,9 @@ export class Runtime {
   }
 
   reject(step: string, thrown: unknown, event: Envelope, content: Content): void {
-    this.#post(deadLetter(step, thrown, event, content));
+    const rescue = 'record' in content ? this.rescues.get(step) : undefined;
+    if (rescue) rescue(eventOf(event, content.record));
+    else this.#post(deadLetter(step, thrown, event, content));
   }
 
   #post(letter: DeadLetter): void {

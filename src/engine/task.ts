@@ -8,6 +8,7 @@ import { EventClock } from './event-clock.js';
 import type { Input, TaskHost } from './host.js';
 import { type Intake, SourceIntake } from './intake.js';
 import { KeyedRunner } from './keyed-runner.js';
+import { MAX_PASSES } from './loop.js';
 import { MergeIntake } from './merge/intake.js';
 import { Merge } from './merge/merge.js';
 import type { Progress } from './merge/message.js';
@@ -46,6 +47,8 @@ export interface Changes {
 export class Task {
   /** The next offset to read. */
   offset: number;
+  /** The highest offset whose turn has come. */
+  latest = -1;
   /** Tells the input topic from an earlier one of the same name. */
   inputId: string;
   readonly caches = new Map<string, StateCache>();
@@ -113,6 +116,10 @@ export class Task {
     this.#runtime.partitions = count;
   }
 
+  get clock(): number {
+    return this.#runtime.clock.now;
+  }
+
   get hasTimers(): boolean {
     return nextDeadline(this.#keyed) < Infinity;
   }
@@ -178,7 +185,9 @@ export class Task {
   async end(): Promise<void> {
     await this.advanceTo(this.#runtime.clock.now);
     this.#busy = true;
-    await endKeys(this.spec.topology, this.#keyed, this.#runtime);
+    // In a loop, what one step flushes can open a key of an earlier one.
+    for (let pass = 0; pass < MAX_PASSES && this.openKeys > 0; pass++)
+      await endKeys(this.spec.topology, this.#keyed, this.#runtime);
     this.#busy = false;
   }
 
@@ -222,7 +231,7 @@ export class Task {
     return new KeyedRunner(step, cacheOf(step.name), ages, clock, this.#runtime, ports);
   }
 
-  async #run<In>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
+  async #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
     const runtime = this.#runtime;
     const { agenda, clock } = runtime;
     const keyed = this.#keyed;
@@ -234,6 +243,7 @@ export class Task {
       const target = intake.targetOf(input, wall);
       if (nextDeadline(keyed) <= target) await fireTimers(keyed, runtime, target);
       clock.readAt(target);
+      this.latest = Math.max(this.latest, input.offset);
 
       if (rehearsed) for (const job of rehearsed[n] as Job[]) job();
       else intake.admit(input);

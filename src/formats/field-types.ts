@@ -2,8 +2,7 @@ import { MillraceError, messageOf } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import { MAX_DIGITS, textOf } from '../event/json.js';
 import { put } from '../event/record.js';
-import { formatTime } from '../event/time.js';
-import { TIME_READING_RULES, type TimeReading, timeReader } from '../event/time-format/time-format.js';
+import { TIME_READING_RULES, type TimeReading, timeReader, timeWriter } from '../event/time-format/time-format.js';
 import {
   aBoolean,
   aFunction,
@@ -28,8 +27,11 @@ interface Named {
   time: string;
 }
 
+/** A time becomes RFC 3339 text, or with `to` a number. */
+type TimeType = TimeReading & { readonly to?: 'seconds' | 'milliseconds' };
+
 /** What a field's text becomes. `{ split }` gives an array, and `{ format, zone }` a time. */
-export type FieldType = keyof Named | { readonly split: string } | TimeReading | ((text: string) => unknown);
+export type FieldType = keyof Named | { readonly split: string } | TimeType | ((text: string) => unknown);
 export type FieldTypes = Readonly<Record<string, FieldType>>;
 export type NoTypes = Record<never, never>;
 
@@ -48,7 +50,9 @@ type ValueOf<Type> = Type extends keyof Named
     ? Result
     : Type extends { split: string }
       ? string[]
-      : string;
+      : Type extends { to: string }
+        ? number
+        : string;
 
 type TypesIn<Options> = Options extends { types: infer Types } ? Types : NoTypes;
 type NullIn<Options> = Options extends { nullIf: RegExp } | { nullIfEmpty: true } ? null : never;
@@ -126,19 +130,22 @@ export function withFieldOptions(
 function converterOf(subject: string, name: string, type: FieldType): (text: string) => unknown {
   check(subject, `the type of "${name}"`, type, aType);
   if (typeof type !== 'object') return typeof type === 'string' ? CONVERTERS[type] : type;
-  checkOptions<TimeReading & { split?: string }>(`${subject}, in the type of "${name}"`, type, {
+  checkOptions<TimeType & { split?: string }>(`${subject}, in the type of "${name}"`, type, {
     split: someText,
+    to: oneOf(['seconds', 'milliseconds']),
     ...TIME_READING_RULES,
   });
   return 'split' in type ? (text) => itemsOf(text, type.split) : timeConverter(type);
 }
 
 function itemsOf(text: string, delimiter: string): string[] {
-  return text === '' ? [] : text.split(delimiter);
+  const items = text.split(delimiter);
+  while (items.at(-1) === '') items.pop();
+  return items;
 }
 
-function timeConverter(reading: TimeReading): (text: string) => string {
-  const read = timeReader(reading);
+function timeConverter(type: TimeType): (text: string) => unknown {
+  const [read, write] = [timeReader(type), timeWriter({ format: type.to })];
   // A parser knows no event, so a missing year has nothing to be near to.
-  return (text) => formatTime(read(text, Number.NaN));
+  return (text) => write(read(text, Number.NaN));
 }

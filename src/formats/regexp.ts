@@ -1,18 +1,26 @@
 import { UsageError } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import { put } from '../event/record.js';
-import { aPattern, check, stateless } from '../options.js';
-import type { Typed } from './field-types.js';
+import { aBoolean, anObject, aPattern, check, stateless } from '../options.js';
+import { type Typed, withFieldOptions } from './field-types.js';
 import type { Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 
+export interface RegexpOptions extends AnyFieldOptions {
+  /** By group: its field, where that is no name that a group can have, or is shared by several. */
+  readonly fields?: Readonly<Record<string, string>>;
+  /** Shows the expression a line break at the end of the text too. */
+  readonly keepBreak?: boolean;
+}
+
 /** Makes a field of each named group that takes part in the match. A group named `time` gives the event's time. */
-export function regexp<const Options extends AnyFieldOptions = AnyFieldOptions>(
+export function regexp<const Options extends RegexpOptions = RegexpOptions>(
   expression: RegExp,
   options: Options = {} as Options,
 ): Parser<Typed<Record<string, string>, Options>> {
   check('regexp()', 'the expression', expression, aPattern);
-  checkFormatOptions('regexp', options);
+  checkFormatOptions('regexp', options, { fields: anObject, keepBreak: aBoolean });
+  const renamed = new Map(Object.entries(options.fields ?? {}));
   const pattern = stateless(expression);
   const names = Object.keys(new RegExp(`|${pattern.source}`, pattern.flags).exec('')?.groups ?? {});
   if (names.length === 0) {
@@ -28,13 +36,14 @@ export function regexp<const Options extends AnyFieldOptions = AnyFieldOptions>(
     const record: Fields = {};
     for (const name of names) {
       const value = groups[name];
-      if (value !== undefined) put(record, name, value);
+      if (value !== undefined) put(record, renamed.get(name) ?? name, value);
     }
     return record;
   }
   // A blank line may well be one that the expression is meant for.
   return {
     ...lineParser('regexp', options, parse, names.includes('time') ? { field: 'time' } : undefined),
+    ...(options.keepBreak && { parse: withFieldOptions('regexp()', options, parse) }),
     file: undefined,
   };
 }

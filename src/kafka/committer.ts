@@ -114,10 +114,12 @@ export class Committer {
     // An offset that has not moved is committed too, since only that request checks the group's generation.
     const offsets = work.map(({ running, offset, metadata }) => ({ ...running.where, offset, metadata }));
     const { bytes } = this.outbox;
+    const printed = this.outbox.takePrinted();
     const ends = await this.producer
       .commit({ membership: group.membership, offsets, writes: this.outbox.take() }, deadline)
       .finally(() => this.size.adapt(bytes, performance.now() - this.#startedAt));
     for (const each of work) addCounts(counts, each.counts);
+    if (printed.length > 0) await new Promise((resolve) => process.stdout.write(printed, resolve));
 
     // RocksDB comes last, so it never holds what Kafka might abort.
     await state.write(

@@ -2,6 +2,7 @@ import type { DeadLetter } from '../engine/dead-letter.js';
 import type { TaskHost } from '../engine/host.js';
 import { waitUntilMet } from '../engine/preparation.js';
 import { codeOf } from '../errors.js';
+import { STDOUT } from '../topology/graph.js';
 import { repartitionsOf } from '../topology/stages.js';
 import { repartitionTopic } from '../topology/topics.js';
 import type { Destination } from './catalog.js';
@@ -44,11 +45,13 @@ export function kafkaHost(
   }
 
   return {
-    prepare: (topic) => (catalog.destination(topic) || refused.has(topic) ? undefined : prepareOutput(topic)),
-    write(topic, event, value): void {
+    prepare: (topic) =>
+      catalog.destination(topic) || refused.has(topic) || topic === STDOUT ? undefined : prepareOutput(topic),
+    write(topic, event, value, _formatter, isText): void {
       const destination = catalog.destination(topic);
-      if (!destination) throw refused.get(topic);
-      outbox.addEvent(destination, event, value);
+      if (destination) outbox.addEvent(destination, event, value);
+      else if (topic === STDOUT) outbox.addPrinted(value ?? Buffer.from('null'), isText);
+      else throw refused.get(topic);
     },
     forward: (step, key, message) =>
       outbox.addMessage(catalog.destination(repartitions.get(step) as string) as Destination, key, message),

@@ -45,9 +45,10 @@ export async function openTask(
   const committed = (await stableOffsets(cluster, topology.id, [where], signal)).get(name);
   const { rows, rebuilt } = await restore(context, where, changelog, signal);
   const spill = new FileSpill(join(context.stateDir, `${topology.id}.spill`), context.cacheBytes / 2 / tasks);
+  const entries = entriesReading(topology, input.name);
   const task = await Task.open({
     topology,
-    entries: entriesReading(topology, input.name),
+    entries,
     spill,
     input: where,
     partitions: input.leaders.length,
@@ -57,7 +58,8 @@ export async function openTask(
     host,
   });
   const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
-  task.offset = start ?? (await offsetAt(cluster, where, 'start', signal));
+  const skipsOld = !task.restored && entries.every((entry) => entry.kind === 'source' && entry.start === 'end');
+  task.offset = start ?? (await offsetAt(cluster, where, skipsOld ? 'end' : 'start', signal));
   if (task.restored && task.inputId !== input.id) task.merge?.forgetPositions();
   task.inputId = input.id;
   if (task.exits.length > 0) await unlessAborted(catalog.prepareRepartitions(context.signal), signal);
@@ -86,7 +88,7 @@ export async function openTask(
   return { task, changelog, spill, committed: committed?.offset };
 }
 
-/** Undefined means the start of the partition. */
+/** Undefined if the group has no place in the partition yet. */
 async function startingOffset(
   { topology, group, log }: MemberContext,
   { restored, caches, orphans }: Task,

@@ -23,6 +23,7 @@ export class Outbox {
   now = Date.now();
   /** By topic, then by partition. */
   readonly #writers = new Map<string, (BatchWriter | undefined)[]>();
+  readonly #printed: Uint8Array[] = [];
   /** The key of the record being written. It is hashed and copied from here. */
   #key = Buffer.alloc(256);
 
@@ -74,6 +75,17 @@ export class Outbox {
       const value = text === undefined ? null : Buffer.from(text);
       this.#append(changelog, partition, now, this.#putKey(key), value, NO_HEADER_BYTES);
     }
+  }
+
+  addPrinted(value: Uint8Array, isText: boolean): void {
+    this.#printed.push(Buffer.from(value));
+    if (isText) this.#printed.push(Buffer.from('\n'));
+    this.bytes += value.length;
+  }
+
+  /** What to print once the transaction has committed. */
+  takePrinted(): Buffer {
+    return Buffer.concat(this.#printed.splice(0));
   }
 
   /** Empties the outbox. */

@@ -6,17 +6,20 @@ import { GlobalRows } from '../engine/global-rows.js';
 import type { TaskHost } from '../engine/host.js';
 import { type Need, waitUntilMet } from '../engine/preparation.js';
 import { SourceReader } from '../engine/source.js';
+import type { Task } from '../engine/task.js';
 import { warnOnce } from '../engine/warnings.js';
 import { MillraceError } from '../errors.js';
 import { formatEventLine } from '../formats/event-lines.js';
 import type { InputFormat } from '../formats/input-formats.js';
 import type { Logger } from '../log.js';
-import type { Topology } from '../topology/graph.js';
+import { sourcesOf, type Topology } from '../topology/graph.js';
+import { repartitionsOf, stageOf } from '../topology/stages.js';
 import { type DeadLetterOutput, deadLettersToFile, deadLettersToLog } from './dead-letter-output.js';
 import { type FileFormat, FileReader, refuseBinary } from './file-reader.js';
 import { findInputs, type InputFile, type InputOption } from './inputs.js';
 import { LineWriter } from './line-writer.js';
 import { LocalStages, type Upstream } from './local-stages.js';
+import { OutputOrder } from './output-order.js';
 import { Progress } from './progress.js';
 
 export interface EmbeddedSettings {
@@ -44,6 +47,8 @@ export class EmbeddedRun {
   #progress: Progress | undefined;
   readonly #stages: LocalStages;
   readonly #globalRows = new GlobalRows();
+  /** Needed only if several stages write. */
+  readonly #order: OutputOrder | undefined;
   #reader: FileReader | undefined;
   #bytesDone = 0;
   /** Those that have been printed. */
@@ -56,6 +61,9 @@ export class EmbeddedRun {
     this.#output = new LineWriter(settings.output, 'the output');
     this.#deadLetters = deadLettersToLog(settings.log);
     this.#warn = warnOnce(settings.log);
+    const stages = [sourcesOf(topology), ...repartitionsOf(topology).map((step) => [step])];
+    const writers = stages.filter((entries) => stageOf(topology, entries).some(({ kind }) => kind === 'sink'));
+    this.#order = writers.length > 1 ? new OutputOrder() : undefined;
     this.#stages = new LocalStages(topology, this.#host(), settings.scratchDir, settings.cacheBytes, this.counts);
   }
 
@@ -85,6 +93,8 @@ export class EmbeddedRun {
         else failure = await this.#runFile(file, partition);
       }
       if (!this.outputClosed) await this.#stages.end();
+      this.#order?.flush();
+      await this.#checkpoint();
       if (failure) throw failure;
     } finally {
       this.#progress?.hide();
@@ -143,20 +153,26 @@ export class EmbeddedRun {
     for await (const batch of reader.batches(signal)) {
       await task.prepare(batch);
       await task.process(batch);
-      await this.#checkpoint();
-      await this.#stages.follow(name, task, false);
+      await this.#follow(name, task, false);
       if (this.outputClosed) return undefined;
     }
     await task.end();
-    await this.#checkpoint();
-    await this.#stages.follow(name, task, true);
+    await this.#follow(name, task, true);
     await this.#stages.discard(task);
     this.#bytesDone += reader.bytesRead;
     this.#reader = undefined;
     return reader.failure;
   }
 
+  /** Takes the later stages as far as a file's task has got, and prints what all of them have written. */
+  async #follow(name: string, task: Task, ended: boolean): Promise<void> {
+    await this.#stages.follow(name, task, ended);
+    this.#order?.flush();
+    await this.#checkpoint();
+  }
+
   async #checkpoint(): Promise<void> {
+    if (this.#order?.full) this.#order.flush();
     await this.#stages.checkpoint();
     await this.#deadLetters.flush();
     await this.#output.flush();
@@ -174,6 +190,8 @@ export class EmbeddedRun {
 
   #host(): TaskHost {
     const asEvents = this.settings.outputFormat === 'events';
+    const print = (line: string | Uint8Array, isText: boolean): void =>
+      isText ? this.#output.add(line) : this.#output.addBytes(line as Uint8Array);
     return {
       shows: asEvents ? 'json' : 'values',
       prepare: () => undefined,
@@ -183,8 +201,10 @@ export class EmbeddedRun {
           this.#headers.add(formatter.header);
           this.#output.add(formatter.header);
         }
-        if (isText) this.#output.add(asEvents ? formatEventLine(event, value) : value);
-        else this.#output.addBytes(value);
+        const line = isText && asEvents ? formatEventLine(event, value) : value;
+        if (!this.#order) return print(line, isText);
+        const kept = Buffer.from(line);
+        this.#order.add(this.#stages.nextTurn(), () => print(kept, isText));
       },
       meet: (need) => this.#meet(need),
       deadLetter: (letter) => {

@@ -8,6 +8,7 @@ import { ScratchStore } from '../store/scratch-store.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { exitsOf, repartitionsOf } from '../topology/stages.js';
 import { repartitionTopic } from '../topology/topics.js';
+import type { Turn } from './output-order.js';
 
 const BATCH = 2048;
 
@@ -26,7 +27,10 @@ export class LocalStages {
   readonly #later = new Map<string, { readonly name: string; readonly task: Task }>();
   readonly #budget: CacheBudget;
   readonly #spill: FileSpill;
-  #messages = 0;
+  /** Counts messages and the first stage's output alike, so a message's offset says when it was sent. */
+  #serial = 0;
+  /** The task that is at work. */
+  #current: Task | undefined;
 
   constructor(
     private readonly topology: Topology,
@@ -59,18 +63,26 @@ export class LocalStages {
     const store = new ScratchStore(this.scratchDir);
     const task = await Task.open({ ...spec, topology, partitions: 1, store, spill: this.#spill, host });
     this.#stores.set(task, store);
+    this.#current = task;
     return task;
+  }
+
+  /** For what the task that is at work writes now. */
+  nextTurn(): Turn {
+    const task = this.#current as Task;
+    return [task.clock, task.merge ? task.latest : this.#serial++];
   }
 
   forward(step: string, message: Uint8Array): void {
     const value = Buffer.from(message.buffer, message.byteOffset, message.length).toString();
-    this.#mergeOf(step).add([{ offset: this.#messages++, value }]);
+    this.#mergeOf(step).add([{ offset: this.#serial++, value }]);
   }
 
   /** Lets the later stages follow a file's task as far as it has got. Once the file has ended, none waits for it. */
   async follow(name: string, task: Task, ended: boolean): Promise<void> {
     this.#report(name, task, ended);
     for (const later of this.#later.values()) await this.#drain(later.name, later.task, false);
+    this.#current = task;
   }
 
   /** For a file that will not be read after all. */
@@ -106,6 +118,7 @@ export class LocalStages {
   }
 
   async #drain(name: string, task: Task, ends: boolean): Promise<void> {
+    this.#current = task;
     while ((await task.release(BATCH)) > 0) await this.host.checkpoint();
     if (ends) await task.end();
     this.#report(name, task, ends);

@@ -38,8 +38,10 @@ export interface ParseOptions extends StepOptions {
   readonly preserve?: readonly string[];
   /** Takes the event's time from the result. By default that happens only if the parser knows where the time is. */
   readonly time?: TimeOption;
-  /** If the field is missing or does not parse, the event is a dead letter by default. It can `pass` unchanged, or `both`. */
-  readonly onError?: 'dead-letter' | 'pass' | 'both';
+  /** The event keeps its time, though `time` is still checked and removed. */
+  readonly keepTime?: boolean;
+  /** If the field is missing or does not parse, the event is a dead letter by default. It can `pass` unchanged, do `both`, or `drop`. */
+  readonly onError?: 'dead-letter' | 'pass' | 'both' | 'drop';
 }
 
 type Option<Options, Name extends string, Default> = Options extends Record<Name, infer Value> ? Value : Default;
@@ -113,19 +115,19 @@ export function parse<R, const Options extends ParseOptions = object>(
     const fields = timed ? timed.record : parsed;
     let next = placed(record, text, prefixed ? prefixed(fields) : fields);
     for (const path of preserved) if (path.get(record) !== undefined) next = path.set(next, path.get(record));
-    return timed ? { record: next, time: timed.time, nanos: timed.nanos } : { record: next };
+    return timed && !options.keepTime ? { record: next, time: timed.time, nanos: timed.nanos } : { record: next };
   }
 
-  function changeOrPass(record: unknown, event: Event<unknown>): Change<unknown> {
+  function lenientChange(record: unknown, event: Event<unknown>): Change<unknown> | undefined {
     try {
       return change(record, event);
     } catch {
-      return event;
+      return onError === 'pass' ? event : undefined;
     }
   }
 
   const prepare = parser.prepare && ((record: unknown) => prepareToParse(parser, textOf(record)));
-  return transform('parse', onError === 'pass' ? changeOrPass : change, {
+  return transform('parse', onError === 'pass' || onError === 'drop' ? lenientChange : change, {
     name,
     prepare,
     passOnError: onError === 'both',
@@ -153,7 +155,8 @@ function checkParseOptions(parser: AnyParser<unknown>, options: ParseOptions): v
     keepField: aBoolean,
     preserve: listOf(aFieldName),
     time: aTimeOption,
-    onError: oneOf(['dead-letter', 'pass', 'both']),
+    onError: oneOf(['dead-letter', 'pass', 'both', 'drop']),
+    keepTime: aBoolean,
   });
   checkTimeOption(step, options.time, parser.time);
   const stray = options.result === 'in-place' && (['keepField', 'under'] as const).find((name) => options[name]);

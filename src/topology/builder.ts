@@ -5,11 +5,17 @@ import type { Step } from './graph.js';
 export class GraphBuilder {
   readonly #steps = new Map<string, Step>();
   #finished = false;
+  /** Ends the default names, for steps that were not written as code: `parse@fluent.conf:12`. */
+  suffix = '';
+
+  get steps(): Step[] {
+    return [...this.#steps.values()];
+  }
 
   /** A name for a step that was given none: "map", then "map#2". Users' own names cannot hold a "#". */
   freeName(operator: string): string {
-    let name = operator;
-    for (let n = 2; this.#steps.has(name); n++) name = `${operator}#${n}`;
+    let name = operator + this.suffix;
+    for (let n = 2; this.#steps.has(name); n++) name = `${operator}${this.suffix}#${n}`;
     return name;
   }
 
@@ -32,6 +38,6 @@ export class GraphBuilder {
 
   finish(): Step[] {
     this.#finished = true;
-    return [...this.#steps.values()];
+    return this.steps;
   }
 }

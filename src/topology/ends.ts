@@ -22,6 +22,8 @@ export interface SourceOptions<R = Fields> extends StepOptions {
   readonly clock?: 'kafka' | 'record';
   /** With `pass`, text that does not parse goes on as `{ message }`. By default it is a dead letter. */
   readonly onError?: 'dead-letter' | 'pass';
+  /** Where a group starts in a partition for which it has no offset. The default is the beginning. */
+  readonly start?: 'beginning' | 'end';
 }
 
 export interface TableOptions<R = Fields> extends Pick<SourceOptions<R>, 'name' | 'format' | 'time'> {
@@ -56,14 +58,15 @@ export function sourceSettings(label: string, options: SourceOptions<never>): Ow
     tag: aField,
     clock: oneOf(['kafka', 'record']),
     onError: oneOf(['dead-letter', 'pass']),
+    start: oneOf(['beginning', 'end']),
   });
-  const { format = 'auto', key, time, tag, clock, onError } = options;
+  const { format = 'auto', key, time, tag, clock, onError, start } = options;
   const parser = typeof format === 'string' ? NAMED_PARSERS[format] : format;
   if (key) checkOptions(`${label}, in "key"`, key, { format: required(aParser), into: aFieldName });
   checkTimeOption(label, time, parser.time);
   if (clock === 'record' && !recordTime(time, parser.time))
     throw new UsageError('BAD_OPTION', `${label}: clock: 'record' needs to know the time's field. Give "time".`);
-  return { parser, key, time, tag, clock, onError };
+  return { parser, key, time, tag, clock, onError, start };
 }
 
 export function tableSettings(label: string, options: TableOptions<never>, global: boolean): Own<SourceStep> {

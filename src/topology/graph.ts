@@ -23,8 +23,13 @@ export interface StepOptions {
 }
 
 export const MAIN_PORT = '';
+/** Any step has it. If something reads it, that gets the step's dead letters. */
+export const FAILED_PORT = '#failed';
+/** Stands for the topic of a sink that prints. No topic can have this name. */
+export const STDOUT = ':stdout';
 
-export type Step = SourceStep | TransformStep | BranchStep | KeyedStep | RepartitionStep | SinkStep;
+export type Step =
+  SourceStep | TransformStep | BranchStep | KeyedStep | RepartitionStep | LoopStep | AgainStep | SinkStep;
 
 /** Where a task's events come from. */
 export type Entry = SourceStep | RepartitionStep;
@@ -43,6 +48,7 @@ export interface SourceStep extends Wired {
   readonly tag: Field<never> | undefined;
   readonly clock: 'kafka' | 'record' | undefined;
   readonly onError: 'dead-letter' | 'pass' | undefined;
+  readonly start: 'beginning' | 'end' | undefined;
   /** Set if its records are the rows of a table, and its tombstones deletions. A global table has no tasks. */
   readonly table?: { readonly by: Field<never> | undefined; readonly global: boolean };
 }
@@ -78,6 +84,16 @@ export interface KeyedStep extends Wired {
 export interface RepartitionStep extends Wired {
   readonly kind: 'repartition';
   readonly keyOf: (record: unknown, event: Event<unknown>) => unknown;
+}
+
+export interface LoopStep extends Wired {
+  readonly kind: 'loop';
+}
+
+/** Sends its events back to an earlier step. */
+export interface AgainStep extends Wired {
+  readonly kind: 'again';
+  readonly loop: string;
 }
 
 export interface SinkStep extends Wired {

@@ -9,11 +9,19 @@ export function repartitionsOf(topology: Topology): RepartitionStep[] {
 /** The steps that events from these entries reach within one task, in order, without the entries. */
 export function stageOf(topology: Topology, entries: readonly Entry[]): Step[] {
   const open = new Set(entries.map(({ name }) => name));
-  return topology.steps.filter((step) => {
-    const reached = step.inputs.some((input) => open.has(input.step));
-    if (reached && step.kind !== 'repartition') open.add(step.name);
-    return reached;
-  });
+  const reached = new Set<Step>();
+  // A loop can open steps that come earlier, so go round until nothing is added.
+  for (let size = 0; size < open.size; ) {
+    size = open.size;
+    for (const step of topology.steps) {
+      if (!(step.kind === 'loop' && open.has(step.name)) && !step.inputs.some((input) => open.has(input.step)))
+        continue;
+      reached.add(step);
+      if (step.kind !== 'repartition') open.add(step.name);
+      if (step.kind === 'again') open.add(step.loop);
+    }
+  }
+  return topology.steps.filter((step) => reached.has(step));
 }
 
 export function exitsOf(topology: Topology, entries: readonly Entry[]): RepartitionStep[] {

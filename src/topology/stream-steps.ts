@@ -44,9 +44,17 @@ export function withTag(read: Callback): Apply {
   return (event) => amend(event, { tag: (read(event.record, event) ?? '') as string }, event.record);
 }
 
-export function withTime(read: Callback, { format = ['rfc3339', 'milliseconds'], zone }: TimeReading): Apply {
+export interface TimeSetting extends TimeReading {
+  /** An event that lacks the field keeps its time. By default it is a dead letter. */
+  readonly optional?: boolean;
+}
+
+export function withTime(read: Callback, { format = ['rfc3339', 'milliseconds'], zone, optional }: TimeSetting): Apply {
   const instantOf = timeReader({ format, zone });
-  return (event) => amend(event, instantOf(read(event.record, event), event.time), event.record);
+  return (event) => {
+    const value = read(event.record, event);
+    return optional && value === undefined ? event : amend(event, instantOf(value, event.time), event.record);
+  };
 }
 
 export function withHeaders(read: Callback): Apply {

@@ -1,8 +1,9 @@
 import { UsageError } from '../errors.js';
 import type { Event, Fields, Key } from '../event/event.js';
 import { type Field, fieldReader } from '../event/field.js';
-import { TIME_READING_RULES, type TimeReading } from '../event/time-format/time-format.js';
+import { TIME_READING_RULES } from '../event/time-format/time-format.js';
 import {
+  aBoolean,
   aField,
   aFunction,
   anObject,
@@ -17,7 +18,7 @@ import {
 } from '../options.js';
 import type { GraphBuilder } from './builder.js';
 import { type SinkOptions, sinkSettings } from './ends.js';
-import { MAIN_PORT, type Outlet, type StepOptions, type TransformStep } from './graph.js';
+import { MAIN_PORT, type Outlet, STDOUT, type StepOptions, type TransformStep } from './graph.js';
 import * as steps from './stream-steps.js';
 import { isTopicName, TOPIC_RULE } from './topics.js';
 
@@ -84,8 +85,12 @@ export class Stream<R = Fields> {
   }
 
   /** Takes the time from a field. With no format, that holds RFC 3339 text, a Date, or milliseconds since 1970. */
-  withTime(field: Field<R>, options: StepOptions & TimeReading = {}): Stream<R> {
-    checkOptions(stepLabel('withTime', options), options, { name: aStepName, ...TIME_READING_RULES });
+  withTime(field: Field<R>, options: StepOptions & steps.TimeSetting = {}): Stream<R> {
+    checkOptions(stepLabel('withTime', options), options, {
+      name: aStepName,
+      optional: aBoolean,
+      ...TIME_READING_RULES,
+    });
     const name = this.#name('withTime', field, aField, { name: options.name });
     return this.#transform(name, (read) => steps.withTime(read, options), fieldReader(field));
   }
@@ -141,6 +146,14 @@ export class Stream<R = Fields> {
     const settings = sinkSettings(stepLabel('to', options), options as SinkOptions<never>);
     const name = this.#name('to', topic, either(rule(TOPIC_RULE, isTopicName), aFunction), { name: options.name });
     this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: topic as string, ...settings });
+  }
+
+  /** Prints each record on standard output, and gives this stream back. On Kafka it prints once the work is committed. */
+  print(options: Omit<SinkOptions<R>, 'key'> = {}): this {
+    const settings = sinkSettings(stepLabel('print', options), options as SinkOptions<never>);
+    const name = options.name ?? this.graph.freeName('print');
+    this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: STDOUT, ...settings });
+    return this;
   }
 
   /** Checks a method's arguments, and names its step. */

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../errors.js';
-import { type Entry, type SourceStep, sourcesOf, type Topology } from './graph.js';
+import { type Entry, type SourceStep, STDOUT, sourcesOf, type Topology } from './graph.js';
 import { repartitionsOf } from './stages.js';
 
 const MAX_TOPIC_LENGTH = 249;
@@ -49,7 +49,7 @@ export function inputPatterns(topology: Topology): RegExp[] {
 }
 
 export function namedOutputs(topology: Topology): string[] {
-  const topics = topology.steps.map((step) => (step.kind === 'sink' ? step.topic : undefined));
+  const topics = topology.steps.map((step) => (step.kind === 'sink' && step.topic !== STDOUT ? step.topic : undefined));
   return [...new Set(topics.filter((topic) => typeof topic === 'string'))];
 }
 

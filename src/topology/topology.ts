@@ -5,6 +5,7 @@ import { aFunction, aPattern, check, either, listOf, rule, stateless, stepLabel 
 import { GraphBuilder } from './builder.js';
 import { type GlobalTable, type SourceOptions, sourceSettings, type TableOptions, tableSettings } from './ends.js';
 import { MAIN_PORT, type StepOptions, type Topology } from './graph.js';
+import { exitsOf, repartitionsOf } from './stages.js';
 import { Stream } from './stream.js';
 import { isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from './topics.js';
 
@@ -29,7 +30,7 @@ export interface TopologyBuilder {
   globalTable<R = Fields>(topic: string, options?: TableOptions<R>): GlobalTable<R>;
 }
 
-const anId = rule(
+export const anId = rule(
   'up to 100 letters, digits, dots, hyphens and underscores',
   (value) => isTopicName(value) && value.length <= 100,
 );
@@ -69,6 +70,17 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
 function checkWhole(built: Topology): void {
   if (built.steps.length === 0) {
     throw new UsageError('NO_SOURCE', `Topology "${built.id}" reads nothing. Start it with t.from('a.topic').`);
+  }
+  const repartitions = repartitionsOf(built);
+  const looping = repartitions.find((step, n) =>
+    exitsOf(built, [step]).some((exit) => repartitions.indexOf(exit) <= n),
+  );
+  if (looping) {
+    throw new UsageError(
+      'BAD_LOOP',
+      `Topology "${built.id}" loops back across the repartition "${looping.name}", which would wait for itself. ` +
+        'Apply the steps a second time after it, under other names.',
+    );
   }
   const reserved = namedOutputs(built).find((topic) => isInternalTopic(built.id, topic));
   if (reserved !== undefined) {

@@ -7,8 +7,8 @@ import { strftime } from './strftime.js';
 import { strptime, type TimeParser } from './strptime.js';
 import { fromWallClock, UTC, type Zone, zoneOf } from './zone.js';
 
-/** `rfc3339`, a unit of time since 1970, or a strptime format such as `%d/%b/%Y:%H:%M:%S %z`. */
-export type TimeFormat = 'rfc3339' | EpochUnit | `${string}%${string}`;
+/** `rfc3339`, `auto` for the usual layouts, a unit of time since 1970, or a strptime format such as `%d/%b/%Y:%H:%M:%S %z`. */
+export type TimeFormat = 'rfc3339' | 'auto' | EpochUnit | `${string}%${string}`;
 
 export interface TimeReading {
   /** A list is tried in order. The default is RFC 3339, or else seconds since 1970. */
@@ -18,11 +18,24 @@ export interface TimeReading {
 }
 
 export interface TimeWriting {
-  /** The default is `rfc3339`. The units give whole numbers, and `float` gives seconds with a fraction. */
+  /** The default is `rfc3339`. The units give whole numbers, and `float` gives seconds to the microsecond. */
   readonly format?: TimeFormat | 'float';
   /** The default is UTC. */
   readonly zone?: string;
 }
+
+const USUAL_FORMATS: readonly TimeFormat[] = [
+  'rfc3339',
+  ...['%F %T', '%FT%T', '%Y/%m/%d %T', '%d/%b/%Y:%T', '%a, %d %b %Y %T', '%d %b %Y %T'].flatMap((layout) =>
+    ['', ' %z', '.%N', '.%N %z', ',%N'].map((end) => (layout + end) as TimeFormat),
+  ),
+  '%a %b %d %T %Y',
+  '%a %b %d %T %z %Y',
+  '%b %d %T',
+  '%F %R',
+  '%F',
+  'seconds',
+];
 
 const isUnit = (format: unknown): format is EpochUnit => Object.hasOwn(EPOCH_UNITS, format as string);
 
@@ -31,9 +44,10 @@ const aZone = rule(
   (value) => typeof value === 'string' && zoneOf(value) !== undefined,
 );
 const aFormat = rule(
-  `rfc3339, ${Object.keys(EPOCH_UNITS).join(', ')} or a format such as '%Y-%m-%d %H:%M:%S'`,
+  `rfc3339, auto, ${Object.keys(EPOCH_UNITS).join(', ')} or a format such as '%Y-%m-%d %H:%M:%S'`,
   (value) =>
     value === 'rfc3339' ||
+    value === 'auto' ||
     isUnit(value) ||
     (typeof value === 'string' && value.includes('%') && !!strptime(value, UTC)),
 );
@@ -73,6 +87,10 @@ export function timeReader({ format, zone = 'UTC' }: TimeReading): (value: unkno
 
 function parserOf(format: TimeFormat, zone: Zone): TimeParser {
   if (isUnit(format)) return (text) => parseEpoch(text, format);
+  if (format === 'auto') {
+    const parsers = USUAL_FORMATS.map((each) => parserOf(each, zone));
+    return (text, near) => parsers.reduce<Instant | undefined>((found, parse) => found ?? parse(text, near), undefined);
+  }
   if (format !== 'rfc3339') return strptime(format, zone);
   return (text) => {
     const zoned = parseTime(text);
@@ -86,9 +104,9 @@ export function timeWriter({
   zone: name = 'UTC',
 }: TimeWriting): (at: Instant) => string | number | bigint {
   const zone = zoneOf(name) as Zone;
-  if (format === 'float') return ({ time, nanos }) => time / 1000 + nanos / 1e9;
+  if (format === 'float') return ({ time, nanos }) => (time * 1000 + Math.floor(nanos / 1000)) / 1e6;
   if (isUnit(format)) return (instant) => toEpoch(instant, format);
-  if (format !== 'rfc3339') return strftime(format, zone);
+  if (format !== 'rfc3339' && format !== 'auto') return strftime(format, zone);
   if (zone === UTC) return formatTime;
   const [short, long] = [strftime('%FT%T.%L%:z', zone), strftime('%FT%T.%N%:z', zone)];
   return (instant) => (instant.nanos === 0 ? short : long)(instant);

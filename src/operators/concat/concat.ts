@@ -1,4 +1,5 @@
 import type { Envelope, Event, Fields } from '../../event/event.js';
+import { textOf as valueText } from '../../event/json.js';
 import { keyText } from '../../event/key.js';
 import type { Instant } from '../../event/time.js';
 import { keyed, type StreamWith } from '../../topology/keyed.js';
@@ -20,6 +21,7 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
   const mode = modeOf(options);
   const lines = new LineStream<R>(options, { timeout: '1m', maxLines: options.lines });
   const { name = 'concat', separator = mode.separator, overflow = 'split', keepMarkers = false } = options;
+  const gap = options.measure === 'records' ? 0 : Buffer.byteLength(separator);
 
   function onEvent(record: R, event: Event<R>, context: Context): void {
     lines.warnIfScattered(event, context);
@@ -32,7 +34,8 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     if (typeof value === 'object' && value !== null) throw notText(value);
     const role = mode.roleOf(value, record, context.state?.lines ?? 0);
     const text = String(value ?? '');
-    const line = { event, field, text, bytes: Buffer.byteLength(text), ordinal: mode.ordinalOf?.(record) };
+    const bytes = Buffer.byteLength(options.measure === 'records' ? namesAndValues(record) : text);
+    const line = { event, field, text, bytes, gap, ordinal: mode.ordinalOf?.(record) };
 
     if (context.state && role.breaks) close(context.state, event, context);
     if (context.state && overflows(context.state, line)) {
@@ -54,7 +57,7 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
   }
 
   function overflows(entry: Entry, line: Line): boolean {
-    return entry.lines >= lines.maxLines || bytesWith(entry, line, separator) > lines.maxBytes;
+    return entry.lines >= lines.maxLines || bytesWith(entry, line) > lines.maxBytes;
   }
 
   /** Emits an entry. Its last record, if that is known, adds the fields that the first one lacks. */
@@ -96,4 +99,11 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     const { timedOut } = completed;
     return Object.assign(completed.merge(timedOut), { completed, timedOut }) as ConcatStream<R>;
   };
+}
+
+function namesAndValues(record: unknown): string {
+  return Object.entries(record as Fields)
+    .flat()
+    .map(valueText)
+    .join('');
 }

@@ -20,11 +20,13 @@ export interface Line {
   readonly field: FieldPath;
   readonly text: string;
   readonly bytes: number;
+  /** What its separator counts for. */
+  readonly gap: number;
   readonly ordinal: number | undefined;
 }
 
-export function bytesWith(entry: Entry, line: Line, separator: string): number {
-  return entry.bytes + Buffer.byteLength(separator) + line.bytes;
+export function bytesWith(entry: Entry, line: Line): number {
+  return entry.bytes + line.gap + line.bytes;
 }
 
 export function withLine(entry: Entry | undefined, line: Line, separator: string): Entry {
@@ -34,7 +36,7 @@ export function withLine(entry: Entry | undefined, line: Line, separator: string
     last: { time: event.time, nanos: event.nanos },
     text: entry ? entry.text + separator + text : text,
     lines: (entry?.lines ?? 0) + 1,
-    bytes: entry ? bytesWith(entry, line, separator) : line.bytes,
+    bytes: entry ? bytesWith(entry, line) : line.bytes,
   };
   return ordinal === undefined ? grown : { ...grown, pieces: [...(entry?.pieces ?? []), [ordinal, text.length]] };
 }

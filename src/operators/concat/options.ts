@@ -47,6 +47,8 @@ export interface ConcatOptions<R = Fields> extends LineOptions<R> {
    * `truncate` emits the buffer and drops the line. `drop` drops both.
    */
   readonly overflow?: 'split' | 'truncate' | 'drop';
+  /** What `maxBytes` counts: the joined text, which is the default, or the names and values of all the records. */
+  readonly measure?: 'text' | 'records';
 }
 
 const aScalar = rule('a string, a number or a boolean', (value) => /^(string|number|boolean)$/.test(typeof value));
@@ -69,6 +71,7 @@ export function checkConcatOptions<R>(options: ConcatOptions<R>): void {
     separator: aString,
     time: oneOf(['first', 'last']),
     overflow: oneOf(['split', 'truncate', 'drop']),
+    measure: oneOf(['text', 'records']),
   });
   const { partial, cri, startsWith } = options;
   if (partial)

@@ -25,7 +25,7 @@ type Test<R> = (record: Readonly<R>, event: Event<R>) => unknown;
 
 /** What is done to the record of a start or a finish, so that the other does not overwrite it. */
 export interface SessionEdge {
-  /** From the old name to the new. */
+  /** From the old name to the new, one after another. A field that is missing becomes null. */
   readonly rename?: Readonly<Record<string, string>>;
   /** The field that gets the event's time. */
   readonly time?: string | ({ readonly field: string } & TimeWriting);
@@ -151,8 +151,7 @@ function edgeOf<R>(subject: string, edge: SessionEdge = {}): (record: R, event: 
   const stamp = time && { place: fieldPath(time.field), write: timeWriter(time) };
   return (given, event) => {
     let record = requireFields(given);
-    for (const { from } of renames) record = from.delete(record);
-    for (const { from, to } of renames) if (from.get(given) !== undefined) record = to.set(record, from.get(given));
+    for (const { from, to } of renames) record = to.set(from.delete(record), from.get(record) ?? null);
     return stamp ? stamp.place.set(record, stamp.write(event)) : record;
   };
 }

@@ -63,7 +63,8 @@ function advance(starts: readonly number[], token: string, tag: string): number[
   return ends;
 }
 
-function alternativesOf(pattern: string): string[] {
+/** The patterns that one with braces stands for. */
+export function alternativesOf(pattern: string): string[] {
   const all: string[] = [];
   for (const waiting = new Set([pattern]); waiting.size > 0; ) {
     const [glob = ''] = waiting;

@@ -1,0 +1,37 @@
+import { basename, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { createJiti } from 'jiti';
+import { MillraceError, messageOf, UsageError } from '../errors.js';
+import { BABEL_PLUGINS } from './fast-spread.js';
+
+const ENTRIES = ['/fluentd', '/testing', ''];
+const entryPath = (entry: string): string => fileURLToPath(new URL(`..${entry}/index.js`, import.meta.url));
+
+/** Loads a TypeScript or JavaScript file, with no build step. */
+export async function loadDefaultExport(file: string): Promise<unknown> {
+  const path = resolve(file);
+  const jiti = createJiti(import.meta.url, {
+    // The file gets this very Millrace, wherever it lies and whatever is installed beside it.
+    alias: Object.fromEntries(ENTRIES.map((entry) => [`millrace${entry}`, entryPath(entry)])),
+    // Its cache can fall back on the shared temporary folder, where others could plant code.
+    fsCache: false,
+    transformOptions: { babel: { plugins: BABEL_PLUGINS } },
+  });
+  try {
+    return await jiti.import(path, { default: true });
+  } catch (error) {
+    const code = error instanceof MillraceError ? error.code : 'LOAD_FAILED';
+    const line = lineIn(path, error);
+    const message = messageOf(error)
+      .split('\nRequire stack:')[0]
+      ?.replace(/\s*\n\s*/g, ' ');
+    throw new UsageError(code, `${file}${line ? `:${line}` : ''}: ${message}`, { cause: error });
+  }
+}
+
+/** The line of the user's file that the error came from, if its stack shows one. */
+function lineIn(path: string, error: unknown): string | undefined {
+  const stack = error instanceof Error ? (error.stack ?? '') : '';
+  const [, after] = stack.split(`/${basename(path)}:`);
+  return after?.match(/^\d+/)?.[0];
+}

@@ -1,0 +1,70 @@
+import type { Plugin } from '../plugin.js';
+import { grep } from './grep.js';
+import { kafkaOutput } from './kafka-output.js';
+import { kafkaSource } from './kafka-source.js';
+import { concat, detectExceptions } from './lines.js';
+import { copy, nothing, relabel, stdout, stdoutFilter } from './outputs.js';
+import { burrow, burrowFilter, parser } from './parser.js';
+import { recordTransformer } from './record-transformer.js';
+import {
+  fieldsAutotype,
+  fieldsAutotypeFilter,
+  renameKey,
+  renameKeyFilter,
+  rewrite,
+  rewriteFilter,
+} from './reshaping.js';
+import { rewriteTagFilter } from './rewrite-tag-filter.js';
+import { eventCollector, queryCombiner } from './sessions.js';
+
+export type Kind = 'source' | 'filter' | 'output';
+
+/** It watches Fluentd itself, and gives no logs. */
+const monitor: Plugin = (settings) => {
+  settings.accept(/^/);
+  settings.warn("it serves Fluentd's own monitoring, so it is ignored.");
+  return { links: [] };
+};
+
+export const PLUGINS: Readonly<Record<Kind, Readonly<Record<string, Plugin>>>> = {
+  source: { kafka: kafkaSource, kafka_group: kafkaSource },
+  filter: {
+    burrow: burrowFilter,
+    concat,
+    event_collector: eventCollector,
+    fields_autotype: fieldsAutotypeFilter,
+    grep,
+    parser,
+    record_transformer: recordTransformer,
+    rename_key: renameKeyFilter,
+    rewrite: rewriteFilter,
+    stdout: stdoutFilter,
+  },
+  output: {
+    burrow,
+    copy,
+    detect_exceptions: detectExceptions,
+    fields_autotype: fieldsAutotype,
+    kafka2: kafkaOutput,
+    null: nothing,
+    query_combiner: queryCombiner,
+    relabel,
+    rename_key: renameKey,
+    rewrite,
+    rewrite_tag_filter: rewriteTagFilter,
+    stdout,
+  },
+};
+
+export function monitorOf(type: string | undefined): Plugin | undefined {
+  return /^(?:monitor_agent|debug_agent|gc_stat|object_space|prometheus(?:_\w*monitor)?)$/.test(type ?? '')
+    ? monitor
+    : undefined;
+}
+
+/** For a type that is not here. */
+export const REMEDIES: Readonly<Record<Kind, string>> = {
+  source: 'Keep a shipper for this input, and have it write to Kafka. With no <source>, files are read from --input.',
+  filter: 'Register your own with --plugin, or run millrace migrate and write the step in TypeScript.',
+  output: 'Write to Kafka with kafka2 and let a connector deliver from there, or register your own with --plugin.',
+};

@@ -1,0 +1,97 @@
+import {
+  asText,
+  callback,
+  constant,
+  type Expression,
+  field,
+  objectOf,
+  orElse,
+  plain,
+  TAG,
+  template,
+  valueOrCallback,
+} from '../code/expression.js';
+import { chain, link, pipe } from '../flow.js';
+import type { Plugin } from '../plugin.js';
+import { formatterIn } from '../sections/format.js';
+import { injectionIn } from '../sections/inject.js';
+import { checkedPath, type Settings } from '../settings.js';
+import { connect, topicOf } from './kafka-connection.js';
+import { tagPart } from './placeholders.js';
+
+export const kafkaOutput: Plugin = (settings, context) => {
+  connect(settings, context);
+  const [topicKey = 'topic', messageKey = 'message_key', partitionKey = 'partition_key', partition = 'partition'] = [
+    'topic_key',
+    'message_key_key',
+    'partition_key_key',
+    'partition_key',
+  ].map((name) => settings.name(name));
+  const topic = destinationIn(settings, topicKey);
+  if (settings.accept(/^(?:default_partition|partition_key)$/))
+    settings.warn('records are partitioned by their key alone.');
+  const [defaultKey, defaultPartitionKey] = [
+    settings.live('default_message_key'),
+    settings.live('default_partition_key'),
+  ];
+  const keys = [
+    field(messageKey),
+    defaultKey ? constant(defaultKey) : [],
+    settings.has('partition_key_key') ? field(partitionKey) : [],
+    defaultPartitionKey ? constant(defaultPartitionKey) : [],
+  ].flat();
+  const headers = {
+    ...mapped(settings.pairs('headers'), constant),
+    ...mapped(settings.pairs('headers_from_record', checkedPath), (path) => asText(field(path))),
+  };
+  const excluded = [
+    ...Object.entries({ topic_key: topicKey, message_key: messageKey, partition_key: partitionKey, partition }).flatMap(
+      ([what, name]) => (settings.flag(`exclude_${what}`) ? name : []),
+    ),
+    ...(settings.list('exclude_fields', checkedPath) ?? []),
+  ];
+  const part = settings.path('record_key');
+  // The topic must be worked out while the record is whole, and the tag can carry it.
+  const carries = topic.uses.includes('record') && (part !== undefined || excluded.length > 0);
+  const links = chain(
+    ...injectionIn(settings),
+    link('withKey', keys.length === 1 ? messageKey : callback(keys.reduceRight((rest, first) => orElse(first, rest)))),
+    Object.keys(headers).length > 0 && link('withHeaders', valueOrCallback(objectOf(Object.entries(headers)))),
+    carries && link('withTag', callback(topic)),
+    excluded.length > 0 && pipe('removeFields', excluded),
+    part && link('map', callback(field(part))),
+    link('to', valueOrCallback(carries ? TAG : topic), { format: formatterIn(settings, context.custom) }),
+  );
+  return { links };
+};
+
+function mapped(pairs: Record<string, string> = {}, convert: (text: string) => Expression): Record<string, Expression> {
+  return Object.fromEntries(Object.entries(pairs).map(([name, text]) => [name, convert(text)]));
+}
+
+function destinationIn(settings: Settings, topicKey: string): Expression<string> {
+  const fallback = settings.live('default_topic');
+  if (typeof fallback === 'string') settings.read('default_topic', topicOf);
+  const parts = settings
+    .pieces('topic')
+    .flatMap((piece) =>
+      typeof piece === 'string' ? piece.split(/\$\{([^}]{1,200})\}/).map(chunkKey) : constant(piece),
+    );
+  if (settings.has('topic')) return template(parts);
+  // Fluentd looks into the record only for a key of its buffer, which by default is "topic".
+  const chunkKeys = settings.section.sections.find(({ name }) => name === 'buffer')?.argument || 'topic';
+  const otherwise = fallback ? constant(fallback) : TAG;
+  const looks = settings.has('topic_key') || chunkKeys.split(/\s*,\s*/).includes(topicKey);
+  return asText(looks ? orElse(field(topicKey), otherwise) : otherwise);
+}
+
+/** Every other piece is the inside of a placeholder. */
+function chunkKey(piece: string, n: number): string | Expression {
+  const [, index] = /^tag\[(-?\d{1,4})\]$/.exec(piece) ?? [];
+  if (n % 2 === 0) return piece;
+  return piece === 'tag'
+    ? TAG
+    : index
+      ? tagPart(TAG, Number(index))
+      : field(piece.startsWith('$') ? piece : plain(piece));
+}

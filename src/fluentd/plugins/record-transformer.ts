@@ -1,0 +1,99 @@
+import { parseJson } from '../../event/json.js';
+import { parsePath } from '../../event/path-syntax.js';
+import { isFields } from '../../event/record.js';
+import { joined, literal, ts } from '../code/code.js';
+import {
+  asText,
+  callback,
+  constant,
+  type Entry,
+  type Expression,
+  expression,
+  field,
+  objectOf,
+  orElse,
+  plain,
+  type Text,
+  template,
+  valueOrCallback,
+} from '../code/expression.js';
+import { chain, fallible, type Link, link, NEXT, pipe } from '../flow.js';
+import type { Plugin } from '../plugin.js';
+import { checkedPath, type Settings } from '../settings.js';
+import { placeholder } from './placeholders.js';
+
+export const recordTransformer: Plugin = (settings) => {
+  if (settings.flag('enable_ruby')) {
+    const remedy = 'Remove it if plain placeholders will do, or run millrace migrate and write the step in TypeScript.';
+    settings.refuse(`no Ruby runs here. ${remedy}`, 'enable_ruby');
+    settings.accept(/^/);
+    return { links: [] };
+  }
+  const [renews, keeps] = [settings.flag('renew_record'), settings.list('keep_keys', plain)];
+  if (keeps && !renews) settings.refuse('it needs renew_record true. Add that, or use remove_keys.', 'keep_keys');
+  const typecasts = settings.flag('auto_typecast') ?? true;
+  const entries = settings
+    .children('record')
+    .flatMap((record) => record.names.map((name) => entryOf(record, name, typecasts)));
+  const [timeKey, removed = []] = [settings.name('renew_time_key'), settings.list('remove_keys', checkedPath)];
+  const links = chain(
+    ...setting(entries, renews ? (keeps ?? []) : undefined),
+    timeKey && fallible(link('withTime', timeKey, { format: 'seconds', optional: true })),
+    removed.length > 0 && pipe('removeFields', removed),
+  );
+  return { links, end: NEXT };
+};
+
+/** With `kept`, the record keeps only those of its own fields. */
+function setting(entries: readonly Entry[], kept: readonly string[] | undefined): Link[] {
+  const fixed = entries.flatMap(([key, value]) =>
+    typeof key === 'string' ? [[plain(key), valueOrCallback(value)] as const] : [],
+  );
+  if (fixed.length === entries.length && kept?.length !== 0) {
+    return chain(
+      fixed.length > 0 && pipe('setFields', Object.fromEntries(fixed)),
+      kept && pipe('keepFields', [...new Set([...kept, ...fixed.map(([key]) => key)])]),
+    );
+  }
+  const all = [...(kept ?? []).map((path): Entry => [String(parsePath(path)[0]), field(path)]), ...entries];
+  return [link('map', callback(objectOf(all, kept === undefined)))];
+}
+
+function entryOf(settings: Settings, name: string, typecasts: boolean): Entry {
+  function partsOf(text: Text): (string | Expression)[] {
+    if (typeof text !== 'string') return [constant(text)];
+    return text.split(/\$\{([^}]{1,500})\}/).map((piece, n) => {
+      const known = n % 2 === 0 ? piece : placeholder(piece);
+      if (known === undefined)
+        settings.warn(`the placeholder \${${piece}} needs Ruby, so it is empty, as in Fluentd.`, name);
+      return known ?? constant(null);
+    });
+  }
+  function expanded(pieces: readonly Text[]): Expression {
+    const parts = pieces.flatMap(partsOf).filter((part) => part !== '');
+    const [only] = parts;
+    if (!typecasts || parts.length !== 1 || typeof only !== 'object') return template(parts);
+    return only.uses.length === 0 ? only : orElse(only, constant(null));
+  }
+  const keyOf = (text: string): Entry[0] => (/\$\{.+\}/.test(text) ? asText(template(partsOf(text))) : text);
+  function nested(value: unknown): Expression {
+    if (typeof value === 'string') return expanded([value]);
+    if (isFields(value)) return objectOf(Object.entries(value).map(([key, item]) => [keyOf(key), nested(item)]));
+    if (!Array.isArray(value)) return expression(literal(value), () => value);
+    const items = value.map(nested);
+    return expression(ts`[${joined(items)}]`, (record, event) => items.map((item) => item.run(record, event)));
+  }
+  const pieces = settings.pieces(name);
+  const json =
+    typeof pieces[0] === 'string' && /^[[{]/.test(pieces[0]) ? jsonIn(settings.text(name) as string) : undefined;
+  return [keyOf(name), json === undefined ? expanded(pieces) : nested(json)];
+}
+
+/** Text in quotes that only starts like JSON is text. */
+function jsonIn(text: string): unknown {
+  try {
+    return parseJson(text);
+  } catch {
+    return undefined;
+  }
+}

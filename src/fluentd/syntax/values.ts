@@ -1,0 +1,119 @@
+import { messageOf } from '../../errors.js';
+import { parseJson, stringifyJson } from '../../event/json.js';
+import { Code, ts } from '../code/code.js';
+import { constant, type Expression, type Text, template } from '../code/expression.js';
+import { BadValue } from '../problems.js';
+import { type Environment, embedded, UNSET } from './embedded.js';
+import type { Scanner } from './scanner.js';
+
+export interface Value {
+  /** Undefined if it counts as not written. */
+  readonly text: string | undefined;
+  /** If it holds a `"#{…}"`: the pieces that make it up. */
+  readonly pieces?: readonly Text[];
+  /** Why a `"#{…}"` in it could not be worked out. The syntax is sound all the same. */
+  readonly fault?: string;
+}
+
+const MAX_LENGTH = 16_384;
+const ESCAPES: Readonly<Record<string, string>> = { r: '\r', n: '\n', t: '\t', f: '\f', b: '\b', 0: '\0', '\n': '' };
+
+/** A parameter's value: JSON, a string in quotes, or the rest of the line up to a comment. */
+export function scanValue(scanner: Scanner, env: Environment): Value {
+  if (/[[{]/.test(scanner.text[scanner.at] ?? '')) return { text: scanJson(scanner) };
+  const value = scanQuoted(scanner, env) ?? {
+    text: (scanner.take(/[^\n]*/y) as string).split(/[ \t]#/, 1)[0]?.trimEnd(),
+  };
+  if ((value.text?.length ?? 0) <= MAX_LENGTH) return value;
+  throw new BadValue('the value is longer than 16,384 characters. Shorten it.');
+}
+
+export function scanQuoted(scanner: Scanner, env: Environment): Value | undefined {
+  if (scanner.take(/"/y)) return scanDoubleQuoted(scanner, env);
+  if (!scanner.take(/'/y)) return undefined;
+  let text = '';
+  while (!scanner.take(/'/y)) {
+    const piece = scanner.match(/\\(['\\])|[^'\\\n]+|\\/y) ?? unclosed("'");
+    text += piece[1] ?? piece[0];
+  }
+  return { text };
+}
+
+function scanDoubleQuoted(scanner: Scanner, env: Environment): Value {
+  const pieces: Text[] = [];
+  let fault: string | undefined;
+  let unset = false;
+  while (!scanner.take(/"/y)) {
+    if (!scanner.take(/#\{/y)) {
+      const [text, escaped] = scanner.match(/[^"\\#]+|#|\\(.)/sy) ?? unclosed('"');
+      const piece = escaped === undefined ? text : unescaped(escaped);
+      pieces.push(typeof pieces.at(-1) === 'string' ? pieces.pop() + piece : piece);
+      continue;
+    }
+    const ruby = scanRuby(scanner);
+    try {
+      const term = embedded(ruby, env);
+      unset ||= term.value === UNSET;
+      const mayBeNil = /(?:^undefined|process\.env\S*)$/.test(term.source);
+      const code = term.source === 'undefined' ? ts`''` : mayBeNil ? ts`(${term} ?? '')` : ts`(${term})`;
+      pieces.push(new Code(typeof term.value === 'string' ? term.value : '', code));
+    } catch (error) {
+      if (!(error instanceof BadValue)) throw error;
+      fault ??= error.message;
+    }
+  }
+  const text = pieces.map((piece) => (typeof piece === 'string' ? piece : piece.value)).join('');
+  return {
+    text: unset ? undefined : text,
+    pieces: pieces.some((piece) => piece instanceof Code) ? pieces : undefined,
+    fault,
+  };
+}
+
+/** The text of a value, which for `migrate` still reads the environment. */
+export function liveText(pieces: readonly Text[]): Code<string> {
+  const whole = template(
+    pieces.map((piece): string | Expression => (typeof piece === 'string' ? piece : constant(piece))),
+  );
+  return new Code(whole.run({}, undefined as never), whole);
+}
+
+function unescaped(sign: string): string {
+  if (Object.hasOwn(ESCAPES, sign) || !/[a-z\d]/i.test(sign)) return ESCAPES[sign] ?? sign;
+  throw new BadValue(`there is no escape \\${sign} in double quotes. Write \\\\${sign}, or use single quotes.`);
+}
+
+/** Up to the brace that closes a `#{`. */
+function scanRuby(scanner: Scanner): string {
+  const start = scanner.at;
+  for (let depth = 1; depth > 0; ) {
+    const token = scanner.take(/[^'"{}]+|'[^'\n]*'|"[^"\n]*"|./y) ?? unclosed('}');
+    depth += token === '{' ? 1 : token === '}' ? -1 : 0;
+  }
+  return scanner.text.slice(start, scanner.at - 1);
+}
+
+function scanJson(scanner: Scanner): string {
+  const remedy = 'A value that starts with [ or { is JSON. For other text, put it in quotes.';
+  const start = scanner.at;
+  let json = '';
+  for (let depth = 0; depth > 0 || json === ''; ) {
+    const token = scanner.take(/[^"#[\]{}<]+|"[^"\\\n]*(?:\\.[^"\\\n]*)*"|#.*|[[\]{}]/y);
+    if (token === undefined) {
+      scanner.at = start;
+      throw new BadValue(`its JSON is never closed. ${remedy}`);
+    }
+    depth += /^[[{]/.test(token) ? 1 : /^[\]}]/.test(token) ? -1 : 0;
+    if (!token.startsWith('#')) json += token;
+  }
+  try {
+    return stringifyJson(parseJson(json));
+  } catch (error) {
+    // The parser's own message quotes the text, which may be a secret.
+    throw new BadValue(error instanceof SyntaxError ? `its JSON is broken. ${remedy}` : messageOf(error));
+  }
+}
+
+function unclosed(sign: string): never {
+  throw new BadValue(`the closing ${sign} is missing. Add it.`);
+}
