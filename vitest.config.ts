@@ -7,7 +7,8 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^millrace$/, replacement: source('index.ts') },
-      { find: /^millrace\/(\w+)$/, replacement: source('$1/index.ts') },
+      { find: /^millrace\/(testing|fluentd)$/, replacement: source('$1/index.ts') },
+      { find: /^millrace\/(\w+)$/, replacement: source('connectors/$1/index.ts') },
     ],
   },
   test: {

@@ -72,6 +72,14 @@ export { type RetagOptions, type RetagRule, retag, type TagPrefixOptions, tagPre
 export { branchByTag, type TagPattern, tagMatches } from './operators/tags/tag-pattern.js';
 export { type Run, run } from './run.js';
 export type { RunOptions } from './run-options.js';
+export type {
+  SinkBatch,
+  SinkConnector,
+  SinkEvent,
+  SourceConnector,
+  SourceContext,
+  SourceRecord,
+} from './topology/connector.js';
 export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './topology/ends.js';
 export type { StepOptions, Topology } from './topology/graph.js';
 export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';

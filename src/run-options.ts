@@ -91,7 +91,11 @@ const FILES_ONLY = {
 };
 
 /** Refuses wrong options. `spell` gives an option's name as its user wrote it. */
-export function checkRunOptions(options: RunOptions, spell = (name: string): string => `"${name}"`): void {
+export function checkRunOptions(
+  options: RunOptions,
+  spell = (name: string): string => `"${name}"`,
+  needsNoInput = false,
+): void {
   const given = Object.entries(options ?? {}).filter(
     ([name, value]) => Object.hasOwn(RULES, name) && value !== undefined,
   );
@@ -102,7 +106,7 @@ export function checkRunOptions(options: RunOptions, spell = (name: string): str
     throw new UsageError('BAD_OPTION', `Cannot run: ${fault}`);
   };
   if (options.brokers === undefined) {
-    if (options.input === undefined)
+    if (options.input === undefined && !needsNoInput)
       refuse(`give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
     return;
   }

@@ -4,10 +4,11 @@ import { parseDuration } from './event/duration.js';
 import type { InputFormat } from './formats/input-formats.js';
 import { type Address, parseAddress } from './kafka/client/address.js';
 import { EmbeddedRun } from './local/embedded.js';
+import { runService } from './local/service/service.js';
 import { createLogger, type Logger } from './log.js';
 import { check, rule } from './options.js';
 import { checkRunOptions, DEFAULTS, type RunOptions } from './run-options.js';
-import { isTopology, type Topology } from './topology/graph.js';
+import { connectedSinks, isTopology, runsByItself, type Topology } from './topology/graph.js';
 
 /** A topology that has been started. */
 export interface Run {
@@ -17,10 +18,11 @@ export interface Run {
   stop(): Promise<Counts>;
 }
 
-/** Starts a topology, on Kafka or on files. It throws a UsageError at once if an option is wrong. */
+/** Starts a topology, on Kafka, on files, or on its source connectors. It throws a UsageError at once if an option is wrong. */
 export function run(topology: Topology, options: RunOptions): Run {
   check('Cannot run', 'the first argument', topology, rule('the result of topology()', isTopology));
-  checkRunOptions(options);
+  checkRunOptions(options, undefined, runsByItself(topology));
+  for (const { connector } of connectedSinks(topology)) connector.check?.();
   const log = options.logger ?? createLogger(options.logLevel);
   const stopping = new AbortController();
   const shared = {
@@ -29,11 +31,8 @@ export function run(topology: Topology, options: RunOptions): Run {
     encoding: options.encoding,
     cacheBytes: (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024,
   };
-  const done = (options.brokers === undefined ? runOnFiles : runOnKafka)(
-    { ...topology, id: options.id ?? topology.id },
-    options,
-    shared,
-  );
+  const runner = options.brokers !== undefined ? runOnKafka : options.input === undefined ? runAsService : runOnFiles;
+  const done = runner({ ...topology, id: options.id ?? topology.id }, options, shared);
   return {
     done,
     stop(): Promise<Counts> {
@@ -66,6 +65,20 @@ async function runOnFiles(topology: Topology, options: RunOptions, shared: Share
   });
   await embedded.run();
   return embedded.outputClosed ? settled(embedded.counts) : summarize(embedded.counts, shared);
+}
+
+async function runAsService(topology: Topology, options: RunOptions, shared: Shared): Promise<Counts> {
+  const counts = await runService(topology, {
+    ...shared,
+    output: options.output ?? process.stdout,
+    outputFormat: options.outputFormat ?? 'records',
+    deadLetters: options.deadLetters,
+    stateDir: options.stateDir ?? DEFAULTS.stateDir,
+    untilEnd: options.untilEnd ?? false,
+    slack: parseDuration(options.slack ?? DEFAULTS.slack) as number,
+    format: options.inputFormat === 'events' ? undefined : options.inputFormat,
+  });
+  return summarize(counts, shared);
 }
 
 async function runOnKafka(topology: Topology, options: RunOptions, shared: Shared): Promise<Counts> {

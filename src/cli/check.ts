@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { counted } from '../event/describe.js';
 import { describeProblem } from '../fluentd/problems.js';
+import { connectedSinks } from '../topology/graph.js';
 import { finish } from './exit.js';
 import { type LoadFlags, loadOptions, loadTopology } from './load-topology.js';
 
@@ -16,6 +17,7 @@ export function addCheckCommand(program: Command): void {
 async function checkFile(file: string, flags: LoadFlags): Promise<void> {
   const { topology, problems } = await loadTopology(file, flags);
   for (const problem of problems) process.stderr.write(`${describeProblem(problem)}\n`);
+  for (const { connector } of connectedSinks(topology)) connector.check?.();
   const stateful = topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
   const state = stateful.length > 0 ? `, with state in ${stateful.join(', ')}` : '';
   process.stdout.write(

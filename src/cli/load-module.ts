@@ -1,18 +1,24 @@
+import { createRequire } from 'node:module';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
 import { MillraceError, messageOf, UsageError } from '../errors.js';
 import { BABEL_PLUGINS } from './fast-spread.js';
 
-const ENTRIES = ['/fluentd', '/testing', ''];
-const entryPath = (entry: string): string => fileURLToPath(new URL(`..${entry}/index.js`, import.meta.url));
+const EXPORTS: Record<string, { default?: string }> = createRequire(import.meta.url)('../../package.json').exports;
+/** The longer names come first, since an alias also stands for what starts with it. */
+const ALIASES = Object.entries(EXPORTS)
+  .flatMap(([entry, { default: path }]) =>
+    path ? [[`millrace${entry.slice(1)}`, fileURLToPath(new URL(`../../${path}`, import.meta.url))]] : [],
+  )
+  .reverse();
 
 /** Loads a TypeScript or JavaScript file, with no build step. */
 export async function loadDefaultExport(file: string): Promise<unknown> {
   const path = resolve(file);
   const jiti = createJiti(import.meta.url, {
     // The file gets this very Millrace, wherever it lies and whatever is installed beside it.
-    alias: Object.fromEntries(ENTRIES.map((entry) => [`millrace${entry}`, entryPath(entry)])),
+    alias: Object.fromEntries(ALIASES),
     // Its cache can fall back on the shared temporary folder, where others could plant code.
     fsCache: false,
     transformOptions: { babel: { plugins: BABEL_PLUGINS } },

@@ -5,6 +5,7 @@ import { describeProblem } from '../fluentd/problems.js';
 import { createLogger, LOG_LEVELS } from '../log.js';
 import { run } from '../run.js';
 import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../run-options.js';
+import { runsByItself } from '../topology/graph.js';
 import { EXIT, finish } from './exit.js';
 import { type Loaded, type LoadFlags, loadOptions, loadTopology, repeated } from './load-topology.js';
 
@@ -77,7 +78,7 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   const topics = [given.input ?? []].flat().flatMap((input) => /^([\w.-]+)=/.exec(`${input}`)?.[1] ?? []);
   const loaded = await loadTopology(file, { id: given.id, plugin }, [...new Set(['input', ...topics])]);
   const options = { ...given, ...whereToRun(file, given, loaded) };
-  checkRunOptions(options, spell);
+  checkRunOptions(options, spell, runsByItself(loaded.topology));
   const log = createLogger(options.logLevel);
   for (const problem of loaded.problems) log[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
   // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
@@ -92,7 +93,8 @@ function whereToRun(file: string, { brokers, input }: RunOptions, loaded: Loaded
   if (brokers !== undefined && loaded.lacksSource)
     throw new UsageError('NO_SOURCE', `${file} has no <source>. Add one with @type kafka_group, or run it on --input.`);
   if (brokers !== undefined || input !== undefined) return {};
-  return loaded.brokers ? { brokers: loaded.brokers } : process.stdin.isTTY ? {} : { input: '-' };
+  if (loaded.brokers) return { brokers: loaded.brokers };
+  return process.stdin.isTTY || runsByItself(loaded.topology) ? {} : { input: '-' };
 }
 
 /** Commander's own reading of variables would take MILLRACE_UNTIL_END=false for true. */

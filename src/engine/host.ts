@@ -14,7 +14,10 @@ export interface Input {
   /** Text if it is UTF-8, bytes if it is not, and null for a tombstone. */
   readonly value: string | Uint8Array | null;
   /** The event's tag and time, where they are not the topic's name and the timestamp. */
-  readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>>;
+  readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>> & {
+    /** Why a source connector has made it a dead letter. */
+    readonly fault?: string;
+  };
   /** Set if a file's header has said how its rows are read. */
   readonly parser?: Parser<unknown>;
   /** Set if the runner has decoded the value itself, or has failed to. */
@@ -37,6 +40,8 @@ export interface TaskHost {
   ): void;
   /** Sends a message to the stage after a repartition. It may throw as `write` may, and the bytes last as long. */
   forward(step: string, key: string, message: Uint8Array): void;
+  /** The same, to the queue of a sink connector. With none, such a sink's events go to `write`. */
+  readonly enqueue?: TaskHost['forward'];
   readonly globalRows: GlobalRows;
   /** Resolves once a step has what it needs, however many tries that takes. */
   meet(need: Need, signal?: AbortSignal): Promise<void>;

@@ -52,7 +52,9 @@ export function compile(
       const start = steps.find(({ name }) => name === step.loop) as Step;
       return againReceiver(step, () => receivers.get(start) as Receiver, runtime);
     }
-    if (step.kind === 'repartition') return forwardReceiver(step, runtime);
+    if (step.kind === 'repartition') return forwardReceiver(step, runtime, runtime.host.forward);
+    if (step.kind === 'sink' && step.connector && runtime.host.enqueue)
+      return forwardReceiver({ name: step.name, keyOf: () => '' }, runtime, runtime.host.enqueue);
     if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);
     if (step.kind === 'sink') return sinkReceiver(step, topology, runtime);
     const ports = new Map(step.ports.map((port) => [port, after(step, port)]));

@@ -26,6 +26,7 @@ type Draft = { -readonly [Name in keyof Event<unknown>]: Event<unknown>[Name] };
 export class SourceReader {
   /** Whether its parsers may have to load something first. */
   readonly prepares: boolean;
+  readonly #tag: string;
   readonly #parser: AnyParser<unknown>;
   readonly #decode: Decoder | undefined;
   readonly #timeOf: RecordTime | undefined;
@@ -38,6 +39,7 @@ export class SourceReader {
     private readonly input: Omit<Origin, 'offset'>,
     private readonly settings: InputSettings,
   ) {
+    this.#tag = step.connector ? (step.connector.tag ?? step.name) : input.topic;
     this.#parser = settings.format ? NAMED_PARSERS[settings.format] : step.parser;
     this.#decode = this.#parser.binary ? undefined : decoderOf(settings.encoding);
     this.#timeOf = recordTime(step.time, step.parser.time);
@@ -59,7 +61,7 @@ export class SourceReader {
     const { topic, partition, file } = this.input;
     const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
     const event: Draft = {
-      tag: carried?.tag ?? topic,
+      tag: carried?.tag ?? this.#tag,
       time: carried?.time ?? timestamp,
       nanos: carried?.nanos ?? 0,
       key,
@@ -72,6 +74,8 @@ export class SourceReader {
 
   /** Whether the input means anything to this source. A tombstone does only to a table. */
   takes({ key, value }: Input): boolean {
+    // As in a file, a blank line is nothing to most formats.
+    if (value === '' && this.step.connector) return this.#parser.file?.blankLines !== 'skip';
     return value !== null || (key !== null && this.step.table !== undefined);
   }
 
@@ -94,6 +98,7 @@ export class SourceReader {
   #parsed(input: Input): Draft {
     const event = this.envelopeOf(input) as Draft;
     const { decoded } = input;
+    if (input.carried?.fault) throw new MillraceError('BAD_INPUT', input.carried.fault);
     if (decoded) {
       if ('error' in decoded) throw decoded.error;
       event.record = copy(decoded.record);

@@ -185,6 +185,7 @@ export class Task {
   async end(): Promise<void> {
     await this.advanceTo(this.#runtime.clock.now);
     this.#busy = true;
+    this.#runtime.hasOtherWork = true;
     // In a loop, what one step flushes can open a key of an earlier one.
     for (let pass = 0; pass < MAX_PASSES && this.openKeys > 0; pass++)
       await endKeys(this.spec.topology, this.#keyed, this.#runtime);

@@ -19,7 +19,7 @@ export const ERROR = '@ERROR';
 
 const COMMON = /^(?:@id|id|@log_level|log_level|@label|slow_flush_log_threshold)$/;
 const BUFFERING =
-  /^(?:<buffer>|<secondary>|buffer_(?:type|path|chunk_limit|queue_limit|queue_full_action)|flush_\w+|num_threads|(?:max_)?retry_\w+|disable_retry_limit)$/;
+  /^(?:<buffer>|<secondary>|buffer_(?:type|path|chunk_(?:records_)?limit|queue_limit|queue_full_action)|(?:try_)?flush_\w+|time_slice_wait|queued_chunk_flush_interval|num_threads|(?:max_)?retry_\w+|disable_retry_limit)$/;
 
 /** Where a section stands in the routing. */
 interface Position {
@@ -33,6 +33,7 @@ export class Compiler {
   /** Each list of brokers that a section names, and each consumer group. */
   readonly clusters: (readonly string[])[] = [];
   readonly groups: string[] = [];
+  usesKafka = false;
   readonly #ids = new Set<string>();
   readonly #stateNames = new Map<string, number>();
 
@@ -71,7 +72,9 @@ export class Compiler {
     }
     settings.accept(COMMON);
     if (kind !== 'filter' && settings.accept(BUFFERING))
-      settings.note('Buffer settings are no longer needed: Kafka holds what has not been processed.');
+      settings.note(
+        'Buffer settings are no longer needed: what has not been delivered waits in Kafka, or in the state folder.',
+      );
     const own = errors().filter((problem) => !inStores.includes(problem));
     if (own.length === 0) return annotated(flow, settings, this.#onError(position));
     const spot = untranslated(section, own);
@@ -115,6 +118,7 @@ export class Compiler {
       stateName: (...identity) => this.#stateName(settings.text('@id') || undefined, type, [position, identity]),
       output: (store) => this.#compile(store, 'output', position, store.findings.problems.length),
       usesKafka: (brokers, group) => {
+        this.usesKafka = true;
         if (brokers?.length) this.clusters.push(brokers);
         if (group) this.groups.push(group);
       },

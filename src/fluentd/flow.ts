@@ -58,6 +58,12 @@ export function stateful(name: string, regroups: boolean, make: (name: string) =
   return { ...link('pipe', make(name)), state: { name, regroups, argsAs: (other) => [make(other)] } };
 }
 
+/** A connector's queue and positions go by its step's name, as state does. */
+export function connected(method: 'from' | 'to', connector: Code, name: string, options: object = {}): Link {
+  const argsAs = (own: string): unknown[] => [connector, { name: own, ...options }];
+  return { method, args: argsAs(name), state: { name, regroups: false, argsAs } };
+}
+
 /** The links whose condition held. */
 export function chain(...links: (Link | false | undefined | '')[]): Link[] {
   return links.filter((each): each is Link => Boolean(each));

@@ -93,7 +93,7 @@ export function planOf(file: string, { id, plugins = [], env = process.env, inpu
     statements: isWhole ? statements : undefined,
     spots,
     hasSource: real.length > 0,
-    brokers: agree && real.length > 0 ? (brokers ?? ['localhost:9092']) : undefined,
+    brokers: agree && compiler.usesKafka && real.length > 0 ? (brokers ?? ['localhost:9092']) : undefined,
   };
 }
 

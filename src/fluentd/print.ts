@@ -1,5 +1,6 @@
 import * as millrace from '../index.js';
 import { isIdentifier, joined, literal, raw, type Source, ts, withoutEmptyOptions } from './code/code.js';
+import { CONNECTORS } from './code/connectors.js';
 import { PARAMETERS } from './code/expression.js';
 import { HELPERS } from './code/helpers.js';
 import type { Link } from './flow.js';
@@ -32,6 +33,9 @@ export async function print({ id, statements, heading, spots, modules }: Printin
     ...[...heading, ...(/\(\?<=\^\|\\n|\(\?=\$\|\\n/.test(body.source) ? [ANCHORS] : [])].map(commentLine),
     uses.has('hostname') && `import { hostname } from 'node:os';`,
     `import { ${[...imports, ...(uses.has('Fields') ? ['type Fields'] : [])].join(', ')} } from 'millrace';`,
+    ...Object.entries(CONNECTORS).map(
+      ([name, { entry }]) => uses.has(name) && `import { ${name} } from 'millrace/${entry}';`,
+    ),
     ...[...modules].map(([name, path]) => uses.has(name) && `import ${name} from ${JSON.stringify(path)};`),
     ...Object.entries(HELPERS).map(([name, { source }]) => uses.has(name) && `\n${source}`),
     ...spots.map(({ comment = [], args }) => `\n${comment.map(commentLine).join('\n')}\n${literal(args[0]).source};`),
@@ -55,7 +59,11 @@ class Printer {
   readonly #uses: ReadonlyMap<Statement, readonly Ref[]>;
   /** By statement, then by port. The result itself has the port ''. */
   readonly #variables = new Map<Statement, Map<string, string>>();
-  readonly #taken = new Set([...RESERVED.split(' '), ...PARAMETERS, ...Object.keys(millrace), ...Object.keys(HELPERS)]);
+  readonly #taken = new Set([
+    ...RESERVED.split(' '),
+    ...PARAMETERS,
+    ...[millrace, CONNECTORS, HELPERS].flatMap(Object.keys),
+  ]);
 
   constructor(private readonly statements: readonly Statement[]) {
     this.#uses = usesOf(statements);

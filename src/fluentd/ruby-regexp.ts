@@ -120,3 +120,12 @@ export function rubyReplacement(text: string, pattern: Pattern): string {
     return own.join('');
   });
 }
+
+/** Reads `PATTERN REPLACEMENT`. */
+export function patternAndReplacement(text: string): { match: RegExp; to: string } {
+  const [, source, replacement] = /^(\S+) +(.*)$/s.exec(text) ?? [];
+  if (source === undefined || replacement === undefined)
+    throw new BadValue('write a pattern, a space, and its replacement.');
+  const pattern = rubyPattern(source);
+  return { match: pattern.regexp, to: rubyReplacement(replacement, pattern) };
+}

@@ -3,8 +3,14 @@ import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
 import type { Logger } from '../log.js';
 import type { Topology } from '../topology/graph.js';
-import { repartitionsOf } from '../topology/stages.js';
-import { changelogTopic, entriesReading, inputPatterns, namedInputs, repartitionTopic } from '../topology/topics.js';
+import {
+  changelogTopic,
+  connectorTopic,
+  entriesReading,
+  inputPatterns,
+  namedInputs,
+  queueTopics,
+} from '../topology/topics.js';
 import { configOf, ensureTopic, type TopicPlan } from './client/admin.js';
 import type { Cluster, TopicInfo } from './client/cluster.js';
 import { DEFAULT_MAX_BYTES } from './record-size.js';
@@ -22,6 +28,7 @@ export interface Destination {
   readonly tombstoneRetention: number;
 }
 
+const SOURCE_PARTITIONS = 4;
 const HOUR = 3_600_000;
 const CHANGELOG_BYTES = MAX_STATE_BYTES + 1024 * 1024;
 const CHANGELOG_CONFIG = {
@@ -32,7 +39,7 @@ const CHANGELOG_CONFIG = {
   'segment.ms': HOUR,
 };
 /** It is purged as it is consumed, and only whole segments free their disk. */
-const REPARTITION_CONFIG = {
+const QUEUE_CONFIG = {
   'cleanup.policy': 'delete',
   'retention.ms': -1,
   'retention.bytes': -1,
@@ -57,17 +64,19 @@ export class Catalog {
   /** Looks at the topics again. Gives whether the inputs have changed. */
   async refresh(signal: AbortSignal): Promise<boolean> {
     const { topology } = this;
-    const names = [...new Set([...namedInputs(topology), ...this.#repartitions, ...this.#destinations.keys()])];
+    const { sources: fed, repartitions, sinks } = queueTopics(topology);
+    const queues = [...fed, ...repartitions, ...sinks];
+    const names = [...new Set([...namedInputs(topology), ...queues, ...this.#destinations.keys()])];
     const topics = await this.cluster.lookUp(inputPatterns(topology).length > 0 ? 'all' : names);
     for (const { name, leaders } of topics) {
       const destination = this.#destinations.get(name);
-      if (destination && !this.#repartitions.includes(name)) destination.partitions = leaders.length;
+      if (destination && !queues.includes(name)) destination.partitions = leaders.length;
     }
-    const inputs = topics.filter(({ name }) => entriesReading(topology, name).length > 0);
-    const sources = inputs.filter(({ name }) => !this.#repartitions.includes(name));
-    for (const name of sources.length > 0 ? this.#repartitions : []) {
-      if (inputs.some((input) => input.name === name)) continue;
-      inputs.push(await this.#ensure({ name, ...sizeOf(sources), configs: REPARTITION_CONFIG }, signal));
+    const inputs = topics.filter(({ name }) => queues.includes(name) || entriesReading(topology, name).length > 0);
+    const hasSource = fed.length > 0 || inputs.some(({ name }) => !queues.includes(name));
+    for (const name of hasSource ? queues : []) {
+      if (!inputs.some((input) => input.name === name))
+        inputs.push(await this.#ensure(this.#queuePlan(name, inputs), signal));
     }
     inputs.sort((a, b) => (a.name < b.name ? -1 : 1));
     const shape = (list: readonly TopicInfo[]): string =>
@@ -102,9 +111,22 @@ export class Catalog {
     return this.#prepare({ name, ...sizeOf(this.inputs) }, signal);
   }
 
-  prepareRepartitions(signal: AbortSignal): Promise<Destination[]> {
-    const planOf = (name: string): TopicPlan => ({ name, ...sizeOf(this.inputs), configs: REPARTITION_CONFIG });
-    return Promise.all(this.#repartitions.map((name) => this.destination(name) ?? this.#prepare(planOf(name), signal)));
+  prepareQueue(name: string, signal: AbortSignal): Promise<Destination> {
+    return this.#prepare(this.#queuePlan(name, this.inputs), signal);
+  }
+
+  /** Those that tasks write to. */
+  prepareQueues(signal: AbortSignal): Promise<Destination[]> {
+    const { repartitions, sinks } = queueTopics(this.topology);
+    return Promise.all(
+      [...repartitions, ...sinks].map((name) => this.destination(name) ?? this.prepareQueue(name, signal)),
+    );
+  }
+
+  prepareConnectorState(signal: AbortSignal): Promise<Destination> {
+    const name = connectorTopic(this.topology.id);
+    const plan = { name, ...sizeOf(this.inputs), partitions: 1, configs: CHANGELOG_CONFIG };
+    return this.#prepare(plan, signal, (config) => checkChangelog(name, config));
   }
 
   prepareDeadLetters(name: string, signal: AbortSignal): Promise<Destination> {
@@ -122,8 +144,12 @@ export class Catalog {
     return preparing;
   }
 
-  get #repartitions(): string[] {
-    return repartitionsOf(this.topology).map(({ name }) => repartitionTopic(this.topology.id, name));
+  /** A sink's has one partition, and so one writer, which keeps a file whole and loads within their quota. */
+  #queuePlan(name: string, inputs: readonly TopicInfo[]): TopicPlan {
+    const { sources, sinks } = queueTopics(this.topology);
+    const size = sizeOf(inputs);
+    const partitions = sinks.includes(name) ? 1 : sources.includes(name) ? SOURCE_PARTITIONS : size.partitions;
+    return { name, ...size, partitions, configs: QUEUE_CONFIG };
   }
 
   async #ensure(plan: TopicPlan, signal: AbortSignal): Promise<TopicInfo> {

@@ -1,7 +1,7 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
 import { CacheBudget } from '../engine/cache-budget.js';
 import type { TaskHost } from '../engine/host.js';
-import { deadLetterTopic, namedOutputs } from '../topology/topics.js';
+import { deadLetterTopic, entriesReading, namedOutputs } from '../topology/topics.js';
 import { sharedController } from '../waiting.js';
 import type { Destination } from './catalog.js';
 import type { TopicInfo } from './client/cluster.js';
@@ -58,7 +58,7 @@ export class Epoch {
 
   /** Keeps the tasks that stay, and restores the new ones in the background. Call it when nothing is uncommitted. */
   assign(assigned: readonly TopicPartition[]): void {
-    const { catalog } = this.context;
+    const { catalog, topology } = this.context;
     const names = new Set(assigned.map(nameOf));
     for (const running of this.tasks.values()) {
       const input = catalog.input(running.where.topic);
@@ -75,7 +75,8 @@ export class Epoch {
     }
     for (const where of assigned) {
       const input = catalog.input(where.topic);
-      if (input && !this.tasks.has(nameOf(where))) this.#open(input, where, assigned.length);
+      if (input && !this.tasks.has(nameOf(where)) && entriesReading(topology, where.topic).length > 0)
+        this.#open(input, where, assigned.length);
     }
   }
 

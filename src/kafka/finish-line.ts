@@ -1,5 +1,4 @@
-import { repartitionsOf } from '../topology/stages.js';
-import { repartitionTopic } from '../topology/topics.js';
+import { queueTopics } from '../topology/topics.js';
 import type { TopicInfo } from './client/cluster.js';
 import { offsetAt, stableOffsets } from './client/offsets.js';
 import type { MemberContext } from './context.js';
@@ -21,7 +20,8 @@ export class FinishLine {
 
   static async draw(context: MemberContext): Promise<FinishLine> {
     const { topology, catalog } = context;
-    const later = repartitionsOf(topology).map(({ name }) => repartitionTopic(topology.id, name));
+    const { repartitions, sinks } = queueTopics(topology);
+    const later = [...repartitions, ...sinks];
     const inputs = catalog.inputs.filter(({ name }) => !later.includes(name));
     return new FinishLine(context, await endsOf(context, inputs), later);
   }
@@ -32,6 +32,12 @@ export class FinishLine {
     /** In the topology's order. */
     private readonly laterTopics: string[],
   ) {}
+
+  /** Whether only the sinks have work left. */
+  get liesInSinks(): boolean {
+    const { sinks } = queueTopics(this.context.topology);
+    return this.ends.some(({ topic }) => sinks.includes(topic));
+  }
 
   /** Other members' partitions count too, because this member takes them over if one of those dies. */
   isReached({ restoring, tasks }: Epoch): boolean {

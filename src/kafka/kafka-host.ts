@@ -2,9 +2,9 @@ import type { DeadLetter } from '../engine/dead-letter.js';
 import type { TaskHost } from '../engine/host.js';
 import { waitUntilMet } from '../engine/preparation.js';
 import { codeOf } from '../errors.js';
-import { STDOUT } from '../topology/graph.js';
+import { connectedSinks, STDOUT } from '../topology/graph.js';
 import { repartitionsOf } from '../topology/stages.js';
-import { repartitionTopic } from '../topology/topics.js';
+import { repartitionTopic, sinkTopic } from '../topology/topics.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import type { Outbox } from './outbox.js';
@@ -22,6 +22,7 @@ export function kafkaHost(
   /** Names that the broker will not take, such as "a_b" beside "a.b". They come from the data, so they stop nothing. */
   const refused = new Map<string, unknown>();
   const repartitions = new Map(repartitionsOf(topology).map(({ name }) => [name, repartitionTopic(topology.id, name)]));
+  const sinks = new Map(connectedSinks(topology).map(({ name }) => [name, sinkTopic(topology.id, name)]));
   const reportedAt = new Map<string, number>();
 
   async function prepareOutput(topic: string): Promise<void> {
@@ -55,6 +56,8 @@ export function kafkaHost(
     },
     forward: (step, key, message) =>
       outbox.addMessage(catalog.destination(repartitions.get(step) as string) as Destination, key, message),
+    enqueue: (step, key, message) =>
+      outbox.addMessage(catalog.destination(sinks.get(step) as string) as Destination, key, message),
     globalRows,
     deadLetter(letter): void {
       outbox.addDeadLetter(deadLetters, letter);

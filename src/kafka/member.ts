@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { counted } from '../event/describe.js';
 import { CommitSize } from './committer.js';
+import { Deliveries } from './connectors/deliveries.js';
 import type { MemberContext } from './context.js';
 import { Epoch } from './epoch.js';
 import type { FinishLine } from './finish-line.js';
@@ -49,22 +50,30 @@ export class Member {
   async #runEpoch(): Promise<boolean> {
     const { group } = this.context;
     const epoch = await Epoch.start(this.context, this.#commitSize);
+    const deliveries = new Deliveries(this.context, this.finishLine);
+    const takeUp = (): void => {
+      epoch.assign(this.assigned);
+      deliveries.start(this.assigned);
+    };
     try {
-      if (!group.mustJoin) epoch.assign(this.assigned);
+      if (!group.mustJoin) takeUp();
       for (;;) {
         if (group.mustJoin) {
+          await deliveries.stop();
           await epoch.flush();
           const unbroken = await this.#join([...epoch.tasks.values()].map(({ where }) => where));
           // In a generation that this member missed, another may have run its tasks.
           if (!unbroken && epoch.tasks.size > 0) return false;
-          epoch.assign(this.assigned);
+          takeUp();
         }
+        if (deliveries.failure) throw deliveries.failure;
         if (this.finishLine?.isReached(epoch)) break;
         await epoch.turn();
       }
       await epoch.flush();
       return true;
     } finally {
+      await deliveries.stop();
       await epoch.close();
     }
   }

@@ -62,7 +62,7 @@ export async function openTask(
   task.offset = start ?? (await offsetAt(cluster, where, skipsOld ? 'end' : 'start', signal));
   if (task.restored && task.inputId !== input.id) task.merge?.forgetPositions();
   task.inputId = input.id;
-  if (task.exits.length > 0) await unlessAborted(catalog.prepareRepartitions(context.signal), signal);
+  await unlessAborted(catalog.prepareQueues(context.signal), signal);
   const width = task.restored?.merge?.partitions ?? input.leaders.length;
   if (width !== input.leaders.length) {
     throw new MillraceError(

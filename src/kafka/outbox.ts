@@ -3,11 +3,12 @@ import type { Row } from '../engine/store.js';
 import { MillraceError } from '../errors.js';
 import { type Envelope, type Key, NO_HEADERS } from '../event/event.js';
 import { formatTime } from '../event/time.js';
+import type { SourceRecord } from '../topology/connector.js';
 import type { Destination } from './catalog.js';
 import type { Write } from './client/producer.js';
 import { partitionOfKey } from './partition.js';
 import { checkRecordSize } from './record-size.js';
-import { TAG_HEADER, TIME_HEADER } from './wire/batch-layout.js';
+import { FAULT_HEADER, TAG_HEADER, TIME_HEADER } from './wire/batch-layout.js';
 import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, NO_HEADER_BYTES } from './wire/batch-writer.js';
 
 /** Before compression. Larger batches save the broker little, and take more memory for each partition. */
@@ -23,6 +24,7 @@ export class Outbox {
   now = Date.now();
   /** By topic, then by partition. */
   readonly #writers = new Map<string, (BatchWriter | undefined)[]>();
+  #source: { readonly key?: string; readonly partition: number } = { partition: 0 };
   readonly #printed: Uint8Array[] = [];
   /** The key of the record being written. It is hashed and copied from here. */
   #key = Buffer.alloc(256);
@@ -54,6 +56,24 @@ export class Outbox {
     checkRecordSize(to.name, to.maxBytes, BATCH_OVERHEAD + NO_HEADER_BYTES.length + message.length);
     const keyLength = this.#putKey(key);
     this.#append(to, partitionOfKey(this.#key, keyLength, to.partitions), this.now, -1, message, NO_HEADER_BYTES);
+  }
+
+  /** Adds what a source connector has brought in. */
+  addSourced(to: Destination, { key, value, timestamp = this.now, fault }: SourceRecord): void {
+    const keyLength = this.#putKey(key);
+    // Most records in a row come from one file or sender.
+    if (key !== this.#source.key)
+      this.#source = { key, partition: partitionOfKey(this.#key, keyLength, to.partitions) };
+    const time = acceptedTimestamp(to, Math.min(Math.floor(timestamp), this.now), this.now);
+    const headers = fault ? encodeHeaders([[FAULT_HEADER, fault]]) : NO_HEADER_BYTES;
+    this.#append(
+      to,
+      this.#source.partition,
+      time,
+      keyLength,
+      typeof value === 'string' ? Buffer.from(value) : value,
+      headers,
+    );
   }
 
   addToAll(to: Destination, message: Uint8Array): void {

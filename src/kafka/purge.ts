@@ -1,6 +1,5 @@
 import { messageOf } from '../errors.js';
-import { repartitionsOf } from '../topology/stages.js';
-import { repartitionTopic } from '../topology/topics.js';
+import { queueTopics } from '../topology/topics.js';
 import { stableOffsets } from './client/offsets.js';
 import type { MemberContext } from './context.js';
 import { byTopic, nameOf, type TopicPartition } from './partition.js';
@@ -9,10 +8,10 @@ import { checkCode } from './wire/errors.js';
 
 const TIMEOUT = 5000;
 
-/** Deletes what these tasks have consumed of their repartition topics, which have no retention. It never fails. */
+/** Deletes what these tasks have consumed of the internal queues, which have no retention. It never fails. */
 export async function purge(context: MemberContext, tasks: readonly TopicPartition[]): Promise<void> {
   const { topology, cluster, warn, signal } = context;
-  const topics = repartitionsOf(topology).map(({ name }) => repartitionTopic(topology.id, name));
+  const topics = Object.values(queueTopics(topology)).flat();
   const partitions = tasks.filter(({ topic }) => topics.includes(topic));
   if (partitions.length === 0) return;
   try {
@@ -26,6 +25,6 @@ export async function purge(context: MemberContext, tasks: readonly TopicPartiti
     }
   } catch (error) {
     if (!signal.aborted)
-      warn('repartition', `consumed records could not be purged, and will be tried again. ${messageOf(error)}`);
+      warn('purge', `consumed records could not be purged, and will be tried again. ${messageOf(error)}`);
   }
 }

@@ -2,13 +2,11 @@ import type { Input } from '../engine/host.js';
 import type { Row } from '../engine/store.js';
 import { MillraceError } from '../errors.js';
 import type { Checkpoint } from '../store/state-folder.js';
-import { Bell } from '../waiting.js';
 import type { Destination } from './catalog.js';
 import { offsetAt } from './client/offsets.js';
 import type { MemberContext } from './context.js';
 import { nameOf, type TopicPartition } from './partition.js';
-
-const ROWS_PER_WRITE = 2000;
+import { readRange } from './read-range.js';
 
 export interface Restored {
   readonly rows: number;
@@ -33,11 +31,17 @@ export async function restore(
   const start = await offsetAt(cluster, where, 'start', signal);
   const end = await offsetAt(cluster, where, 'end', signal);
 
+  const onGap = (): void => {
+    throw badChangelog(where, 'has had records deleted while it was being read');
+  };
+  const rowsFrom = (offset: number): AsyncGenerator<Input[]> =>
+    readRange(context.fetcher, { ...where, topicId: changelog.id, offset, onGap }, end, signal);
+
   async function isUsable({ changelogId, offset, at }: Checkpoint): Promise<boolean> {
     if (changelogId !== changelog.id || offset < start || offset > end) return false;
     if (startedAt - at < changelog.tombstoneRetention) return true;
     // Compaction may have removed deletions that the rows lack, unless nothing has been written since.
-    for await (const records of readRange(context, changelog, where, offset, end, signal)) return records.length === 0;
+    for await (const records of rowsFrom(offset)) return records.length === 0;
     return true;
   }
 
@@ -48,42 +52,13 @@ export async function restore(
   const write = (rows: Row[], offset: number, at: number): Promise<void> =>
     state.write([{ task, rows, checkpoint: { changelogId: changelog.id, offset, at } }]);
   let count = 0;
-  for await (const records of readRange(context, changelog, where, usable?.offset ?? start, end, signal)) {
+  for await (const records of rowsFrom(usable?.offset ?? start)) {
     const rows = records.map((record) => rowOf(record, where));
     await write(rows, (records.at(-1) as Input).offset + 1, usable?.at ?? startedAt);
     count += rows.length;
   }
   await write([], end, startedAt);
   return { rows: count, rebuilt: !usable };
-}
-
-/** The committed records in a range of offsets, some at a time. It waits for open transactions in the range to end. */
-async function* readRange(
-  { fetcher }: MemberContext,
-  changelog: Destination,
-  where: TopicPartition,
-  from: number,
-  end: number,
-  signal: AbortSignal,
-): AsyncGenerator<Input[]> {
-  if (from >= end) return;
-  const bell = new Bell();
-  const onGap = (): void => {
-    throw badChangelog(where, 'has had records deleted while it was being read');
-  };
-  const feed = fetcher.open({ ...where, topicId: changelog.id, offset: from, onChange: bell.ring, onGap });
-  try {
-    while (!feed.drained || feed.position < end) {
-      signal.throwIfAborted();
-      const read = feed.read(ROWS_PER_WRITE);
-      const records = read.filter(({ offset }) => offset < end);
-      if (records.length > 0) yield records;
-      if (records.length < read.length) return;
-      if (feed.drained && feed.position < end) await bell.wait(100);
-    }
-  } finally {
-    fetcher.close(feed);
-  }
 }
 
 function rowOf({ key, value, offset }: Input, where: TopicPartition): Row {

@@ -11,6 +11,7 @@ import { Catalog } from './catalog.js';
 import { Cluster } from './client/cluster.js';
 import { Fetcher } from './client/fetcher.js';
 import { TRANSACTION_TIMEOUT } from './client/producer.js';
+import { runSources } from './connectors/sources.js';
 import type { MemberContext, MemberSettings } from './context.js';
 import { FinishLine } from './finish-line.js';
 import { followGlobalTables } from './global-tables.js';
@@ -53,6 +54,7 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
   };
 
   let failure: unknown;
+  let sources: Promise<void> | undefined;
   const timers: NodeJS.Timeout[] = [];
   function stop(): void {
     stopping.abort();
@@ -60,19 +62,24 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
     const late = new KafkaError('NO_ANSWER', 'lost', 'The last commit did not get through');
     timers.push(setTimeout(() => deadline.abort(late), TRANSACTION_TIMEOUT));
   }
+  function fail(error: unknown): void {
+    failure ??= error;
+    stop();
+  }
   settings.signal.addEventListener('abort', stop);
   if (settings.signal.aborted) stop();
 
   try {
     await findInputs(context);
     timers.push(setInterval(() => watchInputs(context), WATCH_EVERY));
-    await followGlobalTables(context, (error) => {
-      failure ??= error;
-      stop();
-    });
+    await followGlobalTables(context, fail);
+    sources = runSources(context, fail);
+    // The end lies behind all that the connectors find.
+    if (settings.untilEnd) await sources;
     const member = new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined);
     timers.push(setInterval(() => purge(context, member.assigned), PURGE_EVERY));
     await member.run();
+    if (failure) throw failure;
     await purge(context, member.assigned);
     // A member that is merely stopped does not leave, so that its restart causes no rebalance.
     await context.group.leave();
@@ -81,8 +88,9 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
     if (!stopping.signal.aborted || (error !== stopping.signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
   } finally {
     settings.signal.removeEventListener('abort', stop);
+    stop();
+    await sources;
     for (const timer of timers) clearTimeout(timer);
-    stopping.abort();
     deadline.abort();
     context.group.stopHeartbeats();
     context.fetcher.stop();

@@ -19,7 +19,10 @@ export function deadLettersToLog(log: Logger): DeadLetterOutput {
     add(letter: DeadLetter): void {
       const { origin, step, error } = letter;
       const deadLetter: unknown = JSON.parse(encodeDeadLetter(letter, MAX_LOGGED_BYTES));
-      log.warn({ deadLetter }, `Dead letter from ${origin.file}:${origin.offset} at step "${step}": ${error.message}`);
+      log.warn(
+        { deadLetter },
+        `Dead letter from ${origin.file === undefined ? letter.key : `${origin.file}:${origin.offset}`} at step "${step}": ${error.message}`,
+      );
     },
     async flush(): Promise<void> {},
     async close(): Promise<void> {},

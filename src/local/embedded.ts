@@ -9,18 +9,18 @@ import { SourceReader } from '../engine/source.js';
 import type { Task } from '../engine/task.js';
 import { warnOnce } from '../engine/warnings.js';
 import { MillraceError } from '../errors.js';
-import { formatEventLine } from '../formats/event-lines.js';
 import type { InputFormat } from '../formats/input-formats.js';
 import type { Logger } from '../log.js';
-import { sourcesOf, type Topology } from '../topology/graph.js';
-import { repartitionsOf, stageOf } from '../topology/stages.js';
+import { connectedSinks, type Topology } from '../topology/graph.js';
 import { type DeadLetterOutput, deadLettersToFile, deadLettersToLog } from './dead-letter-output.js';
 import { type FileFormat, FileReader, refuseBinary } from './file-reader.js';
 import { findInputs, type InputFile, type InputOption } from './inputs.js';
 import { LineWriter } from './line-writer.js';
 import { LocalStages, type Upstream } from './local-stages.js';
-import { OutputOrder } from './output-order.js';
+import { Printer } from './printer.js';
 import { Progress } from './progress.js';
+import { ScratchSinks } from './scratch-sinks.js';
+import { ScratchStores } from './scratch-stores.js';
 
 export interface EmbeddedSettings {
   readonly input: readonly InputOption[];
@@ -47,12 +47,11 @@ export class EmbeddedRun {
   #progress: Progress | undefined;
   readonly #stages: LocalStages;
   readonly #globalRows = new GlobalRows();
-  /** Needed only if several stages write. */
-  readonly #order: OutputOrder | undefined;
+  readonly #stores: ScratchStores;
+  readonly #printer: Printer;
+  #sinks: ScratchSinks | undefined;
   #reader: FileReader | undefined;
   #bytesDone = 0;
-  /** Those that have been printed. */
-  readonly #headers = new Set<string>();
 
   constructor(
     private readonly topology: Topology,
@@ -61,10 +60,9 @@ export class EmbeddedRun {
     this.#output = new LineWriter(settings.output, 'the output');
     this.#deadLetters = deadLettersToLog(settings.log);
     this.#warn = warnOnce(settings.log);
-    const stages = [sourcesOf(topology), ...repartitionsOf(topology).map((step) => [step])];
-    const writers = stages.filter((entries) => stageOf(topology, entries).some(({ kind }) => kind === 'sink'));
-    this.#order = writers.length > 1 ? new OutputOrder() : undefined;
-    this.#stages = new LocalStages(topology, this.#host(), settings.scratchDir, settings.cacheBytes, this.counts);
+    this.#printer = new Printer(topology, settings.outputFormat, this.#output, () => this.#stages.nextTurn());
+    this.#stores = new ScratchStores(settings.scratchDir, settings.cacheBytes, this.counts);
+    this.#stages = new LocalStages(topology, this.#host(), this.#stores.open, settings.scratchDir, settings.cacheBytes);
   }
 
   /** Whether the output's reader went away, which ends the run. */
@@ -73,7 +71,7 @@ export class EmbeddedRun {
   }
 
   async run(): Promise<void> {
-    const { input, deadLetters, terminal, signal } = this.settings;
+    const { input, deadLetters, terminal, signal, scratchDir, log } = this.settings;
     const files = await findInputs(this.topology, input);
     for (const file of files) refuseBinary(file, this.settings.inputFormat);
     if (deadLetters !== undefined) this.#deadLetters = await deadLettersToFile(deadLetters, files);
@@ -85,6 +83,12 @@ export class EmbeddedRun {
       .map((file) => ({ ...file, sources: file.sources.filter(({ table }) => !table?.global) }))
       .filter(({ sources }) => sources.length > 0);
     try {
+      if (connectedSinks(this.topology).length > 0)
+        this.#sinks = await ScratchSinks.open(this.topology, files, scratchDir, this.#deadLetters, {
+          log,
+          signal,
+          counts: this.counts,
+        });
       for (const file of tables) await this.#loadTable(file);
       await this.#stages.start(streams.map((file, partition) => this.#upstreamOf(file, partition)));
       let failure: MillraceError | undefined;
@@ -93,12 +97,15 @@ export class EmbeddedRun {
         else failure = await this.#runFile(file, partition);
       }
       if (!this.outputClosed) await this.#stages.end();
-      this.#order?.flush();
+      this.#printer.release();
       await this.#checkpoint();
+      await this.#sinks?.drain();
       if (failure) throw failure;
     } finally {
       this.#progress?.hide();
-      await this.#stages.close();
+      this.#stages.close();
+      await this.#stores.close();
+      await this.#sinks?.close();
       await this.#deadLetters.close();
     }
   }
@@ -158,7 +165,7 @@ export class EmbeddedRun {
     }
     await task.end();
     await this.#follow(name, task, true);
-    await this.#stages.discard(task);
+    await this.#stores.discard(task);
     this.#bytesDone += reader.bytesRead;
     this.#reader = undefined;
     return reader.failure;
@@ -167,13 +174,14 @@ export class EmbeddedRun {
   /** Takes the later stages as far as a file's task has got, and prints what all of them have written. */
   async #follow(name: string, task: Task, ended: boolean): Promise<void> {
     await this.#stages.follow(name, task, ended);
-    this.#order?.flush();
+    this.#printer.release();
     await this.#checkpoint();
   }
 
   async #checkpoint(): Promise<void> {
-    if (this.#order?.full) this.#order.flush();
-    await this.#stages.checkpoint();
+    if (this.#printer.isFull) this.#printer.release();
+    await this.#stores.checkpoint();
+    await this.#sinks?.flush();
     await this.#deadLetters.flush();
     await this.#output.flush();
     this.#progress?.show(this.#bytesDone + (this.#reader?.bytesRead ?? 0), this.counts.read);
@@ -189,23 +197,11 @@ export class EmbeddedRun {
   }
 
   #host(): TaskHost {
-    const asEvents = this.settings.outputFormat === 'events';
-    const print = (line: string | Uint8Array, isText: boolean): void =>
-      isText ? this.#output.add(line) : this.#output.addBytes(line as Uint8Array);
     return {
-      shows: asEvents ? 'json' : 'values',
+      shows: this.#printer.shows,
       prepare: () => undefined,
-      write: (_topic, event, written, formatter, isText) => {
-        const value = written ?? Buffer.from('null');
-        if (formatter?.header !== undefined && !this.#headers.has(formatter.header)) {
-          this.#headers.add(formatter.header);
-          this.#output.add(formatter.header);
-        }
-        const line = isText && asEvents ? formatEventLine(event, value) : value;
-        if (!this.#order) return print(line, isText);
-        const kept = Buffer.from(line);
-        this.#order.add(this.#stages.nextTurn(), () => print(kept, isText));
-      },
+      write: this.#printer.write,
+      enqueue: (step, _key, message) => this.#sinks?.add(step, message),
       meet: (need) => this.#meet(need),
       deadLetter: (letter) => {
         if (this.settings.deadLetters === undefined) this.#progress?.hide();

@@ -5,9 +5,9 @@ import { counted } from '../event/describe.js';
 import { NO_HEADERS } from '../event/event.js';
 import { decoderOf, requireText, wrongEncoding } from '../formats/encoding.js';
 import { parseEventLine } from '../formats/event-lines.js';
+import { textOf } from '../formats/file-text.js';
 import type { FileLayout } from '../formats/format.js';
 import { type InputFormat, NAMED_PARSERS } from '../formats/input-formats.js';
-import { textOf } from './bytes.js';
 import type { InputFile } from './inputs.js';
 import { LineSplitter, LongLine } from './lines.js';
 import { type Row, RowFinder } from './rows.js';
@@ -16,7 +16,8 @@ export type FileFormat = InputFormat | 'events';
 
 /** A file is read by lines, which a binary format does not have. */
 export function refuseBinary({ sources }: InputFile, format: FileFormat | undefined): void {
-  const binary = format === undefined ? sources.find(({ parser }) => parser.binary) : undefined;
+  const binary =
+    format === undefined ? sources.find(({ parser, connector }) => parser.binary && !connector) : undefined;
   if (!binary) return;
   throw new UsageError(
     'BAD_INPUT',

@@ -7,7 +7,7 @@ const NEWLINE = Buffer.from('\n');
 export class LineWriter {
   /** Whether the reader has gone, as `head` does. */
   closed = false;
-  #pending: Uint8Array[] = [];
+  readonly #pending: Uint8Array[] = [];
 
   constructor(
     private readonly stream: Writable,
@@ -26,9 +26,15 @@ export class LineWriter {
     this.#pending.push(Buffer.from(bytes));
   }
 
-  async flush(): Promise<void> {
-    const bytes = Buffer.concat(this.#pending);
-    this.#pending = [];
+  take(): Buffer<ArrayBuffer> {
+    return Buffer.concat(this.#pending.splice(0));
+  }
+
+  flush(): Promise<void> {
+    return this.send(this.take());
+  }
+
+  async send(bytes: Uint8Array): Promise<void> {
     if (bytes.length === 0 || this.closed) return;
     const error = await new Promise((resolve) => this.stream.write(bytes, resolve));
     if (codeOf(error) === 'EPIPE') this.closed = true;

@@ -1,8 +1,8 @@
 import { textOrBytes } from '../event/text.js';
 import type { Decoder } from '../formats/encoding.js';
+import { LineCutter } from '../formats/line-cutter.js';
 
 export const MAX_LINE_BYTES = 16 * 1024 * 1024;
-const KEPT_OF_LONG_LINE = 64 * 1024;
 
 /** A line past the limit. Only its start is kept. */
 export class LongLine {
@@ -17,47 +17,26 @@ export type Line = string | Uint8Array | LongLine;
 
 /** Cuts chunks of bytes into lines that end in LF or CRLF. */
 export class LineSplitter {
-  #pieces: Buffer[] = [];
-  #bytes = 0;
+  readonly #lines: Line[] = [];
+  readonly #cutter = new LineCutter(MAX_LINE_BYTES, (buffer, start, end, length) => {
+    this.#lines.push(length > end - start ? new LongLine(buffer.toString(), length) : this.#lineOf(buffer, start, end));
+  });
 
   /** With no decoder, the bytes are UTF-8. */
   constructor(private readonly decode?: Decoder) {}
 
   push(chunk: Buffer): Line[] {
-    const lines: Line[] = [];
-    let start = 0;
-    for (let end = chunk.indexOf(0x0a); end >= 0; end = chunk.indexOf(0x0a, start)) {
-      if (this.#bytes === 0 && end - start <= MAX_LINE_BYTES) lines.push(this.#lineOf(chunk, start, end));
-      else {
-        this.#hold(chunk.subarray(start, end));
-        lines.push(this.#release());
-      }
-      start = end + 1;
-    }
-    this.#hold(chunk.subarray(start));
-    return lines;
+    this.#cutter.push(chunk);
+    return this.#lines.splice(0);
   }
 
   /** The last line, if no line break followed it. */
   end(): Line[] {
-    return this.#bytes > 0 ? [this.#release()] : [];
+    this.#cutter.end();
+    return this.#lines.splice(0);
   }
 
-  #hold(piece: Buffer): void {
-    if (piece.length > 0 && this.#bytes <= MAX_LINE_BYTES) this.#pieces.push(piece);
-    this.#bytes += piece.length;
-  }
-
-  #release(): Line {
-    const [pieces, bytes] = [this.#pieces, this.#bytes];
-    this.#pieces = [];
-    this.#bytes = 0;
-    if (bytes > MAX_LINE_BYTES) return new LongLine(Buffer.concat(pieces, KEPT_OF_LONG_LINE).toString(), bytes);
-    return this.#lineOf(Buffer.concat(pieces), 0, bytes);
-  }
-
-  #lineOf(buffer: Buffer, start: number, lineBreak: number): Line {
-    const end = lineBreak > start && buffer[lineBreak - 1] === 0x0d ? lineBreak - 1 : lineBreak;
+  #lineOf(buffer: Buffer, start: number, end: number): Line {
     const line = this.decode ? this.decode(buffer.subarray(start, end)) : textOrBytes(buffer, start, end);
     // Files that were joined have a byte-order mark at the start of each part.
     return typeof line === 'string' && line.charCodeAt(0) === 0xfeff ? line.slice(1) : line;

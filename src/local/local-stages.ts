@@ -1,16 +1,16 @@
-import { CacheBudget } from '../engine/cache-budget.js';
-import { addCounts, type Counts } from '../engine/counts.js';
 import type { TaskHost } from '../engine/host.js';
 import type { Merge } from '../engine/merge/merge.js';
-import { Task, type TaskSpec } from '../engine/task.js';
+import type { Task, TaskSpec } from '../engine/task.js';
 import { FileSpill } from '../store/file-spill.js';
-import { ScratchStore } from '../store/scratch-store.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { exitsOf, repartitionsOf } from '../topology/stages.js';
 import { repartitionTopic } from '../topology/topics.js';
-import type { Turn } from './output-order.js';
+import type { Turn } from './printer.js';
 
 const BATCH = 2048;
+
+/** Opens a task on a store of the caller's choice. */
+export type OpenTask = (spec: Omit<TaskSpec, 'store'>) => Promise<Task>;
 
 /** A file that will be read, as the stages after it know it. */
 export interface Upstream {
@@ -20,12 +20,10 @@ export interface Upstream {
   readonly earliest: number;
 }
 
-/** The tasks of a run on files, with their stores: one for the file that is being read, and one after each repartition. */
+/** The tasks of a run with no broker: one for each input that is being read, and one after each repartition. */
 export class LocalStages {
-  readonly #stores = new Map<Task, ScratchStore>();
   /** By repartition, in the topology's order. */
   readonly #later = new Map<string, { readonly name: string; readonly task: Task }>();
-  readonly #budget: CacheBudget;
   readonly #spill: FileSpill;
   /** Counts messages and the first stage's output alike, so a message's offset says when it was sent. */
   #serial = 0;
@@ -35,11 +33,10 @@ export class LocalStages {
   constructor(
     private readonly topology: Topology,
     private readonly host: TaskHost,
-    private readonly scratchDir: string,
+    private readonly openTask: OpenTask,
+    scratchDir: string,
     cacheBytes: number,
-    private readonly counts: Counts,
   ) {
-    this.#budget = new CacheBudget(cacheBytes, () => this.#stores.keys());
     this.#spill = new FileSpill(scratchDir, cacheBytes / 2);
   }
 
@@ -58,11 +55,13 @@ export class LocalStages {
     }
   }
 
-  async open(spec: Pick<TaskSpec, 'entries' | 'input' | 'format'>): Promise<Task> {
+  async open(spec: Pick<TaskSpec, 'entries' | 'input' | 'format' | 'encoding'>): Promise<Task> {
     const { topology, host } = this;
-    const store = new ScratchStore(this.scratchDir);
-    const task = await Task.open({ ...spec, topology, partitions: 1, store, spill: this.#spill, host });
-    this.#stores.set(task, store);
+    return this.working(await this.openTask({ ...spec, topology, partitions: 1, spill: this.#spill, host }));
+  }
+
+  /** Says which task is at work from now on. */
+  working(task: Task): Task {
     this.#current = task;
     return task;
   }
@@ -85,6 +84,15 @@ export class LocalStages {
     this.#current = task;
   }
 
+  /** For inputs that are read as they come: lets the later stages take all that these tasks have sent. */
+  async followAll(tasks: ReadonlyMap<string, Task>): Promise<void> {
+    for (const [name, task] of tasks) this.#report(name, task, true);
+    for (const { name, task } of this.#later.values()) {
+      await this.#drain(name, task, false);
+      this.#report(name, task, true);
+    }
+  }
+
   /** For a file that will not be read after all. */
   skip(name: string): void {
     for (const step of this.#later.keys()) this.#mergeOf(step).report(name, { clock: 0, promise: Infinity });
@@ -95,25 +103,7 @@ export class LocalStages {
     for (const { name, task } of this.#later.values()) await this.#drain(name, task, true);
   }
 
-  /** Takes the tasks' counts, and moves state to disk if it has outgrown the cache. */
-  async checkpoint(): Promise<void> {
-    for (const task of this.#stores.keys()) addCounts(this.counts, task.takeCounts());
-    if (!this.#budget.exceeded) return;
-    for (const [task, store] of this.#stores) {
-      const { rows, landed } = task.takeChanges();
-      await store.write(rows);
-      landed();
-    }
-    this.#budget.enforce();
-  }
-
-  async discard(task: Task): Promise<void> {
-    await this.#stores.get(task)?.discard();
-    this.#stores.delete(task);
-  }
-
-  async close(): Promise<void> {
-    for (const task of this.#stores.keys()) await this.discard(task);
+  close(): void {
     this.#spill.close();
   }
 

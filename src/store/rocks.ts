@@ -23,6 +23,7 @@ interface Database {
     limit: number;
     capacity: number;
   }): AsyncIterable<Record<'key' | 'value', Buffer>>;
+  flush(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -103,6 +104,11 @@ export class Rocks {
     return this.#writes;
   }
 
+  /** Makes what has been written outlast a loss of power. The binding has no fsync but this. */
+  async sync(): Promise<void> {
+    await this.#db.flush().catch((error: unknown) => Promise.reject(failure(this.folder, error)));
+  }
+
   async close(): Promise<void> {
     await this.#writes.catch(() => {});
     await this.#db.close();
@@ -134,7 +140,7 @@ function failure(folder: string, error: unknown): MillraceError {
   }
   const damaged = /corrupt|checksum|magic number|CURRENT|MANIFEST|\.sst\b.*No such file/i.test(cause);
   const remedy = damaged
-    ? 'Delete the folder, and it is rebuilt from Kafka.'
+    ? 'Delete the folder. On Kafka, it is then rebuilt.'
     : 'Check that the disk has room and that the folder can be written.';
   return new MillraceError(
     damaged ? 'STATE_DAMAGED' : 'STATE_FAILED',

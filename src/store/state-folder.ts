@@ -93,7 +93,7 @@ export class StateFolder {
   }
 }
 
-async function identityOf(rocks: Rocks, folder: string): Promise<string> {
+export async function identityOf(rocks: Rocks, folder: string): Promise<string> {
   const [stored] = await rocks.get([IDENTITY]);
   const identity = stored === undefined ? { version: VERSION, instanceId: randomUUID() } : JSON.parse(stored);
   if (identity.version !== VERSION) {

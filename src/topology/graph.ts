@@ -2,6 +2,7 @@ import type { Event } from '../event/event.js';
 import type { Field } from '../event/field.js';
 import type { AnyParser, Formatter, Preparation } from '../formats/format.js';
 import type { TimeOption } from '../formats/record-time.js';
+import type { SinkConnector, SourceConnector } from './connector.js';
 import type { KeyedLogic } from './keyed-logic.js';
 
 /** A topology as plain data. Every step comes after the steps that feed it. */
@@ -42,6 +43,8 @@ interface Wired {
 export interface SourceStep extends Wired {
   readonly kind: 'source';
   readonly topics: readonly (string | RegExp)[];
+  /** If set, it has no `topics` but the connector's own. */
+  readonly connector?: SourceConnector<unknown>;
   readonly parser: AnyParser<unknown>;
   readonly key: { readonly format: AnyParser<unknown>; readonly into?: string } | undefined;
   readonly time: TimeOption | undefined;
@@ -99,6 +102,8 @@ export interface AgainStep extends Wired {
 export interface SinkStep extends Wired {
   readonly kind: 'sink';
   readonly topic: string | ((record: unknown, event: Event<unknown>) => string);
+  /** If set, `topic` is only the step's name, under which tests and replays show its events. */
+  readonly connector?: SinkConnector<unknown>;
   /** Undefined means JSON. */
   readonly formatter: Formatter<never> | undefined;
   readonly key: { readonly format: Formatter<never>; readonly from?: Field<never> } | undefined;
@@ -111,6 +116,21 @@ export function isTopology(value: unknown): value is Topology {
 
 export function sourcesOf(topology: Topology): SourceStep[] {
   return topology.steps.filter((step) => step.kind === 'source');
+}
+
+export function connectedSources(
+  topology: Topology,
+): (SourceStep & { readonly connector: SourceConnector<unknown> })[] {
+  return topology.steps.filter((step) => step.kind === 'source' && step.connector) as never;
+}
+
+/** Whether it needs neither a broker nor files, since all of its input comes from connectors. */
+export function runsByItself(topology: Topology): boolean {
+  return sourcesOf(topology).every(({ connector }) => connector);
+}
+
+export function connectedSinks(topology: Topology): (SinkStep & { readonly connector: SinkConnector<unknown> })[] {
+  return topology.steps.filter((step) => step.kind === 'sink' && step.connector) as never;
 }
 
 /** For each step, the longest chain of keyed steps that ends with it. */

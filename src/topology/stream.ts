@@ -17,6 +17,7 @@ import {
   stepLabel,
 } from '../options.js';
 import type { GraphBuilder } from './builder.js';
+import { aSinkConnector, type SinkConnector } from './connector.js';
 import { type SinkOptions, sinkSettings } from './ends.js';
 import { MAIN_PORT, type Outlet, STDOUT, type StepOptions, type TransformStep } from './graph.js';
 import * as steps from './stream-steps.js';
@@ -141,8 +142,24 @@ export class Stream<R = Fields> {
     return operator(this);
   }
 
-  /** Writes each record to a topic, or to the topic that a function names. */
-  to(topic: string | Reader<R, string>, options: SinkOptions<R> = {}): void {
+  /** Writes each record to a topic, to the topic that a function names, or to a connector. */
+  to(topic: string | Reader<R, string> | SinkConnector<R>, options: SinkOptions<R> = {}): void {
+    if (aSinkConnector.accepts(topic)) {
+      const connector = topic as SinkConnector<unknown>;
+      const own = { ...options, name: options.name ?? connector.name };
+      checkOptions<StepOptions>(stepLabel('to', own), own, { name: aStepName });
+      const { name } = own;
+      this.graph.add({
+        kind: 'sink',
+        name,
+        inputs: this.outlets,
+        topic: name,
+        connector,
+        formatter: undefined,
+        key: undefined,
+      });
+      return;
+    }
     const settings = sinkSettings(stepLabel('to', options), options as SinkOptions<never>);
     const name = this.#name('to', topic, either(rule(TOPIC_RULE, isTopicName), aFunction), { name: options.name });
     this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: topic as string, ...settings });

@@ -1,6 +1,14 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../errors.js';
-import { type Entry, type SourceStep, STDOUT, sourcesOf, type Topology } from './graph.js';
+import {
+  connectedSinks,
+  connectedSources,
+  type Entry,
+  type SourceStep,
+  STDOUT,
+  sourcesOf,
+  type Topology,
+} from './graph.js';
 import { repartitionsOf } from './stages.js';
 
 const MAX_TOPIC_LENGTH = 249;
@@ -23,6 +31,29 @@ export function repartitionTopic(id: string, step: string): string {
   return fitted(`${id}.repartition.${step}`);
 }
 
+export function sourceTopic(id: string, step: string): string {
+  return fitted(`${id}.source.${step}`);
+}
+
+export function sinkTopic(id: string, step: string): string {
+  return fitted(`${id}.sink.${step}`);
+}
+
+/** Holds the positions of sources, and how far each sink has got. */
+export function connectorTopic(id: string): string {
+  return `${id}.connectors`;
+}
+
+/** The internal topics that hold events until they are consumed, each kind in the topology's order. */
+export function queueTopics(topology: Topology): Record<'sources' | 'repartitions' | 'sinks', string[]> {
+  const { id } = topology;
+  return {
+    sources: connectedSources(topology).map(({ name }) => sourceTopic(id, name)),
+    repartitions: repartitionsOf(topology).map(({ name }) => repartitionTopic(id, name)),
+    sinks: connectedSinks(topology).map(({ name }) => sinkTopic(id, name)),
+  };
+}
+
 /** A name that Kafka would refuse is mended, and ends in a hash that keeps it apart from others. */
 function fitted(name: string): string {
   if (name.length <= MAX_TOPIC_LENGTH && !/[^\w.-]/.test(name)) return name;
@@ -35,7 +66,8 @@ export function isInternalTopic(id: string, topic: string): boolean {
   return (
     topic.startsWith('__') ||
     topic === deadLetterTopic(id) ||
-    ['changelog', 'repartition'].some((kind) => topic.startsWith(`${id}.${kind}.`))
+    topic === connectorTopic(id) ||
+    ['changelog', 'repartition', 'source', 'sink'].some((kind) => topic.startsWith(`${id}.${kind}.`))
   );
 }
 
@@ -49,7 +81,9 @@ export function inputPatterns(topology: Topology): RegExp[] {
 }
 
 export function namedOutputs(topology: Topology): string[] {
-  const topics = topology.steps.map((step) => (step.kind === 'sink' && step.topic !== STDOUT ? step.topic : undefined));
+  const topics = topology.steps.map((step) =>
+    step.kind === 'sink' && step.topic !== STDOUT && !step.connector ? step.topic : undefined,
+  );
   return [...new Set(topics.filter((topic) => typeof topic === 'string'))];
 }
 
@@ -58,7 +92,9 @@ export function sourcesReading(topology: Topology, topic: string): SourceStep[] 
   const own = isInternalTopic(topology.id, topic) || namedOutputs(topology).includes(topic);
   const reads = (wanted: string | RegExp): boolean =>
     typeof wanted === 'string' ? wanted === topic : !own && wanted.test(topic);
-  return sourcesOf(topology).filter((source) => source.topics.some(reads));
+  return sourcesOf(topology).filter(({ name, topics, connector }) =>
+    connector ? sourceTopic(topology.id, name) === topic : topics.some(reads),
+  );
 }
 
 /** The entries of the tasks that read a topic. A global table has none. */
@@ -74,10 +110,14 @@ export function resolveInput(
   howToName: string,
 ): { topic: string; sources: SourceStep[] } {
   const all = sourcesOf(topology);
+  const connected = connectedSources(topology).find(({ name }) =>
+    topic === undefined ? all.length === 1 : name === topic,
+  );
+  if (connected) return { topic: sourceTopic(topology.id, connected.name), sources: [connected] };
   if (topic === undefined && all.length === 1) return { topic: namedInputs(topology)[0] ?? 'input', sources: all };
   const sources = topic === undefined ? [] : sourcesReading(topology, topic);
   if (topic !== undefined && sources.length > 0) return { topic, sources };
-  const known = all.flatMap((source) => source.topics).join(', ');
+  const known = all.flatMap((source) => (source.connector ? source.name : source.topics)).join(', ');
   const cause = topic === undefined ? 'has several sources' : `does not read the topic "${topic}"`;
   throw new UsageError('UNKNOWN_INPUT', `Topology "${topology.id}" ${cause}. It reads ${known}. ${howToName}`);
 }

@@ -3,6 +3,7 @@ import type { Fields } from '../event/event.js';
 import type { AnyParser } from '../formats/format.js';
 import { aFunction, aPattern, check, either, listOf, rule, stateless, stepLabel } from '../options.js';
 import { GraphBuilder } from './builder.js';
+import { aSourceConnector, type SourceConnector } from './connector.js';
 import { type GlobalTable, type SourceOptions, sourceSettings, type TableOptions, tableSettings } from './ends.js';
 import { MAIN_PORT, type StepOptions, type Topology } from './graph.js';
 import { exitsOf, repartitionsOf } from './stages.js';
@@ -12,6 +13,9 @@ import { isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from './topics
 type Topics = string | RegExp | readonly (string | RegExp)[];
 
 export interface TopologyBuilder {
+  /** Reads what a connector brings in. */
+  from<R = Fields>(connector: SourceConnector<R>): Stream<R>;
+  from<R = Fields>(connector: SourceConnector<unknown>, options: SourceOptions<R>): Stream<R>;
   /** With `onError: 'pass'`, a record may also be the text that did not parse. */
   from<R = Fields>(
     topics: Topics,
@@ -52,9 +56,17 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
     return name;
   }
   const streamOf = <R>(step: string): Stream<R> => new Stream(graph, [{ step, port: MAIN_PORT }]);
+  function addConnector(connector: SourceConnector<unknown>, options: SourceOptions<unknown>): Stream<unknown> {
+    const own = { format: connector.format, ...options, name: options?.name ?? connector.name };
+    const settings = sourceSettings(stepLabel('from', own), own as SourceOptions<never>);
+    graph.add({ kind: 'source', name: own.name, inputs: [], topics: [], connector, ...settings });
+    return connector.refine?.(streamOf(own.name)) ?? streamOf(own.name);
+  }
   define({
-    from: <R>(topics: Topics, options: SourceOptions<R> = {}) =>
-      streamOf<R>(addSource('from', topics, options, sourceSettings)),
+    from: <R>(given: Topics | SourceConnector<unknown>, options: SourceOptions<R> = {}) =>
+      aSourceConnector.accepts(given)
+        ? (addConnector(given as SourceConnector<unknown>, options as SourceOptions<unknown>) as Stream<R>)
+        : streamOf<R>(addSource('from', given as Topics, options, sourceSettings)),
     table: (topics, options = {}) =>
       streamOf(addSource('table', topics, options, (label, own) => tableSettings(label, own, false))),
     globalTable(topic, options = {}) {

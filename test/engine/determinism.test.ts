@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { concat, detectExceptions, keyed, topology } from 'millrace';
 import { expect, test } from 'vitest';
-import { CALM, dice, simulate } from './simulation.js';
+import { dice } from '../support/random.js';
+import { CALM, simulate } from './simulation.js';
 
 const LINES = [
   'INFO all is well',

@@ -5,17 +5,7 @@ import { GlobalRows } from '../../src/engine/global-rows.js';
 import { Task } from '../../src/engine/task.js';
 import { MemoryStore } from '../../src/testing/memory-store.js';
 import { sourcesOf } from '../../src/topology/graph.js';
-
-/** A seeded source of numbers in [0, 1). */
-export function dice(seed: number) {
-  let state = Math.imul(seed, 0x9e3779b1) | 1;
-  return () => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) / 2 ** 32;
-  };
-}
+import { dice } from '../support/random.js';
 
 export const CALM = { seed: 1, batch: 1, cacheBytes: Infinity, commit: 0, crash: 0 };
 

@@ -1,7 +1,7 @@
 import { UsageError } from 'millrace';
 import { expect, test } from 'vitest';
 import { migrate } from '../../src/fluentd/migrate.js';
-import { dice } from '../engine/simulation.js';
+import { dice } from '../support/random.js';
 import { CASES } from './cases.js';
 import { saved, topologyOf } from './support.js';
 

@@ -1,8 +1,8 @@
 import { tagMatches } from 'millrace';
 import { describe, expect, test } from 'vitest';
 import { migrate } from '../../src/fluentd/migrate.js';
-import { dice } from '../engine/simulation.js';
 import { jsonLines } from '../support/process.js';
+import { dice } from '../support/random.js';
 import { loaded, runOn, saved, topologyOf } from './support.js';
 
 const TAGS = ['a', 'b', 'a.b', 'a.a.b', 'b.a', 'c.a.b', 'ab'];

@@ -9,9 +9,14 @@ import { readFluentConf } from 'millrace/fluentd';
 import ts from 'typescript';
 import { afterAll } from 'vitest';
 import { stringifyJson } from '../../src/event/json.js';
+import { CONNECTORS } from '../../src/fluentd/code/connectors.js';
 import { planOf } from '../../src/fluentd/plan.js';
 import { memoryLogger } from '../support/logger.js';
 import { ROOT } from '../support/process.js';
+
+const CONNECTOR_MODULES = Object.fromEntries(
+  Object.entries(CONNECTORS).map(([name, { entry, make }]) => [`millrace/${entry}`, { [name]: make }]),
+);
 
 const folder = mkdtempSync(join(tmpdir(), 'millrace-test-'));
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
@@ -47,7 +52,8 @@ export async function runOn(topology, events: object[], outputFormat = 'events')
 export function loaded(source: string, modules = {}) {
   const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2023 };
   const exports = {};
-  const require = (id: string) => ({ millrace, ...modules })[id] ?? createRequire(import.meta.url)(id);
+  const require = (id: string) =>
+    ({ millrace, ...modules })[id] ?? CONNECTOR_MODULES[id] ?? createRequire(import.meta.url)(id);
   new Function('require', 'exports', ts.transpileModule(source, { compilerOptions }).outputText)(require, exports);
   return exports.default;
 }

@@ -4,9 +4,10 @@ import { testFormatter, testParser, testTopology } from 'millrace/testing';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { LocalRegistry } from '../../scripts/broker/registry.js';
 import { recordOf } from '../formats/avro-schemas.js';
-import { CLI, launch, ROOT } from '../support/process.js';
+import { certificateIn } from '../support/certificate.js';
+import { CLI, folderWith, launch, ROOT } from '../support/process.js';
 import { QUICK_JVM } from './support/java-client.js';
-import { frontOf, selfSigned } from './support/registry-front.js';
+import { frontOf } from './support/registry-front.js';
 import { copy, eventually, scene, testAlone as test, useKafka } from './support/scene.js';
 
 // Apicurio's storage in memory fails when two clients register at once, so these tests take turns.
@@ -218,7 +219,7 @@ test('keeps the order of events while a step loads schemas for a field', async (
 });
 
 test('uses TLS, a client certificate and a password, and never shows the password', async (context) => {
-  const pair = selfSigned(context);
+  const pair = certificateIn(folderWith(context));
   const front = await frontOf(context, server.url, { ...pair, ca: pair.cert, requestCert: true });
   front.fault = ({ headers }) =>
     headers.authorization === `Basic ${Buffer.from('app:pä@ss').toString('base64')}` ? undefined : 401;

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { dice } from '../engine/simulation.js';
 import { CLI, jsonLines, launch, ROOT } from '../support/process.js';
+import { dice } from '../support/random.js';
 import { eventually, scene, testAlone as test, useKafka } from './support/scene.js';
 
 const kafka = useKafka();

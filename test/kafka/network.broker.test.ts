@@ -193,3 +193,16 @@ test('stops reading while its output is stuck', async (context) => {
   await app.commits(3000);
   expect(fetched).toBeGreaterThan(30 * MB);
 });
+
+test.for(['request', 'answer'])("a source's commit whose last %s is lost is stored once", async (lost, context) => {
+  let cuts = 0;
+  const app = await behind(context, ({ api, answer, cut }) => {
+    if (api === API.EndTxn && answer === (lost === 'answer') && cuts++ === 0) cut();
+  });
+  const from = {
+    name: 'lines',
+    run: ({ commit }) => commit(numbered(3).map((value) => ({ key: 'k', value }))),
+  };
+  await app.runToEnd(copy, { from });
+  expect([await app.messages(), cuts > 1]).toEqual([numbered(3), true]);
+});

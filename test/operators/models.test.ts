@@ -20,8 +20,8 @@ import {
   topology,
 } from 'millrace';
 import { expect, test } from 'vitest';
-import { dice } from '../engine/simulation.js';
 import { simulateStages } from '../engine/stages-simulation.js';
+import { dice } from '../support/random.js';
 
 // Each operator runs on partitions of random speeds, with crashes, and must equal a naive model of its whole input.
 

@@ -1,13 +1,18 @@
 import { MillraceError } from '../../errors.js';
 import type { Event } from '../../event/event.js';
 import type { RepartitionStep } from '../../topology/graph.js';
+import type { TaskHost } from '../host.js';
 import { checkedKey } from '../keyed-runner.js';
 import type { Receiver, Runtime } from '../runtime.js';
 import { encodeEvent, stamped } from './message.js';
 
 /** Stamps events with the task's clock, and hands them to the host for the next stage. */
-export function forwardReceiver(step: RepartitionStep, runtime: Runtime): Receiver {
-  const { agenda, host } = runtime;
+export function forwardReceiver(
+  step: Pick<RepartitionStep, 'name' | 'keyOf'>,
+  runtime: Runtime,
+  forward: TaskHost['forward'],
+): Receiver {
+  const { agenda } = runtime;
 
   function send(event: Event<unknown>, key: string, head: string, body: Uint8Array): void {
     if (agenda.deferring) {
@@ -16,7 +21,7 @@ export function forwardReceiver(step: RepartitionStep, runtime: Runtime): Receiv
       return;
     }
     try {
-      host.forward(step.name, key, stamped(runtime.clock.now, runtime.task, head, body));
+      forward(step.name, key, stamped(runtime.clock.now, runtime.task, head, body));
       // It is held, as in state, until the next stage takes it up.
       runtime.counts.merged++;
     } catch (error) {

@@ -1,5 +1,6 @@
 import { put } from '../../event/record.js';
 import * as millrace from '../../index.js';
+import { CONNECTORS } from './connectors.js';
 
 // A configuration is compiled to values that also know their TypeScript. `run` takes the values and `migrate` the text,
 // so the two cannot drift apart, and no text is ever evaluated.
@@ -77,10 +78,11 @@ export function evaluated(value: unknown): unknown {
 }
 
 /** Calls one of Millrace's exports. Options that hold nothing are left out. */
-export function call(name: keyof typeof millrace, ...given: unknown[]): Code {
+export function call(name: keyof typeof millrace | keyof typeof CONNECTORS, ...given: unknown[]): Code {
   const args = withoutEmptyOptions(given);
-  const exported: Readonly<Record<string, unknown>> = millrace;
-  const value = (exported[name] as (...args: unknown[]) => unknown)(...args.map(evaluated));
+  const main: Readonly<Record<string, unknown>> = millrace;
+  const exported = main[name] ?? CONNECTORS[name as keyof typeof CONNECTORS].make;
+  const value = (exported as (...args: unknown[]) => unknown)(...args.map(evaluated));
   return new Code(value, ts`${named(name)}(${joined(args.map(literal))})`);
 }
 

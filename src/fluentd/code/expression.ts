@@ -30,6 +30,8 @@ export function constant(given: unknown): Expression {
 
 export const TAG = expression(named('tag'), (_, { tag }) => tag, true);
 
+export const KEY = expression(named('key'), (_, { key }) => key);
+
 /** A name as a path that finds just that name, even if it looks like a path. */
 export function plain(name: string): string {
   return /^\$[.[]|^$/.test(name) ? `$['${name.replace(/['\\]/g, '\\$&')}']` : name;

@@ -1,10 +1,14 @@
 import type { Plugin } from '../plugin.js';
+import { bigQuery } from './bigquery.js';
+import { fileOutput } from './file-output.js';
+import { catSweep, tail } from './file-sources.js';
 import { grep } from './grep.js';
 import { kafkaOutput } from './kafka-output.js';
 import { kafkaSource } from './kafka-source.js';
 import { concat, detectExceptions } from './lines.js';
 import { copy, nothing, relabel, stdout, stdoutFilter } from './outputs.js';
 import { burrow, burrowFilter, parser } from './parser.js';
+import { forward, syslog } from './port-sources.js';
 import { recordTransformer } from './record-transformer.js';
 import {
   fieldsAutotype,
@@ -16,6 +20,7 @@ import {
 } from './reshaping.js';
 import { rewriteTagFilter } from './rewrite-tag-filter.js';
 import { eventCollector, queryCombiner } from './sessions.js';
+import { zabbixSimple } from './zabbix.js';
 
 export type Kind = 'source' | 'filter' | 'output';
 
@@ -27,7 +32,7 @@ const monitor: Plugin = (settings) => {
 };
 
 export const PLUGINS: Readonly<Record<Kind, Readonly<Record<string, Plugin>>>> = {
-  source: { kafka: kafkaSource, kafka_group: kafkaSource },
+  source: { cat_sweep: catSweep, forward, kafka: kafkaSource, kafka_group: kafkaSource, syslog, tail },
   filter: {
     burrow: burrowFilter,
     concat,
@@ -41,10 +46,14 @@ export const PLUGINS: Readonly<Record<Kind, Readonly<Record<string, Plugin>>>> =
     stdout: stdoutFilter,
   },
   output: {
+    bigquery: bigQuery(undefined),
+    bigquery_insert: bigQuery('insert'),
+    bigquery_load: bigQuery('load'),
     burrow,
     copy,
     detect_exceptions: detectExceptions,
     fields_autotype: fieldsAutotype,
+    file: fileOutput,
     kafka2: kafkaOutput,
     null: nothing,
     query_combiner: queryCombiner,
@@ -53,6 +62,7 @@ export const PLUGINS: Readonly<Record<Kind, Readonly<Record<string, Plugin>>>> =
     rewrite,
     rewrite_tag_filter: rewriteTagFilter,
     stdout,
+    zabbix_simple: zabbixSimple,
   },
 };
 

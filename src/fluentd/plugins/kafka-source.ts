@@ -1,5 +1,5 @@
 import { call, named, ts } from '../code/code.js';
-import { callback, expression, field, orElse, type Text, template, valueOrCallback } from '../code/expression.js';
+import { callback, expression, field, KEY, orElse, type Text, template, valueOrCallback } from '../code/expression.js';
 import { chain, link, pipe } from '../flow.js';
 import type { Plugin } from '../plugin.js';
 import { Tags } from '../routing/tags.js';
@@ -10,7 +10,6 @@ import type { Settings } from '../settings.js';
 import { connect, topicOf } from './kafka-connection.js';
 
 const TOPIC = expression(ts`${named('origin')}.topic`, (_, { origin }) => origin.topic, true);
-const KEY = expression(named('key'), (_, { key }) => key);
 const WITH_HEADERS = expression(ts`{ ...${named('record')}, ...${named('headers')} }`, (record, { headers }) => ({
   ...record,
   ...headers,

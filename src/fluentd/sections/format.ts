@@ -54,12 +54,12 @@ const FORMATTERS: Readonly<Record<string, (settings: Settings) => Code | undefin
 const NO_EFFECT = /^(?:json_parser|add_newline|newline|output_type|@id|@log_level)$/;
 
 /** Reads the `<format>` in a section, or else the older flat parameters beside its `format`. */
-export function formatterIn(outer: Settings, custom: CustomPlugins): Code | undefined {
+export function formatterIn(outer: Settings, custom: CustomPlugins, usual = 'json'): Code | undefined {
   const section = outer.child('format');
   const settings = section ?? outer;
   settings.accept(NO_EFFECT);
   const param = section ? (['@type', 'type'] as const).find((name) => section.has(name)) : 'format';
-  if (param === undefined || !settings.has(param)) return undefined;
+  if (param === undefined || !settings.has(param)) return FORMATTERS[usual]?.(settings);
   const own = custom.types('formatters');
   const type = typeOf(settings, 'formatter', [...Object.keys(FORMATTERS), ...own], { param });
   if (type !== undefined)

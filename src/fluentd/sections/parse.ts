@@ -82,14 +82,23 @@ const PARSERS: Readonly<Record<string, Maker>> = {
   tsv: table('tsv'),
 };
 
+/** For a syslog port, which has taken the priority off, and where both layouts arrive. */
+export const syslogAtPort: Maker = (settings, shared) => {
+  settings.accept(/^with_priority$/);
+  const format = settings.choice('message_format', ['rfc3164', 'rfc5424', 'auto']);
+  const rfc = format === 'rfc3164' ? 3164 : format === 'rfc5424' ? 5424 : undefined;
+  return { parser: call('syslog', { rfc, ...shared }), timeKey: 'time', knowsFormat: true };
+};
+
 /** These choose among Ruby's engines, or guard them. */
 const NO_EFFECT =
   /^(?:json_parser|stream_buffer_size|parser_type|parser_engine|timeout|estimate_current_event|support_colonless_ident|@id|@log_level)$/;
 
 /** Reads the `<parse>` in a section, or else the older flat parameters beside its `format`. */
-export function parsingIn(outer: Settings, custom: CustomPlugins): Parsing | undefined {
+export function parsingIn(outer: Settings, custom: CustomPlugins, ownSyslog?: Maker): Parsing | undefined {
   const section = outer.child('parse');
-  if (!section && !outer.has('format')) return outer.refuse('it needs a <parse> section, or a "format". Add one.');
+  if (!section && !outer.has('format') && !ownSyslog)
+    return outer.refuse('it needs a <parse> section, or a "format". Add one.');
   const settings = section ?? outer;
   settings.accept(NO_EFFECT);
   const shared = {
@@ -97,7 +106,11 @@ export function parsingIn(outer: Settings, custom: CustomPlugins): Parsing | und
     nullIf: settings.pattern('null_value_pattern')?.regexp,
     nullIfEmpty: settings.flag('null_empty_string') || undefined,
   };
-  const made = makeParser(settings, section ? undefined : 'format', shared, custom);
+  const type = section ? (section.text('@type') ?? section.text('type')) : outer.text('format');
+  const made =
+    ownSyslog && (type ?? 'syslog') === 'syslog'
+      ? ownSyslog(settings, shared)
+      : makeParser(settings, section ? undefined : 'format', shared, custom);
   const time = timeIn(settings, made);
   return made.parser && { parser: made.parser, time };
 }

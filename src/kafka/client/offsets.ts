@@ -8,16 +8,17 @@ export interface CommittedOffset {
   readonly metadata: string;
 }
 
-const TIMESTAMPS = { start: -2, end: -1 };
+const TIMESTAMPS = { start: -2, end: -1, stable: -1 };
 
 /** With `read_committed`, the end would be the last stable offset, which hides an open transaction. */
 const READ_UNCOMMITTED = 0;
+const READ_COMMITTED = 1;
 
-/** A partition's first offset, or its high watermark. */
+/** A partition's first offset, its high watermark, or its last stable offset. */
 export function offsetAt(
   cluster: Cluster,
   where: TopicPartition,
-  which: 'start' | 'end',
+  which: keyof typeof TIMESTAMPS,
   signal: AbortSignal,
 ): Promise<number> {
   return cluster.retry(
@@ -30,7 +31,7 @@ export function offsetAt(
       }));
       const answer = await cluster.send('lookup', leader, ListOffsets, {
         replicaId: -1,
-        isolation: READ_UNCOMMITTED,
+        isolation: which === 'stable' ? READ_COMMITTED : READ_UNCOMMITTED,
         topics,
       });
       const { error = -1, offset = -1 } = answer.topics[0]?.partitions[0] ?? {};

@@ -28,7 +28,7 @@ export interface Write extends TopicPartition {
 }
 
 export interface Transaction {
-  readonly membership: Membership;
+  readonly membership: Omit<Membership, 'instanceId'> & { readonly instanceId: string | null };
   readonly offsets: readonly (TopicPartition & CommittedOffset)[];
   readonly writes: readonly Write[];
 }
@@ -68,16 +68,28 @@ export class TransactionalProducer {
   ) {}
 
   /** Commits the writes and the offsets together. Gives the offset after the last write, by partition name. */
-  async commit({ membership, offsets, writes }: Transaction, signal: AbortSignal): Promise<Map<string, number>> {
-    const { cluster, identity } = this;
+  async commit(transaction: Transaction, signal: AbortSignal): Promise<Map<string, number>> {
+    const { identity } = this;
+    const { writes } = transaction;
     // A request with no answer may land later, even in the next transaction. So none is repeated within an epoch.
     const limits = { signal, until: performance.now() + TRANSACTION_TIMEOUT, certain: true };
-    const { groupId } = membership;
+    // The offsets go first: they alone check the generation, so a member that was dropped writes nothing.
+    if (transaction.offsets.length > 0) await this.#addOffsets(transaction, limits);
+    const partitions = { ...identity, topics: byTopic(writes, ({ partition }) => partition) };
+    await this.#coordinate(AddPartitionsToTxn, partitions, limits, (answer) => checkPartitions(answer, 'Writing to'));
+    const ends = await this.#produce(writes, limits);
+    await this.#coordinate(EndTxn, { ...identity, commit: true }, limits, ({ error }) =>
+      checkCode(error, 'Committing'),
+    );
+    return ends;
+  }
 
+  async #addOffsets({ membership, offsets }: Transaction, limits: RetryLimits): Promise<void> {
+    const { cluster, identity } = this;
+    const { groupId } = membership;
     await this.#coordinate(AddOffsetsToTxn, { ...identity, groupId }, limits, ({ error }) =>
       checkCode(error, 'Starting a transaction'),
     );
-    // The offsets go first: they alone check the generation, so a member that was dropped writes nothing.
     const topics = byTopic(offsets, ({ partition, offset, metadata }) => ({
       partition,
       offset,
@@ -93,14 +105,6 @@ export class TransactionalProducer {
       });
       checkPartitions(answer, 'Committing the offset of');
     }, limits);
-
-    const partitions = { ...identity, topics: byTopic(writes, ({ partition }) => partition) };
-    await this.#coordinate(AddPartitionsToTxn, partitions, limits, (answer) => checkPartitions(answer, 'Writing to'));
-    const ends = await this.#produce(writes, limits);
-    await this.#coordinate(EndTxn, { ...identity, commit: true }, limits, ({ error }) =>
-      checkCode(error, 'Committing'),
-    );
-    return ends;
   }
 
   #coordinate<Request, Response>(

@@ -288,7 +288,7 @@ export const TxnOffsetCommit = api(
     producerEpoch: int16,
     generation: int32,
     memberId: string,
-    instanceId: string,
+    instanceId: nullable(string),
     topics: structs({
       name: string,
       partitions: structs({ partition: int32, offset: int64, leaderEpoch: int32, metadata: string }),

@@ -23,4 +23,5 @@ export const MAGIC = 2;
 
 /** The headers that carry what a Kafka record has no place for. */
 export const TAG_HEADER = 'millrace.tag';
+export const FAULT_HEADER = 'millrace.fault';
 export const TIME_HEADER = 'millrace.time';

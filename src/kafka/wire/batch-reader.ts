@@ -2,7 +2,7 @@ import type { Input } from '../../engine/host.js';
 import { type Headers, type Key, NO_HEADERS } from '../../event/event.js';
 import { textOrBytes } from '../../event/text.js';
 import { MAX_TIME, parseTime } from '../../event/time.js';
-import { AT, BITS, TAG_HEADER, TIME_HEADER } from './batch-layout.js';
+import { AT, BITS, FAULT_HEADER, TAG_HEADER, TIME_HEADER } from './batch-layout.js';
 import { ByteReader, int64At } from './bytes.js';
 import { decompress } from './compression.js';
 
@@ -67,6 +67,7 @@ export class BatchReader {
       const earlier = headers.get(name);
       if (instant) carried = { ...carried, ...instant };
       else if (name === TAG_HEADER && typeof value === 'string' && value !== '') carried = { ...carried, tag: value };
+      else if (name === FAULT_HEADER && typeof value === 'string') carried = { ...carried, fault: value };
       else if (Array.isArray(earlier)) earlier.push(value);
       else headers.set(name, earlier === undefined ? value : [earlier, value]);
     }

@@ -1,11 +1,7 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
-import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { folderWith } from '../../support/process.js';
 
 /**
  * Stands before a real registry, for what that lacks: faults, passwords and TLS. While `front.fault` gives a status, or
@@ -31,15 +27,4 @@ export async function frontOf(context, registryUrl: string, tls?: object) {
   context.onTestFinished(() => server.close().closeAllConnections());
   front.url = `http${tls ? 's' : ''}://127.0.0.1:${server.address().port}`;
   return front;
-}
-
-/** A new certificate for loopback that signs itself, and its key. */
-export function selfSigned(context) {
-  const cwd = folderWith(context);
-  const flags = '-x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -keyout key -out cert';
-  execFileSync('openssl', ['req', ...flags.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1'], {
-    cwd,
-    stdio: 'pipe',
-  });
-  return { key: readFileSync(join(cwd, 'key')), cert: readFileSync(join(cwd, 'cert')) };
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { run, topology } from 'millrace';
-import { afterAll, beforeAll, expect, inject, vi, test as vitestTest } from 'vitest';
+import { afterAll, beforeAll, expect, inject, test as vitestTest } from 'vitest';
+import { eventually } from '../../support/eventually.js';
 import { memoryLogger } from '../../support/logger.js';
 import { folderWith } from '../../support/process.js';
 import { javaClient } from './java-client.js';
@@ -11,8 +12,7 @@ export const test = inject('brokers') ? vitestTest.concurrent : vitestTest.skip;
 /** One that must not run beside others. */
 export const testAlone = inject('brokers') ? vitestTest : vitestTest.skip;
 
-/** Waits until a check passes. The limit only catches a hang. */
-export const eventually = (check) => vi.waitFor(check, { timeout: 120_000, interval: 100 });
+export { eventually };
 
 /** Kafka's own client, for the tests of one file. */
 export function useKafka(address = () => inject('brokers')) {

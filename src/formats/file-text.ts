@@ -1,6 +1,6 @@
 import { finished } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
-import { iconv } from '../formats/encoding.js';
+import { iconv } from './encoding.js';
 
 type Chunks = AsyncIterable<Buffer>;
 
@@ -32,6 +32,12 @@ export async function textOf(raw: Chunks, given: string | undefined): Promise<Te
   const wide =
     WIDE_STARTS.find(([pattern]) => pattern.test(start))?.[1] ?? given?.match(/^(?:utf.?(?:16|32)|ucs).*/i)?.[0];
   return wide ? { chunks: transcode(chunks, wide), encoding: undefined } : { chunks, encoding: given };
+}
+
+/** Whether `textOf` gives a file that starts so as it is. */
+export function isPlain(head: Buffer): boolean {
+  const start = head.toString('hex', 0, 4);
+  return !start.startsWith('1f8b') && !WIDE_STARTS.some(([pattern]) => pattern.test(start));
 }
 
 /** The first four bytes in hex, and all the chunks. */

@@ -1,0 +1,94 @@
+import { resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
+import { MillraceError, messageOf } from '../../errors.js';
+import { type Duration, parseDuration } from '../../event/duration.js';
+import type { Fields } from '../../event/event.js';
+import { TIME_WRITING_RULES } from '../../event/time-format/time-format.js';
+import { formatWith } from '../../formats/apply.js';
+import { aFormatter, type Formatter } from '../../formats/format.js';
+import { json } from '../../formats/json.js';
+import { aBoolean, aDuration, aTimeout, checkOptions, required } from '../../options.js';
+import type { SinkBatch, SinkConnector } from '../../topology/connector.js';
+import { aTemplate, templateOf } from '../template.js';
+import { Appender } from './appender.js';
+
+export interface FilesOptions<R = Fields> {
+  /** It may hold `%Y` and the like for the event's time, `{tag}`, `{tag[0]}` and `{$.field}`. */
+  readonly path: string;
+  /** Of the time in the path. The default is UTC. */
+  readonly zone?: string;
+  /** Rounds that time down, as for a file every ten minutes. */
+  readonly period?: Duration;
+  /** The default is JSON. */
+  readonly format?: Formatter<R>;
+  readonly gzip?: boolean;
+  /** The least time from one write to the next. The default is none. */
+  readonly every?: Duration;
+}
+
+const [MAX_PATH_BYTES, MAX_NAME_BYTES] = [1024, 255];
+const NEWLINE = Buffer.from('\n');
+
+/** Appends events to files, with no line repeated or torn after a crash. */
+export function files<R = Fields>(options: FilesOptions<R>): SinkConnector<R> {
+  checkOptions('files()', options, {
+    path: required(aTemplate),
+    zone: TIME_WRITING_RULES.zone,
+    period: aTimeout,
+    format: aFormatter,
+    gzip: aBoolean,
+    every: aDuration,
+  });
+  const { format = json(), zone = 'UTC', every } = options;
+  const pathOf = templateOf(options.path, zone, escaped);
+  const period = parseDuration(options.period);
+  const header = format.header === undefined ? [] : [Buffer.from(format.header), NEWLINE];
+
+  function contentsOf(parts: Uint8Array[]): (isEmpty: boolean) => Promise<Buffer> {
+    return async (isEmpty) => {
+      const bytes = Buffer.concat(isEmpty ? [...header, ...parts] : parts);
+      return options.gzip ? promisify(gzip)(bytes) : bytes;
+    };
+  }
+
+  async function write(batch: SinkBatch<R>): Promise<void> {
+    const appender = await Appender.open(batch as SinkBatch<unknown>);
+    for await (const events of batch.events()) {
+      const lines = new Map<string, Uint8Array[]>();
+      for (const event of events) {
+        const target = { topic: event.origin.topic, part: 'value' } as const;
+        const preparing = format.prepareTarget?.(target);
+        if (preparing) await preparing;
+        try {
+          const path = pathOf(period ? { ...event, time: Math.floor(event.time / period) * period } : event);
+          const output = formatWith(format, event.record, event, target);
+          const parts = lines.get(path) ?? [];
+          if (parts.length === 0) lines.set(checked(path), parts);
+          parts.push(Buffer.from(typeof output === 'string' ? `${output}\n` : output));
+        } catch (error) {
+          batch.refuse(event, messageOf(error));
+        }
+      }
+      await appender.append(new Map([...lines].map(([path, parts]) => [resolve(path), contentsOf(parts)])));
+    }
+    await appender.sync();
+  }
+
+  return { name: 'files', every, write };
+}
+
+/** As in a URL, so that no two values share a name. A value of dots alone could climb out of its folder. */
+function escaped(value: string): string {
+  const sign = (text: string): string => `%${text.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+  return value.replace(/^\.+$/.test(value) ? /\./g : /[\p{Cc}/\\%]/gu, sign);
+}
+
+function checked(path: string): string {
+  const isTooLong = (name: string): boolean => Buffer.byteLength(name) > MAX_NAME_BYTES;
+  if (Buffer.byteLength(path) <= MAX_PATH_BYTES && !path.split('/').some(isTooLong)) return path;
+  throw new MillraceError(
+    'BAD_PATH',
+    'The path has more than 1,024 bytes, or a name in it more than 255. Shorten the tag or the field.',
+  );
+}

@@ -1,0 +1,69 @@
+import { UsageError } from '../../errors.js';
+import type { Event, Fields } from '../../event/event.js';
+import { isFields } from '../../event/record.js';
+import type { AnyParser } from '../../formats/format.js';
+import { checkOptions, rule, secret, someText, wholeNumber } from '../../options.js';
+import type { SourceConnector } from '../../topology/connector.js';
+import { type Change, transform } from '../../topology/transform.js';
+import { onePerHost } from '../host-lock.js';
+import { checkTls, LISTEN_RULES, type ListenOptions, listen, type TlsOptions } from '../listening.js';
+import { Entry, entryParser } from './entry.js';
+import type { Security } from './handshake.js';
+import { Receiver } from './receiver.js';
+
+export type { TlsOptions };
+
+export interface ForwardOptions extends ListenOptions, Security {
+  /** Of one message, packed or unpacked. The default is 64 MiB. */
+  readonly maxMessageBytes?: number;
+}
+
+const MIB = 1024 * 1024;
+const HEARTBEAT = Buffer.of(0);
+const passwords = rule(
+  'an object of passwords by user',
+  (value) => isFields(value) && Object.values(value).every(someText.accepts),
+);
+
+/** Takes events from Fluentd, Fluent Bit, Docker and their client libraries, and acknowledges them once they are committed. */
+export function forward(options: ForwardOptions = {}): SourceConnector {
+  checkOptions('forward()', options, {
+    ...LISTEN_RULES,
+    sharedKey: secret(someText),
+    users: secret(passwords),
+    hostname: someText,
+    maxMessageBytes: wholeNumber(1, 256 * MIB),
+  });
+  checkTls('forward()', options);
+  // A key from a variable that is not set must not open the port to all.
+  if ((options.users || 'sharedKey' in options) && options.sharedKey === undefined)
+    throw new UsageError('BAD_OPTION', 'forward(): "sharedKey" has no value. Give one, or leave it and "users" out.');
+  const { port = 24_224, maxMessageBytes = 64 * MIB } = options;
+
+  function unwrap(entry: unknown, event: Event<unknown>): Change<unknown> | undefined {
+    if (!(entry instanceof Entry)) return event;
+    const { record, instant = event } = entry;
+    if (!record) return undefined;
+    const sender = event.key as string;
+    const space = sender.indexOf(' ');
+    const address = sender.slice(0, space);
+    return { record, tag: sender.slice(space + 1), key: address, time: instant.time, nanos: instant.nanos };
+  }
+
+  return {
+    name: 'forward',
+    format: entryParser() as AnyParser<Fields>,
+    refine: transform('unwrap', unwrap),
+    async run(context) {
+      if (context.untilEnd) return;
+      await onePerHost(`port ${port}`, context, () =>
+        listen('Forward', { ...options, port }, context, {
+          stream: new Receiver(context, options, maxMessageBytes).serve,
+          // Answering an answer would go round for ever.
+          datagram: (_bytes, from, socket) =>
+            from.port === port || from.port === 0 || socket.send(HEARTBEAT, from.port, from.address),
+        }),
+      );
+    },
+  };
+}

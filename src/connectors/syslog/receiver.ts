@@ -1,0 +1,56 @@
+import { counted } from '../../event/describe.js';
+import type { SourceContext, SourceRecord } from '../../topology/connector.js';
+import { Feeder } from '../feeder.js';
+import { Holdings } from '../holding.js';
+import { tooLong } from '../lines.js';
+import { type Handlers, plainAddress } from '../listening.js';
+import { type Framing, framingFor, MAX_MESSAGE_BYTES } from './framing.js';
+
+/** The handlers of one syslog port. */
+export function receiver(context: SourceContext): Required<Handlers> {
+  const { step, log } = context;
+  const [feeder, holdings] = [new Feeder(context), new Holdings()];
+  let dropped = 0;
+
+  return {
+    async stream(chunks, socket, key) {
+      const records: SourceRecord[] = [];
+      const take = (value: Buffer, length: number): void => {
+        if (length > value.length) records.push({ key, value, fault: tooLong(length, MAX_MESSAGE_BYTES) });
+        else if (length > 0) records.push({ key, value: trimmed(value) });
+      };
+      let framing: Framing | undefined;
+      try {
+        for await (const chunk of chunks) {
+          framing ??= framingFor(chunk[0] as number, take);
+          framing.push(chunk);
+          holdings.set(socket, framing.size);
+          if (records.length > 0) await feeder.send(records.splice(0));
+        }
+        framing?.end();
+      } finally {
+        holdings.set(socket, 0);
+        if (records.length > 0) await feeder.send(records);
+      }
+    },
+
+    // UDP cannot push back.
+    datagram(bytes, { address }) {
+      if (feeder.isFull) {
+        if (dropped++ === 0)
+          log.warn({ step }, `Step "${step}" is full, and drops datagrams. Send over TCP, which can wait.`);
+        return;
+      }
+      if (dropped > 0) log.warn({ step, dropped }, `Step "${step}" has dropped ${counted(dropped, 'datagram')}.`);
+      dropped = 0;
+      if (bytes.length > 0) feeder.send([{ key: plainAddress(address), value: trimmed(bytes) }]).catch(() => {});
+    },
+  };
+}
+
+/** Senders end a message with a line break, a NUL, or both. */
+function trimmed(bytes: Buffer): Buffer {
+  let end = bytes.length;
+  while (end > 1 && [0, 0x0a, 0x0d].includes(bytes[end - 1] as number)) end--;
+  return bytes.subarray(0, end);
+}

@@ -1,0 +1,18 @@
+import { bigQuery } from '../../connectors/bigquery/index.js';
+import { files } from '../../connectors/files/index.js';
+import { forward } from '../../connectors/forward/index.js';
+import { sweep } from '../../connectors/sweep/index.js';
+import { syslogServer } from '../../connectors/syslog/index.js';
+import { tail } from '../../connectors/tail/index.js';
+import { zabbix } from '../../connectors/zabbix/index.js';
+
+/** Each connector, and the entry point that a migrated topology imports it from. */
+export const CONNECTORS = {
+  bigQuery: { entry: 'bigquery', make: bigQuery },
+  files: { entry: 'files', make: files },
+  forward: { entry: 'forward', make: forward },
+  sweep: { entry: 'sweep', make: sweep },
+  syslogServer: { entry: 'syslog', make: syslogServer },
+  tail: { entry: 'tail', make: tail },
+  zabbix: { entry: 'zabbix', make: zabbix },
+} as const;

@@ -1,0 +1,96 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MillraceError } from '../../errors.js';
+import { type Delivered, deliver, type Queue } from '../../relay/deliver.js';
+import { Retrier } from '../../relay/retry.js';
+import { deliveryOf, encodeStored } from '../../relay/stored.js';
+import { connectedSinks } from '../../topology/graph.js';
+import { deadLetterTopic, sinkTopic } from '../../topology/topics.js';
+import { sharedController } from '../../waiting.js';
+import { offsetAt } from '../client/offsets.js';
+import type { MemberContext } from '../context.js';
+import type { FinishLine } from '../finish-line.js';
+import { offsetMetadata } from '../open-task.js';
+import type { TopicPartition } from '../partition.js';
+import { readRange } from '../read-range.js';
+import { KafkaError } from '../wire/errors.js';
+import { Ledger } from './ledger.js';
+
+const POLL_EVERY = 200;
+
+/** The sinks that the group has given this member. Each works on its own, so one that is down holds back nothing else. */
+export class Deliveries {
+  /** What has ended one of them for good. */
+  failure: unknown;
+  #stopping = sharedController();
+  #running: Promise<void>[] = [];
+
+  constructor(
+    private readonly context: MemberContext,
+    private readonly finishLine: FinishLine | undefined,
+  ) {}
+
+  start(assigned: readonly TopicPartition[]): void {
+    const { context } = this;
+    const { signal } = this.#stopping;
+    const own = connectedSinks(context.topology).filter(({ name }) =>
+      assigned.some(({ topic, partition }) => partition === 0 && topic === sinkTopic(context.topology.id, name)),
+    );
+    this.#running = own.map(({ name, connector }) => {
+      const ledger = new Ledger(context, `${context.topology.id}-sink-${name}`, signal);
+      const attempt = async (): Promise<void> =>
+        deliver(name, connector, await this.#open(name, ledger, signal), { ...context, signal });
+      return new Retrier(name, context.log, signal)
+        .run(attempt, (error) => !(error instanceof KafkaError))
+        .catch((error: unknown) => {
+          if (!signal.aborted) this.failure ??= error;
+          context.bell.ring();
+        })
+        .finally(() => ledger.close());
+    });
+  }
+
+  /** Call it before joining, so that two members never deliver at once. */
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await Promise.all(this.#running.splice(0));
+    this.#stopping = sharedController();
+  }
+
+  async #open(step: string, ledger: Ledger, signal: AbortSignal): Promise<Queue> {
+    const { context, finishLine } = this;
+    const { topology, catalog, group } = context;
+    const where = { topic: sinkTopic(topology.id, step), partition: 0 };
+    const { id: topicId } = await catalog.prepareQueue(where.topic, signal);
+    const deadLetters = await catalog.prepareDeadLetters(deadLetterTopic(topology.id), signal);
+    // A member that has been dropped must not fence its successor.
+    await group.confirm(signal);
+    await ledger.fence();
+    const stored = (await ledger.read<Delivered & { topicId: string }>(deliveryOf(step))).get('');
+    const first = await offsetAt(ledger.cluster, where, 'start', signal);
+    const onGap = (): never => {
+      throw new MillraceError(
+        'RECORDS_DELETED',
+        `Records of "${where.topic}" were deleted before their delivery. Start again to go on.`,
+      );
+    };
+    return {
+      id: topicId,
+      start: stored?.topicId === topicId && stored.offset >= first ? stored : { offset: first },
+      get isComplete() {
+        return finishLine?.liesInSinks ?? false;
+      },
+      async endOf(from, maxEvents) {
+        const end = await offsetAt(ledger.cluster, where, 'stable', signal);
+        if (end <= from) await sleep(POLL_EVERY);
+        return Math.max(from, Math.min(end, from + maxEvents));
+      },
+      read: (offset, end) => readRange(ledger.fetcher, { ...where, topicId, offset, onGap }, end, signal),
+      save(state, letters) {
+        const offset = { ...where, offset: state.offset, metadata: offsetMetadata(0) };
+        return ledger.commit([[deliveryOf(step), encodeStored({ ...state, topicId })]], [offset], (outbox) => {
+          for (const letter of letters) outbox.addDeadLetter(deadLetters, letter);
+        });
+      },
+    };
+  }
+}

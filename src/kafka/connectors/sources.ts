@@ -1,0 +1,59 @@
+import { randomUUID } from 'node:crypto';
+import type { Row } from '../../engine/store.js';
+import { collectFrom, type Inlet } from '../../relay/collect.js';
+import { Retrier } from '../../relay/retry.js';
+import { encodeStored, positionsOf } from '../../relay/stored.js';
+import { connectedSources } from '../../topology/graph.js';
+import { sourceTopic } from '../../topology/topics.js';
+import type { MemberContext } from '../context.js';
+import { KafkaError } from '../wire/errors.js';
+import { Ledger } from './ledger.js';
+
+/** Runs every source connector into its topic. They work outside the group, which cannot move a file or a socket. */
+export async function runSources(context: MemberContext, fail: (error: unknown) => void): Promise<void> {
+  const { topology, catalog, state, log, signal, untilEnd } = context;
+  const running = connectedSources(topology).map(async ({ name, connector }) => {
+    const ledger = new Ledger(context, `${topology.id}-${state.instanceId}-${name}`, signal);
+    const scope = `${catalog.input(sourceTopic(topology.id, name))?.id}`;
+    await inletOf(context, name, ledger)
+      .then((inlet) => collectFrom(name, connector, inlet, { log, signal, untilEnd, scope }))
+      .catch((error: unknown) => (error === signal.reason ? undefined : fail(error)))
+      .finally(() => ledger.close());
+  });
+  await Promise.all(running);
+}
+
+async function inletOf(context: MemberContext, step: string, ledger: Ledger): Promise<Inlet> {
+  const { topology, catalog, state, log, signal } = context;
+  const prefix = positionsOf(step);
+  const receiptRow = `receipt/${step}/${state.instanceId}`;
+  const retrier = new Retrier(step, log, signal);
+  const patiently = <T>(call: () => Promise<T>): Promise<T> =>
+    retrier.run(call, (error) => !(error instanceof KafkaError));
+  const topic = await patiently(async () => {
+    await ledger.fence();
+    return catalog.prepareQueue(sourceTopic(topology.id, step), signal);
+  });
+
+  return {
+    positions: () => patiently(() => ledger.read(prefix)),
+    store(batches, positions) {
+      const receipt = randomUUID();
+      const rows = [...positions].map(
+        ([key, value]): Row => [prefix + key, value === undefined ? value : encodeStored(value)],
+      );
+      let isInDoubt = false;
+      return patiently(async () => {
+        if (isInDoubt) {
+          // Once the old epoch is fenced, the receipt shows whether its last commit got through.
+          await ledger.fence();
+          if ((await ledger.read(receiptRow)).get('') === receipt) return;
+        }
+        isInDoubt = true;
+        await ledger.commit([...rows, [receiptRow, encodeStored(receipt)]], [], (outbox) => {
+          for (const records of batches) for (const record of records) outbox.addSourced(topic, record);
+        });
+      });
+    },
+  };
+}

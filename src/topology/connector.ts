@@ -1,0 +1,92 @@
+import type { Duration } from '../event/duration.js';
+import type { Event, Fields } from '../event/event.js';
+import type { AnyParser } from '../formats/format.js';
+import type { Logger } from '../log.js';
+import { rule } from '../options.js';
+import type { Stream } from './stream.js';
+
+/** Brings records in from outside Kafka. They go to an internal topic, or with no broker straight to a task. */
+export interface SourceConnector<R = Fields> {
+  /** Names the step, and so its topic, unless `from` is given a name. */
+  readonly name: string;
+  /** The events' tag. The default is the step's name. */
+  readonly tag?: string;
+  /** Reads the values, unless `from` is given a format. */
+  readonly format?: AnyParser<R>;
+  /** Steps that come straight after the parser. */
+  refine?(events: Stream<unknown>): Stream<unknown>;
+  /** Works until the signal aborts. If it rejects, it is run again after a pause. Only a MillraceError ends the run. */
+  run(context: SourceContext): Promise<void>;
+}
+
+export interface SourceRecord {
+  /** Records with one key keep their order. */
+  readonly key: string;
+  /** Up to 4 MiB. */
+  readonly value: string | Uint8Array;
+  /** Drives the clock. The default is the present. */
+  readonly timestamp?: number;
+  /** Makes the record a dead letter, with this message. */
+  readonly fault?: string;
+}
+
+export interface SourceContext {
+  /** The step's name. */
+  readonly step: string;
+  readonly signal: AbortSignal;
+  readonly log: Logger;
+  /** Set under `--until-end`: take what is there, and resolve. */
+  readonly untilEnd: boolean;
+  /** The same for every process that shares these positions, and for no other. */
+  readonly scope: string;
+  /** What has been committed so far, by any member. */
+  positions(): Promise<ReadonlyMap<string, string>>;
+  /** Stores records and positions atomically, in the order of the calls. Undefined deletes a position. It waits out an outage. */
+  commit(records: readonly SourceRecord[], positions?: Readonly<Record<string, string | undefined>>): Promise<void>;
+}
+
+/** Delivers committed events to a service. They wait in an internal topic, or with no broker in RocksDB. */
+export interface SinkConnector<R = Fields> {
+  /** Names the step, and so its topic, unless `to` is given a name. */
+  readonly name: string;
+  /** The most events in one batch. The default is 5,000. */
+  readonly maxEvents?: number;
+  /** The least time from one batch to the next. The default is none. */
+  readonly every?: Duration;
+  /** Throws if something that it needs, such as a key file, is missing. `check` and `run` call it, and tests do not. */
+  check?(): void;
+  /** If it throws, it is given the same events again after a pause, without end. */
+  write(batch: SinkBatch<R>): Promise<void>;
+}
+
+export interface SinkEvent<R = Fields> extends Event<R> {
+  /** Unique, of at most 128 characters, and the same at every try. */
+  readonly id: string;
+  /** Its place in the sink's queue. It grows, with gaps. */
+  readonly serial: number;
+}
+
+export interface SinkBatch<R = Fields> {
+  /** Names these very events. */
+  readonly id: string;
+  readonly signal: AbortSignal;
+  readonly log: Logger;
+  /** Reads the events, some at a time. */
+  events(): AsyncIterable<readonly SinkEvent<R>[]>;
+  /** What an earlier try gave to `remember`, even before a crash. */
+  readonly memo: string | undefined;
+  /** Commits a note. From then on, every later try gets just these events, under this id. */
+  remember(memo: string): Promise<void>;
+  /** Repeats one call until it works, with pauses, and logs an outage once. */
+  retry<T>(call: () => Promise<T>): Promise<T>;
+  /** Makes an event a dead letter. */
+  refuse(event: SinkEvent<R>, reason: string): void;
+  /** Counts an event as dropped on purpose. */
+  drop(event: SinkEvent<R>): void;
+}
+
+const having = (method: string) => (value: unknown) =>
+  typeof (value as Fields)?.name === 'string' && typeof (value as Fields)[method] === 'function';
+
+export const aSourceConnector = rule('a source connector', having('run'));
+export const aSinkConnector = rule('a sink connector', having('write'));

@@ -1,0 +1,275 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { EventTime, FluentClient } from '@fluent-org/logger';
+import fc from 'fast-check';
+import { forward } from 'millrace/forward';
+import { expect, test } from 'vitest';
+import { freePort } from '../../scripts/broker/broker.js';
+import { pack } from '../../src/connectors/forward/framing.js';
+import { Unpacker } from '../../src/connectors/forward/unpack.js';
+import { certificateIn } from '../support/certificate.js';
+import { eventually } from '../support/eventually.js';
+import { folderWith } from '../support/process.js';
+import { seeded } from '../support/random.js';
+import { linesOf, printing, serve, startCommand } from './support/service.js';
+import { exchange, mutated } from './support/wire.js';
+
+async function listening(context, options = {}) {
+  const app = serve(context, printing(forward({ port: await freePort(), ...options })));
+  return { ...app, port: await app.port() };
+}
+
+function clientOf(context, port: number, { tls, ...options } = {}) {
+  const socket = { host: '127.0.0.1', port, tls, disableReconnect: true };
+  const client = new FluentClient('app', { socket, ack: { ackTimeout: 100_000 }, ...options });
+  client.socketOn('error', () => {});
+  client.connect().catch(() => {});
+  context.onTestFinished(() => client.shutdown());
+  return client;
+}
+
+const hex = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
+const [SECONDS, TIME] = [1_772_359_200, '2026-03-01T10:00:00.000Z'];
+const entry = (message: string) => pack([SECONDS, { message }]);
+
+test.for(['Message', 'Forward', 'PackedForward', 'CompressedPackedForward'])(
+  'a real client in %s mode is acknowledged only once its events are out',
+  async (eventMode, context) => {
+    const app = await listening(context);
+    const client = clientOf(context, app.port, { eventMode });
+    await Promise.all([
+      client.emit('a', { n: 1 }, new EventTime(SECONDS, 123_456_789)),
+      client.emit('b', { n: ['é'] }, 1000 * SECONDS),
+    ]);
+    expect(app.events()).toEqual([
+      { tag: 'app.a', time: '2026-03-01T10:00:00.123456789Z', record: { n: 1 } },
+      { tag: 'app.b', time: TIME, record: { n: ['é'] } },
+    ]);
+  },
+);
+
+const inStr = (bytes: Buffer) => Buffer.concat([hex('92 a174 d9'), Buffer.of(bytes.length), bytes]);
+const forms = [
+  { name: "Fluentd's binary entries in a str", sent: inStr(Buffer.concat([entry('a'), entry('b')])), want: ['a', 'b'] },
+  { name: "Fluent Bit's metadata", sent: pack(['t', [[[SECONDS, { otlp: {} }], { message: 'a' }]]]), want: ['a'] },
+  {
+    name: 'group markers',
+    sent: pack([
+      't',
+      [
+        [[-1, {}], { group: 1 }],
+        [SECONDS, { message: 'a' }],
+        [[-2, {}], {}],
+      ],
+    ]),
+    want: ['a'],
+  },
+  {
+    name: 'EventTime as ext 8',
+    sent: Buffer.concat([hex('93 a174 c70800 69a40e20 00000000'), pack({ message: 'a' })]),
+    want: ['a'],
+  },
+  {
+    name: 'several gzip members',
+    sent: pack(['t', Buffer.concat(['a', 'b'].map((each) => gzipSync(entry(each)))), { compressed: 'gzip' }]),
+    want: ['a', 'b'],
+  },
+  {
+    name: 'heartbeats, nil records and metrics',
+    sent: Buffer.concat(
+      [null, ['t', SECONDS, null], ['t', hex('c1'), { fluent_signal: 1 }], ['t', SECONDS, { message: 'a' }]].map(pack),
+    ),
+    want: ['a'],
+  },
+  {
+    name: 'text that is not UTF-8',
+    sent: Buffer.concat([hex('93 a174 ce69a40e20 81'), pack('message'), hex('a2 fffe')]),
+    want: ['//4='],
+  },
+  {
+    name: 'JSON',
+    sent: Buffer.from(`["t",${SECONDS},{"message":"]\\""}]\n["t",[[${SECONDS},{"message":"b"}]]]`),
+    want: [']"', 'b'],
+  },
+];
+test.for(forms)('takes $name, whole or a byte at a time', async ({ sent, want }, context) => {
+  const app = await listening(context);
+  await exchange(app.port, sent);
+  await exchange(app.port, ...[...sent].map((byte) => Buffer.of(byte)));
+  await app.stop();
+  expect(app.events()).toEqual([...want, ...want].map((message) => ({ tag: 't', time: TIME, record: { message } })));
+  expect([app.letters(), app.logged(/closed/)]).toEqual([[], []]);
+});
+
+test('answers with the same id as a str, in JSON too, and answers a UDP heartbeat', async (context) => {
+  const { port } = await listening(context);
+  expect(await exchange(port, pack(['t', [], { chunk: hex('ff0a') }]))).toEqual(hex('81 a3 61636b da0002 ff0a'));
+  expect(`${await exchange(port, '["t",1,{},{"chunk":"id"}]')}`).toBe('{"ack":"id"}');
+  const socket = createSocket('udp4');
+  socket.send('', port, '127.0.0.1');
+  expect((await once(socket, 'message'))[0]).toEqual(Buffer.of(0));
+  socket.close();
+});
+
+test('a bad entry is one dead letter, and its neighbours go on', async (context) => {
+  const app = await listening(context);
+  const deep = Buffer.concat([hex('92 01 81 a161'), Buffer.alloc(600, 0x91), hex('01')]);
+  await exchange(
+    app.port,
+    pack(['t', Buffer.concat([entry('a'), pack(['noon', {}]), pack([1, 'text']), deep, entry('b')]), { chunk: 'id' }]),
+  );
+  expect([app.messages(), app.letters().map(({ error }) => error.code)]).toEqual([
+    ['a', 'b'],
+    ['BAD_TIME', 'BAD_ENTRY', 'TOO_DEEP'],
+  ]);
+});
+
+const abuses = [
+  { name: 'HTTP', sent: 'GET / HTTP/1.1\r\n\r\n', want: /no Forward message/ },
+  { name: 'a huge length', sent: hex('92 a174 db ffffffff'), want: /more than 100,000 bytes/ },
+  { name: 'a huge count', sent: hex('dd 7fffffff'), want: /more than 100,000 bytes/ },
+  { name: 'endless JSON', sent: '['.repeat(200_000), want: /more than 100,000 bytes/ },
+  {
+    name: 'a compression bomb',
+    sent: pack(['t', gzipSync(Buffer.alloc(5e7)), { compressed: 'gzip' }]),
+    want: /more than 100,000 bytes/,
+  },
+  { name: 'zstd', sent: pack(['t', hex('00'), { compressed: 'zstd' }]), want: /not gzip/ },
+  {
+    name: 'entries that are cut short',
+    sent: inStr(Buffer.concat([entry('lost'), hex('92')])),
+    want: /no Forward message/,
+  },
+];
+test.for(abuses)('$name closes that connection only', async ({ sent, want }, context) => {
+  const app = await listening(context, { maxMessageBytes: 100_000 });
+  const client = clientOf(context, app.port);
+  await client.emit({ message: 'before' });
+  const socket = connect(app.port, '127.0.0.1').on('error', () => {});
+  socket.write(sent);
+  await new Promise((resolve) => socket.resume().on('close', resolve));
+  await client.emit({ message: 'after' });
+  expect([app.messages(), app.logged(want).length]).toEqual([['before', 'after'], 1]);
+});
+
+test('the handshake lets in only the right key and password, and logs neither', async (context) => {
+  const app = await listening(context, { sharedKey: 'hush-key', users: { web: 'hush-word' } });
+  const right = { clientHostname: 'client', sharedKey: 'hush-key', username: 'web', password: 'hush-word' };
+  for (const [wrong, reason] of [
+    [{ sharedKey: 'hush' }, /shared key is wrong/],
+    [{ password: 'hush' }, /password is wrong/],
+  ]) {
+    clientOf(context, app.port, { security: { ...right, ...wrong } })
+      .emit({ message: 'no' })
+      .catch(() => {});
+    await app.logs(reason);
+  }
+  await exchange(app.port, pack(['t', SECONDS, { message: 'no' }]));
+  await clientOf(context, app.port, { security: right }).emit({ message: 'yes' });
+  expect([app.messages(), app.logged(/hush/)]).toEqual([['yes'], []]);
+  expect(() => forward({ sharedKey: process.env.NOT_SET })).toThrow(/"sharedKey" has no value/);
+});
+
+test('serves TLS, and asks for a client certificate', async (context) => {
+  const [server, { cert, key, certFile }] = ['server', 'client'].map((name) =>
+    certificateIn(folderWith(context), name),
+  );
+  const app = await listening(context, {
+    tls: { certFile: server.certFile, keyFile: server.keyFile, clientCaFile: certFile },
+  });
+  clientOf(context, app.port, { tls: { ca: server.cert } })
+    .emit({ message: 'no' })
+    .catch(() => {});
+  await app.logs(/TLS handshake failed/);
+  await clientOf(context, app.port, { tls: { ca: server.cert, cert, key } }).emit({ message: 'yes' });
+  expect(app.messages()).toEqual(['yes']);
+});
+
+test('says that it listens on loopback, and names a port that is taken', async (context) => {
+  const { port, logged } = await listening(context);
+  expect(logged(/on 127\.0\.0\.1:\d+, which only this host can reach/)).toHaveLength(1);
+  await expect(serve(context, printing(forward({ port }))).done).rejects.toThrow(`cannot listen on 127.0.0.1:${port}`);
+});
+
+test('stops reading while commits are stuck', async () => {
+  const [port, stopping, stuck] = [await freePort(), new AbortController(), []];
+  let bytes = 0;
+  const commit = (records) => {
+    for (const { value } of records) bytes += value.length;
+    return new Promise((resolve) => (stopping.signal.aborted ? resolve() : stuck.push(resolve)));
+  };
+  const listens = new Promise((info) =>
+    forward({ port }).run({ step: 'in', scope: '', signal: stopping.signal, log: { info, warn() {} }, commit }),
+  );
+  await listens;
+  const socket = connect(port, '127.0.0.1').on('error', () => {});
+  for (let n = 0; n < 100; n++) socket.write(pack(['t', SECONDS, { message: 'x'.repeat(1e6) }]));
+  await eventually(() => expect(bytes).toBeGreaterThan(12e6));
+  await new Promise((resolve) => setTimeout(resolve, 300));
+  expect([bytes < 15e6, socket.writableLength > 0]).toEqual([true, true]);
+  stopping.abort();
+  for (const resolve of stuck) resolve();
+  socket.destroy();
+});
+
+test('unpacks what the library packs', () => {
+  const integers = fc
+    .bigInt(-(2n ** 63n), 2n ** 64n - 1n)
+    .map((n) => (Number.isSafeInteger(Number(n)) ? Number(n) : n));
+  const values = fc.anything({
+    key: fc.string({ unit: 'grapheme' }),
+    values: [
+      fc.boolean(),
+      fc.constant(null),
+      fc.integer(),
+      integers,
+      fc.double({ min: 0.1, max: 1e15, noNaN: true }),
+      fc.string({ unit: 'grapheme', size: 'large' }),
+    ],
+  });
+  fc.assert(
+    fc.property(values, (value) => void expect(new Unpacker(pack(value)).value()).toEqual(value)),
+    { seed: 7, numRuns: 500 },
+  );
+});
+
+test('no damaged message crashes or hangs it', async (context) => {
+  const [app, random] = [await listening(context), seeded(1)];
+  for (let round = 0; round < Number(process.env.FUZZ_ROUNDS ?? 60); round++)
+    await Promise.all(forms.map(({ sent }) => exchange(app.port, mutated(sent, random))));
+  await clientOf(context, app.port).emit({ message: 'alive' });
+  expect(app.messages().at(-1)).toBe('alive');
+  const reasons = [
+    ...app.logged(/was closed/).map(({ msg }) => msg),
+    ...app.letters().map(({ error }) => error.message),
+  ];
+  expect(reasons.filter((reason) => /undefined|out of range|not a function|bounds/.test(reason))).toEqual([]);
+});
+
+test('with no broker, every acknowledged event is in the output after kill -9', async (context) => {
+  const port = await freePort();
+  const cwd = folderWith(context, {
+    'fluent.conf': `<source>\n@type forward\nport ${port}\n</source>\n<match **>\n@type file\npath out\nformat json\n<buffer tag>\n</buffer>\n</match>`,
+  });
+  const acknowledged = [];
+  for (let run = 0; run < 3; run++) {
+    const command = startCommand(context, ['fluent.conf'], { cwd });
+    await command.logs(/listens/);
+    const client = clientOf(context, port);
+    for (let n = 0; acknowledged.length < 2000 * (run + 1); n++) {
+      client.emit({ id: `${run}-${n}` }).then(
+        () => acknowledged.push(`{"id":"${run}-${n}"}`),
+        () => {},
+      );
+      if (n % 20 === 0) await new Promise((resolve) => setTimeout(resolve, 1));
+    }
+    await command.kill();
+  }
+  await startCommand(context, ['fluent.conf', '--until-end'], { cwd }).ended;
+  const lines = linesOf(join(cwd, 'out.log'));
+  const found = new Set(lines);
+  expect([acknowledged.filter((line) => !found.has(line)), found.size]).toEqual([[], lines.length]);
+});
