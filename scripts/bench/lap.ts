@@ -58,3 +58,9 @@ export function median(numbers: number[]): number {
   const sorted = numbers.toSorted((a, b) => a - b);
   return ((sorted[sorted.length >> 1] as number) + (sorted[(sorted.length - 1) >> 1] as number)) / 2;
 }
+
+/** Of the medians. */
+export function ratioOf(laps: readonly Figures[], base: readonly Figures[], figure: keyof Figures): string {
+  const [own, other] = [laps, base].map((each) => median(each.map((lap) => lap[figure])));
+  return `${((own as number) / (other as number)).toFixed(2)}×`;
+}

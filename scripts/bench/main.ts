@@ -1,21 +1,32 @@
-// npm run bench [-- steps | conf | traces | sessions] [--records N --laps N]. docs/performance.md has the methods.
+// npm run bench [-- PART... --records N --laps N --workers N]. docs/performance.md has the methods.
 import { parseArgs } from 'node:util';
-import { COURSES, race } from './race.js';
+import { race } from './race.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { records: { type: 'string', default: '3000000' }, laps: { type: 'string', default: '3' } },
+  options: {
+    records: { type: 'string', default: '3000000' },
+    laps: { type: 'string', default: '3' },
+    workers: { type: 'string' },
+  },
 });
-const parts = positionals.length > 0 ? positionals : ['steps', 'conf', ...Object.keys(COURSES)];
+const flags = values.workers ? ['--workers', values.workers] : [];
+const settings = { records: Number(values.records), laps: Number(values.laps), flags };
 
-for (const part of parts) {
-  const course = COURSES[part];
-  console.log(`\n${part}`);
-  if (course) await race(course, Number(values.records), Number(values.laps));
-  else if (part === 'steps') await (await import('./steps.js')).timeSteps();
-  else if (part === 'conf') await (await import('./conf.js')).timeConf();
-  else {
-    console.error(`There is no benchmark "${part}". Give steps, conf, ${Object.keys(COURSES).join(' or ')}.`);
-    process.exit(2);
-  }
+const PARTS: Record<string, () => Promise<void>> = {
+  steps: async () => (await import('./steps.js')).timeSteps(),
+  conf: async () => (await import('./conf.js')).timeConf(),
+  traces: () => race('Traces', settings),
+  sessions: () => race('Sessions', settings),
+  sources: async () => (await import('./sources.js')).timeSources(settings),
+};
+
+const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown) {
+  console.error(`There is no benchmark "${unknown}". Give any of ${Object.keys(PARTS).join(', ')}.`);
+  process.exit(2);
+}
+for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+  console.log(`\n${name}`);
+  await PARTS[name]?.();
 }
