@@ -3,19 +3,18 @@ import { UsageError } from './errors.js';
 import { type Duration, parseDuration } from './event/duration.js';
 import { anEncoding } from './formats/encoding.js';
 import { INPUT_FORMATS } from './formats/input-formats.js';
-import { parseAddress } from './kafka/client/address.js';
+import { CLUSTER_RULES, type ClusterOptions, namesCluster } from './kafka/access.js';
 import type { FileFormat } from './local/file-reader.js';
 import type { InputOption } from './local/inputs.js';
 import { LOG_LEVELS, type Logger, type LogLevel } from './log.js';
+import { HTTP_RULES, type HttpOptions } from './monitor/options.js';
 import { aBoolean, aDuration, check, checkOptions, either, listOf, oneOf, rule, wholeNumber } from './options.js';
 import { anId } from './topology/topology.js';
 
 /** Each flag of `millrace run` has a field here. */
-export interface RunOptions {
+export interface RunOptions extends ClusterOptions, HttpOptions {
   /** Names the application, in place of the topology's own id. */
   readonly id?: string;
-  /** `HOST:PORT` of one or more brokers. With none, the topology runs on `input`. */
-  readonly brokers?: string | readonly string[];
   /** Where RocksDB lives. The default is `.millrace` on Kafka, and the system's temporary folder on files. */
   readonly stateDir?: string;
   /** On Kafka: stops once the group has processed all that the input topics held at the start. */
@@ -51,10 +50,6 @@ export const OUTPUT_FORMATS = ['records', 'events'];
 const has = (value: unknown, method: string): boolean =>
   typeof (value as Record<string, unknown>)?.[method] === 'function';
 const aPath = rule('a path', (value) => typeof value === 'string' && value !== '');
-const someBrokers = rule(
-  'HOST:PORT, or several with commas between them',
-  (value) => typeof value === 'string' && value.split(',').every(parseAddress),
-);
 const anInput = either(
   aPath,
   rule('{ stream }', (value) => has((value as { stream?: unknown })?.stream, 'pipe')),
@@ -62,7 +57,8 @@ const anInput = either(
 
 const RULES = {
   id: anId,
-  brokers: either(someBrokers, { ...listOf(someBrokers), wanted: 'a list' }),
+  ...CLUSTER_RULES,
+  ...HTTP_RULES,
   stateDir: aPath,
   untilEnd: aBoolean,
   sessionTimeout: rule(`a duration from '1s' to '1h'`, (value) => {
@@ -105,7 +101,7 @@ export function checkRunOptions(
   const refuse = (fault: string): never => {
     throw new UsageError('BAD_OPTION', `Cannot run: ${fault}`);
   };
-  if (options.brokers === undefined) {
+  if (!namesCluster(options)) {
     if (options.input === undefined && !needsNoInput)
       refuse(`give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
     return;

@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { type Counts, describeCounts, noCounts, settled } from './engine/counts.js';
 import { parseDuration } from './event/duration.js';
 import type { InputFormat } from './formats/input-formats.js';
-import { type Address, parseAddress } from './kafka/client/address.js';
+import { accessOf, namesCluster } from './kafka/access.js';
 import { EmbeddedRun } from './local/embedded.js';
 import { runService } from './local/service/service.js';
 import { createLogger, type Logger } from './log.js';
@@ -31,7 +31,7 @@ export function run(topology: Topology, options: RunOptions): Run {
     encoding: options.encoding,
     cacheBytes: (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024,
   };
-  const runner = options.brokers !== undefined ? runOnKafka : options.input === undefined ? runAsService : runOnFiles;
+  const runner = namesCluster(options) ? runOnKafka : options.input === undefined ? runAsService : runOnFiles;
   const done = runner({ ...topology, id: options.id ?? topology.id }, options, shared);
   return {
     done,
@@ -87,7 +87,7 @@ async function runOnKafka(topology: Topology, options: RunOptions, shared: Share
   const counts = noCounts();
   const settings = {
     ...shared,
-    brokers: [options.brokers].flat().join().split(',').map(parseAddress) as Address[],
+    access: await accessOf(options),
     stateDir: options.stateDir ?? DEFAULTS.stateDir,
     untilEnd: options.untilEnd ?? false,
     sessionTimeout: parseDuration(options.sessionTimeout ?? DEFAULTS.sessionTimeout) as number,

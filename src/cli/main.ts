@@ -2,9 +2,18 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { addCheckCommand } from './check.js';
+import { addDeadLettersCommand } from './dead-letters.js';
+import { addDescribeCommand } from './describe.js';
+import { addDiffCommand } from './diff.js';
 import { EXIT, exit } from './exit.js';
+import { addInitCommand } from './init.js';
 import { addMigrateCommand } from './migrate.js';
+import { addReplayCommand } from './replay.js';
+import { addResetCommand } from './reset.js';
 import { addRunCommand } from './run.js';
+import { addStateCommand } from './state.js';
+import { addStatusCommand } from './status.js';
+import { addTapCommand } from './tap.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
 
@@ -27,6 +36,15 @@ Examples:
 addRunCommand(program);
 addCheckCommand(program);
 addMigrateCommand(program);
+addReplayCommand(program);
+addDiffCommand(program);
+addResetCommand(program);
+addDeadLettersCommand(program);
+addStateCommand(program);
+addStatusCommand(program);
+addDescribeCommand(program);
+addTapCommand(program);
+addInitCommand(program);
 
 try {
   await program.parseAsync();

@@ -2,20 +2,21 @@ import { setFlagsFromString } from 'node:v8';
 import { type Command, Option } from 'commander';
 import { UsageError } from '../errors.js';
 import { describeProblem } from '../fluentd/problems.js';
+import { namesCluster } from '../kafka/access.js';
 import { createLogger, LOG_LEVELS } from '../log.js';
 import { run } from '../run.js';
 import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../run-options.js';
 import { runsByItself } from '../topology/graph.js';
+import { clusterOf, clusterOptions } from './cluster-flags.js';
 import { EXIT, finish } from './exit.js';
+import { addOptions, flagOf, fromEnvironment, numberOrText } from './flags.js';
+import { httpOptions } from './http-flags.js';
 import { type Loaded, type LoadFlags, loadOptions, loadTopology, repeated } from './load-topology.js';
 
 type Flags = RunOptions & LoadFlags;
 
-/** Whole numbers are what the API takes for sizes, and for durations in milliseconds. */
-const numberOrText = (text: string): string | number => (/^\d+$/.test(text) ? Number(text) : text);
-
 const ON_KAFKA = [
-  new Option('--brokers <host:port,...>', 'run as one member of a consumer group'),
+  ...clusterOptions(),
   new Option('--until-end', 'stop once all that the input topics held at the start is done'),
   new Option(
     '--session-timeout <time>',
@@ -36,6 +37,7 @@ const ON_FILES = [
 
 const ON_BOTH = [
   ...loadOptions(),
+  ...httpOptions(),
   new Option('--input-format <format>', `${FILE_FORMATS.join(', ')} (default: what from() says, or auto)`),
   new Option('--encoding <name>', 'of the input, such as windows-1252 or shift_jis (default: UTF-8)'),
   new Option('--state-dir <dir>', `where RocksDB lives (default on Kafka: ${DEFAULTS.stateDir})`),
@@ -59,18 +61,14 @@ export function addRunCommand(program: Command): void {
     .description('run a topology, on Kafka or on files')
     .argument('<file>', 'a .ts or .js file whose default export is a topology, or a Fluentd configuration')
     .addHelpText('after', AFTERWORD);
-  const groups = { 'On Kafka:': ON_KAFKA, 'On files:': ON_FILES, 'Options:': ON_BOTH };
-  for (const [heading, options] of Object.entries(groups)) {
-    for (const option of options) command.addOption(option.helpGroup(heading));
-  }
+  addOptions(command, { 'On Kafka:': ON_KAFKA, 'On files:': ON_FILES, 'Options:': ON_BOTH });
   command.action((file: string, flags: Flags) => finish(() => runFile(file, command.options, flags)));
 }
 
 async function runFile(file: string, known: readonly Option[], flags: Flags): Promise<void> {
   const { plugin, ...given }: Flags = { ...fromEnvironment(known), ...flags };
-  const spell = (name: string): string => known.find((option) => option.attributeName() === name)?.long ?? name;
   // A wrong flag is refused before any of the user's code runs.
-  checkRunOptions(given.brokers === undefined ? { input: '-', ...given } : given, spell);
+  checkRunOptions(given, flagOf, true);
   // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
   let stop = (): unknown => process.exit(EXIT.done);
   // Once each: a second signal ends the process as it would by default.
@@ -78,7 +76,7 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   const topics = [given.input ?? []].flat().flatMap((input) => /^([\w.-]+)=/.exec(`${input}`)?.[1] ?? []);
   const loaded = await loadTopology(file, { id: given.id, plugin }, [...new Set(['input', ...topics])]);
   const options = { ...given, ...whereToRun(file, given, loaded) };
-  checkRunOptions(options, spell, runsByItself(loaded.topology));
+  checkRunOptions(options, flagOf, runsByItself(loaded.topology));
   const log = createLogger(options.logLevel);
   for (const problem of loaded.problems) log[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
   // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
@@ -89,26 +87,11 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
 }
 
 /** With neither brokers nor input given, a configuration runs on its own brokers, and a topology on a pipe. */
-function whereToRun(file: string, { brokers, input }: RunOptions, loaded: Loaded): RunOptions {
-  if (brokers !== undefined && loaded.lacksSource)
+function whereToRun(file: string, given: RunOptions, loaded: Loaded): RunOptions {
+  if (namesCluster(given) && loaded.lacksSource)
     throw new UsageError('NO_SOURCE', `${file} has no <source>. Add one with @type kafka_group, or run it on --input.`);
-  if (brokers !== undefined || input !== undefined) return {};
-  if (loaded.brokers) return { brokers: loaded.brokers };
+  if (given.input !== undefined) return {};
+  const cluster = clusterOf(given, loaded);
+  if (cluster) return cluster;
   return process.stdin.isTTY || runsByItself(loaded.topology) ? {} : { input: '-' };
-}
-
-/** Commander's own reading of variables would take MILLRACE_UNTIL_END=false for true. */
-function fromEnvironment(known: readonly Option[]): Flags {
-  const options: Record<string, unknown> = {};
-  for (const option of known) {
-    const variable = `MILLRACE_${option.name().toUpperCase().replaceAll('-', '_')}`;
-    const text = process.env[variable];
-    if (!text) continue;
-    if (option.isBoolean() && !/^(true|1|yes|false|0|no)$/i.test(text)) {
-      throw new UsageError('BAD_OPTION', `${variable} is "${text}". Set it to true or false.`);
-    }
-    const value = option.isBoolean() ? /^(true|1|yes)$/i.test(text) : (option.parseArg?.(text, undefined) ?? text);
-    options[option.attributeName()] = value;
-  }
-  return options;
 }

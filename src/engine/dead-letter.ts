@@ -13,6 +13,8 @@ export interface DeadLetter {
   readonly version: 1;
   readonly origin: Origin;
   readonly step: string;
+  /** The task in which it failed, as `topic/partition`. A sink connector has none. */
+  readonly task?: string;
   readonly error: { readonly code: string; readonly message: string };
   readonly tag: string;
   readonly time: string;
@@ -28,6 +30,17 @@ export interface DeadLetter {
   readonly state?: { readonly key: string; readonly value: unknown };
   /** Says so if the content is not whole. */
   readonly truncated?: string;
+}
+
+/** A dead letter that is to go through again. */
+export interface Resent {
+  readonly version: 1;
+  /** Its place in the dead-letter topic, as `topic id/partition/offset`. */
+  readonly from: string;
+  /** The task that takes it, and the step at which it goes in. */
+  readonly task: string;
+  readonly step: string;
+  readonly letter: DeadLetter;
 }
 
 export type Content = Pick<DeadLetter, 'record' | 'text' | 'base64' | 'state' | 'truncated'>;

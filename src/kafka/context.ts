@@ -6,14 +6,14 @@ import type { Logger } from '../log.js';
 import type { StateFolder } from '../store/state-folder.js';
 import type { Topology } from '../topology/graph.js';
 import type { Bell } from '../waiting.js';
+import type { Access } from './access.js';
 import type { Catalog } from './catalog.js';
-import type { Address } from './client/address.js';
 import type { Cluster } from './client/cluster.js';
 import type { Fetcher } from './client/fetcher.js';
 import type { Group } from './group/group.js';
 
 export interface MemberSettings {
-  readonly brokers: readonly Address[];
+  readonly access: Access;
   readonly stateDir: string;
   readonly untilEnd: boolean;
   readonly sessionTimeout: number;

@@ -29,7 +29,7 @@ const PURGE_EVERY = 30_000;
 export async function runMember(topology: Topology, settings: MemberSettings, counts: Counts): Promise<void> {
   const { log, sessionTimeout } = settings;
   const state = await StateFolder.open(join(settings.stateDir, topology.id), log);
-  const cluster = new Cluster(settings.brokers, `millrace-${topology.id}`, log);
+  const cluster = new Cluster(settings.access, `millrace-${topology.id}`, log);
   const bell = new Bell();
   const [stopping, deadline] = [sharedController(), sharedController()];
   const context: MemberContext = {

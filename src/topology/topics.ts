@@ -23,6 +23,16 @@ export function deadLetterTopic(id: string): string {
   return `${id}.dead-letters`;
 }
 
+/** Holds the dead letters that are to go through again. */
+export function resendTopic(id: string): string {
+  return `${id}.resent`;
+}
+
+/** Holds the shape of each deployed version. */
+export function shapeTopic(id: string): string {
+  return `${id}.topology`;
+}
+
 export function changelogTopic(id: string, input: string): string {
   return fitted(`${id}.changelog.${input}`);
 }
@@ -65,8 +75,7 @@ function fitted(name: string): string {
 export function isInternalTopic(id: string, topic: string): boolean {
   return (
     topic.startsWith('__') ||
-    topic === deadLetterTopic(id) ||
-    topic === connectorTopic(id) ||
+    [deadLetterTopic, resendTopic, shapeTopic, connectorTopic].some((named) => named(id) === topic) ||
     ['changelog', 'repartition', 'source', 'sink'].some((kind) => topic.startsWith(`${id}.${kind}.`))
   );
 }

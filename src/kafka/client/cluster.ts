@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../../log.js';
 import { unlessAborted } from '../../waiting.js';
+import type { Access } from '../access.js';
 import { nameOf, type TopicPartition } from '../partition.js';
 import { type Api, FindCoordinator, Metadata, type ResponseOf } from '../wire/apis.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
@@ -50,7 +51,7 @@ export class Cluster {
   #closed = false;
 
   constructor(
-    private readonly bootstrap: readonly Address[],
+    private readonly access: Access,
     private readonly clientId: string,
     private readonly log: Logger,
   ) {}
@@ -159,7 +160,7 @@ export class Cluster {
 
   /** Keeps to one broker while it answers, and otherwise tries each of the others. */
   async #askAny<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
-    const candidates = [...this.bootstrap, ...this.#brokers.values()];
+    const candidates = [...this.access.brokers, ...this.#brokers.values()];
     for (let tries = 1, index = this.#candidate; ; tries++, index++) {
       try {
         const answer = await this.send('lookup', candidates[index % candidates.length] as Address, api, request);

@@ -14,11 +14,11 @@ const TIMESTAMPS = { start: -2, end: -1, stable: -1 };
 const READ_UNCOMMITTED = 0;
 const READ_COMMITTED = 1;
 
-/** A partition's first offset, its high watermark, or its last stable offset. */
+/** A partition's first offset, its high watermark, its last stable offset, or its first from a time on: -1 if it has none. */
 export function offsetAt(
   cluster: Cluster,
   where: TopicPartition,
-  which: keyof typeof TIMESTAMPS,
+  which: keyof typeof TIMESTAMPS | number,
   signal: AbortSignal,
 ): Promise<number> {
   return cluster.retry(
@@ -27,7 +27,7 @@ export function offsetAt(
       const topics = byTopic([where], ({ partition }) => ({
         partition,
         leaderEpoch: leader.epoch,
-        timestamp: TIMESTAMPS[which],
+        timestamp: typeof which === 'number' ? Math.max(0, which) : TIMESTAMPS[which],
       }));
       const answer = await cluster.send('lookup', leader, ListOffsets, {
         replicaId: -1,
@@ -35,7 +35,7 @@ export function offsetAt(
         topics,
       });
       const { error = -1, offset = -1 } = answer.topics[0]?.partitions[0] ?? {};
-      checkCode(error, `Finding the ${which} of ${nameOf(where)}`);
+      checkCode(error, `Finding an offset in ${nameOf(where)}`);
       return offset;
     },
     { signal },

@@ -26,7 +26,7 @@ export class Ledger {
     private readonly transactionalId: string,
     private readonly signal: AbortSignal,
   ) {
-    this.cluster = new Cluster(context.brokers, `millrace-${context.topology.id}`, context.log);
+    this.cluster = new Cluster(context.access, `millrace-${context.topology.id}`, context.log);
     this.fetcher = new Fetcher(this.cluster);
   }
 

@@ -56,6 +56,8 @@ const ERRORS: Record<number, readonly [name: string, treatment: string]> = {
   55: ['OPERATION_NOT_ATTEMPTED', 'busy'],
   56: ['KAFKA_STORAGE_ERROR', 'moved'],
   59: ['UNKNOWN_PRODUCER_ID', 'lost'],
+  68: ['NON_EMPTY_GROUP', 'Stop every member first.'],
+  73: ['TOPIC_DELETION_DISABLED', 'Set delete.topic.enable=true on the brokers.'],
   74: ['FENCED_LEADER_EPOCH', 'moved'],
   75: ['UNKNOWN_LEADER_EPOCH', 'moved'],
   78: ['OFFSET_NOT_AVAILABLE', 'busy'],

@@ -1,0 +1,3 @@
+import type { Command } from 'commander';
+
+export function addTapCommand(_program: Command): void {}

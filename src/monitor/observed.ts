@@ -1,0 +1,104 @@
+import type { Counts } from '../engine/counts.js';
+import type { Topology } from '../topology/graph.js';
+
+/** What the monitor may ask of a run. The answers are plain data, so they can come from several workers. */
+export interface Observed {
+  readonly topology: Topology;
+  snapshot(): Promise<Snapshot>;
+  /** The next few events that enter and leave a step. It resolves once it has `max` of each, or when the time is up. */
+  sample(step: string, max: number, milliseconds: number): Promise<Sample[]>;
+  /** The whole group, or none with no broker. It asks Kafka, and rejects if that does not answer. */
+  members(): Promise<MemberFigures[]>;
+}
+
+/** Every count is of this process, since it started. */
+export interface Snapshot {
+  readonly mode: 'kafka' | 'files' | 'service';
+  /** Why the task loop counts as stuck, if it does. */
+  readonly stuck: string | undefined;
+  /** What the run is waiting for, until it is ready. */
+  readonly unready: string | undefined;
+  /** Whether a bounded input has gone through. */
+  readonly finished: boolean;
+  /** Of committed work, so they add up. */
+  readonly counts: Counts;
+  /** By name. Work that is done again after a fault counts again. */
+  readonly steps: Readonly<Record<string, StepFigures>>;
+  readonly tasks: readonly TaskFigures[];
+  readonly commits: Timings;
+  readonly rebalances: number;
+  /** The size of the state folder. */
+  readonly diskBytes: number;
+  /** The latest few, oldest first. */
+  readonly deadLetters: readonly LetterFigures[];
+}
+
+export interface StepFigures {
+  readonly received: number;
+  /** By port: the main one is "", and late events leave by "late". An edge carries all that its port sends. */
+  readonly sent: Readonly<Record<string, number>>;
+  /** By a sink. */
+  readonly written: number;
+  readonly dropped: number;
+  readonly dead: number;
+  /** By a connector. */
+  readonly retries: number;
+}
+
+/** One stage on one partition, or a sink connector on its queue. */
+export interface TaskFigures {
+  readonly topic: string;
+  readonly partition: number;
+  /** Unknown in a file, and until Kafka has answered. */
+  readonly lag: { readonly records: number; readonly seconds: number } | undefined;
+  readonly clock: number | undefined;
+  /** By step. */
+  readonly openKeys: Readonly<Record<string, number>>;
+  readonly cacheBytes: number;
+  /** In changelog offsets, while it restores. */
+  readonly restoring: { readonly done: number; readonly total: number } | undefined;
+  /** After a repartition: the upstream task, as `topic/partition`, that keeps its clock so far behind the wall's. */
+  readonly heldBy: { readonly task: string; readonly seconds: number } | undefined;
+}
+
+/** The upper bounds of `Timings.buckets`, in seconds. */
+export const TIMING_BOUNDS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10] as const;
+
+export interface Timings {
+  readonly count: number;
+  readonly seconds: number;
+  /** For each bound, how many took no longer. */
+  readonly buckets: readonly number[];
+}
+
+/** Its `message` and `content` can hold a user's data. */
+export interface LetterFigures {
+  readonly at: number;
+  readonly step: string;
+  readonly code: string;
+  /** As `topic/partition/offset` or `file:line`. */
+  readonly origin: string;
+  readonly message: string;
+  /** Cut short if it is long. */
+  readonly content: string;
+}
+
+export interface Sample {
+  readonly side: 'in' | 'out';
+  /** Of the step, for what leaves it. */
+  readonly port: string;
+  readonly tag: string;
+  readonly time: number;
+  readonly origin: string;
+  /** As JSON, cut short if it is long. */
+  readonly record: string;
+}
+
+export interface MemberFigures {
+  readonly instanceId: string;
+  readonly host: string;
+  /** Each as `topic/partition`. */
+  readonly tasks: readonly string[];
+  /** Whether it is this process. */
+  readonly isLocal: boolean;
+}
