@@ -4,7 +4,7 @@ import { UsageError } from '../errors.js';
 import { describeProblem } from '../fluentd/problems.js';
 import { namesCluster } from '../kafka/access.js';
 import { createLogger, LOG_LEVELS } from '../log.js';
-import { run } from '../run.js';
+import { start } from '../run.js';
 import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../run-options.js';
 import { runsByItself } from '../topology/graph.js';
 import { clusterOf, clusterOptions } from './cluster-flags.js';
@@ -81,7 +81,7 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   for (const problem of loaded.problems) log[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
   // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
   setFlagsFromString('--no-allocation-site-pretenuring');
-  const running = run(loaded.topology, options);
+  const running = start(loaded.topology, options, { lingers: process.stderr.isTTY });
   stop = () => running.stop().catch(() => {});
   await running.done;
 }

@@ -53,8 +53,9 @@ export class SourceIntake implements Intake<Input> {
     runtime.counts.read++;
     runtime.counts.added += this.entries.length - 1;
     for (const { reader, receive } of this.entries) {
+      if (runtime.host.meters) runtime.host.meters.of(reader.step.name).received++;
       if (!reader.takes(input)) {
-        runtime.counts.dropped++;
+        runtime.drop(reader.step.name);
         continue;
       }
       let event: Event<unknown>;

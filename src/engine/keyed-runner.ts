@@ -7,6 +7,7 @@ import type { AgeIndex } from './age-index.js';
 import type { EventClock } from './event-clock.js';
 import { KeyCall } from './key-call.js';
 import { KeyEntry } from './key-entry.js';
+import { waitFor } from './meters.js';
 import type { Lineage } from './rows.js';
 import type { Receiver, Runtime } from './runtime.js';
 import type { StateCache } from './state-cache.js';
@@ -54,7 +55,7 @@ export class KeyedRunner {
     const evicts = this.ages?.overfull;
     const source = evicts ? (this.ages as AgeIndex).cache : cache;
     const key = source.nextTimer?.key;
-    if (key === undefined) return source.loadTimers();
+    if (key === undefined) return this.#fromDisk(source.loadTimers());
     if (this.#lacks(key)) return this.load([key]);
     runtime.clock.now = Math.max(runtime.clock.now, deadline);
     runtime.hasOtherWork = true;
@@ -67,13 +68,17 @@ export class KeyedRunner {
   }
 
   async load(keys: Iterable<string>): Promise<void> {
-    await Promise.all([this.cache.load(keys), this.ages?.cache.load(keys)]);
+    await this.#fromDisk(Promise.all([this.cache.load(keys), this.ages?.cache.load(keys)]));
   }
 
   /** Ends a key at the end of the input. */
   end(entry: KeyEntry): void {
     const { onEnd, onTimer } = this.step.logic;
     this.#close(entry, onEnd ?? (entry.timer === Infinity ? undefined : onTimer), onEnd === undefined);
+  }
+
+  #fromDisk<T>(read: Promise<T>): Promise<T> {
+    return waitFor(this.runtime.host.meters, 'a read of state', read);
   }
 
   #fire(entry: KeyEntry): void {
@@ -161,7 +166,7 @@ export class KeyedRunner {
 
   #forward(call: KeyCall): void {
     const { counts } = this.runtime;
-    counts.dropped += call.dropped;
+    if (call.dropped > 0) this.runtime.drop(this.step.name, call.dropped);
     counts.merged -= call.dropped;
     for (let emitted = call.emitted; emitted; emitted = emitted.next) {
       counts.merged--;

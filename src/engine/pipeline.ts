@@ -36,12 +36,14 @@ export function compile(
   const steps = stageOf(topology, entries);
   const receivers = new Map<Step, Receiver>();
   const keyed: KeyedRunner[] = [];
+  const { meters } = runtime.host;
 
   function after({ name }: Step, port: string): Receiver {
     const readers = steps.flatMap((step) =>
       step.inputs.filter((input) => input.step === name && input.port === port).map(() => receivers.get(step)),
     );
-    return fanOut(name, readers as Receiver[], runtime);
+    const next = fanOut(name, readers as Receiver[], runtime);
+    return meters?.of(name).leaving(port, next) ?? next;
   }
 
   function receiverOf(step: Exclude<Step, SourceStep>): Receiver {
@@ -64,14 +66,17 @@ export function compile(
     return runner.receive;
   }
 
-  for (const step of steps.toReversed()) receivers.set(step, receiverOf(step as Exclude<Step, SourceStep>));
+  for (const step of steps.toReversed()) {
+    const receive = receiverOf(step as Exclude<Step, SourceStep>);
+    receivers.set(step, meters?.of(step.name).entering(receive) ?? receive);
+  }
   return { entries: entries.map((entry) => after(entry, MAIN_PORT)), keyed };
 }
 
 /** Gives each reader of a stream a record of its own, so that none can see what another does to it. */
 function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): Receiver {
   const last = readers.at(-1);
-  if (last === undefined) return () => void runtime.counts.dropped++;
+  if (last === undefined) return () => runtime.drop(step);
   const others = readers.slice(0, -1);
   if (others.length === 0) return last;
   return (event) => {
@@ -104,9 +109,9 @@ function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime
       runtime.counts.added++;
       result = event;
     }
-    if (result === undefined) runtime.counts.dropped++;
+    if (result === undefined) runtime.drop(name);
     else if (!Array.isArray(result)) next(result);
-    else if (result.length === 0) runtime.counts.dropped++;
+    else if (result.length === 0) runtime.drop(name);
     else {
       runtime.counts.added += result.length - 1;
       for (const each of result) next(each);

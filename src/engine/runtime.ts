@@ -38,13 +38,26 @@ export class Runtime {
   /** Runs a call once its step has what it needs. All later effects wait behind it. */
   after(need: Need, call: Job): void {
     if (this.agenda.deferring) this.agenda.defer(() => this.after(need, call));
-    else this.agenda.deferUntil(() => this.host.meet(need), call);
+    else this.agenda.deferUntil(() => this.host.meet(this.#watched(need)), call);
+  }
+
+  /** Counts events as dropped on purpose. */
+  drop(step: string, count = 1): void {
+    this.counts.dropped += count;
+    if (this.host.meters) this.host.meters.of(step).dropped += count;
   }
 
   reject(step: string, thrown: unknown, event: Envelope, content: Content): void {
     const rescue = 'record' in content ? this.rescues.get(step) : undefined;
     if (rescue) rescue(eventOf(event, content.record));
-    else this.#post(deadLetter(step, thrown, event, content));
+    else this.#post({ ...deadLetter(step, thrown, event, content), task: this.task });
+  }
+
+  /** A service that is down fails each attempt. Only an attempt that never ends is a stuck task. */
+  #watched(need: Need): Need {
+    const { meters } = this.host;
+    if (!meters) return need;
+    return { ...need, attempt: () => meters.waitFor(`step "${need.step}"`, Promise.resolve(need.attempt())) };
   }
 
   #post(letter: DeadLetter): void {
@@ -53,6 +66,7 @@ export class Runtime {
       return;
     }
     this.counts.deadLetters++;
+    this.host.meters?.noteDeadLetter(letter);
     this.host.deadLetter(letter);
   }
 }

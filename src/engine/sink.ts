@@ -13,6 +13,7 @@ import type { Receiver, Runtime } from './runtime.js';
 /** Encodes events, and hands them to the host. */
 export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtime): Receiver {
   const { agenda, host } = runtime;
+  const meter = host.meters?.of(step.name);
   const topicOf = topicChooser(step, topology);
   const formatter = host.shows === 'json' ? undefined : step.formatter;
   const keyFormatter = host.shows === undefined ? step.key?.format : undefined;
@@ -63,6 +64,7 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
     try {
       host.write(topic, event, value, formatter, isText);
       runtime.counts.written++;
+      if (meter) meter.written++;
     } catch (error) {
       if (!(error instanceof MillraceError)) throw error;
       runtime.reject(step.name, error, event, { record: event.record });

@@ -57,7 +57,8 @@ export class Task {
   /** The names of the repartitions that it sends to. */
   readonly exits: readonly string[];
   readonly #runtime: Runtime;
-  readonly #keyed: readonly KeyedRunner[];
+  /** Those that have state, in the topology's order. */
+  readonly steps: readonly KeyedRunner[];
   readonly #intake: SourceIntake | MergeIntake;
   /** Whether it is in the middle of a batch, when only its clock can be promised. */
   #busy = false;
@@ -78,7 +79,7 @@ export class Task {
     this.offset = restored?.offset ?? 0;
     this.inputId = restored?.inputId ?? '';
     const pipeline = compile(topology, entries, runtime, (step, ports) => this.#runnerOf(step, ports));
-    this.#keyed = pipeline.keyed;
+    this.steps = pipeline.keyed;
     this.orphans = (restored?.openKeys ?? []).filter(([step]) => !this.caches.has(step));
     this.exits = exitsOf(topology, entries).map(({ name }) => name);
     const sourceOf = (receive: Receiver, n: number) => ({
@@ -95,6 +96,10 @@ export class Task {
         : new SourceIntake(pipeline.entries.map(sourceOf), runtime, ({ offset }) => {
             this.offset = offset + 1;
           });
+  }
+
+  get input(): TaskSpec['input'] {
+    return this.spec.input;
   }
 
   /** Set after a repartition. */
@@ -121,11 +126,11 @@ export class Task {
   }
 
   get hasTimers(): boolean {
-    return nextDeadline(this.#keyed) < Infinity;
+    return nextDeadline(this.steps) < Infinity;
   }
 
   get openKeys(): number {
-    return this.#keyed.reduce((sum, { cache }) => sum + cache.openKeys, 0);
+    return this.steps.reduce((sum, { cache }) => sum + cache.openKeys, 0);
   }
 
   /** Whether there is work since the last commit that does not show in the offset. */
@@ -136,7 +141,7 @@ export class Task {
   /** For the next stage. `quietUntil` is the time below which no more input will be stamped, if that is known. */
   progress(quietUntil: number): Progress {
     const clock = this.#runtime.clock.now;
-    const until = this.#busy ? 0 : Math.min(this.merge?.frontier ?? quietUntil, nextDeadline(this.#keyed));
+    const until = this.#busy ? 0 : Math.min(this.merge?.frontier ?? quietUntil, nextDeadline(this.steps));
     return { clock, promise: Math.max(clock, until) };
   }
 
@@ -167,7 +172,7 @@ export class Task {
   async advanceTo(time: number): Promise<void> {
     const { clock } = this.#runtime;
     const target = Math.max(clock.now, time);
-    await fireTimers(this.#keyed, this.#runtime, target);
+    await fireTimers(this.steps, this.#runtime, target);
     clock.now = target;
   }
 
@@ -188,7 +193,7 @@ export class Task {
     this.#runtime.hasOtherWork = true;
     // In a loop, what one step flushes can open a key of an earlier one.
     for (let pass = 0; pass < MAX_PASSES && this.openKeys > 0; pass++)
-      await endKeys(this.spec.topology, this.#keyed, this.#runtime);
+      await endKeys(this.spec.topology, this.steps, this.#runtime);
     this.#busy = false;
   }
 
@@ -207,7 +212,7 @@ export class Task {
     const landings = [...this.caches.values()].map((cache) => cache.takeChanges(rows));
     const counted = [...this.caches].map(([step, cache]) => [step, cache.openKeys] as const);
     const openKeys = [...counted, ...this.orphans].filter(([, count]) => count > 0);
-    const eventClocks = this.#keyed.flatMap(({ step, eventClock }) =>
+    const eventClocks = this.steps.flatMap(({ step, eventClock }) =>
       eventClock ? [[step.name, eventClock.state] as const] : [],
     );
     const merge = this.merge && { merge: { partitions, positions: this.merge.positionsAbove(offset) } };
@@ -235,7 +240,7 @@ export class Task {
   async #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
     const runtime = this.#runtime;
     const { agenda, clock } = runtime;
-    const keyed = this.#keyed;
+    const keyed = this.steps;
     const wall = runtime.host.wallClock();
     let rehearsed: Job[][] | undefined;
     this.#busy = true;

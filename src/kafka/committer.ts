@@ -1,4 +1,5 @@
 import { addCounts } from '../engine/counts.js';
+import { waitFor } from '../engine/meters.js';
 import { TRANSACTION_TIMEOUT, type TransactionalProducer } from './client/producer.js';
 import { addClockMessages } from './clock-messages.js';
 import type { MemberContext } from './context.js';
@@ -101,7 +102,7 @@ export class Committer {
 
   /** All that comes before the first await sees one moment, between two records or two timers. */
   async #commit(tasks: readonly RunningTask[]): Promise<void> {
-    const { group, state, counts, deadline } = this.context;
+    const { group, state, counts, deadline, vitals, meters } = this.context;
     const at = Date.now();
     addClockMessages(this.context, this.outbox, tasks);
     const work = tasks.map((running) => {
@@ -118,16 +119,18 @@ export class Committer {
     const ends = await this.producer
       .commit({ membership: group.membership, offsets, writes: this.outbox.take() }, deadline)
       .finally(() => this.size.adapt(bytes, performance.now() - this.#startedAt));
+    vitals.noteCommit(performance.now() - this.#startedAt);
     for (const each of work) addCounts(counts, each.counts);
     if (printed.length > 0) await new Promise((resolve) => process.stdout.write(printed, resolve));
 
     // RocksDB comes last, so it never holds what Kafka might abort.
-    await state.write(
+    const storing = state.write(
       work.map(({ running: { name, where, changelog }, rows }) => {
         const offset = ends.get(nameOf({ topic: changelog.name, partition: where.partition })) as number;
         return { task: name, rows, checkpoint: { changelogId: changelog.id, offset, at } };
       }),
     );
+    await waitFor(meters, 'a write of state', storing);
     for (const { landed } of work) landed();
   }
 }

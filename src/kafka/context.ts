@@ -1,8 +1,10 @@
 import type { Counts } from '../engine/counts.js';
 import type { GlobalRows } from '../engine/global-rows.js';
 import type { TaskHost } from '../engine/host.js';
+import type { Meters } from '../engine/meters.js';
 import type { InputFormat } from '../formats/input-formats.js';
 import type { Logger } from '../log.js';
+import type { Vitals } from '../monitor/vitals.js';
 import type { StateFolder } from '../store/state-folder.js';
 import type { Topology } from '../topology/graph.js';
 import type { Bell } from '../waiting.js';
@@ -11,6 +13,7 @@ import type { Catalog } from './catalog.js';
 import type { Cluster } from './client/cluster.js';
 import type { Fetcher } from './client/fetcher.js';
 import type { Group } from './group/group.js';
+import type { TopicPartition } from './partition.js';
 
 export interface MemberSettings {
   readonly access: Access;
@@ -22,8 +25,15 @@ export interface MemberSettings {
   readonly encoding: string | undefined;
   readonly cacheBytes: number;
   readonly log: Logger;
+  readonly vitals: Vitals;
   /** Asks the member to commit and stop. */
   readonly signal: AbortSignal;
+}
+
+/** In changelog offsets. */
+export interface Restoring extends TopicPartition {
+  done: number;
+  total: number;
 }
 
 /** The parts of a member that last as long as it does. */
@@ -39,6 +49,9 @@ export interface MemberContext extends MemberSettings {
   readonly bell: Bell;
   /** Of the work that this member has committed. */
   readonly counts: Counts;
+  readonly meters: Meters | undefined;
+  /** The tasks that are being opened, by name. */
+  readonly restores: Map<string, Restoring>;
   readonly warn: TaskHost['warn'];
   /** Aborts some time after `signal`, to end a last commit that cannot get through. */
   readonly deadline: AbortSignal;

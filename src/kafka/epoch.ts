@@ -121,6 +121,7 @@ export class Epoch {
 
   #open(input: TopicInfo, where: TopicPartition, tasks: number): void {
     const { signal } = this.#stopOpening;
+    this.context.restores.set(nameOf(where), { ...where, done: 0, total: 0 });
     const opening = openTask(this.context, input, where.partition, this.#host, tasks, signal)
       .then(async (opened) => {
         await this.#budget.warm(opened.task, tasks);
@@ -131,6 +132,7 @@ export class Epoch {
       })
       .finally(() => {
         this.#opening.delete(opening);
+        this.context.restores.delete(nameOf(where));
         this.context.bell.ring();
       });
     this.#opening.add(opening);

@@ -14,7 +14,7 @@ const REPORT_EVERY = 60_000;
 
 /** Sends what tasks emit to the outbox. */
 export function kafkaHost(
-  { topology, globalRows, catalog, deadline, warn, log, signal: stopping }: MemberContext,
+  { topology, globalRows, meters, catalog, deadline, warn, log, signal: stopping }: MemberContext,
   outbox: Outbox,
   deadLetters: Destination,
   checkpoint: () => Promise<void>,
@@ -59,6 +59,7 @@ export function kafkaHost(
     enqueue: (step, key, message) =>
       outbox.addMessage(catalog.destination(sinks.get(step) as string) as Destination, key, message),
     globalRows,
+    meters,
     deadLetter(letter): void {
       outbox.addDeadLetter(deadLetters, letter);
       report(letter);

@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { counted } from '../event/describe.js';
+import type { TaskFigures } from '../monitor/observed.js';
+import { bareFigures } from '../monitor/vitals.js';
 import { CommitSize } from './committer.js';
 import { Deliveries } from './connectors/deliveries.js';
 import type { MemberContext } from './context.js';
@@ -16,11 +18,31 @@ const MAX_PAUSE = 5000;
 export class Member {
   readonly #commitSize = new CommitSize();
   assigned: readonly TopicPartition[] = [];
+  #current: { readonly epoch: Epoch; readonly deliveries: Deliveries } | undefined;
+  #hasJoined = false;
 
   constructor(
     private readonly context: MemberContext,
     private readonly finishLine: FinishLine | undefined,
   ) {}
+
+  get figures(): TaskFigures[] {
+    const { epoch, deliveries } = this.#current ?? {};
+    return [
+      ...[...(epoch?.tasks.values() ?? [])].map((running) => running.figures),
+      ...[...this.context.restores.values()].map(({ done, total, ...where }) => ({
+        ...bareFigures(where),
+        restoring: { done, total },
+      })),
+      ...(deliveries?.figures ?? []),
+    ];
+  }
+
+  /** A later rebalance alone does not make it unready, or each restart of another member would. */
+  get unready(): string | undefined {
+    const { size } = this.context.restores;
+    return !this.#hasJoined ? 'joining the group' : size > 0 ? `restoring ${counted(size, 'task')}` : undefined;
+  }
 
   /** Resolves at the finish line. When it is told to stop, it commits and then rejects with the signal's reason. */
   async run(): Promise<void> {
@@ -54,7 +76,9 @@ export class Member {
     const takeUp = (): void => {
       epoch.assign(this.assigned);
       deliveries.start(this.assigned);
+      this.#hasJoined = true;
     };
+    this.#current = { epoch, deliveries };
     try {
       if (!group.mustJoin) takeUp();
       for (;;) {
@@ -75,6 +99,7 @@ export class Member {
     } finally {
       await deliveries.stop();
       await epoch.close();
+      this.#current = undefined;
     }
   }
 
@@ -86,6 +111,7 @@ export class Member {
     const { tasks, unbroken } = await group.join({ topics, running, stored }, signal);
     if (catalog.inputs !== inputs) group.rejoin();
     this.assigned = tasks;
+    this.context.vitals.rebalances++;
 
     const names = tasks.map(nameOf).sort();
     const { generation } = group.membership;

@@ -8,6 +8,8 @@ import type { MemberContext } from './context.js';
 import { nameOf, type TopicPartition } from './partition.js';
 import { readRange } from './read-range.js';
 
+const REPORT_EVERY = 10_000;
+
 export interface Restored {
   readonly rows: number;
   /** Whether it began with nothing on disk. */
@@ -52,10 +54,18 @@ export async function restore(
   const write = (rows: Row[], offset: number, at: number): Promise<void> =>
     state.write([{ task, rows, checkpoint: { changelogId: changelog.id, offset, at } }]);
   let count = 0;
-  for await (const records of rowsFrom(usable?.offset ?? start)) {
+  const from = usable?.offset ?? start;
+  const progress = Object.assign(context.restores.get(task) ?? {}, { done: 0, total: end - from });
+  let reportedAt = performance.now();
+  for await (const records of rowsFrom(from)) {
     const rows = records.map((record) => rowOf(record, where));
-    await write(rows, (records.at(-1) as Input).offset + 1, usable?.at ?? startedAt);
+    const next = (records.at(-1) as Input).offset + 1;
+    await write(rows, next, usable?.at ?? startedAt);
     count += rows.length;
+    progress.done = next - from;
+    if (performance.now() - reportedAt < REPORT_EVERY) continue;
+    reportedAt = performance.now();
+    context.log.info(progress, `Restoring ${task}: ${Math.floor((100 * progress.done) / progress.total)}%.`);
   }
   await write([], end, startedAt);
   return { rows: count, rebuilt: !usable };

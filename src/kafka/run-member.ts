@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import type { Counts } from '../engine/counts.js';
 import { GlobalRows } from '../engine/global-rows.js';
 import { warnOnce } from '../engine/warnings.js';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
@@ -15,6 +14,7 @@ import { runSources } from './connectors/sources.js';
 import type { MemberContext, MemberSettings } from './context.js';
 import { FinishLine } from './finish-line.js';
 import { followGlobalTables } from './global-tables.js';
+import { describeGroup } from './group/describe.js';
 import { Group } from './group/group.js';
 import { Member } from './member.js';
 import { purge } from './purge.js';
@@ -25,10 +25,11 @@ const FIRST_CONTACT = 3000;
 const WATCH_EVERY = 5000;
 const PURGE_EVERY = 30_000;
 
-/** Runs a topology as one member of its group, until it is stopped or reaches the end. It adds to `counts`. */
-export async function runMember(topology: Topology, settings: MemberSettings, counts: Counts): Promise<void> {
-  const { log, sessionTimeout } = settings;
-  const state = await StateFolder.open(join(settings.stateDir, topology.id), log);
+/** Runs a topology as one member of its group, until it is stopped or reaches the end. */
+export async function runMember(topology: Topology, settings: MemberSettings): Promise<void> {
+  const { log, sessionTimeout, vitals } = settings;
+  const folder = join(settings.stateDir, topology.id);
+  const state = await StateFolder.open(folder, log);
   const cluster = new Cluster(settings.access, `millrace-${topology.id}`, log);
   const bell = new Bell();
   const [stopping, deadline] = [sharedController(), sharedController()];
@@ -38,7 +39,9 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
     state,
     cluster,
     bell,
-    counts,
+    counts: vitals.counts,
+    meters: vitals.meters,
+    restores: new Map(),
     fetcher: new Fetcher(cluster),
     group: new Group(cluster, {
       groupId: topology.id,
@@ -77,6 +80,15 @@ export async function runMember(topology: Topology, settings: MemberSettings, co
     // The end lies behind all that the connectors find.
     if (settings.untilEnd) await sources;
     const member = new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined);
+    vitals.probe = {
+      folder,
+      tasks: () => member.figures,
+      unready: () => member.unready,
+      async members() {
+        const { members } = await describeGroup(cluster, topology.id);
+        return members.map((each) => ({ ...each, isLocal: each.instanceId === state.instanceId }));
+      },
+    };
     timers.push(setInterval(() => purge(context, member.assigned), PURGE_EVERY));
     await member.run();
     if (failure) throw failure;

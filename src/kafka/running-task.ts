@@ -3,6 +3,8 @@ import type { Input } from '../engine/host.js';
 import type { Progress } from '../engine/merge/message.js';
 import type { Task } from '../engine/task.js';
 import { counted } from '../event/describe.js';
+import type { TaskFigures } from '../monitor/observed.js';
+import { taskFiguresOf } from '../monitor/vitals.js';
 import type { FileSpill } from '../store/file-spill.js';
 import type { Destination } from './catalog.js';
 import type { Feed } from './client/feed.js';
@@ -16,6 +18,8 @@ const MAX_BATCH = 512;
 /** A turn may wait about this long, though a batch stays large enough for look-ups to overlap. */
 const WAIT_MS = 1000;
 const LOOK_UP_BATCH = 32;
+/** Beyond the slack. A promise is always a few commits old. */
+const HELD_AFTER = 2000;
 
 /** A task together with the feed of its partition. */
 export class RunningTask {
@@ -27,6 +31,7 @@ export class RunningTask {
   committed: number | undefined;
   /** A time on `performance.now()`. */
   committedAt = performance.now();
+  readonly #openedAt = Date.now();
   #batch = 1;
   /** While it has read everything: no record that is still to come is older than this. */
   #quietUntil = 0;
@@ -62,6 +67,20 @@ export class RunningTask {
 
   get progress(): Progress {
     return this.task.progress(this.#quietUntil);
+  }
+
+  get figures(): TaskFigures {
+    const { task, feed } = this;
+    const secondsSince = (time: number): number => Math.max(0, Date.now() - time) / 1000;
+    const waitsInMerge = task.safeOffset < task.offset;
+    const seconds = secondsSince(Math.min(feed.nextTimestamp, waitsInMerge && task.clock > 0 ? task.clock : Infinity));
+    const lag = feed.end === undefined ? undefined : { records: Math.max(0, feed.end - task.safeOffset), seconds };
+    const awaited = task.merge?.awaited;
+    // An origin that has never spoken has held the clock for at least as long as this task has run.
+    const frontier = task.merge?.frontier ?? -Infinity;
+    const held = secondsSince(frontier > 0 ? frontier : this.#openedAt);
+    const isHeld = awaited !== undefined && 1000 * held > this.context.slack + HELD_AFTER;
+    return { ...taskFiguresOf(task), lag, heldBy: isHeld ? { task: awaited, seconds: held } : undefined };
   }
 
   /** Processes one batch, or else lets idle time pass. Gives whether there were records. */

@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import type { WriteStream } from 'node:tty';
-import { type Counts, noCounts } from '../engine/counts.js';
+import type { Counts } from '../engine/counts.js';
 import { deadLetter, rawContent } from '../engine/dead-letter.js';
 import { GlobalRows } from '../engine/global-rows.js';
 import type { TaskHost } from '../engine/host.js';
@@ -11,6 +11,7 @@ import { warnOnce } from '../engine/warnings.js';
 import { MillraceError } from '../errors.js';
 import type { InputFormat } from '../formats/input-formats.js';
 import type { Logger } from '../log.js';
+import { taskFiguresOf, type Vitals } from '../monitor/vitals.js';
 import { connectedSinks, type Topology } from '../topology/graph.js';
 import { type DeadLetterOutput, deadLettersToFile, deadLettersToLog } from './dead-letter-output.js';
 import { type FileFormat, FileReader, refuseBinary } from './file-reader.js';
@@ -34,13 +35,14 @@ export interface EmbeddedSettings {
   readonly cacheBytes: number;
   readonly terminal: WriteStream | undefined;
   readonly log: Logger;
+  readonly vitals: Vitals;
   /** Ends the input early. Open buffers are flushed, since no later run would find them. */
   readonly signal: AbortSignal;
 }
 
 /** Runs a topology on files, one after another. Each file is a task of its own. */
 export class EmbeddedRun {
-  readonly counts: Counts = noCounts();
+  readonly counts: Counts;
   readonly #output: LineWriter;
   readonly #warn: TaskHost['warn'];
   #deadLetters: DeadLetterOutput;
@@ -57,6 +59,8 @@ export class EmbeddedRun {
     private readonly topology: Topology,
     private readonly settings: EmbeddedSettings,
   ) {
+    this.counts = settings.vitals.counts;
+    settings.vitals.probe = { tasks: () => this.#stores.tasks.map(taskFiguresOf) };
     this.#output = new LineWriter(settings.output, 'the output');
     this.#deadLetters = deadLettersToLog(settings.log);
     this.#warn = warnOnce(settings.log);
@@ -88,6 +92,7 @@ export class EmbeddedRun {
           log,
           signal,
           counts: this.counts,
+          meters: this.settings.vitals.meters,
         });
       for (const file of tables) await this.#loadTable(file);
       await this.#stages.start(streams.map((file, partition) => this.#upstreamOf(file, partition)));
@@ -214,6 +219,7 @@ export class EmbeddedRun {
       checkpoint: () => this.#checkpoint(),
       forward: (step, _key, message) => this.#stages.forward(step, message),
       globalRows: this.#globalRows,
+      meters: this.settings.vitals.meters,
       wallClock: Date.now,
     };
   }

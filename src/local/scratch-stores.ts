@@ -17,6 +17,10 @@ export class ScratchStores {
     this.#budget = new CacheBudget(cacheBytes, () => this.#stores.keys());
   }
 
+  get tasks(): Task[] {
+    return [...this.#stores.keys()];
+  }
+
   readonly open: OpenTask = async (spec) => {
     const store = new ScratchStore(this.folder);
     const task = await Task.open({ ...spec, store });

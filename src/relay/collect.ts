@@ -2,7 +2,7 @@ import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
 import type { SourceConnector, SourceContext, SourceRecord } from '../topology/connector.js';
 import { sharedController } from '../waiting.js';
-import { Retrier } from './retry.js';
+import { Retrier, type RetryContext } from './retry.js';
 
 const MAX_VALUE_BYTES = 4 * 1024 * 1024;
 const KEPT_OF_LONG_VALUE = 64 * 1024;
@@ -30,7 +30,7 @@ export async function collectFrom(
   step: string,
   source: SourceConnector<unknown>,
   inlet: Inlet,
-  settings: Pick<SourceContext, 'untilEnd' | 'scope' | 'signal' | 'log'>,
+  { meters, ...settings }: Pick<SourceContext, 'untilEnd' | 'scope'> & RetryContext,
 ): Promise<void> {
   const stopping = sharedController();
   const stop = (): void => stopping.abort();
@@ -66,7 +66,7 @@ export async function collectFrom(
   settings.signal.addEventListener('abort', stop);
   try {
     if (!settings.signal.aborted)
-      await new Retrier(step, settings.log, signal).run(
+      await new Retrier(step, { log: settings.log, signal, meters }).run(
         () => source.run(context),
         (error) => error instanceof MillraceError,
       );

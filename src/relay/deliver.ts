@@ -3,12 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Counts } from '../engine/counts.js';
 import { type DeadLetter, deadLetter } from '../engine/dead-letter.js';
 import { decodeEvent, decodeMessage } from '../engine/merge/message.js';
+import type { Meters } from '../engine/meters.js';
 import { MillraceError } from '../errors.js';
 import { parseDuration } from '../event/duration.js';
 import type { Key } from '../event/event.js';
-import type { Logger } from '../log.js';
 import type { SinkBatch, SinkConnector, SinkEvent } from '../topology/connector.js';
-import { Retrier } from './retry.js';
+import { Retrier, type RetryContext } from './retry.js';
 
 /** How far a sink has got. It is stored, as docs/stored-formats.md describes. */
 export interface Delivered {
@@ -32,9 +32,7 @@ export interface Queue {
   save(state: Delivered, letters: readonly DeadLetter[]): Promise<void>;
 }
 
-export interface DeliveryContext {
-  readonly log: Logger;
-  readonly signal: AbortSignal;
+export interface DeliveryContext extends RetryContext {
   readonly counts: Counts;
 }
 
@@ -49,11 +47,11 @@ export async function deliver(
   step: string,
   sink: SinkConnector<unknown>,
   queue: Queue,
-  { log, signal, counts }: DeliveryContext,
+  { log, signal, counts, meters }: DeliveryContext,
   isDone = (_offset: number): boolean => false,
 ): Promise<void> {
   const every = parseDuration(sink.every ?? 0) as number;
-  const retrier = new Retrier(step, log, signal);
+  const retrier = new Retrier(step, { log, signal, meters });
   const mark = digestOf(queue.id).slice(0, 8);
   const failed = (cause: unknown): never => {
     throw new QueueFailure('', { cause });
@@ -120,6 +118,7 @@ export async function deliver(
       [...outcome.letters].sort(([a], [b]) => a - b).map(([, letter]) => letter),
     );
     outcome.addTo(counts);
+    if (meters) outcome.showIn(meters, step);
   }
 }
 
@@ -133,7 +132,17 @@ class Outcome {
     counts.merged -= this.events;
     counts.deadLetters += this.letters.size;
     counts.dropped += this.dropped.size;
-    counts.written += this.events - this.letters.size - this.dropped.size;
+    counts.written += this.#written;
+  }
+
+  showIn(meters: Meters, step: string): void {
+    meters.of(step).written += this.#written;
+    meters.of(step).dropped += this.dropped.size;
+    for (const letter of this.letters.values()) meters.noteDeadLetter(letter);
+  }
+
+  get #written(): number {
+    return this.events - this.letters.size - this.dropped.size;
   }
 }
 

@@ -23,6 +23,7 @@ test('holds the origin, the step, the error, and the record as the step received
       version: 1,
       origin: { topic: 'input', partition: 0, offset: 1 },
       step: 'map#2',
+      task: 'input/0',
       error: { code: 'STEP_THREW', message: 'two is bad' },
       tag: 'input',
       time: '2026-01-01T00:00:00.000Z',

@@ -24,6 +24,12 @@ export class Merge {
     return this.#roster === undefined ? -Infinity : (this.#heap.first?.timer ?? Infinity);
   }
 
+  /** The origin that everything is waiting for, if one has nothing queued. */
+  get awaited(): string | undefined {
+    const queue = this.#heap.first;
+    return queue && !queue.first && !queue.retired ? queue.name : undefined;
+  }
+
   /** How far the clock may go, once all that can be released has been. */
   get clock(): number {
     return Math.min(this.frontier, this.#latestClock);

@@ -1,8 +1,10 @@
 import type { Input } from '../../engine/host.js';
 import { MillraceError, messageOf } from '../../errors.js';
 import { nameOf, type TopicPartition } from '../partition.js';
+import { AT } from '../wire/batch-layout.js';
 import { BatchReader } from '../wire/batch-reader.js';
 import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';
+import { int64At } from '../wire/bytes.js';
 
 export interface FeedSpec extends TopicPartition {
   readonly topicId: string;
@@ -23,6 +25,7 @@ export interface Delivery {
   readonly records: Buffer;
   readonly aborted: readonly AbortedTransaction[];
   readonly highWatermark: number;
+  readonly lastStable: number;
 }
 
 /** Damage in transit is gone on the next try. */
@@ -36,6 +39,10 @@ export class Feed {
   bytes = 0;
   /** Whether the last answer left records unfetched. */
   behind = false;
+  /** The high watermark, as the last answer had it. */
+  end: number | undefined;
+  #lastStable = 0;
+  #lastTimestamp = Infinity;
   #batches: Buffer[] = [];
   #reader: BatchReader | undefined;
   /** The lowest offset that has not been handed out. */
@@ -58,6 +65,13 @@ export class Feed {
     return this.#reader === undefined && this.#batches.length === 0;
   }
 
+  /** About the timestamp of the next record, or Infinity if none is waiting. */
+  get nextTimestamp(): number {
+    const [batch] = this.#batches;
+    if (batch && !this.#reader) return int64At(batch, AT.maxTimestamp);
+    return this.#reader || this.position < this.#lastStable ? this.#lastTimestamp : Infinity;
+  }
+
   get failed(): boolean {
     return this.#failure !== undefined;
   }
@@ -76,6 +90,7 @@ export class Feed {
       throw this.#damaged((inputs.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
     }
     this.#next = (inputs.at(-1)?.offset ?? this.#next - 1) + 1;
+    this.#lastTimestamp = inputs.at(-1)?.timestamp ?? this.#lastTimestamp;
     return inputs;
   }
 
@@ -88,13 +103,15 @@ export class Feed {
   }
 
   /** Takes the answer to a fetch. */
-  deliver({ records, aborted, highWatermark }: Delivery, times: Silence): void {
+  deliver({ records, aborted, highWatermark, lastStable }: Delivery, times: Silence): void {
     const { batches, next, damage } = scanBatches(records, this.position, aborted);
     for (const batch of batches) {
       this.#batches.push(batch);
       this.bytes += batch.length;
     }
     this.position = next;
+    this.end = highWatermark;
+    this.#lastStable = lastStable;
     this.behind = next < highWatermark;
     if (this.behind) this.interrupt();
     else this.#silence = times;

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MillraceError } from '../../errors.js';
+import type { TaskFigures } from '../../monitor/observed.js';
 import { type Delivered, deliver, type Queue } from '../../relay/deliver.js';
 import { Retrier } from '../../relay/retry.js';
 import { deliveryOf, encodeStored } from '../../relay/stored.js';
@@ -13,6 +14,7 @@ import { offsetMetadata } from '../open-task.js';
 import type { TopicPartition } from '../partition.js';
 import { readRange } from '../read-range.js';
 import { KafkaError } from '../wire/errors.js';
+import { Backlog } from './backlog.js';
 import { Ledger } from './ledger.js';
 
 const POLL_EVERY = 200;
@@ -23,11 +25,16 @@ export class Deliveries {
   failure: unknown;
   #stopping = sharedController();
   #running: Promise<void>[] = [];
+  readonly #backlogs = new Map<string, Backlog>();
 
   constructor(
     private readonly context: MemberContext,
     private readonly finishLine: FinishLine | undefined,
   ) {}
+
+  get figures(): TaskFigures[] {
+    return [...this.#backlogs.values()].map((backlog) => backlog.figures);
+  }
 
   start(assigned: readonly TopicPartition[]): void {
     const { context } = this;
@@ -39,7 +46,7 @@ export class Deliveries {
       const ledger = new Ledger(context, `${context.topology.id}-sink-${name}`, signal);
       const attempt = async (): Promise<void> =>
         deliver(name, connector, await this.#open(name, ledger, signal), { ...context, signal });
-      return new Retrier(name, context.log, signal)
+      return new Retrier(name, { ...context, signal })
         .run(attempt, (error) => !(error instanceof KafkaError))
         .catch((error: unknown) => {
           if (!signal.aborted) this.failure ??= error;
@@ -54,6 +61,7 @@ export class Deliveries {
     this.#stopping.abort();
     await Promise.all(this.#running.splice(0));
     this.#stopping = sharedController();
+    this.#backlogs.clear();
   }
 
   async #open(step: string, ledger: Ledger, signal: AbortSignal): Promise<Queue> {
@@ -73,23 +81,32 @@ export class Deliveries {
         `Records of "${where.topic}" were deleted before their delivery. Start again to go on.`,
       );
     };
+    const start = stored?.topicId === topicId && stored.offset >= first ? stored : { offset: first };
+    const backlog = new Backlog(where, start.offset, () => offsetAt(ledger.cluster, where, 'stable', signal));
+    this.#backlogs.set(step, backlog);
     return {
       id: topicId,
-      start: stored?.topicId === topicId && stored.offset >= first ? stored : { offset: first },
+      start,
       get isComplete() {
         return finishLine?.liesInSinks ?? false;
       },
       async endOf(from, maxEvents) {
-        const end = await offsetAt(ledger.cluster, where, 'stable', signal);
+        const end = await backlog.findEnd();
         if (end <= from) await sleep(POLL_EVERY);
         return Math.max(from, Math.min(end, from + maxEvents));
       },
-      read: (offset, end) => readRange(ledger.fetcher, { ...where, topicId, offset, onGap }, end, signal),
-      save(state, letters) {
+      async *read(offset, end) {
+        for await (const records of readRange(ledger.fetcher, { ...where, topicId, offset, onGap }, end, signal)) {
+          backlog.oldest ??= records[0]?.timestamp;
+          yield records;
+        }
+      },
+      async save(state, letters) {
         const offset = { ...where, offset: state.offset, metadata: offsetMetadata(0) };
-        return ledger.commit([[deliveryOf(step), encodeStored({ ...state, topicId })]], [offset], (outbox) => {
+        await ledger.commit([[deliveryOf(step), encodeStored({ ...state, topicId })]], [offset], (outbox) => {
           for (const letter of letters) outbox.addDeadLetter(deadLetters, letter);
         });
+        backlog.advanceTo(state.offset);
       },
     };
   }

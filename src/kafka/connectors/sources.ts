@@ -11,12 +11,12 @@ import { Ledger } from './ledger.js';
 
 /** Runs every source connector into its topic. They work outside the group, which cannot move a file or a socket. */
 export async function runSources(context: MemberContext, fail: (error: unknown) => void): Promise<void> {
-  const { topology, catalog, state, log, signal, untilEnd } = context;
+  const { topology, catalog, state, log, signal, untilEnd, meters } = context;
   const running = connectedSources(topology).map(async ({ name, connector }) => {
     const ledger = new Ledger(context, `${topology.id}-${state.instanceId}-${name}`, signal);
     const scope = `${catalog.input(sourceTopic(topology.id, name))?.id}`;
     await inletOf(context, name, ledger)
-      .then((inlet) => collectFrom(name, connector, inlet, { log, signal, untilEnd, scope }))
+      .then((inlet) => collectFrom(name, connector, inlet, { log, signal, untilEnd, scope, meters }))
       .catch((error: unknown) => (error === signal.reason ? undefined : fail(error)))
       .finally(() => ledger.close());
   });
@@ -24,10 +24,10 @@ export async function runSources(context: MemberContext, fail: (error: unknown) 
 }
 
 async function inletOf(context: MemberContext, step: string, ledger: Ledger): Promise<Inlet> {
-  const { topology, catalog, state, log, signal } = context;
+  const { topology, catalog, state, signal } = context;
   const prefix = positionsOf(step);
   const receiptRow = `receipt/${step}/${state.instanceId}`;
-  const retrier = new Retrier(step, log, signal);
+  const retrier = new Retrier(step, context);
   const patiently = <T>(call: () => Promise<T>): Promise<T> =>
     retrier.run(call, (error) => !(error instanceof KafkaError));
   const topic = await patiently(async () => {

@@ -27,7 +27,7 @@ export interface Api<Request, Response> {
 export type RequestOf<A> = A extends Api<infer Request, infer _> ? Request : never;
 export type ResponseOf<A> = A extends Api<infer _, infer Response> ? Response : never;
 
-function api<Request, Response>(
+export function api<Request, Response>(
   name: string,
   [key, version]: [number, number],
   request: Wire<Request>,

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CacheBudget } from '../../engine/cache-budget.js';
-import { addCounts, type Counts, noCounts } from '../../engine/counts.js';
+import { addCounts } from '../../engine/counts.js';
 import type { DeadLetter } from '../../engine/dead-letter.js';
 import { GlobalRows } from '../../engine/global-rows.js';
 import type { Input, TaskHost } from '../../engine/host.js';
@@ -12,6 +12,7 @@ import { Task } from '../../engine/task.js';
 import { warnOnce } from '../../engine/warnings.js';
 import { NO_HEADERS } from '../../event/event.js';
 import { textOrBytes } from '../../event/text.js';
+import { taskFiguresOf } from '../../monitor/vitals.js';
 import { collectFrom, type Inlet } from '../../relay/collect.js';
 import { decodeStored, encodeStored, positionsOf } from '../../relay/stored.js';
 import { TaskRows } from '../../store/task-rows.js';
@@ -28,7 +29,7 @@ import { Journal } from './journal.js';
 
 export interface ServiceSettings
   extends InputSettings,
-    Pick<EmbeddedSettings, 'output' | 'outputFormat' | 'deadLetters' | 'cacheBytes' | 'log' | 'signal'> {
+    Pick<EmbeddedSettings, 'output' | 'outputFormat' | 'deadLetters' | 'cacheBytes' | 'log' | 'signal' | 'vitals'> {
   readonly stateDir: string;
   readonly untilEnd: boolean;
   readonly slack: number;
@@ -38,21 +39,20 @@ const TICK = 100;
 const BATCH = 512;
 
 /** Runs a topology on its source connectors, with no broker. Its folder holds state, positions and undelivered output. */
-export async function runService(topology: Topology, settings: ServiceSettings): Promise<Counts> {
+export async function runService(topology: Topology, settings: ServiceSettings): Promise<void> {
   const output = new LineWriter(settings.output, 'the output');
   const folder = join(settings.stateDir, `${topology.id}.local`);
   const journal = await Journal.open(folder, output, settings.deadLetters, settings.log);
   const service = new Service(topology, settings, journal, output);
+  settings.vitals.probe = { folder, tasks: () => service.tasks.map(taskFiguresOf) };
   try {
     await service.run();
-    return service.counts;
   } finally {
     await service.close();
   }
 }
 
 class Service {
-  readonly counts = noCounts();
   readonly #stopping = sharedController();
   readonly #rows = new Map<Task, TaskRows>();
   /** The first stage's tasks, by their names. */
@@ -79,8 +79,13 @@ class Service {
     if (signal.aborted) this.#stopping.abort();
   }
 
+  get tasks(): Task[] {
+    return [...this.#rows.keys()];
+  }
+
   async run(): Promise<void> {
-    const { topology, journal, counts } = this;
+    const { topology, journal } = this;
+    const { counts, meters } = this.settings.vitals;
     const { log, untilEnd, format, encoding } = this.settings;
     const { signal } = this.#stopping;
     const sources = connectedSources(topology).map((step) => ({ step, topic: sourceTopic(topology.id, step.name) }));
@@ -91,11 +96,11 @@ class Service {
         await this.#stages.open({ entries: [step], input: { topic, partition: 0 }, format, encoding }),
       );
     const queues = { rocks: journal.rocks, id: journal.id, fullBatches: false, commit: journal.commit.bind(journal) };
-    await this.#sinks.start(topology, queues, { log, signal, counts });
+    await this.#sinks.start(topology, queues, { log, signal, counts, meters });
 
     const collecting = sources.map(({ step: { name, connector }, topic }) => {
       const inlet = this.#inletOf(name, this.#sources.get(`${topic}/0`) as Task);
-      return collectFrom(name, connector, inlet, { log, signal, untilEnd, scope: `${journal.id}/${name}` });
+      return collectFrom(name, connector, inlet, { log, signal, untilEnd, meters, scope: `${journal.id}/${name}` });
     });
     const ticking = this.#tick();
     const ended = Promise.all(collecting).then(() => this.#finish());
@@ -187,11 +192,13 @@ class Service {
     });
     const queued = this.#sinks.takeRows(rows);
     this.#printer.release();
+    const started = performance.now();
     await this.journal.commit(rows, this.#letters.splice(0), this.output.take());
+    this.settings.vitals.noteCommit(performance.now() - started);
     queued();
     for (const { landed, counts } of changes) {
       landed();
-      addCounts(this.counts, counts);
+      addCounts(this.settings.vitals.counts, counts);
     }
     this.#budget.enforce();
   }
@@ -219,6 +226,7 @@ class Service {
       forward: (step, _key, message) => this.#stages.forward(step, message),
       enqueue: (step, _key, message) => this.#sinks.add(step, message),
       globalRows: new GlobalRows(),
+      meters: this.settings.vitals.meters,
       wallClock: Date.now,
     };
   }

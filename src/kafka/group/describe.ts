@@ -1,0 +1,31 @@
+import type { Cluster } from '../client/cluster.js';
+import { nameOf } from '../partition.js';
+import { DescribeGroups } from '../wire/admin-apis.js';
+import { checkCode } from '../wire/errors.js';
+import { decodeAssignment, PROTOCOL } from './protocol.js';
+
+export interface GroupMember {
+  readonly instanceId: string;
+  readonly host: string;
+  readonly tasks: readonly string[];
+}
+
+export interface GroupDescription {
+  /** Kafka's word for it: Stable, Empty, Dead, or one of a rebalance. */
+  readonly state: string;
+  readonly members: readonly GroupMember[];
+}
+
+/** Asks once. */
+export async function describeGroup(cluster: Cluster, groupId: string): Promise<GroupDescription> {
+  const coordinator = await cluster.coordinatorOf('group', groupId);
+  const request = { groups: [groupId], withOperations: false };
+  const [group] = (await cluster.send('lookup', coordinator, DescribeGroups, request)).groups;
+  checkCode(group?.error ?? -1, `Describing the group "${groupId}"`);
+  const members = (group?.members ?? []).map(({ instanceId, memberId, host, assignment }) => ({
+    instanceId: instanceId || memberId,
+    host: host.replace(/^\//, ''),
+    tasks: (group?.protocol === PROTOCOL.name ? (decodeAssignment(assignment)?.tasks ?? []) : []).map(nameOf).sort(),
+  }));
+  return { state: group?.state ?? 'Dead', members: members.sort((a, b) => (a.instanceId < b.instanceId ? -1 : 1)) };
+}

@@ -1,0 +1,55 @@
+import { api } from './apis.js';
+import { array, bool, bytes, int16, int32, int64, nullable, string, struct, structs } from './types.js';
+
+// The requests that look at an application from outside, or reset it.
+
+export const DescribeGroups = api(
+  'DescribeGroups',
+  [15, 5],
+  struct({ groups: array(string), withOperations: bool }),
+  struct({
+    throttle: int32,
+    groups: structs({
+      error: int16,
+      groupId: string,
+      state: string,
+      protocolType: string,
+      protocol: string,
+      members: structs({
+        memberId: string,
+        instanceId: string,
+        clientId: string,
+        host: string,
+        metadata: bytes,
+        assignment: bytes,
+      }),
+      operations: int32,
+    }),
+  }),
+);
+
+export const OffsetCommit = api(
+  'OffsetCommit',
+  [8, 8],
+  struct({
+    groupId: string,
+    generation: int32,
+    memberId: string,
+    instanceId: nullable(string),
+    topics: structs({
+      name: string,
+      partitions: structs({ partition: int32, offset: int64, leaderEpoch: int32, metadata: string }),
+    }),
+  }),
+  struct({
+    throttle: int32,
+    topics: structs({ name: string, partitions: structs({ partition: int32, error: int16 }) }),
+  }),
+);
+
+export const DeleteTopics = api(
+  'DeleteTopics',
+  [20, 5],
+  struct({ names: array(string), timeout: int32 }),
+  struct({ throttle: int32, topics: structs({ name: string, error: int16, message: string }) }),
+);
