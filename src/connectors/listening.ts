@@ -1,13 +1,14 @@
 import { createSocket, type RemoteInfo, type Socket as UdpSocket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { createSecureContext, createServer as createTlsServer } from 'node:tls';
 import { warnOnce } from '../engine/warnings.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { anObject, aString, checkOptions, required, secret, someText, wholeNumber } from '../options.js';
 import type { SourceContext } from '../topology/connector.js';
+import { readKeyFile } from './key-file.js';
+import { savedText } from './saved-text.js';
 
 export interface TlsOptions {
   /** In PEM, with the chain. */
@@ -145,9 +146,9 @@ async function* chunksOf(socket: Socket, signal: AbortSignal): AsyncGenerator<Bu
 }
 
 function secureOptions({ certFile, keyFile, passphrase, clientCaFile }: TlsOptions): object {
+  const [cert, key, ca] = [certFile, keyFile, clientCaFile].map((path) => path && savedText(readKeyFile(path)));
+  const options = { cert, key, passphrase, ca };
   try {
-    const ca = clientCaFile === undefined ? undefined : readFileSync(clientCaFile);
-    const options = { cert: readFileSync(certFile), key: readFileSync(keyFile), passphrase, ca };
     createSecureContext(options);
     return { ...options, requestCert: ca !== undefined, allowHalfOpen: true };
   } catch (error) {

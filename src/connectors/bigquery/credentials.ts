@@ -1,10 +1,11 @@
 import { createPrivateKey } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { AuthClient } from 'google-auth-library';
 import type Forge from 'node-forge';
-import { messageOf, UsageError } from '../../errors.js';
+import { UsageError } from '../../errors.js';
 import { aString, checkOptions, required, secret, someText } from '../../options.js';
+import { readKeyFile } from '../key-file.js';
+import { savedText } from '../saved-text.js';
 
 export type Credentials =
   | 'default'
@@ -49,16 +50,20 @@ export function serviceAccountOf(given: Credentials, env = process.env): Service
   if (given === 'default') {
     const { GOOGLE_APPLICATION_CREDENTIALS: file, GOOGLE_PRIVATE_KEY: key, GOOGLE_CLIENT_EMAIL: email } = env;
     // The other kinds of such a file are left to Google's library.
-    if (file) return read(file).includes('"private_key"') ? serviceAccountOf({ jsonKeyFile: file }) : undefined;
+    if (file) {
+      const text = savedText(readKeyFile(file));
+      return text.includes('"private_key"') ? fromJson(text, file) : undefined;
+    }
     return key && email ? { email, key: key.replaceAll('\\n', '\n') } : undefined;
   }
   if (typeof given === 'string') return undefined;
   if ('jsonKey' in given) return fromJson(given.jsonKey, 'The JSON key');
-  if ('jsonKeyFile' in given) return fromJson(read(given.jsonKeyFile).toString(), given.jsonKeyFile);
+  if ('jsonKeyFile' in given) return fromJson(savedText(readKeyFile(given.jsonKeyFile)), given.jsonKeyFile);
   const { email, privateKeyFile, passphrase = 'notasecret', tokenUrl } = given;
-  const bytes = read(privateKeyFile);
+  const bytes = readKeyFile(privateKeyFile);
+  const text = savedText(bytes);
   try {
-    const pem = bytes.includes('-----BEGIN') ? bytes : pemOf(bytes, passphrase);
+    const pem = text.includes('-----BEGIN') ? text : pemOf(bytes, passphrase);
     return {
       email,
       key: `${createPrivateKey({ key: pem, passphrase }).export({ type: 'pkcs8', format: 'pem' })}`,
@@ -107,14 +112,4 @@ function pemOf(bytes: Buffer, passphrase: string): string {
   const { asn1, pkcs12, pki }: typeof Forge = createRequire(import.meta.url)('node-forge');
   const { safeContents } = pkcs12.pkcs12FromAsn1(asn1.fromDer(bytes.toString('binary')), passphrase);
   return pki.privateKeyToPem(safeContents.flatMap(({ safeBags }) => safeBags).find(({ key }) => key)?.key as never);
-}
-
-function read(path: string): Buffer {
-  try {
-    return readFileSync(path);
-  } catch (error) {
-    // A key may have been given in place of its path.
-    const cause = path.includes('PRIVATE KEY') ? 'a key stands where its path should' : messageOf(error);
-    throw new UsageError('BAD_KEY', `Cannot read the key file: ${cause}. Check its path.`);
-  }
 }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { messageOf, UsageError } from '../../errors.js';
 import { isFields } from '../../event/record.js';
 import { check, rule } from '../../options.js';
+import { savedText } from '../saved-text.js';
 
 /** A column, as BigQuery's own schema files have it. */
 export interface Column {
@@ -21,8 +22,8 @@ const TYPES =
 
 function areColumns(value: unknown, depth: number): boolean {
   if (!Array.isArray(value) || value.length === 0 || !value.every(isFields)) return false;
-  for (const { name, type, mode, fields } of value) {
-    if (typeof name !== 'string' || name === '') throw new Error('A column has no name.');
+  for (const [n, { name, type, mode, fields }] of value.entries()) {
+    if (typeof name !== 'string' || name === '') throw new Error(`Column ${n + 1} of ${value.length} needs a "name".`);
     if (!TYPES.test(`${type}`))
       throw new Error(`The column "${name}" needs a type such as STRING, INTEGER or TIMESTAMP.`);
     if (!/^(?:NULLABLE|REQUIRED|REPEATED)$/i.test(`${mode ?? 'NULLABLE'}`))
@@ -36,14 +37,28 @@ function areColumns(value: unknown, depth: number): boolean {
 export const aSchema = rule('a list of columns, each with a name and a type', (value) => areColumns(value, 0));
 
 export function readSchema(path: string): readonly Column[] {
-  let found: { fields?: unknown; schema?: { fields?: unknown } } | null;
+  const refuse = (cause: string, remedy = 'Make one with bq show --schema'): never => {
+    throw new UsageError('BAD_SCHEMA', `Cannot read the schema ${path}: ${cause}. ${remedy}.`);
+  };
+  let text = '';
+  let found: { fields?: unknown; schema?: { fields?: unknown } } | null = null;
+  const lineAt = (offset: number): number => text.slice(0, offset).split('\n').length;
   try {
-    found = JSON.parse(readFileSync(path, 'utf8').replace(/^\uFEFF/, ''));
+    text = savedText(readFileSync(path));
+    found = JSON.parse(text);
   } catch (error) {
-    const cause = error instanceof SyntaxError ? 'it is not JSON' : messageOf(error);
-    throw new UsageError('BAD_SCHEMA', `Cannot read the schema ${path}: ${cause}. Make one with bq show --schema.`);
+    if (!(error instanceof SyntaxError)) refuse(messageOf(error), 'Check its path');
+    if (text.trim() === '') refuse('it is empty');
+    // The parser's message quotes the file, which may be a key by mistake.
+    const offset = /at position (\d+)/.exec(messageOf(error))?.[1];
+    refuse(
+      `it is not JSON${offset ? ` at line ${lineAt(Number(offset))}` : ''}`,
+      'Take out comments, trailing commas and any text around the list',
+    );
   }
+  if (text.includes('\uFFFD')) refuse(`line ${lineAt(text.indexOf('\uFFFD'))} is not UTF-8`, 'Save the file as UTF-8');
   const columns = found?.schema?.fields ?? found?.fields ?? found;
+  if (!Array.isArray(columns)) refuse('it holds no list of columns');
   check(path, 'the schema', columns, aSchema);
   return columns as Column[];
 }

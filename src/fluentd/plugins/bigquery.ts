@@ -62,9 +62,11 @@ export const bigQuery =
 
 function credentialsIn(settings: Settings): unknown {
   const methods = ['private_key', 'json_key', 'compute_engine', 'application_default', 'none'] as const;
+  // Half of an account must not fall back on the machine's own credentials.
+  const namesAccount = settings.has('email') || settings.has('private_key_path');
   const method =
     settings.choice('auth_method', methods) ??
-    (settings.has('json_key') ? 'json_key' : settings.has('private_key_path') ? 'private_key' : undefined);
+    (settings.has('json_key') ? 'json_key' : namesAccount ? 'private_key' : undefined);
   const [email, privateKeyFile, passphrase, key] = [
     'email',
     'private_key_path',

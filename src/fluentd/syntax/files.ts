@@ -2,6 +2,7 @@ import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { globSync, isDynamicPattern } from 'tinyglobby';
+import { savedText } from '../../connectors/saved-text.js';
 import { codeOf, messageOf } from '../../errors.js';
 import { BadValue } from '../problems.js';
 
@@ -28,9 +29,10 @@ export class Files {
       throw new BadValue(
         `with ${path}, the configuration passes its limits of 4 MiB and 1,000 files. Split it in two.`,
       );
-    const text = decoded(attempt(path, () => readFileSync(real)));
+    // Bytes that are not UTF-8 do no harm in a comment.
+    const text = savedText(attempt(path, () => readFileSync(real)));
     this.#open.push(real);
-    use(text.replace(/\r\n?/g, '\n'));
+    use(text);
     this.#open.pop();
   }
 }
@@ -46,12 +48,6 @@ export function included(target: string, from: string): string[] {
     globSync(given, { cwd: dirname(from), expandDirectories: false, absolute: isAbsolute(given) }),
   );
   return found.sort().map((each) => (isAbsolute(each) ? each : join(dirname(from), each)));
-}
-
-/** Bytes that are not UTF-8 become U+FFFD, which does no harm in a comment. */
-function decoded(bytes: Buffer): string {
-  const mark = bytes.toString('hex', 0, 2);
-  return new TextDecoder(mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8').decode(bytes);
 }
 
 function attempt<T>(path: string, action: () => T): T {

@@ -24,6 +24,8 @@ export interface Section extends Place {
 const MAX_DEPTH = 32;
 const MAX_SECTIONS = 10_000;
 const LINE_END = /[ \t]*(?:#.*)?(?:\n|$)/y;
+/** The lines of a PEM key after its first. Read as parameters, they would be named in messages. */
+const PASTED_KEY = /(?:[A-Za-z\d+/=]{1,76}\n[ \t]*){1,200}-----END .*/y;
 
 /** Reads a configuration as Fluentd v1 does. After a fault it goes on with the next line, so as to find them all. */
 export function readSections(file: string, env: Environment): { root: Section; problems: Problem[] } {
@@ -112,6 +114,10 @@ class SectionReader {
 
   #readParam(scanner: Scanner, into: Section, depth: number): void {
     const { place } = scanner;
+    if (scanner.take(PASTED_KEY))
+      throw new BadValue(
+        'a key has been pasted here over several lines. Save it in a file, and give the path of that.',
+      );
     const key = scanQuoted(scanner, this.env) ?? { text: scanner.take(/[^ \t\n]+/y) };
     const name = key.text ?? '';
     scanner.take(/[ \t]*/y);
