@@ -1,5 +1,3 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { hostname } from 'node:os';
 import { zabbix } from 'millrace/zabbix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -9,7 +7,7 @@ import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';
 import { deliverAll, startCommand, testNeeding } from './support/service.js';
 import { exchange } from './support/wire.js';
-import { hasZabbix, prepareZabbix } from './support/zabbix.js';
+import { hasZabbix, prepareZabbix, standIn } from './support/zabbix.js';
 
 const server = '127.0.0.1';
 const asItIs = [{ pattern: /.+/, key: '$&' }];
@@ -82,23 +80,6 @@ describe('real Zabbix', () => {
     await eventually(() => expect(real.history('good')).toEqual([1, 2, 3]));
   });
 });
-
-/** For what Zabbix 6 cannot show. It takes every value, unless `answer` says otherwise. */
-async function standIn(context, answer = (_values) => undefined) {
-  const taken = [];
-  const listener = createServer(async (socket) => {
-    const { data } = JSON.parse((await once(socket, 'data'))[0].subarray(13));
-    const own = answer(data);
-    if (!own) taken.push(...data);
-    const body = Buffer.from(
-      JSON.stringify(own ?? { response: 'success', info: `processed: ${data.length}; failed: 0` }),
-    );
-    socket.end(Buffer.concat([Buffer.from('ZBXD\x01'), new Uint8Array(Uint32Array.of(body.length, 0).buffer), body]));
-  });
-  await once(listener.listen(0, server), 'listening');
-  context.onTestFinished(() => void listener.close());
-  return { port: listener.address().port, taken };
-}
 
 const items = [
   { pattern: /^hits_(.+)/, key: 'hits[$1]' },

@@ -7,7 +7,7 @@ import { eventually } from '../../support/eventually.js';
 import { memoryLogger } from '../../support/logger.js';
 import { CLI, folderWith, jsonLines, launch } from '../../support/process.js';
 
-/** Runs a topology with no broker until the test ends. Give the same `stateDir` to go on from an earlier run. */
+/** Runs a topology, or its definition, with no broker until the test ends. Give the same `stateDir` to go on from an earlier run. */
 export function serve(context, define, options = {}) {
   const logger = memoryLogger();
   let printed = '';
@@ -18,7 +18,7 @@ export function serve(context, define, options = {}) {
     },
   });
   const settings = { stateDir: folderWith(context), outputFormat: 'events', output, logger, ...options };
-  const running = run(topology('app', define), settings);
+  const running = run(typeof define === 'function' ? topology('app', define) : define, settings);
   running.done.catch(() => {});
   context.onTestFinished(() => running.stop().catch(() => {}));
   const events = () => jsonLines(printed);

@@ -77,3 +77,20 @@ export async function prepareZabbix(host: string, keys: string[]) {
     },
   };
 }
+
+/** For what Zabbix 6 cannot show. It takes every value, unless `answer` says otherwise. */
+export async function standIn(context, answer = (_values) => undefined) {
+  const taken = [];
+  const listener = createServer(async (socket) => {
+    const { data } = JSON.parse((await once(socket, 'data'))[0].subarray(13));
+    const own = answer(data);
+    if (!own) taken.push(...data);
+    const body = Buffer.from(
+      JSON.stringify(own ?? { response: 'success', info: `processed: ${data.length}; failed: 0` }),
+    );
+    socket.end(Buffer.concat([Buffer.from('ZBXD\x01'), new Uint8Array(Uint32Array.of(body.length, 0).buffer), body]));
+  });
+  await once(listener.listen(0, '127.0.0.1'), 'listening');
+  context.onTestFinished(() => void listener.close());
+  return { port: listener.address().port, taken };
+}
