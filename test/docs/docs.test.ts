@@ -64,8 +64,17 @@ test.for(PAGES)('the links of %s lead somewhere', (page) => {
   expect(broken.map(([link]) => link)).toEqual([]);
 });
 
-test('the manual names every flag and every export', async () => {
+test('the manual names every flag, entry point and export', async () => {
   const flags = (await command(['run', '--help'])).stdout.match(/--[a-z-]+/g);
   const manual = PAGES.map(read).join('\n');
-  expect([...flags, ...Object.keys(millrace)].filter((name) => !new RegExp(`\`${name}\\b`).test(manual))).toEqual([]);
+  const entries = Object.keys(JSON.parse(read('package.json')).exports).flatMap(
+    (path) => /^\.(\/\w+)$/.exec(path)?.[1] ?? [],
+  );
+  const modules = await Promise.all(entries.map((entry) => import(/* @vite-ignore */ `millrace${entry}`)));
+  const names = [
+    ...flags,
+    ...entries.map((entry) => `millrace${entry}`),
+    ...[millrace, ...modules].flatMap(Object.keys),
+  ];
+  expect(names.filter((name) => !new RegExp(`\`${name}\\b`).test(manual))).toEqual([]);
 });
