@@ -17,6 +17,8 @@ export interface BrokerOptions {
   readonly proxyPort?: number;
   /** Starts a second broker in this one's cluster. */
   readonly joins?: Broker;
+  /** More listeners, by name. Each is secured by the `settings` that start with `listener.name.<name>.` */
+  readonly listeners?: Readonly<Record<string, { readonly port: number; readonly protocol: string }>>;
   readonly settings?: Readonly<Record<string, string | number | boolean>>;
   readonly jvmFlags?: readonly string[];
 }
@@ -50,14 +52,17 @@ export class Broker {
     const id = `A${randomBytes(16).toString('base64url').slice(1)}`;
     const cluster = joins?.cluster ?? { id, controllerPort: await freePort() };
     const controller = `${HOST}:${cluster.controllerPort}`;
+    const more = Object.entries(options.listeners ?? {});
+    const addresses = more.map(([name, listener]) => `,${name}://${HOST}:${listener.port}`).join('');
+    const protocols = more.map(([name, { protocol }]) => `,${name}:${protocol}`).join('');
     const settings = {
       'process.roles': joins ? 'broker' : 'broker,controller',
       'node.id': joins ? 2 : 1,
       'controller.quorum.voters': `1@${controller}`,
       'controller.listener.names': 'CONTROLLER',
-      listeners: `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${proxied}${joins ? '' : `,CONTROLLER://${controller}`}`,
-      'advertised.listeners': `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${options.proxyPort ?? proxied}`,
-      'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT',
+      listeners: `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${proxied}${addresses}${joins ? '' : `,CONTROLLER://${controller}`}`,
+      'advertised.listeners': `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${options.proxyPort ?? proxied}${addresses}`,
+      'listener.security.protocol.map': `PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT${protocols}`,
       'log.dirs': join(folder, 'data').replaceAll('\\', '/'),
       'offsets.topic.replication.factor': 1,
       'offsets.topic.num.partitions': 1,

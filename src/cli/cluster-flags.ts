@@ -1,13 +1,30 @@
 import { Option } from 'commander';
 import { UsageError } from '../errors.js';
 import { CLUSTER_RULES, type ClusterOptions, namesCluster } from '../kafka/access.js';
+import { SASL_MECHANISMS } from '../kafka/security/options.js';
 import { check } from '../options.js';
 import { flagOf } from './flags.js';
-import type { Loaded } from './load-topology.js';
+import { type Loaded, repeated } from './load-topology.js';
 
 /** The flags of every command that connects to Kafka. */
 export function clusterOptions(): Option[] {
-  return [new Option('--brokers <host:port,...>', 'the cluster to connect to')];
+  return [
+    new Option('--brokers <host:port,...>', 'the cluster to connect to'),
+    new Option('--client-config <file>', "Kafka's client.properties: brokers, TLS and SASL. Flags win over it"),
+    new Option('--tls', 'connect over TLS; its other flags imply it'),
+    new Option('--tls-ca <file>', 'the authorities to trust: PEM, PKCS12 or JKS; may be repeated').argParser(repeated),
+    new Option('--tls-cert <file>', "this client's certificate or key store; may be repeated").argParser(repeated),
+    new Option('--tls-key <file>', "this client's private key"),
+    new Option('--tls-passphrase-file <file>', 'holds the passphrase of the key or the store'),
+    new Option('--tls-passphrase <text>', 'the same, but ps shows it: prefer the file or the variable'),
+    new Option('--tls-skip-host-check', 'take a trusted certificate even if it is for another host'),
+    new Option('--sasl-mechanism <name>', SASL_MECHANISMS.join(', ')),
+    new Option('--sasl-username <name>', 'for PLAIN and SCRAM'),
+    new Option('--sasl-password-file <file>', "holds that user's password"),
+    new Option('--sasl-password <text>', 'the same, but ps shows it: prefer the file or the variable'),
+    new Option('--sasl-token-file <file>', 'for OAUTHBEARER: holds a token, and is read again when it changes'),
+    new Option('--sasl-token-provider <file>', 'for OAUTHBEARER: a .ts or .js file whose default export gives a token'),
+  ];
 }
 
 /** The cluster that the flags name, or else a configuration. Undefined if neither does. */
@@ -22,5 +39,5 @@ export function clusterOf(flags: object, loaded?: Loaded): ClusterOptions | unde
 export function requireCluster(flags: object, loaded?: Loaded): ClusterOptions {
   const options = clusterOf(flags, loaded);
   if (options) return options;
-  throw new UsageError('BAD_OPTION', 'This command works on Kafka. Give --brokers.');
+  throw new UsageError('BAD_OPTION', 'This command works on Kafka. Give --brokers or --client-config.');
 }

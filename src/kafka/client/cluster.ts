@@ -39,6 +39,8 @@ const REPORT_EVERY = 60_000;
 /** Knows which broker serves what, and asks again while that changes. */
 export class Cluster {
   readonly #connections = new Map<string, Connection>();
+  /** Replaced, but with requests under way. */
+  #retired: Connection[] = [];
   readonly #topics = new Map<string, TopicInfo>();
   readonly #coordinators = new Map<string, Address>();
   readonly #lookups = new Map<string, Promise<TopicInfo[]>>();
@@ -48,6 +50,7 @@ export class Cluster {
   #controller = -1;
   #candidate = 0;
   #reportedAt = -Infinity;
+  #hasHadAnswer = false;
   #closed = false;
 
   constructor(
@@ -64,13 +67,15 @@ export class Cluster {
     timeout = REQUEST_TIMEOUT,
   ): Promise<Response> {
     if (this.#closed) throw new KafkaError('CLOSED', 'lost', 'The client is closed');
-    const key = `${lane}@${formatAddress(to)}`;
-    let connection = this.#connections.get(key);
-    if (!connection || connection.closed) {
-      connection = new Connection(to, this.clientId);
-      this.#connections.set(key, connection);
+    const connection = this.#connectionTo(lane, to);
+    try {
+      const answer = await connection.send(api, request, timeout);
+      this.#hasHadAnswer = true;
+      return answer;
+    } catch (error) {
+      // Once the settings have worked, a hang-up is an outage.
+      throw (this.#hasHadAnswer ? undefined : await connection.diagnose()) ?? error;
     }
-    return connection.send(api, request, timeout);
   }
 
   /** Asks for these topics, or for all. Gives those that exist. Callers that ask at once share one request. */
@@ -98,7 +103,7 @@ export class Cluster {
     const known = this.#coordinators.get(type + key);
     if (known) return known;
     const { error, host, port } = await this.#askAny(FindCoordinator, { key, type: type === 'group' ? 0 : 1 });
-    checkCode(error, `Finding the ${type} coordinator`);
+    checkCode(error, `Finding the coordinator of the ${type === 'group' ? type : 'transactional id'} "${key}"`);
     this.#coordinators.set(type + key, { host, port });
     return { host, port };
   }
@@ -141,7 +146,19 @@ export class Cluster {
 
   close(): void {
     this.#closed = true;
-    for (const connection of this.#connections.values()) connection.close();
+    for (const connection of [...this.#connections.values(), ...this.#retired]) connection.close();
+  }
+
+  /** A session is renewed by a new connection. That disturbs no request, and a transaction is not tied to a socket. */
+  #connectionTo(lane: Lane, to: Address): Connection {
+    const key = `${lane}@${formatAddress(to)}`;
+    const old = this.#connections.get(key);
+    if (old && !old.closed && !old.isAging) return old;
+    old?.retire();
+    this.#retired = [...this.#retired, old ?? []].flat().filter(({ closed }) => !closed);
+    const connection = new Connection(to, this.clientId, this.access);
+    this.#connections.set(key, connection);
+    return connection;
   }
 
   async #lookUp(names: readonly string[] | 'all'): Promise<TopicInfo[]> {

@@ -1,5 +1,7 @@
 import { MillraceError } from '../../errors.js';
 
+const lacksAcl = (needs: string): string => `An ACL is missing. Grant this client ${needs}, as docs/security.md lists.`;
+
 /**
  * What to do about an error code.
  * - `busy`: ask again.
@@ -7,7 +9,6 @@ import { MillraceError } from '../../errors.js';
  * - `lost`: give up the work since the last commit, and start from there with a new producer epoch.
  * - Any other text is the remedy of an error that only a person can mend.
  */
-const ACL = "Grant it to this client's principal.";
 const ERRORS: Record<number, readonly [name: string, treatment: string]> = {
   1: ['OFFSET_OUT_OF_RANGE', 'lost'],
   2: ['CORRUPT_MESSAGE', 'lost'],
@@ -33,9 +34,12 @@ const ERRORS: Record<number, readonly [name: string, treatment: string]> = {
   25: ['UNKNOWN_MEMBER_ID', 'lost'],
   26: ['INVALID_SESSION_TIMEOUT', "Keep --session-timeout within the broker's limits, by default from 6s to 30m."],
   27: ['REBALANCE_IN_PROGRESS', 'lost'],
-  29: ['TOPIC_AUTHORIZATION_FAILED', `An ACL on the topic is missing. ${ACL}`],
-  30: ['GROUP_AUTHORIZATION_FAILED', `An ACL on the group is missing. ${ACL}`],
-  31: ['CLUSTER_AUTHORIZATION_FAILED', `An ACL on the cluster is missing. ${ACL}`],
+  29: [
+    'TOPIC_AUTHORIZATION_FAILED',
+    lacksAcl('Read on an input, Write on an output, Create on a new topic, or the ACLs of the internal topics'),
+  ],
+  30: ['GROUP_AUTHORIZATION_FAILED', lacksAcl('Read on the group, and to reset it Delete')],
+  31: ['CLUSTER_AUTHORIZATION_FAILED', "An ACL on the cluster is missing. Grant it to this client's principal."],
   32: ['INVALID_TIMESTAMP', 'lost'],
   36: ['TOPIC_ALREADY_EXISTS', 'lost'],
   37: ['INVALID_PARTITIONS', 'lost'],
@@ -51,7 +55,7 @@ const ERRORS: Record<number, readonly [name: string, treatment: string]> = {
   51: ['CONCURRENT_TRANSACTIONS', 'busy'],
   53: [
     'TRANSACTIONAL_ID_AUTHORIZATION_FAILED',
-    `An ACL on transactional ids that start with the topology's id is missing. ${ACL}`,
+    lacksAcl("Write on transactional ids that start with the topology's id and a hyphen"),
   ],
   55: ['OPERATION_NOT_ATTEMPTED', 'busy'],
   56: ['KAFKA_STORAGE_ERROR', 'moved'],

@@ -9,7 +9,9 @@ import org.apache.kafka.clients.admin.*;
 import org.apache.kafka.clients.consumer.*;
 import org.apache.kafka.clients.producer.*;
 import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.acl.*;
 import org.apache.kafka.common.config.ConfigResource;
+import org.apache.kafka.common.resource.*;
 import org.apache.kafka.common.serialization.*;
 
 /**
@@ -75,6 +77,10 @@ public class JavaClient {
         return admin.alterConsumerGroupOffsets(group, Map.of(first, new OffsetAndMetadata(offset))).all().get();
       case "deleteGroup":
         return admin.deleteConsumerGroups(List.of(group)).all().get();
+      case "setPassword":
+        return setPassword(request);
+      case "grant":
+        return grant(request);
       case "produce":
         return produce(request);
       case "read":
@@ -105,6 +111,27 @@ public class JavaClient {
     }
     admin.alterPartitionReassignments(moves).all().get();
     while (!admin.listPartitionReassignments().reassignments().get().isEmpty()) Thread.sleep(50);
+    return null;
+  }
+
+  static Object setPassword(JsonNode request) throws Exception {
+    var info = new ScramCredentialInfo(ScramMechanism.fromMechanismName(request.get("mechanism").asText()), 4096);
+    var change = new UserScramCredentialUpsertion(request.get("user").asText(), info, request.get("password").asText());
+    return admin.alterUserScramCredentials(List.of(change)).all().get();
+  }
+
+  /** Returns once the broker enforces the new ACLs, which is a little after the controller has taken them. */
+  static Object grant(JsonNode request) throws Exception {
+    List<AclBinding> acls = new ArrayList<>();
+    for (JsonNode each : request.get("acls")) {
+      var resource = new ResourcePattern(ResourceType.fromString(each.get("type").asText()), each.get("name").asText(),
+          each.get("prefixed").asBoolean() ? PatternType.PREFIXED : PatternType.LITERAL);
+      var operation = AclOperation.fromString(each.get("operation").asText());
+      var entry = new AccessControlEntry(request.get("principal").asText(), "*", operation, AclPermissionType.ALLOW);
+      acls.add(new AclBinding(resource, entry));
+    }
+    admin.createAcls(acls).all().get();
+    while (!admin.describeAcls(AclBindingFilter.ANY).values().get().containsAll(acls)) Thread.sleep(10);
     return null;
   }
 
