@@ -81,7 +81,7 @@ export type {
   SourceRecord,
 } from './topology/connector.js';
 export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './topology/ends.js';
-export type { StepOptions, Topology } from './topology/graph.js';
+export type { Migration, StepOptions, Topology } from './topology/graph.js';
 export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
 export type { Item, Items, KeyContext } from './topology/keyed-logic.js';
 export { type LoopStream, loop } from './topology/loop.js';

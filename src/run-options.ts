@@ -10,6 +10,7 @@ import { LOG_LEVELS, type Logger, type LogLevel } from './log.js';
 import { HTTP_RULES, type HttpOptions } from './monitor/options.js';
 import { aBoolean, aDuration, check, checkOptions, either, listOf, oneOf, rule, wholeNumber } from './options.js';
 import { anId } from './topology/topology.js';
+import { UPGRADE_RULES } from './topology/upgrades.js';
 
 /** Each flag of `millrace run` has a field here. */
 export interface RunOptions extends ClusterOptions, HttpOptions {
@@ -23,6 +24,10 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly sessionTimeout?: Duration;
   /** On Kafka: how far a record's timestamp may be from the moment that it arrives. The default is 500 ms. */
   readonly slack?: Duration;
+  /** Each as `OLD=NEW`. It stands for `t.rename`, as for a configuration, which has no code. */
+  readonly rename?: readonly string[];
+  /** Steps for which it stands for `t.drop`. */
+  readonly drop?: readonly string[];
   /** On files: what to read. */
   readonly input?: InputOption | readonly InputOption[];
   /** Overrides the formats of the topology's sources. `events` is for files only. */
@@ -66,6 +71,7 @@ const RULES = {
     return milliseconds >= 1000 && milliseconds <= 3_600_000;
   }),
   slack: aDuration,
+  ...UPGRADE_RULES,
   input: either(anInput, { ...listOf(anInput), wanted: 'a list of those' }),
   inputFormat: oneOf(FILE_FORMATS),
   encoding: anEncoding,

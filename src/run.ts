@@ -12,6 +12,7 @@ import { Vitals } from './monitor/vitals.js';
 import { check, rule } from './options.js';
 import { checkRunOptions, DEFAULTS, type RunOptions } from './run-options.js';
 import { connectedSinks, isTopology, runsByItself, type Topology } from './topology/graph.js';
+import { withUpgrades } from './topology/upgrades.js';
 import { aborted } from './waiting.js';
 
 /** A topology that has been started. */
@@ -41,7 +42,7 @@ export function start(given: Topology, options: RunOptions, { lingers, watch }: 
   check('Cannot run', 'the first argument', given, rule('the result of topology()', isTopology));
   checkRunOptions(options, undefined, runsByItself(given));
   for (const { connector } of connectedSinks(given)) connector.check?.();
-  const topology = { ...given, id: options.id ?? given.id };
+  const topology = withUpgrades({ ...given, id: options.id ?? given.id }, options);
   const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
   const log = options.logger ?? createLogger(options.logLevel);
   const vitals = new Vitals(topology, mode, options.http !== undefined || watch !== undefined);

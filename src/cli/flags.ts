@@ -1,4 +1,4 @@
-import type { Command, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { UsageError } from '../errors.js';
 
 /** Whole numbers are what the API takes for sizes, and for durations in milliseconds. */
@@ -7,6 +7,14 @@ export const numberOrText = (text: string): string | number => (/^\d+$/.test(tex
 /** How an option is written on the command line: `stateDir` is `--state-dir`. */
 export function flagOf(option: string): string {
   return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+export function upgradeOptions(): Option[] {
+  const names = (text: string, earlier: readonly string[] = []): string[] => [...earlier, ...text.split(',')];
+  return [
+    new Option('--rename <old=new>', 'a step goes on with the state that it had under another name').argParser(names),
+    new Option('--drop <step>', 'discard the state of a step that is gone').argParser(names),
+  ];
 }
 
 export function addOptions(command: Command, groups: Record<string, readonly Option[]>): Command {

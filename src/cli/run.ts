@@ -9,7 +9,7 @@ import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOption
 import { runsByItself } from '../topology/graph.js';
 import { clusterOf, clusterOptions } from './cluster-flags.js';
 import { EXIT, finish } from './exit.js';
-import { addOptions, flagOf, fromEnvironment, numberOrText } from './flags.js';
+import { addOptions, flagOf, fromEnvironment, numberOrText, upgradeOptions } from './flags.js';
 import { httpOptions } from './http-flags.js';
 import { type Loaded, type LoadFlags, loadOptions, loadTopology, repeated } from './load-topology.js';
 
@@ -37,6 +37,7 @@ const ON_FILES = [
 
 const ON_BOTH = [
   ...loadOptions(),
+  ...upgradeOptions(),
   ...httpOptions(),
   new Option('--input-format <format>', `${FILE_FORMATS.join(', ')} (default: what from() says, or auto)`),
   new Option('--encoding <name>', 'of the input, such as windows-1252 or shift_jis (default: UTF-8)'),

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { MillraceError, messageOf } from '../errors.js';
 import { counted } from '../event/describe.js';
 import type { Envelope, Key, Origin } from '../event/event.js';
-import { stringifyJson } from '../event/json.js';
+import { parseJson, stringifyJson } from '../event/json.js';
 import { toBase64 } from '../event/text.js';
 import { formatTime } from '../event/time.js';
 
@@ -13,7 +13,7 @@ export interface DeadLetter {
   readonly version: 1;
   readonly origin: Origin;
   readonly step: string;
-  /** The task in which it failed, as `topic/partition`. A sink connector has none. */
+  /** The task in which it failed, as `topic/partition`, or that sent it to a sink connector. */
   readonly task?: string;
   readonly error: { readonly code: string; readonly message: string };
   readonly tag: string;
@@ -46,6 +46,25 @@ export interface Resent {
 export type Content = Pick<DeadLetter, 'record' | 'text' | 'base64' | 'state' | 'truncated'>;
 
 const MAX_MESSAGE = 2000;
+
+export function decodeResent(text: Key): Resent {
+  const resent = parseLetter(text) as Resent | undefined;
+  if (resent?.version === 1) return resent;
+  throw new MillraceError(
+    'NEWER_FORMAT',
+    'A resent dead letter has a format that this Millrace cannot read. Upgrade Millrace.',
+  );
+}
+
+/** A letter's record can be just what `parseJson` refuses, such as one that is nested too deeply. */
+export function parseLetter(text: Key): unknown {
+  for (const parse of [parseJson, JSON.parse]) {
+    try {
+      return parse(String(text));
+    } catch {}
+  }
+  return undefined;
+}
 
 export function deadLetter(step: string, thrown: unknown, event: Envelope, content: Content): DeadLetter {
   const code = thrown instanceof MillraceError ? thrown.code : 'STEP_THREW';

@@ -15,13 +15,18 @@ export interface Intake<In> {
   done(input: In): void;
 }
 
+interface SourceEntry {
+  readonly reader: SourceReader;
+  readonly receive: Receiver;
+}
+
 /** The intake of a task that reads an input topic. */
 export class SourceIntake implements Intake<Input> {
   /** The source whose records drive the clock, if Kafka's timestamps do not. */
   readonly #timekeeper: SourceReader | undefined;
 
   constructor(
-    private readonly entries: readonly { readonly reader: SourceReader; readonly receive: Receiver }[],
+    private readonly entries: readonly SourceEntry[],
     private readonly runtime: Runtime,
     readonly done: (input: Input) => void,
   ) {
@@ -52,24 +57,32 @@ export class SourceIntake implements Intake<Input> {
     const { runtime } = this;
     runtime.counts.read++;
     runtime.counts.added += this.entries.length - 1;
-    for (const { reader, receive } of this.entries) {
-      if (runtime.host.meters) runtime.host.meters.of(reader.step.name).received++;
-      if (!reader.takes(input)) {
-        runtime.drop(reader.step.name);
-        continue;
-      }
-      let event: Event<unknown>;
-      try {
-        event = reader.read(input);
-      } catch (error) {
-        const truncated = input.decoded && 'error' in input.decoded ? input.decoded.truncated : undefined;
-        runtime.reject(reader.step.name, error, reader.envelopeOf(input), {
-          ...rawContent(input.value ?? ''),
-          truncated,
-        });
-        continue;
-      }
-      receive(event);
+    for (const entry of this.entries) this.#read(entry, input);
+  }
+
+  /** Gives an input to one source alone, if the task has it. */
+  admitAt(step: string, input: Input): boolean {
+    const entry = this.entries.find(({ reader }) => reader.step.name === step);
+    if (entry) this.#read(entry, input);
+    return entry !== undefined;
+  }
+
+  #read({ reader, receive }: SourceEntry, input: Input): void {
+    const { runtime } = this;
+    const { name } = reader.step;
+    if (runtime.host.meters) runtime.host.meters.of(name).received++;
+    if (!reader.takes(input)) {
+      runtime.drop(name);
+      return;
     }
+    let event: Event<unknown>;
+    try {
+      event = reader.read(input);
+    } catch (error) {
+      const truncated = input.decoded && 'error' in input.decoded ? input.decoded.truncated : undefined;
+      runtime.reject(name, error, reader.envelopeOf(input), { ...rawContent(input.value ?? ''), truncated });
+      return;
+    }
+    receive(event);
   }
 }

@@ -1,7 +1,7 @@
 import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import type { Item, Items } from '../topology/keyed-logic.js';
-import { encodeRow, type StepRows } from './rows.js';
+import type { StepRows } from './rows.js';
 import { seal } from './state-value.js';
 import type { Row } from './store.js';
 
@@ -61,7 +61,7 @@ export class ItemList {
 
   writeRows(names: StepRows, key: string, rows: Row[]): void {
     for (const serial of this.#removed) rows.push([names.item(key, serial), undefined]);
-    for (const { serial, at, value } of this.#added) rows.push([names.item(key, serial), encodeRow({ at, value })]);
+    for (const { serial, at, value } of this.#added) rows.push([names.item(key, serial), names.encode({ at, value })]);
     this.#removed = [];
     this.#added.clear();
     this.dirtyBytes = 0;

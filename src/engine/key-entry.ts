@@ -1,5 +1,5 @@
 import type { ItemList } from './item-list.js';
-import { decodeRow, encodeRow, type KeyRecord, type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
+import { type KeyRecord, type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
 import type { Row } from './store.js';
 import type { HeapItem } from './timer-heap.js';
 
@@ -27,10 +27,10 @@ export class KeyEntry implements HeapItem {
 
   constructor(readonly key: string) {}
 
-  static fromRow(key: string, row: string | undefined): KeyEntry {
+  static fromRow(names: StepRows, key: string, row: string | undefined): KeyEntry {
     const entry = new KeyEntry(key);
     if (row === undefined) return entry;
-    const record = decodeRow<KeyRecord>(row);
+    const record = names.decodeKey(key, row);
     entry.state = record.state;
     entry.timer = record.timer;
     entry.activity = record.activity;
@@ -71,7 +71,7 @@ export class KeyEntry implements HeapItem {
     this.items?.writeRows(names, key, rows);
     const record: KeyRecord = { state, timer, activity, lineage: lineage as Lineage };
     const items = this.items?.items.length;
-    if (this.open) rows.push([names.state(key), encodeRow(items ? { ...record, items } : record)]);
+    if (this.open) rows.push([names.state(key), names.encode(items ? { ...record, items } : record)]);
     else if (this.#stored) rows.push([names.state(key), undefined]);
     this.#stored = this.open;
     this.#storedTimer = timer;

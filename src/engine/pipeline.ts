@@ -25,6 +25,8 @@ export interface Pipeline {
   readonly entries: readonly Receiver[];
   /** In the topology's order. */
   readonly keyed: readonly KeyedRunner[];
+  /** By step. */
+  readonly receivers: ReadonlyMap<string, Receiver>;
 }
 
 export function compile(
@@ -34,13 +36,13 @@ export function compile(
   runnerOf: (step: KeyedStep, ports: ReadonlyMap<string, Receiver>) => KeyedRunner,
 ): Pipeline {
   const steps = stageOf(topology, entries);
-  const receivers = new Map<Step, Receiver>();
+  const receivers = new Map<string, Receiver>();
   const keyed: KeyedRunner[] = [];
   const { meters } = runtime.host;
 
   function after({ name }: Step, port: string): Receiver {
     const readers = steps.flatMap((step) =>
-      step.inputs.filter((input) => input.step === name && input.port === port).map(() => receivers.get(step)),
+      step.inputs.filter((input) => input.step === name && input.port === port).map(() => receivers.get(step.name)),
     );
     const next = fanOut(name, readers as Receiver[], runtime);
     return meters?.of(name).leaving(port, next) ?? next;
@@ -50,10 +52,7 @@ export function compile(
     if (steps.some(({ inputs }) => inputs.some((input) => input.step === step.name && input.port === FAILED_PORT)))
       runtime.rescues.set(step.name, after(step, FAILED_PORT));
     if (step.kind === 'loop') return loopReceiver(step, after(step, MAIN_PORT), runtime);
-    if (step.kind === 'again') {
-      const start = steps.find(({ name }) => name === step.loop) as Step;
-      return againReceiver(step, () => receivers.get(start) as Receiver, runtime);
-    }
+    if (step.kind === 'again') return againReceiver(step, () => receivers.get(step.loop) as Receiver, runtime);
     if (step.kind === 'repartition') return forwardReceiver(step, runtime, runtime.host.forward);
     if (step.kind === 'sink' && step.connector && runtime.host.enqueue)
       return forwardReceiver({ name: step.name, keyOf: () => '' }, runtime, runtime.host.enqueue);
@@ -68,9 +67,9 @@ export function compile(
 
   for (const step of steps.toReversed()) {
     const receive = receiverOf(step as Exclude<Step, SourceStep>);
-    receivers.set(step, meters?.of(step.name).entering(receive) ?? receive);
+    receivers.set(step.name, meters?.of(step.name).entering(receive) ?? receive);
   }
-  return { entries: entries.map((entry) => after(entry, MAIN_PORT)), keyed };
+  return { entries: entries.map((entry) => after(entry, MAIN_PORT)), keyed, receivers };
 }
 
 /** Gives each reader of a stream a record of its own, so that none can see what another does to it. */

@@ -1,9 +1,11 @@
-import { MillraceError } from '../errors.js';
+import { MillraceError, messageOf } from '../errors.js';
+import { describe } from '../event/describe.js';
 import type { Envelope } from '../event/event.js';
+import type { Migration } from '../topology/graph.js';
 import type { ClockState } from './clock.js';
 import type { EventClockState } from './event-clock.js';
 import type { Positions } from './merge/merge.js';
-import { decodeValue, encodeValue } from './state-value.js';
+import { decodeValue, encodeValue, seal } from './state-value.js';
 
 // The rows of a task, which are the same in its changelog and in RocksDB. docs/stored-formats.md describes them.
 
@@ -25,6 +27,8 @@ export interface TaskRecord extends ClockState {
   readonly eventClocks?: readonly (readonly [step: string, state: EventClockState])[];
   /** After a repartition: how wide its topic is, and how far each origin has got beyond `offset`. */
   readonly merge?: { readonly partitions: number; readonly positions: Positions };
+  /** Its place in the topic of resent dead letters. */
+  readonly resent?: { readonly topicId: string; readonly offset: number };
 }
 
 /** The part of an event that a timer's output inherits. */
@@ -39,11 +43,14 @@ export interface KeyRecord {
   readonly lineage: Lineage;
   /** How many rows of items it has, if any. */
   readonly items?: number;
+  /** How many of its step's migrations it has had, if any. */
+  readonly migrated?: number;
 }
 
 export interface ItemRecord {
   readonly at: number;
   readonly value: unknown;
+  readonly migrated?: number;
 }
 
 export interface TimerPosition {
@@ -68,19 +75,56 @@ export const TIMER_VALUE = `{"version":${VERSION}}`;
 
 const TIMER_DIGITS = 15;
 
-/** The row keys of one keyed step. */
+/** The rows of one keyed step. */
 export class StepRows {
   readonly states: readonly [from: string, to: string];
   readonly timersEnd: string;
   readonly #timers: string;
   readonly #items: string;
 
-  constructor(step: string) {
+  constructor(
+    private readonly step: string,
+    private readonly migrations: readonly Migration[] = [],
+  ) {
     // "0" is the character after "/".
     this.states = [`${step}/state/`, `${step}/state0`];
     this.#timers = `${step}/timer/`;
     this.#items = `${step}/item/`;
     this.timersEnd = `${step}/timer0`;
+  }
+
+  encode(record: KeyRecord | ItemRecord): string {
+    const migrated = this.migrations.length;
+    return encodeRow(migrated > 0 ? { ...record, migrated } : record);
+  }
+
+  decodeKey(key: string, text: string): KeyRecord {
+    const record = decodeRow<KeyRecord>(text);
+    if (record.state === undefined || (record.migrated ?? 0) >= this.migrations.length) return record;
+    return { ...record, state: this.#migrate('state', key, record.state, record.migrated) };
+  }
+
+  decodeItem(key: string, text: string): ItemRecord {
+    const record = decodeRow<ItemRecord>(text);
+    if ((record.migrated ?? 0) >= this.migrations.length) return record;
+    return { ...record, value: this.#migrate('item', key, record.value, record.migrated) };
+  }
+
+  #migrate(part: keyof Migration, key: string, old: unknown, migrated = 0): unknown {
+    let value = old;
+    try {
+      for (const migration of this.migrations.slice(migrated)) {
+        if (migration[part]) value = seal(migration[part](value as never, key)).value;
+        if (value === undefined) throw new Error('it returned nothing');
+      }
+      return value;
+    } catch (error) {
+      throw new MillraceError(
+        'MIGRATION_FAILED',
+        `A migration of step "${this.step}" failed on the key ${describe(key)}: ${messageOf(error).replace(/\.$/, '')}. ` +
+          'What is stored is unchanged. Mend the migration, and start again.',
+      );
+    }
   }
 
   state(key: string): string {

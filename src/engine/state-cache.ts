@@ -1,6 +1,6 @@
 import { type ItemChanges, ItemList, type StoredItem } from './item-list.js';
 import { KeyEntry } from './key-entry.js';
-import { decodeRow, type ItemRecord, type KeyRecord, type Lineage, StepRows, type TimerPosition } from './rows.js';
+import { decodeRow, type KeyRecord, type Lineage, type StepRows, type TimerPosition } from './rows.js';
 import { pages, type Row, type TaskStore } from './store.js';
 import { firesBefore, TimerHeap } from './timer-heap.js';
 
@@ -34,9 +34,9 @@ export class StateCache {
   #commits = 0;
   #landed = 0;
 
-  constructor(step: string, store: TaskStore, openKeys: number) {
+  constructor(rows: StepRows, store: TaskStore, openKeys: number) {
     this.#store = store;
-    this.#rows = new StepRows(step);
+    this.#rows = rows;
     this.openKeys = openKeys;
   }
 
@@ -98,7 +98,7 @@ export class StateCache {
     const keys = [...wanted].filter((key) => !this.#entries.has(key));
     if (keys.length === 0 || this.complete) return;
     const rows = await this.#store.get(keys.map((key) => this.#rows.state(key)));
-    await this.#addAll(keys.map((key, n) => KeyEntry.fromRow(key, rows[n])));
+    await this.#addAll(keys.map((key, n) => KeyEntry.fromRow(this.#rows, key, rows[n])));
   }
 
   async #addAll(entries: readonly KeyEntry[]): Promise<void> {
@@ -111,7 +111,7 @@ export class StateCache {
     const items: StoredItem[] = [];
     for await (const page of pages(this.#store, from, to)) {
       for (const [row, text] of page) {
-        const { at, value } = decodeRow<ItemRecord>(text);
+        const { at, value } = this.#rows.decodeItem(entry.key, text);
         items.push({ at, value, size: text.length, serial: Number(row.slice(from.length)) });
       }
     }
@@ -131,7 +131,7 @@ export class StateCache {
   async warm(bytes: number): Promise<void> {
     if (this.complete || bytes <= 0) return;
     for await (const page of pages(this.#store, ...this.#rows.states)) {
-      const entries = page.map(([row, value]) => KeyEntry.fromRow(this.#rows.keyOfState(row), value));
+      const entries = page.map(([row, value]) => KeyEntry.fromRow(this.#rows, this.#rows.keyOfState(row), value));
       // A key with items can be large, so those come one at a time.
       for (const some of entries.some((entry) => entry.awaitsItems) ? entries.map((entry) => [entry]) : [entries]) {
         await this.#addAll(some);

@@ -1,5 +1,5 @@
 import type { Origin } from '../event/event.js';
-import type { Entry, KeyedStep, SourceStep, Topology } from '../topology/graph.js';
+import { type Entry, type KeyedStep, type SourceStep, storedName, type Topology } from '../topology/graph.js';
 import { exitsOf } from '../topology/stages.js';
 import { AGE_SUFFIX, AgeIndex } from './age-index.js';
 import type { Job } from './agenda.js';
@@ -13,8 +13,10 @@ import { MergeIntake } from './merge/intake.js';
 import { Merge } from './merge/merge.js';
 import type { Progress } from './merge/message.js';
 import type { Spill } from './merge/origin-queue.js';
+import { Orphans } from './orphans.js';
 import { compile } from './pipeline.js';
-import { decodeRow, encodeRow, TASK_ROW, type TaskRecord } from './rows.js';
+import { type Placed, ResentIntake } from './resent.js';
+import { decodeRow, encodeRow, StepRows, TASK_ROW, type TaskRecord } from './rows.js';
 import { type Receiver, Runtime } from './runtime.js';
 import { type InputSettings, SourceReader } from './source.js';
 import { StateCache } from './state-cache.js';
@@ -51,15 +53,17 @@ export class Task {
   latest = -1;
   /** Tells the input topic from an earlier one of the same name. */
   inputId: string;
+  /** By the name under which their rows are stored. */
   readonly caches = new Map<string, StateCache>();
-  /** Steps that have open keys in the store, but are not in the topology. Their state is kept. */
-  readonly orphans: TaskRecord['openKeys'];
+  readonly orphans: Orphans;
+  resent: TaskRecord['resent'];
   /** The names of the repartitions that it sends to. */
   readonly exits: readonly string[];
   readonly #runtime: Runtime;
   /** Those that have state, in the topology's order. */
   readonly steps: readonly KeyedRunner[];
   readonly #intake: SourceIntake | MergeIntake;
+  readonly #receivers: ReadonlyMap<string, Receiver>;
   /** Whether it is in the middle of a batch, when only its clock can be promised. */
   #busy = false;
 
@@ -80,7 +84,10 @@ export class Task {
     this.inputId = restored?.inputId ?? '';
     const pipeline = compile(topology, entries, runtime, (step, ports) => this.#runnerOf(step, ports));
     this.steps = pipeline.keyed;
-    this.orphans = (restored?.openKeys ?? []).filter(([step]) => !this.caches.has(step));
+    this.#receivers = pipeline.receivers;
+    this.resent = restored?.resent;
+    const unclaimed = (restored?.openKeys ?? []).filter(([step]) => !this.caches.has(step));
+    this.orphans = new Orphans(unclaimed, topology.retired ?? [], spec.store);
     this.exits = exitsOf(topology, entries).map(({ name }) => name);
     const sourceOf = (receive: Receiver, n: number) => ({
       reader: new SourceReader(entries[n] as SourceStep, input, spec),
@@ -168,6 +175,27 @@ export class Task {
     return batch.length;
   }
 
+  /** Processes dead letters again. They lie in a topic, in which the task then goes on from `next`. */
+  async resend(letters: readonly Placed[], topicId: string, next: number): Promise<void> {
+    const sources = this.#intake instanceof SourceIntake ? this.#intake : undefined;
+    const goOnFrom = (offset: number): void => {
+      this.resent = { topicId, offset };
+      this.#runtime.hasOtherWork = true;
+    };
+    await sources?.prepare(ResentIntake.inputsOf(letters));
+    await this.#run(
+      new ResentIntake(this.#receivers, sources, this.#runtime, ({ offset }) => goOnFrom(offset + 1)),
+      letters,
+    );
+    goOnFrom(next);
+  }
+
+  /** Deletes some of the state of dropped steps, with the next commit. Call it while `orphans.canSweep`. */
+  async sweep(): Promise<void> {
+    await this.orphans.sweep();
+    this.#runtime.hasOtherWork = true;
+  }
+
   /** Moves the clock forward to a time, and fires the timers on the way. */
   async advanceTo(time: number): Promise<void> {
     const { clock } = this.#runtime;
@@ -206,17 +234,29 @@ export class Task {
 
   /** Ends a unit of work. It may be called between the other methods, or within the host's `checkpoint`. */
   takeChanges(): Changes {
-    const { safeOffset: offset, inputId } = this;
+    const { safeOffset: offset, inputId, resent } = this;
     const { clock, changes, partitions } = this.#runtime;
-    const rows: Row[] = [];
+    const rows = this.orphans.takeRows();
     const landings = [...this.caches.values()].map((cache) => cache.takeChanges(rows));
     const counted = [...this.caches].map(([step, cache]) => [step, cache.openKeys] as const);
-    const openKeys = [...counted, ...this.orphans].filter(([, count]) => count > 0);
+    const openKeys = [...counted, ...this.orphans.openKeys].filter(([, count]) => count > 0);
     const eventClocks = this.steps.flatMap(({ step, eventClock }) =>
-      eventClock ? [[step.name, eventClock.state] as const] : [],
+      eventClock ? [[storedName(this.spec.topology, step.name), eventClock.state] as const] : [],
     );
     const merge = this.merge && { merge: { partitions, positions: this.merge.positionsAbove(offset) } };
-    rows.push([TASK_ROW, encodeRow({ offset, inputId, ...clock.state, changes, openKeys, eventClocks, ...merge })]);
+    rows.push([
+      TASK_ROW,
+      encodeRow({
+        offset,
+        inputId,
+        ...clock.state,
+        changes,
+        openKeys,
+        eventClocks,
+        ...merge,
+        ...(resent && { resent }),
+      }),
+    ]);
     this.#runtime.hasOtherWork = false;
     const landed = (): void => {
       for (const landing of landings) landing();
@@ -227,14 +267,21 @@ export class Task {
   #runnerOf(step: KeyedStep, ports: ReadonlyMap<string, Receiver>): KeyedRunner {
     const stored = <T>(list: readonly (readonly [string, T])[] | undefined, name: string): T | undefined =>
       list?.find(([each]) => each === name)?.[1];
+    const { topology } = this.spec;
+    const own = storedName(topology, step.name);
+    const migrations = topology.upgrades.migrations.flatMap(([name, each]) => (name === step.name ? each : []));
     const cacheOf = (name: string): StateCache => {
-      const cache = new StateCache(name, this.spec.store, stored(this.restored?.openKeys, name) ?? 0);
+      const cache = new StateCache(
+        new StepRows(name, name === own ? migrations : []),
+        this.spec.store,
+        stored(this.restored?.openKeys, name) ?? 0,
+      );
       this.caches.set(name, cache);
       return cache;
     };
-    const ages = step.maxKeys === undefined ? undefined : new AgeIndex(cacheOf(step.name + AGE_SUFFIX), step.maxKeys);
-    const clock = step.clock === 'event' ? new EventClock(stored(this.restored?.eventClocks, step.name)) : undefined;
-    return new KeyedRunner(step, cacheOf(step.name), ages, clock, this.#runtime, ports);
+    const ages = step.maxKeys === undefined ? undefined : new AgeIndex(cacheOf(own + AGE_SUFFIX), step.maxKeys);
+    const clock = step.clock === 'event' ? new EventClock(stored(this.restored?.eventClocks, own)) : undefined;
+    return new KeyedRunner(step, cacheOf(own), ages, clock, this.#runtime, ports);
   }
 
   async #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {

@@ -105,3 +105,9 @@ function without(parent: unknown, segments: Segment[], at: number): unknown {
   for (const name in parent as Fields) if (name !== segment) put(others, name, (parent as Fields)[name]);
   return others;
 }
+
+/** One spelling of a field, or of several, to tell whether two versions mean the same. Undefined if any is a function. */
+export function fieldsText(fields: Field<never> | readonly Field<never>[]): string | undefined {
+  const paths = [fields].flat().map((field) => (typeof field === 'string' ? parsePath(field).join('.') : undefined));
+  return paths.includes(undefined) ? undefined : JSON.stringify(Array.isArray(fields) ? paths : paths[0]);
+}

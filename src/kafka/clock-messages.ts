@@ -1,6 +1,6 @@
 import { encodeClocks } from '../engine/merge/message.js';
 import { exitsOf } from '../topology/stages.js';
-import { entriesReading, repartitionTopic } from '../topology/topics.js';
+import { entriesReading, queueOf } from '../topology/topics.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import type { Outbox } from './outbox.js';
@@ -21,6 +21,9 @@ export function addClockMessages(
       roster,
       tasks: senders.map(({ name, progress: { clock, promise } }) => [name, clock, promise] as const),
     });
-    outbox.addToAll(catalog.destination(repartitionTopic(topology.id, step)) as Destination, message);
+    outbox.addToAll(
+      catalog.destination(queueOf(topology, { kind: 'repartition', name: step })) as Destination,
+      message,
+    );
   }
 }

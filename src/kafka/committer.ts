@@ -110,7 +110,7 @@ export class Committer {
       running.committed = changes.offset;
       running.committedAt = this.#startedAt;
       this.outbox.addRows(running.changelog, running.where.partition, changes.rows);
-      return { running, ...changes, metadata: offsetMetadata(running.task.openKeys) };
+      return { running, ...changes, resent: running.task.resent, metadata: offsetMetadata(running.task.openKeys) };
     });
     // An offset that has not moved is committed too, since only that request checks the group's generation.
     const offsets = work.map(({ running, offset, metadata }) => ({ ...running.where, offset, metadata }));
@@ -120,7 +120,10 @@ export class Committer {
       .commit({ membership: group.membership, offsets, writes: this.outbox.take() }, deadline)
       .finally(() => this.size.adapt(bytes, performance.now() - this.#startedAt));
     vitals.noteCommit(performance.now() - this.#startedAt);
-    for (const each of work) addCounts(counts, each.counts);
+    for (const each of work) {
+      addCounts(counts, each.counts);
+      each.running.savedResent = each.resent;
+    }
     if (printed.length > 0) await new Promise((resolve) => process.stdout.write(printed, resolve));
 
     // RocksDB comes last, so it never holds what Kafka might abort.

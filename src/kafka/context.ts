@@ -12,8 +12,10 @@ import type { Access } from './access.js';
 import type { Catalog } from './catalog.js';
 import type { Cluster } from './client/cluster.js';
 import type { Fetcher } from './client/fetcher.js';
+import type { Deployment } from './deployment.js';
 import type { Group } from './group/group.js';
 import type { TopicPartition } from './partition.js';
+import type { ResentRange } from './resends.js';
 
 export interface MemberSettings {
   readonly access: Access;
@@ -44,6 +46,9 @@ export interface MemberContext extends MemberSettings {
   readonly fetcher: Fetcher;
   readonly group: Group;
   readonly catalog: Catalog;
+  readonly deployment: Deployment;
+  /** As last seen. */
+  resent: ResentRange | undefined;
   readonly globalRows: GlobalRows;
   /** Wakes the member's loop. */
   readonly bell: Bell;

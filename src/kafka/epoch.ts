@@ -12,6 +12,7 @@ import { kafkaHost } from './kafka-host.js';
 import { openTask } from './open-task.js';
 import { Outbox } from './outbox.js';
 import { nameOf, type TopicPartition } from './partition.js';
+import { Resends } from './resends.js';
 import { RunningTask } from './running-task.js';
 
 const LONGEST_WAIT = 1000;
@@ -26,6 +27,7 @@ export class Epoch {
   readonly #committer: Committer;
   readonly #budget: CacheBudget;
   readonly #host: TaskHost;
+  readonly #resends: Resends;
   readonly #opening = new Set<Promise<void>>();
   #stopOpening = sharedController();
   #failure: unknown;
@@ -49,11 +51,14 @@ export class Epoch {
     const outbox = this.#outbox;
     this.#committer = new Committer(context, producer, outbox, size, this.tasks);
     this.#budget = new CacheBudget(context.cacheBytes, () => [...this.tasks.values()].map(({ task }) => task));
+    this.#resends = new Resends(context, this.tasks);
     this.#host = kafkaHost(context, outbox, deadLetters, () => this.#checkpoint());
   }
 
-  get restoring(): boolean {
-    return this.#opening.size > 0 || this.#failure !== undefined;
+  /** Whether there is work that does not show in the input's offsets. */
+  get isCatchingUp(): boolean {
+    if (this.#opening.size > 0 || this.#failure !== undefined || this.#resends.areWaiting) return true;
+    return [...this.tasks.values()].some(({ task, savedResent }) => task.resent !== savedResent);
   }
 
   /** Keeps the tasks that stay, and restores the new ones in the background. Call it when nothing is uncommitted. */
@@ -83,7 +88,9 @@ export class Epoch {
   /** Gives each task a turn. If none has records, it waits for some. */
   async turn(): Promise<void> {
     if (this.#failure) throw this.#failure;
-    let worked = false;
+    this.#outbox.now = Date.now();
+    let worked = await this.#resends.turn();
+    if (worked) await this.#checkpoint();
     for (const running of this.tasks.values()) {
       this.#outbox.now = Date.now();
       if (!(await running.turn())) continue;
@@ -105,6 +112,7 @@ export class Epoch {
   async close(): Promise<void> {
     await this.#cancelOpening();
     await this.#committer.settle();
+    this.#resends.close();
     for (const running of this.tasks.values()) running.close();
   }
 

@@ -40,8 +40,8 @@ export class FinishLine {
   }
 
   /** Other members' partitions count too, because this member takes them over if one of those dies. */
-  isReached({ restoring, tasks }: Epoch): boolean {
-    if (restoring || this.ends.some((each) => (tasks.get(nameOf(each))?.task.offset ?? Infinity) < each.end))
+  isReached({ isCatchingUp, tasks }: Epoch): boolean {
+    if (isCatchingUp || this.ends.some((each) => (tasks.get(nameOf(each))?.task.offset ?? Infinity) < each.end))
       return false;
     if (!this.#reached && !this.#asking && performance.now() - this.#askedAt > ASK_EVERY) {
       this.#asking = true;

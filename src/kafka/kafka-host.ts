@@ -4,7 +4,7 @@ import { waitUntilMet } from '../engine/preparation.js';
 import { codeOf } from '../errors.js';
 import { connectedSinks, STDOUT } from '../topology/graph.js';
 import { repartitionsOf } from '../topology/stages.js';
-import { repartitionTopic, sinkTopic } from '../topology/topics.js';
+import { queueOf } from '../topology/topics.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import type { Outbox } from './outbox.js';
@@ -21,8 +21,10 @@ export function kafkaHost(
 ): TaskHost {
   /** Names that the broker will not take, such as "a_b" beside "a.b". They come from the data, so they stop nothing. */
   const refused = new Map<string, unknown>();
-  const repartitions = new Map(repartitionsOf(topology).map(({ name }) => [name, repartitionTopic(topology.id, name)]));
-  const sinks = new Map(connectedSinks(topology).map(({ name }) => [name, sinkTopic(topology.id, name)]));
+  const queued = [...repartitionsOf(topology), ...connectedSinks(topology)];
+  const queues = new Map(queued.map((step) => [step.name, queueOf(topology, step)]));
+  const forward: TaskHost['forward'] = (step, key, message) =>
+    outbox.addMessage(catalog.destination(queues.get(step) as string) as Destination, key, message);
   const reportedAt = new Map<string, number>();
 
   async function prepareOutput(topic: string): Promise<void> {
@@ -54,10 +56,8 @@ export function kafkaHost(
       else if (topic === STDOUT) outbox.addPrinted(value ?? Buffer.from('null'), isText);
       else throw refused.get(topic);
     },
-    forward: (step, key, message) =>
-      outbox.addMessage(catalog.destination(repartitions.get(step) as string) as Destination, key, message),
-    enqueue: (step, key, message) =>
-      outbox.addMessage(catalog.destination(sinks.get(step) as string) as Destination, key, message),
+    forward,
+    enqueue: forward,
     globalRows,
     meters,
     deadLetter(letter): void {

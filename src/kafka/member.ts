@@ -104,11 +104,22 @@ export class Member {
   }
 
   async #join(running: readonly TopicPartition[]): Promise<boolean> {
-    const { group, catalog, state, log, signal } = this.context;
+    const { group, catalog, deployment, state, log, signal } = this.context;
     const { inputs } = catalog;
     const topics = inputs.map(({ name, leaders }) => [name, leaders.length] as const);
     const stored = [...state.checkpoints].map(([task, { offset }]) => [task, offset] as const);
-    const { tasks, unbroken } = await group.join({ topics, running, stored }, signal);
+    const claimed = deployment.version;
+    const { unbroken, isUnanimous, ...joined } = await group.join({ topics, running, stored }, claimed, signal);
+    // Until the shape is known, no task may run, whatever fails meanwhile.
+    this.assigned = [];
+    await deployment.settle(isUnanimous, state.instanceId).catch((error: unknown) => {
+      group.rejoin();
+      throw error;
+    });
+    const { revision } = deployment.version;
+    const tasks = revision < 0 ? [] : joined.tasks;
+    // The leader went by what this member said of itself.
+    if (isUnanimous ? revision < 0 : revision !== claimed.revision) group.rejoin();
     if (catalog.inputs !== inputs) group.rejoin();
     this.assigned = tasks;
     this.context.vitals.rebalances++;

@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import { AGE_SUFFIX } from '../engine/age-index.js';
 import type { TaskHost } from '../engine/host.js';
 import { Task } from '../engine/task.js';
 import { MillraceError } from '../errors.js';
@@ -68,17 +67,10 @@ export async function openTask(
     throw new MillraceError(
       'BAD_REPARTITION',
       `The topic "${input.name}" had ${counted(width, 'partition')}, and now has ${input.leaders.length}, so keys would ` +
-        'lose their state. Reset the application, as docs/kafka.md describes.',
+        'lose their state. Run millrace reset.',
     );
   }
 
-  for (const [step, keys] of task.orphans.filter(([name]) => !name.endsWith(AGE_SUFFIX))) {
-    log.warn(
-      { task: name, step, keys },
-      `${name} holds ${counted(keys, 'open key')} for the step "${step}", which this topology does not have. ` +
-        `They are kept, but not emitted. If the step was renamed, give it { name: '${step}' }.`,
-    );
-  }
   const restored =
     rows === 0 ? '' : `, after ${rebuilt ? 'rebuilding from' : 'catching up on'} ${counted(rows, 'changelog record')}`;
   log.info(
@@ -118,11 +110,10 @@ async function startingOffset(
   await group.confirm(signal);
   // Only the task itself knows which of a repartition's events it has processed.
   if (restored.merge) return restored.offset;
-  if (caches.size === 0 && orphans.length === 0) return committed.offset;
+  if (caches.size === 0 && orphans.openKeys.length === 0) return committed.offset;
   throw new MillraceError(
     'OFFSETS_MOVED',
     `The offset of group "${topology.id}" in ${task} was moved to ${committed.offset}, but its state belongs to offset ` +
-      `${restored.offset}. Move it back, or reset the application: stop every member and delete the topic ` +
-      `"${changelog.name}", which discards that state.`,
+      `${restored.offset}. Move it back, or run millrace reset, which discards that state.`,
   );
 }

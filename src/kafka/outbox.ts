@@ -17,6 +17,8 @@ const BATCH_BYTES = 256 * 1024;
 /** Room for the time until the commit, and for the broker's clock to differ from ours. */
 const TIMESTAMP_MARGIN = 5 * 60_000;
 
+type Sized = Pick<Destination, 'name' | 'maxBytes'>;
+
 /** All that the next transaction will write, encoded and compressed. */
 export class Outbox {
   bytes = 0;
@@ -89,7 +91,7 @@ export class Outbox {
     this.#append(to, partition % to.partitions, Date.now(), keyLength, Buffer.from(json), NO_HEADER_BYTES);
   }
 
-  addRows(changelog: Destination, partition: number, rows: readonly Row[]): void {
+  addRows(changelog: Sized, partition: number, rows: readonly Row[]): void {
     const now = Date.now();
     for (const [key, text] of rows) {
       const value = text === undefined ? null : Buffer.from(text);
@@ -124,7 +126,7 @@ export class Outbox {
   }
 
   #append(
-    to: Destination,
+    to: Sized,
     partition: number,
     timestamp: number,
     keyLength: number,

@@ -1,7 +1,9 @@
 import type { Input } from '../engine/host.js';
 import { Bell } from '../waiting.js';
+import type { Cluster } from './client/cluster.js';
 import type { FeedSpec } from './client/feed.js';
-import type { Fetcher } from './client/fetcher.js';
+import { Fetcher } from './client/fetcher.js';
+import { offsetAt } from './client/offsets.js';
 
 const RECORDS_PER_READ = 2000;
 
@@ -26,5 +28,27 @@ export async function* readRange(
     }
   } finally {
     fetcher.close(feed);
+  }
+}
+
+/** All that a topic holds now, partition by partition, or nothing if it does not exist. `end` waits for open transactions. */
+export async function* readTopic(
+  cluster: Cluster,
+  topic: string,
+  upTo: 'end' | 'stable',
+  signal: AbortSignal,
+): AsyncGenerator<{ topicId: string; partition: number; records: Input[] }> {
+  const [info] = await cluster.retry(() => cluster.lookUp([topic]), { signal });
+  if (!info) return;
+  const fetcher = new Fetcher(cluster);
+  try {
+    for (const partition of info.leaders.keys()) {
+      const where = { topic, partition };
+      const spec = { ...where, topicId: info.id, offset: await offsetAt(cluster, where, 'start', signal), onGap() {} };
+      for await (const records of readRange(fetcher, spec, await offsetAt(cluster, where, upTo, signal), signal))
+        yield { topicId: info.id, partition, records };
+    }
+  } finally {
+    fetcher.stop();
   }
 }

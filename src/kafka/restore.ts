@@ -77,8 +77,5 @@ function rowOf({ key, value, offset }: Input, where: TopicPartition): Row {
 }
 
 function badChangelog(where: TopicPartition, fault: string): MillraceError {
-  return new MillraceError(
-    'BAD_CHANGELOG',
-    `The changelog ${nameOf(where)} ${fault}. Reset the application, as docs/kafka.md describes.`,
-  );
+  return new MillraceError('BAD_CHANGELOG', `The changelog ${nameOf(where)} ${fault}. Run millrace reset.`);
 }

@@ -7,30 +7,49 @@ import type { Topology } from '../topology/graph.js';
 import { inputPatterns } from '../topology/topics.js';
 import { Bell, sharedController } from '../waiting.js';
 import { Catalog } from './catalog.js';
-import { Cluster } from './client/cluster.js';
+import type { Cluster } from './client/cluster.js';
 import { Fetcher } from './client/fetcher.js';
 import { TRANSACTION_TIMEOUT } from './client/producer.js';
+import { connect } from './connect.js';
 import { runSources } from './connectors/sources.js';
 import type { MemberContext, MemberSettings } from './context.js';
+import { Deployment } from './deployment.js';
 import { FinishLine } from './finish-line.js';
 import { followGlobalTables } from './global-tables.js';
 import { describeGroup } from './group/describe.js';
 import { Group } from './group/group.js';
 import { Member } from './member.js';
 import { purge } from './purge.js';
+import { findResent } from './resends.js';
 import { KafkaError } from './wire/errors.js';
 
-/** At the start, a broker that does not answer is most likely a wrong address. Later it is an outage, to be waited out. */
-const FIRST_CONTACT = 3000;
 const WATCH_EVERY = 5000;
 const PURGE_EVERY = 30_000;
 
 /** Runs a topology as one member of its group, until it is stopped or reaches the end. */
-export async function runMember(topology: Topology, settings: MemberSettings): Promise<void> {
+export async function runMember(given: Topology, settings: MemberSettings): Promise<void> {
+  const { access, log, signal } = settings;
+  const state = await StateFolder.open(join(settings.stateDir, given.id), log);
+  let cluster: Cluster | undefined;
+  try {
+    cluster = await connect(access, given.id, log, signal);
+    await takePart(await Deployment.open(cluster, given, log, signal), cluster, state, settings);
+  } catch (error) {
+    if (!signal.aborted || (error !== signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
+  } finally {
+    cluster?.close();
+    await state.close();
+  }
+}
+
+async function takePart(
+  deployment: Deployment,
+  cluster: Cluster,
+  state: StateFolder,
+  settings: MemberSettings,
+): Promise<void> {
+  const { topology } = deployment;
   const { log, sessionTimeout, vitals } = settings;
-  const folder = join(settings.stateDir, topology.id);
-  const state = await StateFolder.open(folder, log);
-  const cluster = new Cluster(settings.access, `millrace-${topology.id}`, log);
   const bell = new Bell();
   const [stopping, deadline] = [sharedController(), sharedController()];
   const context: MemberContext = {
@@ -42,6 +61,8 @@ export async function runMember(topology: Topology, settings: MemberSettings): P
     counts: vitals.counts,
     meters: vitals.meters,
     restores: new Map(),
+    deployment,
+    resent: undefined,
     fetcher: new Fetcher(cluster),
     group: new Group(cluster, {
       groupId: topology.id,
@@ -81,7 +102,7 @@ export async function runMember(topology: Topology, settings: MemberSettings): P
     if (settings.untilEnd) await sources;
     const member = new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined);
     vitals.probe = {
-      folder,
+      folder: join(settings.stateDir, topology.id),
       tasks: () => member.figures,
       unready: () => member.unready,
       async members() {
@@ -106,21 +127,13 @@ export async function runMember(topology: Topology, settings: MemberSettings): P
     deadline.abort();
     context.group.stopHeartbeats();
     context.fetcher.stop();
-    cluster.close();
-    await state.close();
   }
 }
 
-async function findInputs({ topology, cluster, catalog, log, signal }: MemberContext): Promise<void> {
-  try {
-    await cluster.retry(() => catalog.refresh(signal), { signal, until: performance.now() + FIRST_CONTACT });
-  } catch (error) {
-    if (!(error instanceof KafkaError)) throw error;
-    throw new MillraceError(
-      'UNREACHABLE',
-      `Cannot reach Kafka at ${error.message}. Check --brokers, and that the broker is up.`,
-    );
-  }
+async function findInputs(context: MemberContext): Promise<void> {
+  const { topology, cluster, catalog, log, signal } = context;
+  await cluster.retry(() => catalog.refresh(signal), { signal });
+  context.resent = await findResent(context);
   const [missing] = catalog.missingInputs;
   if (missing !== undefined) {
     throw new MillraceError(
@@ -132,9 +145,13 @@ async function findInputs({ topology, cluster, catalog, log, signal }: MemberCon
 }
 
 /** Every member watches for itself, since a leader that has restarted does not know that it leads. */
-async function watchInputs({ catalog, group, log, signal }: MemberContext): Promise<void> {
+async function watchInputs(context: MemberContext): Promise<void> {
+  const { catalog, group, log, signal } = context;
   try {
-    if (!(await catalog.refresh(signal))) return;
+    if (!(await catalog.refresh(signal))) {
+      context.resent = await findResent(context);
+      return;
+    }
   } catch (error) {
     log.debug({}, `The topics could not be looked up: ${messageOf(error)}`);
     return;

@@ -31,6 +31,8 @@ export class RunningTask {
   committed: number | undefined;
   /** A time on `performance.now()`. */
   committedAt = performance.now();
+  /** Its place among the resent dead letters, in the latest commit that has ended. */
+  savedResent: Task['resent'];
   readonly #openedAt = Date.now();
   #batch = 1;
   /** While it has read everything: no record that is still to come is older than this. */
@@ -47,6 +49,7 @@ export class RunningTask {
   ) {
     this.name = nameOf(where);
     this.task = task;
+    this.savedResent = task.resent;
     this.#spill = spill;
     this.changelog = changelog;
     // The offset and the task's own record must both be written if either is missing or out of date.
@@ -86,6 +89,7 @@ export class RunningTask {
   /** Processes one batch, or else lets idle time pass. Gives whether there were records. */
   async turn(): Promise<boolean> {
     const { task, feed } = this;
+    if (task.orphans.canSweep) await task.sweep();
     const started = performance.eventLoopUtilization();
     // What waits in a merge goes first, so that no more is read than is needed.
     const released = task.merge ? await task.release(this.#batch) : 0;

@@ -1,7 +1,7 @@
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Fields } from '../event/event.js';
 import { aTimeout, checkOptions, required, stepLabel, wholeNumber } from '../options.js';
-import { keyed, type StreamWith } from '../topology/keyed.js';
+import { groupingText, keyed, type StreamWith } from '../topology/keyed.js';
 import type { Operator } from '../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from './group-key.js';
 
@@ -42,6 +42,8 @@ function limited<R, Side extends string>(
   return keyed<R, number, R, Record<Side, R>>({
     name: name as string,
     by: groupKey(by),
+    // One is the other with a limit of 1.
+    layout: { operator: 'throttle', by: groupingText(by) },
     repartition,
     sideOutputs: [side],
     onEvent(record, _event, context): void {

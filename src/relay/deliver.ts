@@ -86,7 +86,8 @@ export async function deliver(
       retry: (call) => retrier.run(call, (error) => error instanceof QueueFailure),
       refuse(event, reason) {
         const error = new MillraceError('REFUSED', reason);
-        outcome.letters.set(event.serial, deadLetter(step, error, event, { record: event.record }));
+        const letter = deadLetter(step, error, event, { record: event.record });
+        outcome.letters.set(event.serial, { ...letter, task: (event as Queued).task });
       },
       drop: ({ serial }) => void outcome.dropped.add(serial),
     };
@@ -146,10 +147,12 @@ class Outcome {
   }
 }
 
+type Queued = SinkEvent<unknown> & { readonly task: string };
+
 /** Several events can have one origin, so the id also holds the place in the queue. */
-function eventAt(serial: number, value: Key, mark: string): SinkEvent<unknown> {
-  decodeMessage(value);
+function eventAt(serial: number, value: Key, mark: string): Queued {
+  const { from: task } = decodeMessage(value) as { from: string };
   const { tag, time, nanos, key, headers, origin, record } = decodeEvent(value as string);
   const id = `${origin.topic}/${origin.partition}/${origin.offset}/${mark}/${serial}`;
-  return { tag, time, nanos, key, headers, origin, record, serial, id: id.length > MAX_ID ? digestOf(id) : id };
+  return { tag, time, nanos, key, headers, origin, record, serial, task, id: id.length > MAX_ID ? digestOf(id) : id };
 }

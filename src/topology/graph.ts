@@ -10,6 +10,30 @@ export interface Topology {
   readonly id: string;
   /** @internal */
   readonly steps: readonly Step[];
+  /** @internal */
+  readonly upgrades: Upgrades;
+  /** @internal By step: its name in rows and topics, once the topology has been set beside the deployed one. */
+  readonly stored?: ReadonlyMap<string, string>;
+  /** @internal The stored names of the steps that have been dropped. */
+  readonly retired?: readonly string[];
+}
+
+/** Turns what a step has stored into what its new code expects. Each function must be pure. */
+export interface Migration {
+  state?(old: never, key: string): unknown;
+  /** For each of a key's items. */
+  item?(old: never, key: string): unknown;
+}
+
+/** What a topology has declared about the state of its earlier versions. */
+export interface Upgrades {
+  readonly renames: readonly (readonly [from: string, to: string])[];
+  readonly migrations: readonly (readonly [step: string, migration: Migration])[];
+  readonly drops: readonly string[];
+}
+
+export function storedName({ stored }: Topology, step: string): string {
+  return stored?.get(step) ?? step;
 }
 
 /** One output of one step. */
@@ -82,10 +106,13 @@ export interface KeyedStep extends Wired {
   readonly logic: KeyedLogic<unknown, unknown, unknown, Record<string, unknown>, unknown>;
   readonly clock: 'task' | 'event';
   readonly maxKeys: number | undefined;
+  readonly layout: Readonly<Record<string, string | undefined>>;
 }
 
 export interface RepartitionStep extends Wired {
   readonly kind: 'repartition';
+  /** As `fieldsText` gives it. */
+  readonly by: string | undefined;
   readonly keyOf: (record: unknown, event: Event<unknown>) => unknown;
 }
 

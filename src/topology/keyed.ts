@@ -1,8 +1,9 @@
-import { type Field, fieldReader } from '../event/field.js';
+import { type Field, fieldReader, fieldsText } from '../event/field.js';
 import {
   aBoolean,
   aField,
   aFunction,
+  anObject,
   aStepName,
   checkOptions,
   listOf,
@@ -29,6 +30,8 @@ export interface KeyedOptions<In, State, Out, Sides = NoSides, ItemValue = unkno
   readonly clock?: 'task' | 'event';
   /** The most open keys in one task. */
   readonly maxKeys?: number;
+  /** Facts that give the state its meaning, such as a unit. A deployment that changes one needs a migration. */
+  readonly layout?: Readonly<Record<string, string | undefined>>;
   /** The names that `emitTo` takes. Each becomes a stream, as a property of the result. */
   readonly sideOutputs?: readonly (keyof Sides & string)[];
 }
@@ -40,6 +43,11 @@ const aSideName = rule(
   'a word that is not the name of a method of streams',
   (value) => typeof value === 'string' && /^[a-z]\w*$/i.test(value) && !(value in Stream.prototype),
 );
+
+/** For a layout's `by`. */
+export function groupingText(by: Field<never> | readonly Field<never>[] | undefined): string | undefined {
+  return by === undefined ? 'the Kafka key' : fieldsText(by);
+}
 
 /** The primitive beneath every stateful operator: callbacks that see the state and the timer of one key. */
 export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>(
@@ -56,9 +64,15 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
     repartition: aBoolean,
     clock: oneOf(['task', 'event']),
     maxKeys: wholeNumber(1),
+    layout: rule(
+      'an object of strings',
+      (value) =>
+        anObject.accepts(value) && Object.values(value as object).every((fact) => typeof (fact ?? '') === 'string'),
+    ),
   });
   const { name, by = (_, event) => event.key, sideOutputs = [], clock = 'task', maxKeys } = options;
   const keyOf = fieldReader<In>(by) as KeyedStep['keyOf'];
+  const layout = { operator: 'keyed', by: groupingText(options.by), clock, ...options.layout };
   const logic = { ...options } as KeyedStep['logic'];
 
   return (input) => {
@@ -72,6 +86,7 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
       logic,
       clock,
       maxKeys,
+      layout,
     });
     const streamOf = (port: string): Stream<Out> => new Stream(graph, [{ step: name, port }]);
     const sides = Object.fromEntries(sideOutputs.map((side) => [side, streamOf(side)]));

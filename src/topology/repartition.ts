@@ -1,5 +1,5 @@
 import type { Fields } from '../event/event.js';
-import { type Field, fieldReader } from '../event/field.js';
+import { type Field, fieldReader, fieldsText } from '../event/field.js';
 import { aField, aStepName, check, checkOptions, stepLabel } from '../options.js';
 import { MAIN_PORT, type RepartitionStep, type StepOptions } from './graph.js';
 import { type Operator, Stream } from './stream.js';
@@ -13,7 +13,13 @@ export function repartition<R = Fields>(by: Field<NoInfer<R>>, options: StepOpti
   checkOptions(stepLabel('repartition', options), options, { name: aStepName });
   const { name = 'repartition' } = options;
   return ({ graph, outlets }) => {
-    graph.add({ kind: 'repartition', name, inputs: outlets, keyOf: fieldReader(by) as RepartitionStep['keyOf'] });
+    graph.add({
+      kind: 'repartition',
+      name,
+      inputs: outlets,
+      by: fieldsText(by),
+      keyOf: fieldReader(by) as RepartitionStep['keyOf'],
+    });
     return new Stream(graph, [{ step: name, port: MAIN_PORT }]);
   };
 }

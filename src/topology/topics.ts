@@ -7,8 +7,10 @@ import {
   type SourceStep,
   STDOUT,
   sourcesOf,
+  storedName,
   type Topology,
 } from './graph.js';
+import type { Part } from './shape.js';
 import { repartitionsOf } from './stages.js';
 
 const MAX_TOPIC_LENGTH = 249;
@@ -56,12 +58,24 @@ export function connectorTopic(id: string): string {
 
 /** The internal topics that hold events until they are consumed, each kind in the topology's order. */
 export function queueTopics(topology: Topology): Record<'sources' | 'repartitions' | 'sinks', string[]> {
-  const { id } = topology;
+  const topicOf = (step: Queued): string => queueOf(topology, step);
   return {
-    sources: connectedSources(topology).map(({ name }) => sourceTopic(id, name)),
-    repartitions: repartitionsOf(topology).map(({ name }) => repartitionTopic(id, name)),
-    sinks: connectedSinks(topology).map(({ name }) => sinkTopic(id, name)),
+    sources: connectedSources(topology).map(topicOf),
+    repartitions: repartitionsOf(topology).map(topicOf),
+    sinks: connectedSinks(topology).map(topicOf),
   };
+}
+
+const QUEUES = { source: sourceTopic, repartition: repartitionTopic, sink: sinkTopic };
+type Queued = { readonly kind: keyof typeof QUEUES; readonly name: string };
+
+/** The topic of a repartition or a connector. It keeps its name when the step is renamed. */
+export function queueOf(topology: Topology, { kind, name }: Queued): string {
+  return QUEUES[kind](topology.id, storedName(topology, name));
+}
+
+export function queueOfPart(id: string, { kind, storedAs }: Part): string | undefined {
+  return kind === 'state' ? undefined : QUEUES[kind](id, storedAs);
 }
 
 /** A name that Kafka would refuse is mended, and ends in a hash that keeps it apart from others. */
@@ -101,14 +115,14 @@ export function sourcesReading(topology: Topology, topic: string): SourceStep[] 
   const own = isInternalTopic(topology.id, topic) || namedOutputs(topology).includes(topic);
   const reads = (wanted: string | RegExp): boolean =>
     typeof wanted === 'string' ? wanted === topic : !own && wanted.test(topic);
-  return sourcesOf(topology).filter(({ name, topics, connector }) =>
-    connector ? sourceTopic(topology.id, name) === topic : topics.some(reads),
+  return sourcesOf(topology).filter((step) =>
+    step.connector ? queueOf(topology, step) === topic : step.topics.some(reads),
   );
 }
 
 /** The entries of the tasks that read a topic. A global table has none. */
 export function entriesReading(topology: Topology, topic: string): Entry[] {
-  const repartition = repartitionsOf(topology).find(({ name }) => repartitionTopic(topology.id, name) === topic);
+  const repartition = repartitionsOf(topology).find((step) => queueOf(topology, step) === topic);
   return repartition ? [repartition] : sourcesReading(topology, topic).filter(({ table }) => !table?.global);
 }
 

@@ -9,10 +9,11 @@ import { MAIN_PORT, type StepOptions, type Topology } from './graph.js';
 import { exitsOf, repartitionsOf } from './stages.js';
 import { Stream } from './stream.js';
 import { isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from './topics.js';
+import { checkUpgrades, type UpgradeBuilder, upgradeBuilder } from './upgrades.js';
 
 type Topics = string | RegExp | readonly (string | RegExp)[];
 
-export interface TopologyBuilder {
+export interface TopologyBuilder extends UpgradeBuilder {
   /** Reads what a connector brings in. */
   from<R = Fields>(connector: SourceConnector<R>): Stream<R>;
   from<R = Fields>(connector: SourceConnector<unknown>, options: SourceOptions<R>): Stream<R>;
@@ -62,7 +63,9 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
     graph.add({ kind: 'source', name: own.name, inputs: [], topics: [], connector, ...settings });
     return connector.refine?.(streamOf(own.name)) ?? streamOf(own.name);
   }
+  const [declaring, upgrades] = upgradeBuilder();
   define({
+    ...declaring,
     from: <R>(given: Topics | SourceConnector<unknown>, options: SourceOptions<R> = {}) =>
       aSourceConnector.accepts(given)
         ? (addConnector(given as SourceConnector<unknown>, options as SourceOptions<unknown>) as Stream<R>)
@@ -74,7 +77,8 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
       return { name: addSource('globalTable', topic, options, (label, own) => tableSettings(label, own, true)) };
     },
   });
-  const built = Object.freeze({ id, steps: Object.freeze(graph.finish()) });
+  const built = Object.freeze({ id, steps: Object.freeze(graph.finish()), upgrades });
+  checkUpgrades(upgrades, built.steps);
   checkWhole(built);
   return built;
 }

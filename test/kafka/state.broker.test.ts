@@ -145,13 +145,12 @@ test('refuses a changelog that is not compacted', async (context) => {
   await expect(app.runToEnd(pairs)).rejects.toThrow(/has cleanup.policy=delete.*Set cleanup.policy=compact/);
 });
 
-test('keeps the state of a step that is gone, and says so', async (context) => {
+test('refuses to lose a step that has state, and takes a new stateless one', async (context) => {
   const app = await scene(context, kafka);
   await app.send(keyed(['x'], 'a'));
   await app.runToEnd(pairs);
-  await app.send(['plain']);
-  expect((await app.runToEnd(copy)).logged(/does not have/)).toMatchObject([{ step: 'concat', keys: 1 }]);
+  await expect(app.runToEnd(copy)).rejects.toThrow('Step "concat" has state');
   await app.send(keyed(['x'], 'b'));
   await app.runToEnd((lines) => pairs(lines.filter(() => true)));
-  expect(await app.messages()).toEqual(['plain', ...joined(['x'])]);
+  expect(await app.messages()).toEqual(joined(['x']));
 });

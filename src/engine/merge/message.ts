@@ -72,7 +72,7 @@ export function decodeMessage(text: Key): Message {
     throw new MillraceError('NEWER_FORMAT', 'A repartition topic holds a message in a newer format. Upgrade Millrace.');
   throw new MillraceError(
     'BAD_REPARTITION',
-    'A repartition topic holds a record that Millrace did not write. Reset the application, as docs/kafka.md describes.',
+    'A repartition topic holds a record that Millrace did not write. Run millrace reset.',
   );
 }
 

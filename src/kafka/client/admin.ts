@@ -1,4 +1,5 @@
 import { codeOf } from '../../errors.js';
+import { DeleteTopics } from '../wire/admin-apis.js';
 import { CreatePartitions, CreateTopics, DescribeConfigs } from '../wire/apis.js';
 import { checkCode, errorOf, KafkaError } from '../wire/errors.js';
 import type { Cluster, TopicInfo } from './cluster.js';
@@ -51,6 +52,23 @@ export async function ensureTopic(
     { signal },
   );
   return { topic, created };
+}
+
+/** Resolves once none of these topics is listed any more. */
+export function deleteTopics(cluster: Cluster, topics: readonly string[], signal: AbortSignal): Promise<void> {
+  return cluster.retry(
+    async () => {
+      const names = (await cluster.lookUp(topics)).map(({ name }) => name);
+      if (names.length === 0) return;
+      const answer = await cluster.send('lookup', await cluster.controller(), DeleteTopics, {
+        names,
+        timeout: TIMEOUT,
+      });
+      for (const { name, error, message } of answer.topics) checkCode(error, `Deleting the topic "${name}"`, message);
+      throw new KafkaError('NOT_YET', 'busy', `The topic "${names[0]}" is being deleted`);
+    },
+    { signal },
+  );
 }
 
 /** The topic's settings, or none if this client may not see them. */

@@ -161,7 +161,7 @@ export class Fetcher {
     throw new MillraceError(
       'OFFSET_PAST_END',
       `${nameOf(feed.spec)} ends at offset ${end}, but was read up to ${feed.position}: the broker has lost records. ` +
-        'Restore the partition, or reset the application as docs/kafka.md describes.',
+        'Restore the partition, or run millrace reset.',
     );
   }
 

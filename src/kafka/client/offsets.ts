@@ -1,5 +1,6 @@
 import { byTopic, nameOf, type TopicPartition } from '../partition.js';
-import { ListOffsets, OffsetFetch } from '../wire/apis.js';
+import { OffsetCommit } from '../wire/admin-apis.js';
+import { ListOffsets, OffsetFetch, type RequestOf } from '../wire/apis.js';
 import { checkCode } from '../wire/errors.js';
 import type { Cluster } from './cluster.js';
 
@@ -49,7 +50,51 @@ export function stableOffsets(
   partitions: readonly TopicPartition[],
   signal: AbortSignal,
 ): Promise<Map<string, CommittedOffset>> {
-  const request = { groupId, topics: byTopic(partitions, ({ partition }) => partition), requireStable: true };
+  const topics = byTopic(partitions, ({ partition }) => partition);
+  return fetchOffsets(cluster, { groupId, topics, requireStable: true }, signal);
+}
+
+/** All of a group's offsets as they stand, by partition name. */
+export function allOffsets(
+  cluster: Cluster,
+  groupId: string,
+  signal: AbortSignal,
+): Promise<Map<string, CommittedOffset>> {
+  return fetchOffsets(cluster, { groupId, topics: null, requireStable: false }, signal);
+}
+
+/** Sets the offsets of a group that has no members. */
+export async function commitOffsets(
+  cluster: Cluster,
+  groupId: string,
+  offsets: readonly (TopicPartition & CommittedOffset)[],
+  signal: AbortSignal,
+): Promise<void> {
+  if (offsets.length === 0) return;
+  const topics = byTopic(offsets, ({ partition, offset, metadata }) => ({
+    partition,
+    offset,
+    metadata,
+    leaderEpoch: -1,
+  }));
+  const request = { groupId, generation: -1, memberId: '', instanceId: null, topics };
+  await cluster.retry(
+    async () => {
+      const answer = await cluster.send('lookup', await cluster.coordinatorOf('group', groupId), OffsetCommit, request);
+      for (const { name: topic, partitions } of answer.topics)
+        for (const { partition, error } of partitions)
+          checkCode(error, `Moving the offset of ${nameOf({ topic, partition })}`);
+    },
+    { signal },
+  );
+}
+
+function fetchOffsets(
+  cluster: Cluster,
+  request: RequestOf<typeof OffsetFetch>,
+  signal: AbortSignal,
+): Promise<Map<string, CommittedOffset>> {
+  const { groupId } = request;
   return cluster.retry(
     async () => {
       const answer = await cluster.send('lookup', await cluster.coordinatorOf('group', groupId), OffsetFetch, request);

@@ -4,8 +4,8 @@ import type { TaskFigures } from '../../monitor/observed.js';
 import { type Delivered, deliver, type Queue } from '../../relay/deliver.js';
 import { Retrier } from '../../relay/retry.js';
 import { deliveryOf, encodeStored } from '../../relay/stored.js';
-import { connectedSinks } from '../../topology/graph.js';
-import { deadLetterTopic, sinkTopic } from '../../topology/topics.js';
+import { connectedSinks, storedName } from '../../topology/graph.js';
+import { deadLetterTopic, queueOf } from '../../topology/topics.js';
 import { sharedController } from '../../waiting.js';
 import { offsetAt } from '../client/offsets.js';
 import type { MemberContext } from '../context.js';
@@ -39,11 +39,11 @@ export class Deliveries {
   start(assigned: readonly TopicPartition[]): void {
     const { context } = this;
     const { signal } = this.#stopping;
-    const own = connectedSinks(context.topology).filter(({ name }) =>
-      assigned.some(({ topic, partition }) => partition === 0 && topic === sinkTopic(context.topology.id, name)),
+    const own = connectedSinks(context.topology).filter((step) =>
+      assigned.some(({ topic, partition }) => partition === 0 && topic === queueOf(context.topology, step)),
     );
     this.#running = own.map(({ name, connector }) => {
-      const ledger = new Ledger(context, `${context.topology.id}-sink-${name}`, signal);
+      const ledger = new Ledger(context, `${context.topology.id}-sink-${storedName(context.topology, name)}`, signal);
       const attempt = async (): Promise<void> =>
         deliver(name, connector, await this.#open(name, ledger, signal), { ...context, signal });
       return new Retrier(name, { ...context, signal })
@@ -67,13 +67,14 @@ export class Deliveries {
   async #open(step: string, ledger: Ledger, signal: AbortSignal): Promise<Queue> {
     const { context, finishLine } = this;
     const { topology, catalog, group } = context;
-    const where = { topic: sinkTopic(topology.id, step), partition: 0 };
+    const where = { topic: queueOf(topology, { kind: 'sink', name: step }), partition: 0 };
+    const row = deliveryOf(storedName(topology, step));
     const { id: topicId } = await catalog.prepareQueue(where.topic, signal);
     const deadLetters = await catalog.prepareDeadLetters(deadLetterTopic(topology.id), signal);
     // A member that has been dropped must not fence its successor.
     await group.confirm(signal);
     await ledger.fence();
-    const stored = (await ledger.read<Delivered & { topicId: string }>(deliveryOf(step))).get('');
+    const stored = (await ledger.read<Delivered & { topicId: string }>(row)).get('');
     const first = await offsetAt(ledger.cluster, where, 'start', signal);
     const onGap = (): never => {
       throw new MillraceError(
@@ -103,7 +104,7 @@ export class Deliveries {
       },
       async save(state, letters) {
         const offset = { ...where, offset: state.offset, metadata: offsetMetadata(0) };
-        await ledger.commit([[deliveryOf(step), encodeStored({ ...state, topicId })]], [offset], (outbox) => {
+        await ledger.commit([[row, encodeStored({ ...state, topicId })]], [offset], (outbox) => {
           for (const letter of letters) outbox.addDeadLetter(deadLetters, letter);
         });
         backlog.advanceTo(state.offset);

@@ -3,8 +3,8 @@ import type { Row } from '../../engine/store.js';
 import { collectFrom, type Inlet } from '../../relay/collect.js';
 import { Retrier } from '../../relay/retry.js';
 import { encodeStored, positionsOf } from '../../relay/stored.js';
-import { connectedSources } from '../../topology/graph.js';
-import { sourceTopic } from '../../topology/topics.js';
+import { connectedSources, storedName } from '../../topology/graph.js';
+import { queueOf, sourceTopic } from '../../topology/topics.js';
 import type { MemberContext } from '../context.js';
 import { KafkaError } from '../wire/errors.js';
 import { Ledger } from './ledger.js';
@@ -12,9 +12,10 @@ import { Ledger } from './ledger.js';
 /** Runs every source connector into its topic. They work outside the group, which cannot move a file or a socket. */
 export async function runSources(context: MemberContext, fail: (error: unknown) => void): Promise<void> {
   const { topology, catalog, state, log, signal, untilEnd, meters } = context;
-  const running = connectedSources(topology).map(async ({ name, connector }) => {
-    const ledger = new Ledger(context, `${topology.id}-${state.instanceId}-${name}`, signal);
-    const scope = `${catalog.input(sourceTopic(topology.id, name))?.id}`;
+  const running = connectedSources(topology).map(async (step) => {
+    const { name, connector } = step;
+    const ledger = new Ledger(context, `${topology.id}-${state.instanceId}-${storedName(topology, name)}`, signal);
+    const scope = `${catalog.input(queueOf(topology, step))?.id}`;
     await inletOf(context, name, ledger)
       .then((inlet) => collectFrom(name, connector, inlet, { log, signal, untilEnd, scope, meters }))
       .catch((error: unknown) => (error === signal.reason ? undefined : fail(error)))
@@ -25,14 +26,15 @@ export async function runSources(context: MemberContext, fail: (error: unknown) 
 
 async function inletOf(context: MemberContext, step: string, ledger: Ledger): Promise<Inlet> {
   const { topology, catalog, state, signal } = context;
-  const prefix = positionsOf(step);
-  const receiptRow = `receipt/${step}/${state.instanceId}`;
+  const stored = storedName(topology, step);
+  const prefix = positionsOf(stored);
+  const receiptRow = `receipt/${stored}/${state.instanceId}`;
   const retrier = new Retrier(step, context);
   const patiently = <T>(call: () => Promise<T>): Promise<T> =>
     retrier.run(call, (error) => !(error instanceof KafkaError));
   const topic = await patiently(async () => {
     await ledger.fence();
-    return catalog.prepareQueue(sourceTopic(topology.id, step), signal);
+    return catalog.prepareQueue(sourceTopic(topology.id, stored), signal);
   });
 
   return {

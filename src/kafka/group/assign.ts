@@ -1,5 +1,12 @@
 import { nameOf, type TopicPartition } from '../partition.js';
 
+/** Which version of the topology a member runs. */
+export interface Version {
+  readonly fingerprint: string;
+  /** Of the deployed shape, if that was this version's when the member last looked, and otherwise -1. */
+  readonly revision: number;
+}
+
 /** What a member tells the leader. */
 export interface Subscription {
   /** The topics that it reads, with their partition counts. Members can differ, in a rolling deploy. */
@@ -18,6 +25,15 @@ interface Member {
   readonly tasks: Set<TopicPartition>;
   /** How many of its tasks each topic has. */
   readonly load: Map<string, number>;
+}
+
+/** The members that may have tasks. While their versions differ, only those with the deployed one may. */
+export function eligible<T extends { readonly runs: Version }>(members: ReadonlyMap<string, T>): Map<string, T> {
+  const versions = [...members.values()].map(({ runs }) => runs);
+  const newest = best(versions, ({ revision }) => [revision]);
+  const isOne = versions.every(({ fingerprint }) => fingerprint === newest.fingerprint);
+  const mayWork = ({ runs }: T): boolean => isOne || (newest.revision >= 0 && runs.fingerprint === newest.fingerprint);
+  return new Map([...members].filter(([, member]) => mayWork(member)));
 }
 
 /**

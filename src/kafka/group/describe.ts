@@ -2,12 +2,14 @@ import type { Cluster } from '../client/cluster.js';
 import { nameOf } from '../partition.js';
 import { DescribeGroups } from '../wire/admin-apis.js';
 import { checkCode } from '../wire/errors.js';
-import { decodeAssignment, PROTOCOL } from './protocol.js';
+import { decodeApplication, decodeAssignment, PROTOCOL } from './protocol.js';
 
 export interface GroupMember {
   readonly instanceId: string;
   readonly host: string;
   readonly tasks: readonly string[];
+  /** Unknown while the group rebalances. */
+  readonly sessionTimeout: number | undefined;
 }
 
 export interface GroupDescription {
@@ -22,10 +24,12 @@ export async function describeGroup(cluster: Cluster, groupId: string): Promise<
   const request = { groups: [groupId], withOperations: false };
   const [group] = (await cluster.send('lookup', coordinator, DescribeGroups, request)).groups;
   checkCode(group?.error ?? -1, `Describing the group "${groupId}"`);
-  const members = (group?.members ?? []).map(({ instanceId, memberId, host, assignment }) => ({
+  const isOurs = group?.protocol === PROTOCOL.name;
+  const members = (group?.members ?? []).map(({ instanceId, memberId, host, metadata, assignment }) => ({
     instanceId: instanceId || memberId,
+    sessionTimeout: isOurs && metadata.length > 0 ? decodeApplication(metadata).sessionTimeout : undefined,
     host: host.replace(/^\//, ''),
-    tasks: (group?.protocol === PROTOCOL.name ? (decodeAssignment(assignment)?.tasks ?? []) : []).map(nameOf).sort(),
+    tasks: (isOurs ? (decodeAssignment(assignment)?.tasks ?? []) : []).map(nameOf).sort(),
   }));
   return { state: group?.state ?? 'Dead', members: members.sort((a, b) => (a.instanceId < b.instanceId ? -1 : 1)) };
 }

@@ -6,8 +6,9 @@ import type { Membership } from '../client/producer.js';
 import type { TopicPartition } from '../partition.js';
 import { type Api, Heartbeat, JoinGroup, LeaveGroup, SyncGroup } from '../wire/apis.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
-import { assignTasks, type Subscription } from './assign.js';
+import { assignTasks, eligible, type Subscription, type Version } from './assign.js';
 import {
+  type Application,
   type Assignment,
   decodeApplication,
   decodeAssignment,
@@ -28,6 +29,7 @@ export interface Joined {
   readonly tasks: readonly TopicPartition[];
   /** Whether this generation directly follows the member's last, so that nobody else can have run its tasks. */
   readonly unbroken: boolean;
+  readonly isUnanimous: boolean;
 }
 
 /** How long the group waits for a live member to commit and join again. */
@@ -60,19 +62,21 @@ export class Group {
     this.settings.onChange();
   }
 
-  /** Joins, and joins again for as long as the group is unsettled or the assignment was made for other topics. */
-  async join(subscription: Subscription, signal: AbortSignal): Promise<Joined> {
+  /** Joins, and joins again for as long as the group is unsettled or the assignment was made for other topics or code. */
+  async join(subscription: Subscription, runs: Version, signal: AbortSignal): Promise<Joined> {
     const before = this.membership;
     this.stopHeartbeats();
     for (;;) {
       try {
-        const assignment = await this.cluster.retry(() => this.#joinOnce(subscription), { signal });
-        if (!assignment || !isDeepStrictEqual(assignment.topics, subscription.topics)) continue;
+        const assignment = await this.cluster.retry(() => this.#joinOnce(subscription, runs), { signal });
+        if (assignment?.fingerprint !== runs.fingerprint || !isDeepStrictEqual(assignment.topics, subscription.topics))
+          continue;
         const { memberId, generation } = this.membership;
         this.#mustJoin = false;
         this.#scheduleHeartbeat();
         return {
           tasks: assignment.tasks,
+          isUnanimous: assignment.isUnanimous,
           unbroken: memberId === before.memberId && generation === before.generation + 1,
         };
       } catch (error) {
@@ -106,10 +110,10 @@ export class Group {
     this.#timer = undefined;
   }
 
-  async #joinOnce(subscription: Subscription): Promise<Assignment | undefined> {
+  async #joinOnce(subscription: Subscription, runs: Version): Promise<Assignment | undefined> {
     const { groupId, sessionTimeout } = this.settings;
     const what = `Joining the group "${groupId}"`;
-    const metadata = encodeApplication({ ...subscription, nonce: randomUUID() });
+    const metadata = encodeApplication({ ...subscription, runs, sessionTimeout, nonce: randomUUID() });
     const rebalanceTimeout = Math.max(REBALANCE_TIMEOUT, sessionTimeout);
     const protocols = [{ name: PROTOCOL.name, metadata }];
     const request = { ...this.membership, sessionTimeout, rebalanceTimeout, protocolType: PROTOCOL.type, protocols };
@@ -122,10 +126,7 @@ export class Group {
     this.membership = { ...this.membership, generation, memberId };
 
     const applications = new Map(members.map((member) => [member.memberId, decodeApplication(member.metadata)]));
-    const assignments = [...(leader === memberId ? assignTasks(applications) : [])].map(([id, tasks]) => ({
-      memberId: id,
-      assignment: encodeAssignment({ tasks, topics: (applications.get(id) as Subscription).topics }),
-    }));
+    const assignments = leader === memberId ? assignmentsFor(applications) : [];
     const synced = await this.#send(SyncGroup, { ...this.membership, assignments }, rebalanceTimeout + 5000);
     checkCode(synced.error, what);
     return decodeAssignment(synced.assignment);
@@ -160,4 +161,19 @@ export class Group {
     const coordinator = await this.cluster.coordinatorOf('group', this.settings.groupId);
     return this.cluster.send('group', coordinator, api, request, timeout);
   }
+}
+
+function assignmentsFor(applications: ReadonlyMap<string, Application>): { memberId: string; assignment: Buffer }[] {
+  const working = eligible(applications);
+  const tasks = assignTasks(working);
+  const isUnanimous = working.size === applications.size;
+  return [...applications].map(([memberId, { topics, runs }]) => ({
+    memberId,
+    assignment: encodeAssignment({
+      tasks: tasks.get(memberId) ?? [],
+      topics,
+      fingerprint: runs.fingerprint,
+      isUnanimous,
+    }),
+  }));
 }

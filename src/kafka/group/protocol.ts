@@ -2,7 +2,7 @@ import { MillraceError } from '../../errors.js';
 import { byTopic, type TopicPartition } from '../partition.js';
 import { ByteReader, ByteWriter } from '../wire/bytes.js';
 import { classic, int16, int32, type Wire } from '../wire/types.js';
-import type { Subscription } from './assign.js';
+import type { Subscription, Version } from './assign.js';
 
 // Members speak the ordinary consumer protocol, so that Kafka's tools can show the group. What is ours goes into its
 // user data, as JSON.
@@ -20,6 +20,8 @@ const subscription = classic.struct({
 const assignment = classic.struct({ version: int16, topics: partitions, userData: classic.bytes });
 
 export interface Application extends Subscription {
+  readonly runs: Version;
+  readonly sessionTimeout: number;
   /** Differs at every attempt. A member whose subscription is unchanged would not cause a rebalance. */
   readonly nonce: string;
 }
@@ -28,6 +30,10 @@ export interface Assignment {
   readonly tasks: readonly TopicPartition[];
   /** The member's topics, as the leader had them. After a static member's restart they may be out of date. */
   readonly topics: Subscription['topics'];
+  /** The same holds for its version. */
+  readonly fingerprint: string;
+  /** Whether every member has that version. */
+  readonly isUnanimous: boolean;
 }
 
 export function encodeApplication({ running, ...ours }: Application): Buffer {
@@ -40,11 +46,11 @@ export function decodeApplication(bytes: Buffer): Application {
   return { ...unpack<Omit<Application, 'running'>>(userData), running: flatten(owned) };
 }
 
-export function encodeAssignment({ tasks, topics }: Assignment): Buffer {
+export function encodeAssignment({ tasks, ...ours }: Assignment): Buffer {
   return encode(assignment, {
     version: 1,
     topics: byTopic(tasks, ({ partition }) => partition),
-    userData: pack({ topics }),
+    userData: pack(ours),
   });
 }
 
@@ -52,7 +58,7 @@ export function encodeAssignment({ tasks, topics }: Assignment): Buffer {
 export function decodeAssignment(bytes: Buffer): Assignment | undefined {
   if (bytes.length === 0) return undefined;
   const { topics, userData } = assignment.read(new ByteReader(bytes));
-  return { topics: unpack<Pick<Assignment, 'topics'>>(userData).topics, tasks: flatten(topics) };
+  return { ...unpack<Omit<Assignment, 'tasks'>>(userData), tasks: flatten(topics) };
 }
 
 function encode<T>(type: Wire<T>, value: T): Buffer {

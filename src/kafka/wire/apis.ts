@@ -176,7 +176,11 @@ export const Metadata = api(
 export const OffsetFetch = api(
   'OffsetFetch',
   [9, 7],
-  struct({ groupId: string, topics: structs({ name: string, partitions: array(int32) }), requireStable: bool }),
+  struct({
+    groupId: string,
+    topics: nullable(structs({ name: string, partitions: array(int32) })),
+    requireStable: bool,
+  }),
   struct({
     throttle: int32,
     topics: structs({

@@ -17,14 +17,15 @@ import { collectFrom, type Inlet } from '../../relay/collect.js';
 import { decodeStored, encodeStored, positionsOf } from '../../relay/stored.js';
 import { TaskRows } from '../../store/task-rows.js';
 import type { SourceRecord } from '../../topology/connector.js';
-import { connectedSources, type Topology } from '../../topology/graph.js';
-import { sourceTopic } from '../../topology/topics.js';
+import { connectedSources, storedName, type Topology } from '../../topology/graph.js';
+import { queueOf } from '../../topology/topics.js';
 import { sharedController } from '../../waiting.js';
 import type { EmbeddedSettings } from '../embedded.js';
 import { LineWriter } from '../line-writer.js';
 import { LocalSinks } from '../local-sinks.js';
 import { LocalStages, type OpenTask } from '../local-stages.js';
 import { Printer } from '../printer.js';
+import { deployIn } from './deployment.js';
 import { Journal } from './journal.js';
 
 export interface ServiceSettings
@@ -39,10 +40,14 @@ const TICK = 100;
 const BATCH = 512;
 
 /** Runs a topology on its source connectors, with no broker. Its folder holds state, positions and undelivered output. */
-export async function runService(topology: Topology, settings: ServiceSettings): Promise<void> {
+export async function runService(given: Topology, settings: ServiceSettings): Promise<void> {
   const output = new LineWriter(settings.output, 'the output');
-  const folder = join(settings.stateDir, `${topology.id}.local`);
+  const folder = join(settings.stateDir, `${given.id}.local`);
   const journal = await Journal.open(folder, output, settings.deadLetters, settings.log);
+  const topology = await deployIn(journal, given, settings.log).catch(async (error: unknown) => {
+    await journal.close();
+    throw error;
+  });
   const service = new Service(topology, settings, journal, output);
   settings.vitals.probe = { folder, tasks: () => service.tasks.map(taskFiguresOf) };
   try {
@@ -88,7 +93,7 @@ class Service {
     const { counts, meters } = this.settings.vitals;
     const { log, untilEnd, format, encoding } = this.settings;
     const { signal } = this.#stopping;
-    const sources = connectedSources(topology).map((step) => ({ step, topic: sourceTopic(topology.id, step.name) }));
+    const sources = connectedSources(topology).map((step) => ({ step, topic: queueOf(topology, step) }));
     await this.#stages.start(sources.map(({ step, topic }) => ({ name: `${topic}/0`, entries: [step], earliest: 0 })));
     for (const { step, topic } of sources)
       this.#sources.set(
@@ -100,7 +105,13 @@ class Service {
 
     const collecting = sources.map(({ step: { name, connector }, topic }) => {
       const inlet = this.#inletOf(name, this.#sources.get(`${topic}/0`) as Task);
-      return collectFrom(name, connector, inlet, { log, signal, untilEnd, meters, scope: `${journal.id}/${name}` });
+      return collectFrom(name, connector, inlet, {
+        log,
+        signal,
+        untilEnd,
+        meters,
+        scope: `${journal.id}/${storedName(topology, name)}`,
+      });
     });
     const ticking = this.#tick();
     const ended = Promise.all(collecting).then(() => this.#finish());
@@ -137,6 +148,7 @@ class Service {
   async #tick(): Promise<void> {
     while (!this.#stopping.signal.aborted) {
       await this.#step([], async () => {
+        for (const task of this.#rows.keys()) if (task.orphans.canSweep) await task.sweep();
         const now = Date.now();
         for (const task of this.#sources.values()) await this.#stages.working(task).idle(now, now, this.settings.slack);
       });
@@ -145,7 +157,7 @@ class Service {
   }
 
   #inletOf(step: string, task: Task): Inlet {
-    const prefix = positionsOf(step);
+    const prefix = positionsOf(storedName(this.topology, step));
     return {
       positions: async () => {
         const found = new Map<string, string>();

@@ -4,12 +4,12 @@ import { type Event, type Fields, NO_HEADERS } from '../../event/event.js';
 import { isFields } from '../../event/record.js';
 import { formatTime, MAX_TIME } from '../../event/time.js';
 import { aFunction, anObject, aTimeout, check, checkOptions, oneOf, rule, stepLabel } from '../../options.js';
-import { keyed, type StreamWith } from '../../topology/keyed.js';
+import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
 import { type Aggregator, tally } from './aggregators.js';
-import { type Part, type Report, type Span, type Window, windowingOf } from './windows.js';
+import { type Part, type Report, type Span, type Window, windowingOf, windowText } from './windows.js';
 
 export interface AggregateOptions<R = Fields> extends GroupOptions<R> {
   /** With none, there is one total for each key, which is emitted at every update. */
@@ -123,7 +123,8 @@ function aggregation<R>(
       'BAD_OPTION',
       `${step}: ${window ? '"ttl" cannot go with' : `emit: 'close' needs`} a "window".`,
     );
-  const shared = { name, by: groupKey(by), repartition, sideOutputs: ['late'] as const };
+  const layout = { operator: kind, by: groupingText(by), window: windowText(window) };
+  const shared = { name, layout, by: groupKey(by), repartition, sideOutputs: ['late'] as const };
 
   function send(context: Context, total: unknown, more: object, time?: number): void {
     const key = Array.isArray(by) ? JSON.parse(context.key) : context.key;

@@ -68,6 +68,18 @@ export function windowingOf(step: string, window: Window, aggregator: Aggregator
   return hoppingWindows((hopping ?? tumbling) as number, (every ?? tumbling) as number, grace, aggregator);
 }
 
+/** What gives a window's stored parts their meaning. Its grace does not. */
+export function windowText(window: Window | undefined): string {
+  const lengths = Object.entries(window ?? {}).filter(([name, value]) => name !== 'grace' && value !== undefined);
+  return (
+    lengths
+      .map(([name, value]) => `${name} ${parseDuration(value)} ms`)
+      .sort()
+      .reverse()
+      .join(', ') || 'none'
+  );
+}
+
 /** They start at multiples of `every` since 1970, and do not hold their end. */
 function hoppingWindows(size: number, every: number, grace: number, { initial, add }: Aggregator<never>): Windowing {
   const closesAt = (start = Infinity): number => start + size + grace;

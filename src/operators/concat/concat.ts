@@ -89,6 +89,7 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
   const step = keyed<R, Entry, unknown, { timedOut: unknown }>({
     name,
     by: bufferOf ? (record, event) => keyPart(keyText(bufferOf(record))) + lines.keyOf(record, event) : lines.keyOf,
+    layout: { operator: 'concat' },
     sideOutputs: ['timedOut'],
     onEvent,
     onTimer: timeOut,

@@ -95,6 +95,7 @@ export function detectExceptions<R = Fields, Place extends string = never>(
   return keyed<R, Held<R>>({
     name,
     by: lines.keyOf,
+    layout: { operator: 'detectExceptions' },
     onEvent(_record, event, context): void {
       lines.warnIfScattered(event, context);
       advance(context, event);

@@ -2,7 +2,7 @@ import { type Duration, parseDuration } from '../../event/duration.js';
 import type { Event, Fields } from '../../event/event.js';
 import { aDuration, aStepName, check, checkOptions, oneOf, required, stepLabel } from '../../options.js';
 import type { StepOptions } from '../../topology/graph.js';
-import { keyed, type StreamWith } from '../../topology/keyed.js';
+import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { Item, KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator, Stream } from '../../topology/stream.js';
 import { aGroupBy, type GroupBy, groupKey } from '../group-key.js';
@@ -91,6 +91,7 @@ export function join<Left = Fields, Right = Fields, Type extends JoinType = 'inn
   const pairs = keyed({
     name,
     by: 'key',
+    layout: { operator: 'join', by: groupingText(by), otherBy: groupingText(otherBy) },
     repartition: true,
     clock: 'event',
     sideOutputs: ['late'],

@@ -30,6 +30,7 @@ export function joinTable<R = Fields, Row = Fields, Type extends 'inner' | 'left
   const { name = 'joinTable', by, type } = options;
   const rows = keyed<Sided, unknown, Joined<unknown, unknown>>({
     name,
+    layout: { operator: 'joinTable' },
     by: 'key',
     repartition: true,
     onEvent({ side, record }, _event, context): void {
@@ -74,6 +75,7 @@ export function joinTables<Left = Fields, Right = Fields, Type extends JoinType 
 
   const rows = keyed<Sided, Rows, Rows | null>({
     name,
+    layout: { operator: 'joinTables' },
     by: 'key',
     repartition: true,
     onEvent({ side, record }, _event, context): void {

@@ -1,6 +1,6 @@
 import { type Duration, parseDuration } from '../../event/duration.js';
 import type { Event, Fields } from '../../event/event.js';
-import { type FieldName, fieldPath } from '../../event/field.js';
+import { type FieldName, fieldPath, fieldsText } from '../../event/field.js';
 import { stringifyJson, textOf } from '../../event/json.js';
 import { merged, requireFields } from '../../event/record.js';
 import {
@@ -13,7 +13,7 @@ import {
   stepLabel,
   wholeNumber,
 } from '../../options.js';
-import { keyed, type StreamWith } from '../../topology/keyed.js';
+import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
@@ -116,7 +116,17 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
 
   // Events with no id take the same way as the others, which keeps their order among them.
   const by = (record: R, event: Event<R>): string => idOf(record, event) ?? NO_ID + event.origin.partition;
-  const groups = keyed({ name, by, repartition, sideOutputs: ['timedOut'], onEvent, onTimer: timeOut, onEnd: timeOut });
+  const layout = { operator: 'collect', by: groupingText(options.by), join: fieldsText(options.join ?? []) };
+  const groups = keyed({
+    name,
+    layout,
+    by,
+    repartition,
+    sideOutputs: ['timedOut'],
+    onEvent,
+    onTimer: timeOut,
+    onEnd: timeOut,
+  });
   return (input) => {
     const completed = input.pipe(groups);
     const { timedOut } = completed;

@@ -16,7 +16,7 @@ import {
   stepLabel,
   wholeNumber,
 } from '../../options.js';
-import { keyed, type StreamWith } from '../../topology/keyed.js';
+import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
@@ -124,7 +124,8 @@ export function combine<R = Fields>(
 
   const sideOutputs = ['expired', 'evicted', 'unmatched'] as const;
   const logic = { onEvent, onTimer: closer('expired'), onEnd: closer('expired'), onEvict: closer('evicted') };
-  const sessions = keyed({ name, by: keyOf, repartition, maxKeys: maxSessions, sideOutputs, ...logic });
+  const layout = { operator: 'combine', by: groupingText(options.by) };
+  const sessions = keyed({ name, layout, by: keyOf, repartition, maxKeys: maxSessions, sideOutputs, ...logic });
 
   return (input) => {
     // What plays no part need not be repartitioned.

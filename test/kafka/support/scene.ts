@@ -34,9 +34,12 @@ export async function scene(context, kafka, { partitions = 1, settings = {}, bro
   await eventually(async () => expect((await kafka.ask('describeTopic', { topic: input })).leaders).not.toContain(-1));
 
   /** `steps` goes between the input and the output. */
-  function start(steps, { from = input, to = output, source, sink, ...options } = {}) {
+  function start(steps, { from = input, to = output, source, sink, declare, ...options } = {}) {
     const logger = memoryLogger();
-    const defined = topology(id, (t) => t.from(from, source).pipe(steps).to(to, sink));
+    const defined = topology(id, (t) => {
+      declare?.(t);
+      t.from(from, source).pipe(steps).to(to, sink);
+    });
     const running = run(defined, { brokers, stateDir: firstFolder, sessionTimeout: '30s', logger, ...options });
     running.done.catch(() => {});
     context.onTestFinished(async () => {
