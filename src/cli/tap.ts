@@ -1,3 +1,119 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { codeOf, MillraceError, messageOf, UsageError } from '../errors.js';
+import { formatTime } from '../event/time.js';
+import type { Sample } from '../monitor/observed.js';
+import { authorityOf, HTTP_RULES, type HttpOptions, parseEndpoint } from '../monitor/options.js';
+import type { Round } from '../monitor/protocol.js';
+import { tokenOf } from '../monitor/token.js';
+import { check, wholeNumber } from '../options.js';
+import { EXIT, finish } from './exit.js';
+import { addOptions, fromEnvironment, numberOrText } from './flags.js';
+import { tokenOptions } from './http-flags.js';
+import { printable } from './printable.js';
 
-export function addTapCommand(_program: Command): void {}
+interface Flags extends HttpOptions {
+  readonly side?: Sample['side'];
+  readonly count?: number;
+  readonly json?: boolean;
+}
+
+const PATIENCE = 30_000;
+
+const CONNECTION = [new Option('--http <[host:]port|url>', 'the --http of the running process'), ...tokenOptions()];
+
+const OUTPUT = [
+  new Option('--side <side>', 'only what enters the step, or only what leaves it').choices(['in', 'out']),
+  new Option('--count <n>', 'stop after this many records').argParser(numberOrText),
+  new Option('--json', "print JSON lines, with each record's tag, time and origin"),
+];
+
+const AFTERWORD = `
+It prints up to 10 records a second for each side, from that one process. It reads the same MILLRACE_HTTP* variables as run.
+
+Examples:
+  millrace tap detectExceptions --http 8080
+  millrace tap 'map#2' --http 10.0.3.7:8080 --http-token-file token --side out --count 5 --json`;
+
+export function addTapCommand(program: Command): void {
+  const command = program
+    .command('tap')
+    .description('print a live sample of the records that enter and leave a step')
+    .argument('<step>', 'its name, as describe prints it')
+    .addHelpText('after', AFTERWORD);
+  addOptions(command, { 'The process:': CONNECTION, 'Options:': OUTPUT });
+  command.action((step: string, flags: Flags) => finish(() => tap(step, { ...fromEnvironment(CONNECTION), ...flags })));
+}
+
+async function tap(step: string, flags: Flags): Promise<void> {
+  if (flags.count !== undefined) check('Cannot tap', '--count', flags.count, wholeNumber(1));
+  if (flags.httpToken !== undefined) check('Cannot tap', '--http-token', flags.httpToken, HTTP_RULES.httpToken);
+  const url = new URL(`api/sample?${new URLSearchParams({ step })}`, baseOf(flags.http));
+  const token = await tokenOf(flags);
+  // A closed pipe, as after "| head", is the usual way to stop.
+  process.stdout.on('error', () => process.exit(EXIT.done));
+  for (let wanted = flags.count ?? Infinity; wanted > 0; ) {
+    const { samples, finished } = await nextRound(url, token);
+    const lines = samples
+      .filter(({ side }) => side === (flags.side ?? side))
+      .slice(0, wanted)
+      .map((sample) => `${printable(flags.json ? asJson(sample) : asText(sample))}\n`);
+    await new Promise((resolve) => process.stdout.write(lines.join(''), resolve));
+    wanted = finished ? 0 : wanted - lines.length;
+  }
+}
+
+function baseOf(http: Flags['http']): URL {
+  const endpoint = parseEndpoint(http);
+  // A process that listens on every address is reached on loopback.
+  const text = endpoint
+    ? `http://${authorityOf(endpoint)}`.replace('//0.0.0.0:', '//127.0.0.1:').replace('[::]', '[::1]')
+    : `${http}`;
+  if (/^https?:\/\/[^@?#]+$/.test(text) && URL.canParse(text)) return new URL(text.replace(/\/?$/, '/'));
+  throw new UsageError('BAD_OPTION', 'Give --http the port, HOST:PORT or URL of a process that runs with --http.');
+}
+
+async function nextRound(url: URL, token: string | undefined): Promise<Round> {
+  const headers = token === undefined ? undefined : { authorization: `Bearer ${token}` };
+  let response: Response;
+  let body: string;
+  try {
+    response = await fetch(url, { headers, redirect: 'error', signal: AbortSignal.timeout(PATIENCE) });
+    body = await response.text();
+  } catch (error) {
+    const cause = (error as Error).cause ?? error;
+    throw new MillraceError(
+      'CANNOT_TAP',
+      `${url.origin} does not answer (${codeOf(cause) ?? messageOf(cause)}). Check that the process runs, with this --http.`,
+    );
+  }
+  const type = response.headers.get('content-type') ?? '';
+  if (!response.ok && type.startsWith('text/plain')) {
+    const Failure = response.status === 404 ? UsageError : MillraceError;
+    throw new Failure('CANNOT_TAP', `${url.origin} says: ${printable(body.trim().slice(0, 4000))}`);
+  }
+  const round = parsed(body) as Round | undefined;
+  if (Array.isArray(round?.samples)) return round;
+  throw new MillraceError(
+    'CANNOT_TAP',
+    `${url.origin} answers ${response.status}, and not as Millrace does. Check --http.`,
+  );
+}
+
+function asText({ side, port, origin, record }: Sample): string {
+  return `${side.padEnd(3)}  ${origin}  ${port ? `(${port})  ` : ''}${record}`;
+}
+
+/** The record goes in as it came, since parsing would round its large numbers. One that was cut short is a string. */
+function asJson({ side, port, tag, time, origin, record }: Sample): string {
+  const facts = JSON.stringify({ side, port, tag, time: formatTime({ time, nanos: 0 }), origin });
+  const content = parsed(record) === undefined ? `"truncated":${JSON.stringify(record)}` : `"record":${record}`;
+  return `${facts.slice(0, -1)},${content}}`;
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

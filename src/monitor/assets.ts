@@ -1,0 +1,32 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { extname } from 'node:path';
+import { pathToFileURL } from 'node:url';
+
+export interface Asset {
+  readonly type: string;
+  readonly body: Buffer;
+}
+
+/** By way of the package's root, so that it is the built page even when this file runs from source. */
+const PAGE = new URL('../../dist/monitor/page/', import.meta.url);
+
+const TYPES: Readonly<Record<string, string>> = {
+  '.html': 'text/html; charset=utf-8',
+  '.css': 'text/css; charset=utf-8',
+  '.js': 'text/javascript; charset=utf-8',
+  '.svg': 'image/svg+xml',
+};
+
+/** The page's files by their paths. A request only picks from these, and never names a file. */
+export async function readAssets(): Promise<ReadonlyMap<string, Asset>> {
+  const dagre = pathToFileURL(createRequire(import.meta.url).resolve('@dagrejs/dagre'));
+  const files = new Map((await readdir(PAGE)).map((name) => [name, new URL(name, PAGE)]));
+  files.set('dagre.js', new URL('dagre.esm.js', dagre));
+  const assets = new Map<string, Asset>();
+  for (const [name, file] of files) {
+    const type = TYPES[extname(name)];
+    if (type) assets.set(name === 'index.html' ? '/' : `/${name}`, { type, body: await readFile(file) });
+  }
+  return assets;
+}

@@ -1,0 +1,23 @@
+import type { LetterFigures, Sample, Snapshot } from './observed.js';
+
+// What the server tells the page and `millrace tap`. It is private to one version of Millrace.
+
+/** With `off`, the server is reachable from other hosts and has no token. */
+export type RecordAccess = 'shown' | 'needs-token' | 'off';
+
+export interface Status extends Omit<Snapshot, 'deadLetters'> {
+  /** Differs after a restart, when the counts start again and the topology may be another. */
+  readonly run: string;
+  /** When the snapshot was taken, in milliseconds of a clock that never steps. */
+  readonly at: number;
+  readonly records: RecordAccess;
+  /** They have a `message` and a `content` only if records are shown. */
+  readonly deadLetters: readonly (Omit<LetterFigures, 'message' | 'content'> & Partial<LetterFigures>)[];
+}
+
+/** One round of tapping a step. */
+export interface Round {
+  readonly samples: readonly Sample[];
+  /** Whether a bounded input had gone through, so that no later round will have anything new. */
+  readonly finished: boolean;
+}

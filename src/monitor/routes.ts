@@ -1,0 +1,95 @@
+import { randomUUID } from 'node:crypto';
+import { messageOf } from '../errors.js';
+import { didYouMean } from '../options.js';
+import { type Asset, readAssets } from './assets.js';
+import { METRICS_TYPE, metricsOf } from './metrics.js';
+import type { Observed, Snapshot } from './observed.js';
+import { outlineOf } from './outline.js';
+import type { RecordAccess, Round, Status } from './protocol.js';
+import { oncePer, shared } from './sharing.js';
+import { MAX_TAPS, Taps } from './taps.js';
+
+export interface Answer {
+  readonly status: number;
+  readonly type: string;
+  readonly body: string | Buffer;
+}
+
+export type Router = (url: URL, records: RecordAccess) => Promise<Answer>;
+
+const SNAPSHOT_LIFE = 200;
+const MEMBERS_LIFE = 3000;
+
+export const plain = (status: number, line: string): Answer => ({
+  status,
+  type: 'text/plain; charset=utf-8',
+  body: `${line}\n`,
+});
+
+const json = (value: unknown): Answer => ({ status: 200, type: 'application/json', body: JSON.stringify(value) });
+const verdict = (fault: string | undefined): Answer => (fault === undefined ? plain(200, 'ok') : plain(503, fault));
+
+const REFUSALS = {
+  'needs-token': plain(401, 'The token is missing or wrong. Give the one that the process has in --http-token.'),
+  off: plain(403, 'Off loopback, records are shown only with a token. Start the process with --http-token-file.'),
+};
+
+/** Nothing here runs, or is read, until a request asks for it. */
+export function routerOf(observed: Observed): Router {
+  const { topology } = observed;
+  const run = randomUUID();
+  const taps = new Taps(observed);
+  const snapshot = shared(async () => ({ ...(await observed.snapshot()), at: performance.now() }), SNAPSHOT_LIFE);
+  const members = shared(() => observed.members().then(json, unanswered), MEMBERS_LIFE);
+  const outline = shared(async () => json(outlineOf(topology)), Infinity);
+  const assets = shared(readAssets, Infinity);
+  const metrics = oncePer((taken: Snapshot) => metricsOf(topology, taken));
+
+  async function status(records: RecordAccess): Promise<Answer> {
+    const taken = await snapshot();
+    const deadLetters =
+      records === 'shown'
+        ? taken.deadLetters
+        : taken.deadLetters.map(({ at, step, code, origin }) => ({ at, step, code, origin }));
+    return json({ ...taken, run, records, deadLetters } satisfies Status);
+  }
+
+  async function sample(step: string): Promise<Answer> {
+    const names = topology.steps.map(({ name }) => name);
+    if (!names.includes(step))
+      return plain(404, `"${topology.id}" has no such step.${didYouMean(step, names)} It has ${names.join(', ')}.`);
+    const round = taps.round(step);
+    if (!round) return plain(429, `${MAX_TAPS} other steps are being tapped, which is the limit. Stop one of those.`);
+    const [{ finished }, samples] = await Promise.all([snapshot(), round]);
+    return json({ samples, finished } satisfies Round);
+  }
+
+  return async ({ pathname, searchParams }, records) => {
+    switch (pathname) {
+      case '/healthz':
+        return verdict((await snapshot()).stuck);
+      case '/readyz':
+        return verdict((await snapshot()).unready);
+      case '/metrics':
+        return { status: 200, type: METRICS_TYPE, body: await metrics(await snapshot()) };
+      case '/api/outline':
+        return outline();
+      case '/api/status':
+        return status(records);
+      case '/api/members':
+        return members();
+      case '/api/sample':
+        return records === 'shown' ? sample(searchParams.get('step') ?? '') : REFUSALS[records];
+      default:
+        return found((await assets()).get(pathname));
+    }
+  };
+}
+
+function found(asset: Asset | undefined): Answer {
+  return asset ? { status: 200, ...asset } : plain(404, 'Not found. There are /, /healthz, /readyz and /metrics.');
+}
+
+function unanswered(error: unknown): Answer {
+  return plain(502, `Kafka did not list the members: ${messageOf(error)}`);
+}

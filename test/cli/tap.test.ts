@@ -1,0 +1,48 @@
+import { once } from 'node:events';
+import { describe, expect, test } from 'vitest';
+import { SAMPLE, serveStandIn, snapshot, TOKEN } from '../monitor/support/stand-in.js';
+import { CLI, launch, millrace } from '../support/process.js';
+
+const sample = async () => [
+  { ...SAMPLE, record: '{"id":12345678901234567890,"message":"\u009b2J\u202e"}' },
+  { ...SAMPLE, side: 'out', port: 'late', record: '{"cut":"sho…' },
+];
+
+describe.concurrent('millrace tap', () => {
+  test('prints text that cannot steer a terminal, and ends with a finished run', async (context) => {
+    const { url } = await serveStandIn(context, { sample, snapshot: async () => snapshot({ finished: true }) });
+    expect(await millrace(['tap', 'from', '--http', url])).toMatchObject({
+      code: 0,
+      stdout:
+        'in   logs.raw/0/2  {"id":12345678901234567890,"message":"\\u009b2J\\u202e"}\n' +
+        'out  logs.raw/0/2  (late)  {"cut":"sho…\n',
+    });
+  });
+
+  test("takes run's variables, and prints so many records of one side as JSON", async (context) => {
+    const { url } = await serveStandIn(context, { sample }, { httpToken: TOKEN });
+    const env = { MILLRACE_HTTP: `0.0.0.0:${new URL(url).port}`, MILLRACE_HTTP_TOKEN: TOKEN };
+    const { stdout } = await millrace(['tap', 'from', '--side', 'out', '--count', '2', '--json'], { env });
+    const facts = '"side":"out","port":"late","tag":"app","time":"1970-01-01T00:00:00.000Z","origin":"logs.raw/0/2"';
+    expect(stdout).toBe(`{${facts},"truncated":"{\\"cut\\":\\"sho…"}\n`.repeat(2));
+  });
+
+  test('ends quietly when its pipe closes', async (context) => {
+    const { url } = await serveStandIn(context);
+    const { child, ended } = launch(process.execPath, [CLI, 'tap', 'from', '--http', url]);
+    await once(child.stdout, 'data');
+    child.stdout.destroy();
+    expect(await ended).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  test.for([
+    { name: 'an unknown step', step: 'form', code: 2, want: 'Did you mean "from"? It has from, detectExceptions,' },
+    { name: 'a missing token', httpToken: TOKEN, code: 1, want: 'The token is missing or wrong' },
+    { name: 'a process that has gone', isGone: true, code: 1, want: 'does not answer (ECONNREFUSED)' },
+  ])('explains $name in one line', async ({ step = 'from', httpToken, isGone, code, want }, context) => {
+    const { url, close } = await serveStandIn(context, {}, { httpToken });
+    if (isGone) await close();
+    const ended = await millrace(['tap', step, '--http', url]);
+    expect([ended.code, ended.stderr.trim().split('\n')]).toEqual([code, [expect.stringContaining(want)]]);
+  });
+});
