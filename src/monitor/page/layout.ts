@@ -35,7 +35,7 @@ export function layOut(outline: Outline, room: Size): Layout {
 function layOutTowards(rankdir: 'LR' | 'TB', outline: Outline): Layout {
   const stages = outline.stages.length > 1 ? outline.stages : [];
   const graph = new Graph({ multigraph: true, compound: stages.length > 0 });
-  graph.setGraph({ rankdir, ranksep: 44, nodesep: 22, edgesep: 14, marginx: 24, marginy: 30 });
+  graph.setGraph({ rankdir, ranksep: 60, nodesep: 22, edgesep: 14, marginx: 24, marginy: 30 });
   // A prefix, since the library keeps nodes in a plain object, and a step may be named "constructor".
   const id = (name: string): string => `step ${name}`;
   for (const { number } of stages) graph.setNode(`stage ${number}`, {});
@@ -45,7 +45,7 @@ function layOutTowards(rankdir: 'LR' | 'TB', outline: Outline): Layout {
     if (stages.length > 0) graph.setParent(id(name), `stage ${stage}`);
   }
   outline.edges.forEach(({ from, to, label }, n) => {
-    const width = Math.max(24, shortened(label).length * SMALL_LETTER);
+    const width = Math.max(12, shortened(label).length * SMALL_LETTER);
     graph.setEdge(id(from), id(to), { width, height: label ? 30 : 16, labelpos: 'c' }, `${n}`);
   });
   layout(graph);

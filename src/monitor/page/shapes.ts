@@ -28,7 +28,7 @@ export function stageShape(stage: Layout['stages'][number]): SVGGElement {
     'g',
     { class: 'stage', transform: cornerOf(stage) },
     svg('rect', { width: stage.width, height: stage.height, rx: 14 }),
-    svg('text', { x: 8, y: -6 }, `Stage ${stage.number}`),
+    svg('text', { x: stage.width - 10, y: -6, 'text-anchor': 'end' }, `Stage ${stage.number}`),
   );
 }
 
