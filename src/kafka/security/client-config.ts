@@ -19,7 +19,7 @@ export function readClientConfig(path: string): ClientConfig {
   const file = new Properties(path);
   const protocol = file.text('security.protocol')?.toUpperCase();
   if (protocol && !PROTOCOLS.includes(protocol))
-    throw file.fault('security.protocol', `must be one of ${PROTOCOLS.join(', ')}`);
+    throw file.fault('security.protocol', `must be one of ${PROTOCOLS.join(', ')}, with no quotes`);
   // With no protocol named, each setting implies its own, as a flag does.
   return {
     brokers: brokersIn(file),
@@ -36,7 +36,7 @@ function brokersIn(file: Properties): string[] | undefined {
     .filter((each) => each !== '')
     .map((each) => each.replace(/^\w+:\/\//, '').replace(/^[\w.-]+$/, '$&:9092'));
   if (!brokers || (brokers.length > 0 && brokers.every(parseAddress))) return brokers;
-  throw file.fault('bootstrap.servers', 'must be HOST:PORT, or several with commas between them');
+  throw file.fault('bootstrap.servers', 'must be HOST:PORT, or several with commas between them, and no quotes');
 }
 
 function tlsIn(file: Properties): SecuritySettings {

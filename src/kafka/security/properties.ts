@@ -16,8 +16,7 @@ export class Properties {
   constructor(private readonly file: string) {
     this.#label = labelOf('client config', file);
     const bytes = readBytes(file, this.#label);
-    // Latin-1 is the format's own encoding.
-    const text = decoded(bytes) ?? bytes.toString('latin1').replace(/\r\n?/g, '\n');
+    const text = decoded(bytes) ?? lineByLine(bytes);
     if (text.includes('\0')) throw badSetting(`${this.#label} is not text. Give a file of name=value lines.`);
     // To librdkafka, a backslash is a sign like any other.
     const escaped = LIBRDKAFKA.test(text) && !JAVA.test(text) ? text.replaceAll('\\', '\\\\') : text;
@@ -53,4 +52,10 @@ export class Properties {
   fault(name: string, fault: string): UsageError {
     return badSetting(`in ${this.#label}, ${name} ${fault}.`);
   }
+}
+
+/** Latin-1 is the format's own encoding. One such byte, in a comment, must not garble a password in UTF-8. */
+function lineByLine(bytes: Buffer): string {
+  const lines = bytes.toString('latin1').split(/\r\n?|\n/);
+  return lines.map((line) => decoded(Buffer.from(line, 'latin1')) ?? line).join('\n');
 }

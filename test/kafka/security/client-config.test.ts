@@ -79,6 +79,10 @@ describe('a client.properties', () => {
   test.for([
     ['UTF-8 with a mark', Buffer.from('\ufeffsasl.password=grün\r\n')],
     ['UTF-16', Buffer.from('\ufeffsasl.password=grün\r\n', 'utf16le')],
+    [
+      'UTF-8 with a stray byte',
+      Buffer.concat([Buffer.from('# caf\xe9\n', 'latin1'), Buffer.from('sasl.password=grün')]),
+    ],
     ['Latin-1', Buffer.from('sasl.password=grün\r', 'latin1')],
   ])('may be saved in %s', ([, bytes], context) => {
     expect(readClientConfig(fileWith(context, bytes)).saslPassword).toBe('grün');
