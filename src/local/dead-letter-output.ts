@@ -1,8 +1,9 @@
 import { open, stat } from 'node:fs/promises';
 import { type DeadLetter, encodeDeadLetter } from '../engine/dead-letter.js';
 import { messageOf, UsageError } from '../errors.js';
+import { nameOf } from '../kafka/partition.js';
 import type { Logger } from '../log.js';
-import type { InputFile } from './inputs.js';
+import type { FoundFile } from './inputs.js';
 import { LineWriter } from './line-writer.js';
 
 export interface DeadLetterOutput {
@@ -14,22 +15,25 @@ export interface DeadLetterOutput {
 const MAX_LOGGED_BYTES = 64 * 1024;
 
 /** With no file for them, dead letters go to the log, so that none goes unseen. */
-export function deadLettersToLog(log: Logger): DeadLetterOutput {
+export function deadLettersToLog(log: Logger, isFromKafka = false): DeadLetterOutput {
   return {
     add(letter: DeadLetter): void {
-      const { origin, step, error } = letter;
+      const { step, error } = letter;
       const deadLetter: unknown = JSON.parse(encodeDeadLetter(letter, MAX_LOGGED_BYTES));
-      log.warn(
-        { deadLetter },
-        `Dead letter from ${origin.file === undefined ? letter.key : `${origin.file}:${origin.offset}`} at step "${step}": ${error.message}`,
-      );
+      log.warn({ deadLetter }, `Dead letter from ${placeOf(letter, isFromKafka)} at step "${step}": ${error.message}`);
     },
     async flush(): Promise<void> {},
     async close(): Promise<void> {},
   };
 }
 
-export async function deadLettersToFile(path: string, inputs: readonly InputFile[]): Promise<DeadLetterOutput> {
+function placeOf({ origin, key }: DeadLetter, isFromKafka: boolean): string {
+  if (isFromKafka) return `offset ${origin.offset} of ${nameOf(origin)}`;
+  // The key of a source connector's record names its file or sender.
+  return origin.file === undefined ? String(key) : `${origin.file}:${origin.offset}`;
+}
+
+export async function deadLettersToFile(path: string, inputs: readonly FoundFile[]): Promise<DeadLetterOutput> {
   await refuseIfInput(path, inputs);
   const file = await open(path, 'w').catch((error: unknown) => {
     throw new UsageError(
@@ -46,7 +50,7 @@ export async function deadLettersToFile(path: string, inputs: readonly InputFile
   };
 }
 
-async function refuseIfInput(path: string, inputs: readonly InputFile[]): Promise<void> {
+async function refuseIfInput(path: string, inputs: readonly FoundFile[]): Promise<void> {
   const existing = await stat(path).catch(() => undefined);
   if (!existing?.isFile()) return;
   for (const { name, size } of inputs) {

@@ -10,6 +10,7 @@ import type { FileLayout } from '../formats/format.js';
 import { type InputFormat, NAMED_PARSERS } from '../formats/input-formats.js';
 import type { InputFile } from './inputs.js';
 import { LineSplitter, LongLine } from './lines.js';
+import { startsSavedRange } from './range/saved-range.js';
 import { type Row, RowFinder } from './rows.js';
 
 export type FileFormat = InputFormat | 'events';
@@ -72,6 +73,11 @@ export class FileReader {
 
   #inputOf({ line: offset, value, parser }: Row): Input {
     const timestamp = this.#timestamp;
+    if (offset === 1 && typeof value === 'string' && startsSavedRange(value))
+      throw new MillraceError(
+        'BAD_INPUT',
+        'It is a saved range, which cannot come from a pipe. Give its path to --input.',
+      );
     if (value === null || (typeof value === 'string' && this.format !== 'events'))
       return { offset, timestamp, key: null, headers: NO_HEADERS, value, parser };
     const input = { offset, timestamp, key: null, headers: NO_HEADERS };

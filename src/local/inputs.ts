@@ -9,11 +9,11 @@ import { resolveInput } from '../topology/topics.js';
 /** `[TOPIC=]FILE`, where FILE is a path, a glob or `-`; or a stream of bytes. */
 export type InputOption = string | { readonly topic?: string; readonly stream: Readable };
 
-/** One file, which one task reads as if it were a partition. */
-export interface InputFile {
+/** A file or a pipe, before any topology has been asked about it. */
+export interface FoundFile {
   readonly name: string;
-  readonly topic: string;
-  readonly sources: readonly SourceStep[];
+  /** The topic that it was said to stand for. */
+  readonly topic: string | undefined;
   /** Where the clock stands for lines that have no time of their own. */
   readonly modified: number;
   /** In bytes on disk, or undefined for a pipe. */
@@ -21,30 +21,43 @@ export interface InputFile {
   open(): Readable;
 }
 
-const HOW_TO_NAME = 'Say which topic the file stands for, as in --input TOPIC=FILE.';
+/** One file, which one task reads as if it were a partition. */
+export interface InputFile extends FoundFile {
+  readonly topic: string;
+  readonly sources: readonly SourceStep[];
+}
 
 /** Finds every file before any is read, so that a slip is refused at once. */
-export async function findInputs(topology: Topology, options: readonly InputOption[]): Promise<InputFile[]> {
-  const files: InputFile[] = [];
+export async function findFiles(options: readonly InputOption[]): Promise<FoundFile[]> {
+  const files: FoundFile[] = [];
   for (const option of options) {
     const [topic, what] = typeof option === 'string' ? await split(option) : [option.topic, option.stream];
-    const target = resolveInput(topology, topic, HOW_TO_NAME);
     if (typeof what !== 'string' || what === '-') {
       if (what === '-' && files.some(({ name }) => name === '-')) {
         throw new UsageError('BAD_INPUT', 'Standard input can be read only once. Give "-" to one --input.');
       }
       const [name, open] = typeof what === 'string' ? ['-', () => process.stdin] : ['stream', () => what];
-      files.push({ ...target, name, modified: Date.now(), size: undefined, open });
+      files.push({ topic, name, modified: Date.now(), size: undefined, open });
     } else {
       for (const name of await expand(what)) {
         const stats = await stat(name);
         const size = stats.isFile() ? stats.size : undefined;
-        files.push({ ...target, name, modified: Math.floor(stats.mtimeMs), size, open: () => createReadStream(name) });
+        files.push({ topic, name, modified: Math.floor(stats.mtimeMs), size, open: () => createReadStream(name) });
       }
     }
   }
+  return files;
+}
+
+export function inputFileOf(topology: Topology, file: FoundFile): InputFile {
+  const target = resolveInput(topology, file.topic, 'Say which topic the file stands for, as in --input TOPIC=FILE.');
   // The rows of a table come before any event, whenever their file was saved.
-  return files.map((file) => (file.sources.every(({ table }) => table) ? { ...file, modified: 0 } : file));
+  return { ...file, ...target, modified: target.sources.every(({ table }) => table) ? 0 : file.modified };
+}
+
+/** In bytes on disk, or NaN if one of them is a pipe. */
+export function totalSize(files: readonly FoundFile[]): number {
+  return files.reduce((sum, { size }) => sum + (size ?? Number.NaN), 0);
 }
 
 async function split(option: string): Promise<[topic: string | undefined, path: string]> {

@@ -1,13 +1,17 @@
 import type { Writable } from 'node:stream';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 
-const NEWLINE = Buffer.from('\n');
+const NEWLINE = 0x0a;
+const BLOCK_BYTES = 256 * 1024;
 
 /** Gathers lines and writes them in batches. A slow reader holds `flush` back, which keeps memory flat. */
 export class LineWriter {
   /** Whether the reader has gone, as `head` does. */
   closed = false;
-  readonly #pending: Uint8Array[] = [];
+  /** What waits lies between the two positions. What has been taken is never overwritten. */
+  #block = Buffer.alloc(0);
+  #start = 0;
+  #end = 0;
 
   constructor(
     private readonly stream: Writable,
@@ -18,16 +22,27 @@ export class LineWriter {
   }
 
   add(line: string | Uint8Array): void {
-    this.#pending.push(Buffer.from(line), NEWLINE);
+    this.addBytes(typeof line === 'string' ? Buffer.from(line) : line);
+    this.#block[this.#end++] = NEWLINE;
   }
 
   /** Adds bytes that are no line, such as MessagePack. */
   addBytes(bytes: Uint8Array): void {
-    this.#pending.push(Buffer.from(bytes));
+    // There is always room for a newline too.
+    if (this.#end + bytes.length >= this.#block.length) {
+      const waiting = this.take();
+      this.#block = Buffer.allocUnsafe(Math.max(BLOCK_BYTES, 2 * (waiting.length + bytes.length)));
+      this.#start = 0;
+      this.#end = waiting.copy(this.#block);
+    }
+    this.#block.set(bytes, this.#end);
+    this.#end += bytes.length;
   }
 
   take(): Buffer<ArrayBuffer> {
-    return Buffer.concat(this.#pending.splice(0));
+    const waiting = this.#block.subarray(this.#start, this.#end);
+    this.#start = this.#end;
+    return waiting;
   }
 
   flush(): Promise<void> {

@@ -34,9 +34,10 @@ export class LocalSinks {
         store,
         state ? decodeStored(state) : { offset: 0 },
         end ? decodeStored(end) : 0,
+        context.signal,
       );
       this.#queues.set(name, queue);
-      running.push(deliver(name, connector, queue, context, (offset) => queue.isComplete && offset === queue.end));
+      running.push(deliver(name, connector, queue, context, (offset) => queue.isComplete && offset >= queue.end));
     }
     this.settled = Promise.allSettled(running);
     this.done = Promise.all(running);
@@ -76,6 +77,7 @@ class LocalQueue implements Queue {
     readonly start: Delivered,
     /** Of what is committed. */
     public end: number,
+    private readonly signal: AbortSignal,
   ) {
     this.id = `${store.id}/${step}`;
     this.#next = end;
@@ -93,8 +95,8 @@ class LocalQueue implements Queue {
     const end = this.#next;
     if (messages.length > 0) rows.push([`queue/${this.step}`, encodeStored(end)]);
     return () => {
+      if (end > this.end) this.#bell.ring();
       this.end = end;
-      if (messages.length > 0) this.#bell.ring();
     };
   }
 
@@ -111,6 +113,8 @@ class LocalQueue implements Queue {
   }
 
   async *read(from: number, end: number): AsyncGenerator<{ offset: number; value: string }[]> {
+    // A batch that an earlier run began is asked for before this run has made its events again.
+    for (; this.end < end; this.signal.throwIfAborted()) await this.#bell.wait(200);
     for (let next = from; next < end; ) {
       const [[row, text]] = (await this.store.rocks.scan(this.#rowOf(next + 1), `queue/${this.step}0`, 1)) as [
         [string, string],

@@ -1,39 +1,56 @@
 import type { WriteStream } from 'node:tty';
 import { counted } from '../event/describe.js';
+import type { Logger } from '../log.js';
 
-const REDRAW_MS = 200;
+const [REDRAW_MS, LOG_MS] = [200, 10_000];
 const ERASE_LINE = '\r\x1b[K';
 
-/** One line on a terminal that shows how far a run has got. */
+/** Shows how far a run has got: in one line on a terminal, or else now and then in a log. */
 export class Progress {
   readonly #started = performance.now();
-  #drawn = this.#started;
+  #shown = this.#started;
   #visible = false;
 
   constructor(
-    private readonly terminal: WriteStream,
-    /** Undefined if an input is a pipe. */
-    private readonly totalBytes: number | undefined,
+    /** What it counts. */
+    private readonly noun: string,
+    private readonly terminal: WriteStream | undefined,
+    private readonly log?: Logger,
   ) {}
 
-  show(bytes: number, lines: number): void {
+  /** `share` is the part that is done, or NaN if the whole is not known. */
+  show(count: number, share: number): void {
     const now = performance.now();
-    if (now - this.#drawn < REDRAW_MS) return;
-    const seconds = (now - this.#started) / 1000;
-    const parts = [counted(lines, 'line'), `${Math.round(lines / seconds).toLocaleString('en-US')}/s`];
-    if (this.totalBytes && bytes > 0) {
-      const share = Math.min(1, bytes / this.totalBytes);
-      parts.unshift(`${Math.floor(share * 100)}%`);
-      parts.push(`${Math.ceil(seconds / share - seconds)} s left`);
-    }
-    this.terminal.write(ERASE_LINE + parts.join('  '));
-    this.#drawn = now;
+    if (now - this.#shown < (this.terminal ? REDRAW_MS : LOG_MS)) return;
+    this.#shown = now;
+    const parts = describeProgress(counted(count, this.noun), count, share, (now - this.#started) / 1000);
+    if (this.terminal) this.terminal.write(ERASE_LINE + parts.join('  '));
+    else this.log?.info({ count, share }, `${parts.join(', ')}.`);
     this.#visible = true;
   }
 
-  /** Makes way for a line of the log. */
   hide(): void {
-    if (this.#visible) this.terminal.write(ERASE_LINE);
+    if (this.#visible) this.terminal?.write(ERASE_LINE);
     this.#visible = false;
   }
+
+  /** A logger for whose lines the progress makes way. */
+  around(log: Logger): Logger {
+    const at =
+      (level: keyof Logger) =>
+      (fields: object, message: string): void => {
+        this.hide();
+        log[level](fields, message);
+      };
+    return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+  }
+}
+
+function describeProgress(done: string, count: number, share: number, seconds: number): string[] {
+  const parts = [done, `${Math.round(count / seconds).toLocaleString('en-US')}/s`];
+  if (!(share > 0)) return parts;
+  const left = Math.ceil(seconds / Math.min(1, share) - seconds);
+  const time =
+    left < 120 ? `${left} s` : left < 7200 ? `${Math.round(left / 60)} min` : `${(left / 3600).toFixed(1)} h`;
+  return [`${Math.floor(Math.min(1, share) * 100)}%`, ...parts, `${time} left`];
 }

@@ -1,49 +1,31 @@
-import { randomUUID } from 'node:crypto';
-import { mkdir, mkdtemp, rm } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { rm } from 'node:fs/promises';
 import type { Row } from '../engine/store.js';
 import { MillraceError } from '../errors.js';
 import type { DeliveryContext } from '../relay/deliver.js';
 import { Rocks } from '../store/rocks.js';
+import { scratchFolder } from '../store/scratch-store.js';
 import type { Topology } from '../topology/graph.js';
 import { sharedController } from '../waiting.js';
-import type { DeadLetterOutput } from './dead-letter-output.js';
-import type { InputFile } from './inputs.js';
-import { LocalSinks } from './local-sinks.js';
+import { type LocalQueues, LocalSinks } from './local-sinks.js';
 
-/** The sink connectors of a run on files. What waits for them lies in a scratch RocksDB. */
+/** The sink connectors of a bounded run. What waits for them lies in a scratch RocksDB. */
 export class ScratchSinks extends LocalSinks {
   readonly #stopping = sharedController();
 
+  /** `delivered` has the rows that an earlier run of the same events committed. */
   static async open(
     topology: Topology,
-    files: readonly InputFile[],
     parent: string,
-    deadLetters: DeadLetterOutput,
+    queues: Omit<LocalQueues, 'rocks'>,
     context: DeliveryContext,
+    delivered: readonly Row[] = [],
   ): Promise<ScratchSinks> {
-    await mkdir(parent, { recursive: true });
-    const folder = await mkdtemp(join(parent, 'millrace-'));
+    const folder = await scratchFolder(parent);
     const rocks = await Rocks.open(folder);
+    if (delivered.length > 0) await rocks.write(delivered);
     const sinks = new ScratchSinks(folder, rocks);
-    // A second run on the same files gives its events the same ids, so a service can tell that they are repeats.
-    const repeatable = files.every(({ size }) => size !== undefined);
-    const identity = files.map(({ name, size, modified }) => [resolve(name), size, modified]);
-    const id = repeatable ? JSON.stringify([topology.id, identity]) : randomUUID();
     context.signal.addEventListener('abort', () => sinks.#stopping.abort());
-    await sinks.start(
-      topology,
-      {
-        rocks,
-        id,
-        fullBatches: repeatable,
-        async commit(_rows, letters) {
-          for (const letter of letters) deadLetters.add(letter);
-          await deadLetters.flush();
-        },
-      },
-      { ...context, signal: sinks.#stopping.signal },
-    );
+    await sinks.start(topology, { ...queues, rocks }, { ...context, signal: sinks.#stopping.signal });
     return sinks;
   }
 
@@ -54,11 +36,12 @@ export class ScratchSinks extends LocalSinks {
     super();
   }
 
-  async flush(): Promise<void> {
+  /** Stores what has been added. If it `holds` that back, the sinks get it with a later flush. */
+  async flush(holds = false): Promise<void> {
     const rows: Row[] = [];
     const landed = this.takeRows(rows);
     if (rows.length > 0) await this.rocks.write(rows);
-    landed();
+    if (!holds) landed();
   }
 
   /** Waits until all is delivered. */
@@ -68,7 +51,7 @@ export class ScratchSinks extends LocalSinks {
       if (!this.#stopping.signal.aborted) throw error;
       throw new MillraceError(
         'STOPPED',
-        'Stopped before every sink had all of its events. Run it again on the same files.',
+        'Stopped before every sink had all of its events. Run it again on the same input.',
       );
     });
   }

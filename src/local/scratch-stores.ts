@@ -6,46 +6,52 @@ import type { OpenTask } from './local-stages.js';
 
 /** The state of tasks that end with their run. It touches the disk only if it outgrows the cache. */
 export class ScratchStores {
-  readonly #stores = new Map<Task, ScratchStore>();
+  /** Each task's part of the store. */
+  readonly #parts = new Map<Task, string>();
+  readonly #store: ScratchStore;
   readonly #budget: CacheBudget;
+  #opened = 0;
 
   constructor(
-    private readonly folder: string,
+    folder: string,
     cacheBytes: number,
     private readonly counts: Counts,
   ) {
-    this.#budget = new CacheBudget(cacheBytes, () => this.#stores.keys());
+    this.#store = new ScratchStore(folder);
+    this.#budget = new CacheBudget(cacheBytes, () => this.#parts.keys());
   }
 
   get tasks(): Task[] {
-    return [...this.#stores.keys()];
+    return [...this.#parts.keys()];
   }
 
   readonly open: OpenTask = async (spec) => {
-    const store = new ScratchStore(this.folder);
-    const task = await Task.open({ ...spec, store });
-    this.#stores.set(task, store);
+    const part = String(this.#opened++);
+    const task = await Task.open({ ...spec, store: this.#store.part(part) });
+    this.#parts.set(task, part);
     return task;
   };
 
   /** Takes the tasks' counts, and moves state to disk if need be. */
   async checkpoint(): Promise<void> {
-    for (const task of this.#stores.keys()) addCounts(this.counts, task.takeCounts());
+    for (const task of this.#parts.keys()) addCounts(this.counts, task.takeCounts());
     if (!this.#budget.exceeded) return;
-    for (const [task, store] of this.#stores) {
+    for (const [task, part] of this.#parts) {
+      if (![...task.caches.values()].some(({ dirtyBytes }) => dirtyBytes > 0)) continue;
       const { rows, landed } = task.takeChanges();
-      await store.write(rows);
+      await this.#store.write(part, rows);
       landed();
     }
     this.#budget.enforce();
   }
 
   async discard(task: Task): Promise<void> {
-    await this.#stores.get(task)?.discard();
-    this.#stores.delete(task);
+    await this.#store.clear(this.#parts.get(task) as string);
+    this.#parts.delete(task);
   }
 
   async close(): Promise<void> {
-    for (const task of this.#stores.keys()) await this.discard(task);
+    this.#parts.clear();
+    await this.#store.discard();
   }
 }

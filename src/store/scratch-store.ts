@@ -1,34 +1,58 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Row, TaskStore } from '../engine/store.js';
+import { MillraceError, messageOf } from '../errors.js';
 import { Rocks } from './rocks.js';
+import { TaskRows } from './task-rows.js';
 
-/** Takes the state that outgrows the cache, for as long as one task runs. Until then, it touches no disk. */
-export class ScratchStore implements TaskStore {
+/** One temporary RocksDB, in named parts, for what outgrows memory. Until something does, it touches no disk. */
+export class ScratchStore {
   #folder: string | undefined;
-  #rocks: Rocks | undefined;
+  #opening: Promise<Rocks> | undefined;
 
   constructor(private readonly parent: string) {}
 
-  async get(keys: readonly string[]): Promise<(string | undefined)[]> {
-    return this.#rocks?.get(keys) ?? keys.map(() => undefined);
+  /** A name holds no slash. */
+  part(name: string): TaskStore {
+    const rows = async (): Promise<TaskRows | undefined> => this.#opening && new TaskRows(await this.#opening, name);
+    return {
+      get: async (keys) => (await rows())?.get(keys) ?? keys.map(() => undefined),
+      scan: async (from, to, limit) => (await rows())?.scan(from, to, limit) ?? [],
+    };
   }
 
-  async scan(from: string, to: string, limit: number): Promise<[string, string][]> {
-    return this.#rocks?.scan(from, to, limit) ?? [];
+  async write(part: string, rows: readonly Row[]): Promise<void> {
+    this.#opening ??= this.#open();
+    const rocks = await this.#opening;
+    await rocks.write(new TaskRows(rocks, part).placed(rows));
   }
 
-  async write(rows: readonly Row[]): Promise<void> {
-    if (!this.#rocks) {
-      await mkdir(this.parent, { recursive: true });
-      this.#folder = await mkdtemp(join(this.parent, 'millrace-'));
-      this.#rocks = await Rocks.open(this.#folder);
-    }
-    await this.#rocks.write(rows);
+  async clear(part: string): Promise<void> {
+    const rocks = await this.#opening;
+    await rocks?.write([], new TaskRows(rocks, part).range);
   }
 
   async discard(): Promise<void> {
-    await this.#rocks?.close();
+    const rocks = await this.#opening?.catch(() => undefined);
+    await rocks?.close();
     if (this.#folder) await rm(this.#folder, { recursive: true, force: true });
+  }
+
+  async #open(): Promise<Rocks> {
+    this.#folder = await scratchFolder(this.parent);
+    return Rocks.open(this.#folder);
+  }
+}
+
+/** A new folder that only this user can read. The caller removes it. */
+export async function scratchFolder(parent: string): Promise<string> {
+  try {
+    await mkdir(parent, { recursive: true });
+    return await mkdtemp(join(parent, 'millrace-'));
+  } catch (error) {
+    throw new MillraceError(
+      'STATE_FAILED',
+      `Cannot make a temporary folder: ${messageOf(error)}. Choose another --state-dir.`,
+    );
   }
 }

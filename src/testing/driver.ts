@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { type Counts, settled } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
 import type { Input } from '../engine/host.js';
@@ -9,9 +10,23 @@ import { stringifyJson } from '../event/json.js';
 import { textOrBytes } from '../event/text.js';
 import { type Instant, toInstant } from '../event/time.js';
 import { partitionOfKey } from '../kafka/partition.js';
-import { aBoolean, aDuration, anObject, aString, check, checkOptions, oneOf, rule, wholeNumber } from '../options.js';
+import type { Logger } from '../log.js';
+import {
+  aBoolean,
+  aDuration,
+  anObject,
+  aString,
+  check,
+  checkOptions,
+  either,
+  oneOf,
+  rule,
+  someText,
+  wholeNumber,
+} from '../options.js';
 import type { Topology } from '../topology/graph.js';
 import { resolveInput } from '../topology/topics.js';
+import { runSaved } from './run-saved.js';
 import { TestCluster } from './test-cluster.js';
 import type { Action, OutputEvent, TestPartition } from './test-partition.js';
 
@@ -62,6 +77,7 @@ export class TestDriver<Out = Fields> {
   readonly #options: Required<DriverOptions>;
   readonly #cluster: TestCluster;
   readonly #logs: LogLine[] = [];
+  readonly #log: Logger;
   /** By input partition. */
   readonly #offsets = new Map<string, number>();
   #now: number | undefined;
@@ -77,8 +93,8 @@ export class TestDriver<Out = Fields> {
     this.#topology = topology;
     this.#options = { partitions, autoCommit, cacheBytes };
     const at = (level: LogLine['level']) => (_: object, message: string) => void this.#logs.push({ level, message });
-    const warn = warnOnce({ debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') });
-    this.#cluster = new TestCluster(topology, partitions, warn, cacheBytes);
+    this.#log = { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
+    this.#cluster = new TestCluster(topology, partitions, warnOnce(this.#log), cacheBytes);
   }
 
   /** The latest time that has been sent or advanced to. Until then, the start of 2026. */
@@ -161,6 +177,25 @@ export class TestDriver<Out = Fields> {
       await task.prepare(inputs);
       await task.process(inputs);
     });
+  }
+
+  /** Runs a range that `millrace replay --save` wrote, from start to end and in tasks of its own, as that replay would. */
+  async replay(path: string | URL): Promise<void> {
+    check(
+      'replay()',
+      'its argument',
+      path,
+      either(
+        someText,
+        rule('a file URL', (url) => url instanceof URL),
+      ),
+    );
+    await runSaved(
+      this.#topology,
+      path instanceof URL ? fileURLToPath(path) : path,
+      this.#cluster.committed,
+      this.#log,
+    );
   }
 
   /** Moves `now` on, brings every partition's clock up to it, and fires the timers on the way. */

@@ -109,21 +109,14 @@ export class TestPartition {
   #host(): TaskHost {
     return {
       prepare: () => undefined,
-      write: (topic, event, bytes, formatter, isText) => {
-        checkRecordSize(topic, DEFAULT_MAX_BYTES, bytes?.length ?? 0);
-        const value = bytes && (isText ? Buffer.from(bytes).toString() : new Uint8Array(bytes));
-        const record = formatter || value === null ? copy(event.record) : parseJson(value as string);
-        this.#uncommitted.events.push({ topic, value, ...eventOf(event, record) });
-      },
+      write: (...written) => void this.#uncommitted.events.push(outputEventOf(...written)),
       forward: (step, key, message) => {
         const bytes = Buffer.from(key);
         const partition = partitionOfKey(bytes, bytes.length, this.spec.partitions);
         this.#uncommitted.messages.push({ step, partition, value: Buffer.from(message).toString() });
       },
       globalRows: this.shared.globalRows,
-      deadLetter: (letter) => {
-        this.#uncommitted.deadLetters.push(readBack(encodeDeadLetter(letter, DEFAULT_MAX_BYTES)));
-      },
+      deadLetter: (letter) => void this.#uncommitted.deadLetters.push(storedLetterOf(letter)),
       // A test should fail at once if a service is down.
       meet: async (need) => need.attempt(),
       warn: this.warn,
@@ -138,11 +131,23 @@ function fresh(): { actions: []; events: []; deadLetters: []; messages: [] } {
   return { actions: [], events: [], deadLetters: [], messages: [] };
 }
 
-/** A letter's record can be just what `parseJson` refuses, such as one that is nested too deeply. */
-function readBack(json: string): DeadLetter {
+/** It throws as a topic with Kafka's default settings would. */
+export function outputEventOf(
+  ...[topic, event, bytes, formatter, isText]: Parameters<TaskHost['write']>
+): OutputEvent<unknown> {
+  checkRecordSize(topic, DEFAULT_MAX_BYTES, bytes?.length ?? 0);
+  const value = bytes && (isText ? Buffer.from(bytes).toString() : new Uint8Array(bytes));
+  const record = formatter || value === null ? copy(event.record) : parseJson(value as string);
+  return { topic, value, ...eventOf(event, record) };
+}
+
+/** A dead letter as a reader of its topic would get it. */
+export function storedLetterOf(letter: DeadLetter): DeadLetter {
+  const json = encodeDeadLetter(letter, DEFAULT_MAX_BYTES);
   try {
     return parseJson(json) as DeadLetter;
   } catch {
+    // Its record can be just what `parseJson` refuses, such as one that is nested too deeply.
     return JSON.parse(json);
   }
 }

@@ -1,0 +1,42 @@
+import { tmpdir } from 'node:os';
+import { UsageError } from '../errors.js';
+import type { Outlet } from '../local/outlet.js';
+import type { Turn } from '../local/printer.js';
+import { SavedFile } from '../local/range/saved-file.js';
+import { SavedRun } from '../local/range/saved-run.js';
+import type { Logger } from '../log.js';
+import type { Topology } from '../topology/graph.js';
+import { type Committed, type OutputEvent, outputEventOf, storedLetterOf } from './test-partition.js';
+
+/** Runs a saved range in memory, and adds its outcome to what a test has committed. */
+export async function runSaved(topology: Topology, path: string, committed: Committed, log: Logger): Promise<void> {
+  const file = await SavedFile.open(path);
+  if (!file) {
+    throw new UsageError(
+      'BAD_INPUT',
+      `replay(): there is no saved range at ${path}. Check the path, or make one with millrace replay --save.`,
+    );
+  }
+  const written: { readonly clock: number; readonly event: OutputEvent<unknown> }[] = [];
+  let turnOf: () => Turn;
+  const outlet: Outlet = {
+    write: (...parts) => void written.push({ clock: turnOf()[0], event: outputEventOf(...parts) }),
+    deadLetter: (letter) => void committed.deadLetters.push(storedLetterOf(letter)),
+    orderBy(nextTurn) {
+      turnOf = nextTurn;
+    },
+    async flush() {},
+  };
+  const failure = await new SavedRun(topology, file, outlet, {
+    sourcesOf: file.sourcesFor(topology, undefined),
+    scratchDir: tmpdir(),
+    cacheBytes: Infinity,
+    counts: committed.counts,
+    log,
+    signal: new AbortController().signal,
+    // A test should fail at once if a service is down.
+    meet: async (need) => need.attempt(),
+  }).run();
+  for (const { event } of written.sort((a, b) => a.clock - b.clock)) committed.events.push(event);
+  if (failure) throw failure;
+}
