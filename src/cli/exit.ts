@@ -1,7 +1,7 @@
 import { MillraceError, messageOf, UsageError } from '../errors.js';
 import { createLogger, type Logger } from '../log.js';
 
-export const EXIT = { done: 0, failed: 1, usage: 2 } as const;
+export const EXIT = { done: 0, failed: 1, usage: 2, differs: 3 } as const;
 
 /** Ends the process once its output is out, even if a topology has left a timer or a socket open. */
 export async function exit(code: number): Promise<never> {
@@ -12,13 +12,13 @@ export async function exit(code: number): Promise<never> {
 }
 
 /** Does a command's work, and ends the process with its exit code. */
-export async function finish(work: () => Promise<unknown>): Promise<never> {
-  return exit(
-    await work().then(
-      () => EXIT.done,
-      (error: unknown) => report(error, createLogger()),
-    ),
-  );
+export function finish(work: () => Promise<unknown>): Promise<never> {
+  return finishWith(() => work().then(() => EXIT.done));
+}
+
+/** The same, for work that gives its own exit code. */
+export async function finishWith(work: () => Promise<number>): Promise<never> {
+  return exit(await work().catch((error: unknown) => report(error, createLogger())));
 }
 
 /** Reports a failure in one line, and gives its exit code. Only a failure that nobody foresaw gets a stack trace. */

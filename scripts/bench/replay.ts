@@ -1,0 +1,64 @@
+import type { ChildProcess } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import type { Readable } from 'node:stream';
+import { type Figures, ratioOf, timeLap } from './lap.js';
+import type { Settings } from './race.js';
+import { report, Track } from './track.js';
+
+/** A lap ends here. The rest of the output stays unread, which keeps the process there to be measured. */
+const TIMED_SHARE = 0.95;
+
+/** Times a replay against the live run on the race's input, and weighs its memory against that for ten times as much. */
+export async function timeReplay({ records, laps }: Settings): Promise<void> {
+  const [live, replays]: [Figures[], Figures[]] = [[], []];
+  let bytesPerRecord = 0;
+  await Track.use('Traces', records, async (track) => {
+    const [first, second] = [await outputOf(track), await outputOf(track)];
+    if (first.digest !== second.digest) throw new Error('Two replays gave different output.');
+    bytesPerRecord = first.bytes / track.total;
+    for (let lap = 0; lap < laps; lap++) {
+      live.push(await track.lap(`live-${lap}`, () => track.millrace(`live-${lap}`, ['run', 'traces-job.ts'])));
+      replays.push(await replayLap(track, `replay-${lap}`, bytesPerRecord));
+    }
+  });
+  await Track.use('Traces', 10 * records, async (track) => {
+    const large = await replayLap(track, 'replay-10×', bytesPerRecord);
+    console.log(
+      `Against the live run: ${ratioOf(replays, live, 'perSecond')} by the clock, ` +
+        `${ratioOf(replays, live, 'perCpuSecond')} by CPU. ` +
+        `Ten times the input takes ${ratioOf([large], replays, 'peakMib')} the memory.`,
+    );
+  });
+}
+
+function start(track: Track): ChildProcess & { stdout: Readable } {
+  const child = track.millrace('replay', ['replay', 'traces-job.ts'], ['ignore', 'pipe', 'inherit']);
+  return child as ChildProcess & { stdout: Readable };
+}
+
+async function outputOf(track: Track): Promise<{ bytes: number; digest: string }> {
+  const [child, hash] = [start(track), createHash('sha256')];
+  let bytes = 0;
+  child.stdout.on('data', (chunk: Buffer) => {
+    bytes += chunk.length;
+    hash.update(chunk);
+  });
+  const [code] = await once(child, 'close');
+  if (code !== 0) throw new Error(`The replay exited with ${code}.`);
+  return { bytes, digest: hash.digest('hex') };
+}
+
+/** A replay commits nothing, so the size of its output shows how far it has got. */
+async function replayLap(track: Track, name: string, bytesPerRecord: number): Promise<Figures> {
+  const [child, goal] = [start(track), TIMED_SHARE * track.total];
+  let done = 0;
+  child.stdout.on('data', (chunk: Buffer) => {
+    done += chunk.length / bytesPerRecord;
+    if (done >= goal) child.stdout.pause();
+  });
+  const figures = await timeLap(child, goal, async () => done);
+  child.stdout.destroy();
+  report(name, figures);
+  return figures;
+}
