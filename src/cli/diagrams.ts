@@ -61,7 +61,7 @@ const DOT_SHAPES: Partial<Record<OutlineStep['kind'], string>> = {
   source: 'ellipse',
   sink: 'ellipse',
   keyed: 'cylinder',
-  repartition: 'cds',
+  repartition: 'component',
   branch: 'hexagon',
 };
 

@@ -51,8 +51,10 @@ async function tap(step: string, flags: Flags): Promise<void> {
   const token = await tokenOf(flags);
   // A closed pipe, as after "| head", is the usual way to stop.
   process.stdout.on('error', () => process.exit(EXIT.done));
-  for (let wanted = flags.count ?? Infinity; wanted > 0; ) {
+  for (let wanted = flags.count ?? Infinity, isFirst = true; wanted > 0; isFirst = false) {
     const { samples, finished } = await nextRound(url, token);
+    // A finished run gives its first records, which would be out of place after live ones.
+    if (finished && !isFirst) return;
     const lines = samples
       .filter(({ side }) => side === (flags.side ?? side))
       .slice(0, wanted)

@@ -37,11 +37,16 @@ const byTask =
         : { value, labels: { topic: task.topic, partition: task.partition, ...more(task) } };
     });
 
+const retriesOf = (kind: 'source' | 'sink'): Read =>
+  byStep(
+    ({ retries }) => retries,
+    (step) => step.kind === kind && step.connector,
+  );
+
 const sum = (numbers: readonly number[]): number => numbers.reduce((total, each) => total + each, 0);
 
 const COUNTERS: Record<string, [help: string, read: Read]> = {
   records_read_total: ['Input records, committed.', single(({ counts }) => counts.read)],
-  records_added_total: ['Events that steps added, committed.', single(({ counts }) => counts.added)],
   records_written_total: ['Output records, committed.', single(({ counts }) => counts.written)],
   records_dropped_total: ['Events dropped on purpose, committed.', single(({ counts }) => counts.dropped)],
   dead_letters_total: ['Dead letters, committed.', single(({ counts }) => counts.deadLetters)],
@@ -63,13 +68,8 @@ const COUNTERS: Record<string, [help: string, read: Read]> = {
     ),
   ],
   step_dead_letters_total: ['Dead letters that a step made.', byStep(({ dead }) => dead)],
-  sink_retries_total: [
-    'Calls of a sink connector that failed and were tried again.',
-    byStep(
-      ({ retries }) => retries,
-      (step) => step.kind === 'sink' && step.connector,
-    ),
-  ],
+  sink_retries_total: ['Calls of a sink connector that failed and were tried again.', retriesOf('sink')],
+  source_retries_total: ['Times that a source connector failed and was run again.', retriesOf('source')],
   rebalances_total: ['Rebalances that this process took part in.', single(({ rebalances }) => rebalances)],
 };
 
@@ -77,6 +77,8 @@ const GAUGES: Record<string, [help: string, read: Read]> = {
   ready: ['1 if /readyz passes.', single(({ unready }) => unready === undefined)],
   stuck: ['1 if /healthz fails.', single(({ stuck }) => stuck !== undefined)],
   tasks: ['Tasks that this process holds.', single(({ tasks }) => tasks.length)],
+  // Both can fall: `added` takes in what has come out of restored state, until as much has gone back in.
+  records_added: ['Events that steps added, committed.', single(({ counts }) => counts.added)],
   records_merged: [
     'Events that went into state and have not come out on their own, committed.',
     single(({ counts }) => counts.merged),
@@ -99,7 +101,10 @@ const GAUGES: Record<string, [help: string, read: Read]> = {
     ({ tasks }, { steps }) =>
       steps
         .filter(({ kind }) => kind === 'keyed')
-        .map(({ name: step }) => ({ labels: { step }, value: sum(tasks.map(({ openKeys }) => openKeys[step] ?? 0)) })),
+        .map(({ name: step }) => ({
+          labels: { step },
+          value: sum(tasks.map(({ openKeys }) => Number(openKeys[step]) || 0)),
+        })),
   ],
   state_cache_bytes: ['State in the cache.', single(({ tasks }) => sum(tasks.map(({ cacheBytes }) => cacheBytes)))],
   state_disk_bytes: ['The size of the state folder.', single(({ diskBytes }) => diskBytes)],

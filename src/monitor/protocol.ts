@@ -18,6 +18,6 @@ export interface Status extends Omit<Snapshot, 'deadLetters'> {
 /** One round of tapping a step. */
 export interface Round {
   readonly samples: readonly Sample[];
-  /** Whether a bounded input had gone through, so that no later round will have anything new. */
+  /** Whether a bounded input has gone through. The samples are then the step's first. */
   readonly finished: boolean;
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { messageOf } from '../errors.js';
 import { didYouMean } from '../options.js';
 import { type Asset, readAssets } from './assets.js';
+import { firstRecords } from './first-records.js';
 import { METRICS_TYPE, metricsOf } from './metrics.js';
 import type { Observed, Snapshot } from './observed.js';
 import { outlineOf } from './outline.js';
@@ -34,8 +35,8 @@ const REFUSALS = {
   off: plain(403, 'Off loopback, records are shown only with a token. Start the process with --http-token-file.'),
 };
 
-/** Nothing here runs, or is read, until a request asks for it. */
-export function routerOf(observed: Observed): Router {
+/** Nothing runs, or is read, until a request asks for it, except that a run on files has its first records kept. */
+export async function routerOf(observed: Observed, closed: AbortSignal): Promise<Router> {
   const { topology } = observed;
   const run = randomUUID();
   const taps = new Taps(observed);
@@ -44,6 +45,9 @@ export function routerOf(observed: Observed): Router {
   const outline = shared(async () => json(outlineOf(topology)), Infinity);
   const assets = shared(readAssets, Infinity);
   const metrics = oncePer((taken: Snapshot) => metricsOf(topology, taken));
+  const isOver = async (): Promise<boolean> => closed.aborted || (await snapshot()).finished;
+  const kept = (await observed.snapshot()).mode === 'files' ? topology.steps : [];
+  const firsts = new Map(kept.map((step) => [step.name, firstRecords(observed, step, isOver).catch(() => [])]));
 
   async function status(records: RecordAccess): Promise<Answer> {
     const taken = await snapshot();
@@ -58,10 +62,10 @@ export function routerOf(observed: Observed): Router {
     const names = topology.steps.map(({ name }) => name);
     if (!names.includes(step))
       return plain(404, `"${topology.id}" has no such step.${didYouMean(step, names)} It has ${names.join(', ')}.`);
-    const round = taps.round(step);
+    const { finished } = await snapshot();
+    const round = finished ? (firsts.get(step) ?? []) : taps.round(step);
     if (!round) return plain(429, `${MAX_TAPS} other steps are being tapped, which is the limit. Stop one of those.`);
-    const [{ finished }, samples] = await Promise.all([snapshot(), round]);
-    return json({ samples, finished } satisfies Round);
+    return json({ samples: await round, finished } satisfies Round);
   }
 
   return async ({ pathname, searchParams }, records) => {

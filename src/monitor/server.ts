@@ -42,11 +42,15 @@ const REMEDIES: Readonly<Record<string, string>> = {
 export async function serve(observed: Observed, options: HttpOptions, log: Logger): Promise<Serving> {
   const endpoint = parseEndpoint(options.http) as Endpoint;
   const token = await tokenOf(options);
-  const server = await listen(endpoint);
+  const closing = new AbortController();
+  const route = await routerOf(observed, closing.signal);
+  const server = await listen(endpoint).catch((error: unknown) => {
+    closing.abort();
+    throw error;
+  });
   const { address, port } = server.address() as AddressInfo;
   const names = [endpoint.host, ...[options.httpHosts ?? []].flat().flatMap((list) => list.split(','))];
   const gate = new Gate({ address, names, token });
-  const route = routerOf(observed);
 
   server.on('error', (error) => log.warn({}, `The HTTP server failed to take a connection: ${messageOf(error)}.`));
   server.on('request', async (request: IncomingMessage, response: ServerResponse) => {
@@ -64,6 +68,7 @@ export async function serve(observed: Observed, options: HttpOptions, log: Logge
   return {
     url,
     async close(): Promise<void> {
+      closing.abort();
       const closed = new Promise((resolve) => server.close(resolve));
       server.closeAllConnections();
       await closed;

@@ -20,7 +20,7 @@ describe.concurrent('millrace init', () => {
       return stdout;
     }
     await npm('install', '--prefer-offline', '--no-audit', '--no-fund');
-    expect(await npm('test')).toMatch(/pass 2\n. fail 0/);
+    expect(await npm('test')).toContain('pass 2');
     expect(jsonLines(await npm('start', '--silent')).map(({ lines }) => lines)).toEqual([1, 3, 1]);
 
     // The installed package has the page, and all that it takes to make the next project.

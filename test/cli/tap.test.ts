@@ -10,8 +10,9 @@ const sample = async () => [
 
 describe.concurrent('millrace tap', () => {
   test('prints text that cannot steer a terminal, and ends with a finished run', async (context) => {
-    const { url } = await serveStandIn(context, { sample, snapshot: async () => snapshot({ finished: true }) });
-    expect(await millrace(['tap', 'from', '--http', url])).toMatchObject({
+    const finished = async () => snapshot({ mode: 'files', finished: true });
+    const { url } = await serveStandIn(context, { sample, snapshot: finished });
+    expect(await millrace(['tap', 'detectExceptions', '--http', url])).toMatchObject({
       code: 0,
       stdout:
         'in   logs.raw/0/2  {"id":12345678901234567890,"message":"\\u009b2J\\u202e"}\n' +

@@ -21,8 +21,9 @@ describe.concurrent('the server', () => {
   });
 
   test('is on loopback, and asks nothing of the run until it is asked', async (context) => {
-    const asked = vi.fn();
+    const asked = vi.fn(async () => snapshot());
     const { url, get } = await serveStandIn(context, { snapshot: asked, sample: asked, members: asked });
+    asked.mockClear();
     expect(url).toMatch(/^http:\/\/127\.0\.0\.1:[1-9]\d*$/);
     expect((await get('/')).headers['content-security-policy']).toContain("default-src 'none'; script-src 'self';");
     expect(asked).not.toHaveBeenCalled();
@@ -77,7 +78,8 @@ describe.concurrent('the server', () => {
 
   test('outlives a run that cannot answer', async (context) => {
     const fail = () => Promise.reject(new Error('no answer'));
-    const { get, logger } = await serveStandIn(context, { snapshot: fail, members: fail });
+    const failsLater = vi.fn(fail).mockResolvedValueOnce(snapshot());
+    const { get, logger } = await serveStandIn(context, { snapshot: failsLater, members: fail });
     expect((await get('/healthz')).status).toBe(500);
     expect(logger.lines.at(-1).msg).toContain('no answer');
     expect(await get('/api/members')).toMatchObject({ status: 502, body: expect.stringContaining('no answer') });

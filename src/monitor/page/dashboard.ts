@@ -22,6 +22,7 @@ export class Dashboard {
   readonly #graph: GraphView;
   readonly #showState: (history: History) => void;
   #inspector: Inspector | undefined;
+  #kafkaAnswers = true;
 
   constructor(
     readonly outline: Outline,
@@ -42,7 +43,10 @@ export class Dashboard {
     addEventListener('hashchange', () => this.#select());
     this.#draw();
     this.#select();
-    if (first.mode === 'kafka') void repeat(5000, refreshMembers);
+    if (first.mode !== 'kafka') return;
+    void repeat(5000, async () => {
+      this.#kafkaAnswers = await refreshMembers();
+    });
   }
 
   update(status: Status): void {
@@ -54,7 +58,7 @@ export class Dashboard {
 
   #draw(): void {
     const history = this.#history;
-    const verdict = verdictOf(history);
+    const verdict = verdictOf(history, this.#kafkaAnswers);
     document.title = `${this.outline.id}: ${verdict.title} · Millrace`;
     showVerdict(verdict);
     showRecordAccess(history.latest.records);

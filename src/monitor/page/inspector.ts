@@ -24,7 +24,9 @@ export class Inspector {
   ) {
     show(byId('inspected'), step.name);
     show(byId('inspected-detail'), step.detail);
-    for (const side of SIDES) show(byId(`samples-${side}`));
+    for (const id of ['tap-note', 'samples-in', 'samples-out']) show(byId(id));
+    byId('entering').hidden = step.kind === 'source';
+    byId('leaving').hidden = step.kind === 'sink' || step.kind === 'again';
     byId('pause').onclick = () => this.#pause(!this.#paused);
     this.#pause(false);
     this.update(history);
@@ -58,7 +60,7 @@ export class Inspector {
     show(byId('inspected-facts'), ...facts(pairs));
     this.#mayTap = status.records === 'shown';
     byId('samples').hidden = byId('pause').hidden = !this.#mayTap;
-    if (!this.#mayTap) show(byId('tap-fault'), 'Records are hidden. See the top of the page.');
+    if (!this.#mayTap) show(byId('tap-note'), 'Records are hidden. See the top of the page.');
   }
 
   #pause(paused: boolean): void {
@@ -73,18 +75,15 @@ export class Inspector {
       fault = error instanceof Refusal ? error.message : undefined;
     });
     if (this.#closing.signal.aborted || this.#paused) return;
-    show(byId('tap-fault'), fault);
+    show(byId('tap-note'), fault);
     if (!round) return;
     this.#hasLastRound = round.finished;
+    if (round.finished) show(byId('tap-note'), "The input has ended. These are the step's first records.");
     for (const side of SIDES) {
       const list = byId(`samples-${side}`);
-      if (round.finished) show(list);
-      list.prepend(
-        ...round.samples
-          .filter((sample) => sample.side === side)
-          .map(row)
-          .reverse(),
-      );
+      const rows = round.samples.filter((sample) => sample.side === side).map(row);
+      if (round.finished) show(list, ...rows);
+      else list.prepend(...rows.reverse());
       while (list.children.length > MAX_SHOWN) list.lastElementChild?.remove();
     }
   }

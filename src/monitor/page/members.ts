@@ -3,14 +3,17 @@ import { ask, Refusal } from './client.js';
 import { byId, html, note, show } from './dom.js';
 import { ranges } from './format.js';
 
-export async function refreshMembers(): Promise<void> {
+/** Gives whether Kafka has answered. */
+export async function refreshMembers(): Promise<boolean> {
   byId('members-panel').hidden = false;
   try {
     const members = await ask<MemberFigures[]>('members');
     members.sort((a, b) => Number(b.isLocal) - Number(a.isLocal) || a.instanceId.localeCompare(b.instanceId));
     show(byId('members'), ...members.map(card), members.length === 0 && note('The group has no members yet.'));
+    return true;
   } catch (error) {
     if (error instanceof Refusal) show(byId('members'), note(error.message));
+    return false;
   }
 }
 

@@ -12,11 +12,12 @@ export const BEHIND = 10;
 const TREND = 15;
 
 /** Whether the pipeline is keeping up, in a few words. */
-export function verdictOf(history: History): Verdict {
+export function verdictOf(history: History, kafkaAnswers: boolean): Verdict {
   const status = history.latest;
-  if (status.stuck !== undefined) return { tone: 'bad', title: 'Stuck', reason: status.stuck };
+  if (status.stuck !== undefined) return { tone: 'bad', title: 'Stuck', reason: `It is ${status.stuck}.` };
   if (status.finished) return { tone: 'good', title: 'Finished', reason: 'All of the input has gone through.' };
-  if (status.unready !== undefined) return { tone: 'busy', title: 'Not ready', reason: status.unready };
+  if (!kafkaAnswers) return { tone: 'bad', title: 'Kafka does not answer', reason: 'The lag is as it was last known.' };
+  if (status.unready !== undefined) return { tone: 'busy', title: 'Not ready', reason: `It is ${status.unready}.` };
 
   const [held] = status.tasks.flatMap(({ heldBy }) => heldBy ?? []).sort((a, b) => b.seconds - a.seconds);
   const behind = lagSeconds(status);
