@@ -12,6 +12,7 @@ WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
+COPY templates templates
 COPY topologies topologies
 USER node
 ENV MILLRACE_STATE_DIR=/var/lib/millrace

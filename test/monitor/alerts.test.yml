@@ -1,0 +1,41 @@
+# For "promtool test rules".
+rule_files: [../../deploy/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: lag that grows fires, and a backlog that shrinks does not
+    interval: 1m
+    input_series:
+      - { series: 'millrace_lag_seconds{topology="shop",topic="growing",partition="0"}', values: 0+30x30 }
+      - { series: 'millrace_lag_seconds{topology="shop",topic="shrinking",partition="0"}', values: 9000-100x30 }
+      - { series: 'millrace_lag_seconds{topology="shop",topic="fine",partition="0"}', values: 1x30 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: MillraceLagGrowing
+        exp_alerts:
+          - exp_labels: { severity: critical, topology: shop, topic: growing }
+            exp_annotations: { summary: "shop is 10m 0s behind on growing, and not catching up." }
+
+  - name: a held clock names the task that holds it
+    interval: 1m
+    input_series:
+      - series: 'millrace_clock_held_seconds{topology="shop",topic="ids",partition="0",held_by="logs/3"}'
+        values: 0+60x30
+    alert_rule_test:
+      - { eval_time: 8m, alertname: MillraceClockHeld }
+      - eval_time: 15m
+        alertname: MillraceClockHeld
+        exp_alerts:
+          - exp_labels: { severity: warning, topology: shop, topic: ids, held_by: logs/3 }
+            exp_annotations: { summary: logs/3 holds the clock of ids 15m 0s back. }
+
+  - name: the first dead letter fires, for a while
+    interval: 1m
+    input_series:
+      - { series: 'millrace_step_dead_letters_total{topology="shop",step="map"}', values: 0x5 1x30 }
+    alert_rule_test:
+      - eval_time: 7m
+        alertname: MillraceDeadLetters
+        exp_alerts:
+          - exp_labels: { severity: warning, topology: shop, step: map }
+            exp_annotations: { summary: The step map of shop is making dead letters. }
+      - { eval_time: 20m, alertname: MillraceDeadLetters }
