@@ -5,9 +5,9 @@ import {
   connectorTopic,
   deadLetterTopic,
   namedOutputs,
+  queueOf,
   queueTopics,
-  repartitionTopic,
-  sourceTopic,
+  shapeTopic,
 } from '../topology/topics.js';
 
 /** A topology as people see it, with no code in it. `describe` prints it, and the page draws it. */
@@ -103,16 +103,17 @@ function topicsOf(topology: Topology): Outline['topics'] {
     'source queue': sources,
     repartition: repartitions,
     'sink queue': sinks,
-    changelog: withTasks.flatMap((entry) => changelogsOf(id, entry)),
+    changelog: withTasks.flatMap((entry) => changelogsOf(topology, entry)),
     positions: sources.length + sinks.length > 0 ? [connectorTopic(id)] : [],
+    versions: [shapeTopic(id)],
     'dead letters': [deadLetterTopic(id)],
   };
   return Object.entries(roles).flatMap(([role, names]) => [...new Set(names)].map((name) => ({ name, role })));
 }
 
-function changelogsOf(id: string, entry: Entry): string[] {
-  if (entry.kind === 'repartition') return [changelogTopic(id, repartitionTopic(id, entry.name))];
-  if (entry.connector) return [changelogTopic(id, sourceTopic(id, entry.name))];
+function changelogsOf(topology: Topology, entry: Entry): string[] {
+  const { id } = topology;
+  if (entry.kind === 'repartition' || entry.connector) return [changelogTopic(id, queueOf(topology, entry))];
   return entry.topics.map((topic) =>
     typeof topic === 'string' ? changelogTopic(id, topic) : `${changelogTopic(id, '')}<each match of ${topic}>`,
   );

@@ -28,6 +28,7 @@ test('describe prints stages, stores and topics', async () => {
       repartition   rates.repartition.aggregate.input
       changelog     rates.changelog.requests
       changelog     rates.changelog.rates.repartition.aggregate.input
+      versions      rates.topology
       dead letters  rates.dead-letters
     "
   `);
