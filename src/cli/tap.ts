@@ -85,7 +85,7 @@ async function nextRound(url: URL, token: string | undefined): Promise<Round> {
     const cause = (error as Error).cause ?? error;
     throw new MillraceError(
       'CANNOT_TAP',
-      `${url.origin} does not answer (${codeOf(cause) ?? messageOf(cause)}). Check that the process runs, with this --http.`,
+      `${url.origin} does not answer (${messageOf(cause) || codeOf(cause)}). Check that the process runs, with this --http.`,
     );
   }
   const type = response.headers.get('content-type') ?? '';

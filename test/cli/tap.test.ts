@@ -39,7 +39,7 @@ describe.concurrent('millrace tap', () => {
   test.for([
     { name: 'an unknown step', step: 'form', code: 2, want: 'Did you mean "from"? It has from, detectExceptions,' },
     { name: 'a missing token', httpToken: TOKEN, code: 1, want: 'The token is missing or wrong' },
-    { name: 'a process that has gone', isGone: true, code: 1, want: 'does not answer (ECONNREFUSED)' },
+    { name: 'a process that has gone', isGone: true, code: 1, want: 'does not answer (connect ECONNREFUSED' },
   ])('explains $name in one line', async ({ step = 'from', httpToken, isGone, code, want }, context) => {
     const { url, close } = await serveStandIn(context, {}, { httpToken });
     if (isGone) await close();
