@@ -42,16 +42,16 @@ async function appWithSession(context, options = {}) {
   return app;
 }
 
-/** Runs the command to the end of its input, in a folder with the given files. */
-function runCommand(context, { id, input, output }, flags: string[], { files = {}, env = {}, cwd = undefined } = {}) {
+/** Runs a command in a folder that holds the topology and the given files. */
+function command(context, { id, input, output }, words: string[], { files = {}, env = {}, cwd = undefined } = {}) {
   const folder = cwd ?? folderWith(context);
   for (const [name, text] of Object.entries({ 'sessions.js': SESSIONS_FILE, ...files }))
     writeFileSync(join(folder, name), text);
-  return millrace(['run', 'sessions.js', '--until-end', '--log-level', 'debug', ...flags], {
-    cwd: folder,
-    env: { ID: id, INPUT: input, OUTPUT: output, ...env },
-  });
+  return millrace(words, { cwd: folder, env: { ID: id, INPUT: input, OUTPUT: output, ...env } });
 }
+
+const runCommand = (context, app, flags: string[], options?: object) =>
+  command(context, app, ['run', 'sessions.js', '--until-end', '--log-level', 'debug', ...flags], options);
 
 /** As sasl.jaas.config must spell a value. */
 const jaasQuoted = (text: string) => JSON.stringify(text).replaceAll('\\', '\\\\').replace('ü', '\\u00fc');
@@ -318,6 +318,24 @@ describe('the documented ACLs', () => {
     const second = await app.runToEnd(sessions, { ...options, stateDir: app.newFolder() });
     expect(await app.records()).toEqual([joined('a'), joined('b')]);
     expect([...trouble(first), ...trouble(second)]).toEqual([]);
+  });
+
+  test.for([
+    { words: ['replay', 'sessions.js'], prints: /"id":"a"/ },
+    { words: ['diff', 'sessions.js', 'sessions.js', '--json'], prints: /"differs":false/ },
+  ])('are enough for $words.0', async ({ words, prints }, context) => {
+    const app = await appApart(context);
+    const user = await newUser(PASSWORD, documentedAcls(words[0], app));
+    const result = await command(context, app, [...words, ...flagsOf({ ...trusting('sasl'), ...user })]);
+    expect(result).toMatchObject({ code: 0, stdout: expect.stringMatching(prints) });
+  });
+
+  test('of run are enough for a backfill', async (context) => {
+    const app = await appApart(context);
+    const flags = flagsOf({ ...trusting('sasl'), ...(await newUser(PASSWORD, documentedAcls('run', app))) });
+    const result = await command(context, app, ['replay', 'sessions.js', '--backfill', 'once', ...flags]);
+    expect(result).toMatchObject({ code: 0 });
+    expect(await app.records()).toEqual([joined('a')]);
   });
 
   // The manual says what the others are for, and that a run goes on without them.
