@@ -1,26 +1,52 @@
 import type { Command } from 'commander';
 import { counted } from '../event/describe.js';
 import { describeProblem } from '../fluentd/problems.js';
-import { connectedSinks } from '../topology/graph.js';
+import { namesCluster } from '../kafka/access.js';
+import type { Application } from '../operate/application.js';
+import { checkOptions } from '../options.js';
+import type { RunOptions } from '../run-options.js';
+import { connectedSinks, type Topology } from '../topology/graph.js';
+import { UPGRADE_RULES, withUpgrades } from '../topology/upgrades.js';
+import { addApplicationOptions, withApplication } from './application.js';
 import { finish } from './exit.js';
-import { type LoadFlags, loadOptions, loadTopology } from './load-topology.js';
+import { addOptions, upgradeOptions } from './flags.js';
+import { type LoadFlags, loadTopology } from './load-topology.js';
+
+type Flags = LoadFlags & RunOptions;
 
 export function addCheckCommand(program: Command): void {
   const command = program
     .command('check')
-    .description('load a topology or a fluent.conf and report its problems, with no connection')
+    .description('report the problems of a topology or a fluent.conf, and with --brokers those of deploying it')
     .argument('<file>', 'a .ts or .js topology, or a Fluentd configuration');
-  for (const option of loadOptions()) command.addOption(option);
-  command.action((file: string, flags: LoadFlags) => finish(() => checkFile(file, flags)));
+  addOptions(command, { 'Options:': upgradeOptions() });
+  addApplicationOptions(command).action((file: string, flags: Flags) => finish(() => checkFile(file, flags)));
 }
 
-async function checkFile(file: string, flags: LoadFlags): Promise<void> {
-  const { topology, problems } = await loadTopology(file, flags);
-  for (const problem of problems) process.stderr.write(`${describeProblem(problem)}\n`);
+async function checkFile(file: string, flags: Flags): Promise<void> {
+  checkOptions('Cannot check', { rename: flags.rename, drop: flags.drop }, UPGRADE_RULES);
+  const loaded = await loadTopology(file, flags);
+  for (const problem of loaded.problems) process.stderr.write(`${describeProblem(problem)}\n`);
+  const topology = withUpgrades({ ...loaded.topology, id: flags.id ?? loaded.topology.id }, flags);
   for (const { connector } of connectedSinks(topology)) connector.check?.();
   const stateful = topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
   const state = stateful.length > 0 ? `, with state in ${stateful.join(', ')}` : '';
-  process.stdout.write(
-    `${file} is sound: "${flags.id ?? topology.id}" has ${counted(topology.steps.length, 'step')}${state}.\n`,
-  );
+  process.stdout.write(`${file} is sound: "${topology.id}" has ${counted(topology.steps.length, 'step')}${state}.\n`);
+  // A configuration's own brokers do not count, so that a plain check never connects.
+  if (namesCluster(flags)) await withApplication({ ...loaded, topology }, flags, (app) => compare(app, topology));
+}
+
+async function compare({ cluster, signal }: Application, topology: Topology): Promise<void> {
+  const { successionOn } = await import('../kafka/deployment.js');
+  const { deployed, changes } = await successionOn(cluster, topology, signal);
+  const lines =
+    changes.length === 0
+      ? ['Its state and internal topics are those that are deployed, so it can run beside that version.']
+      : deployed.revision === 0
+        ? ['No version with state is deployed on this cluster.']
+        : [
+            'It can be deployed. These changes take effect once every member runs it:',
+            ...changes.map((each) => `  ${each}`),
+          ];
+  process.stdout.write(`${lines.join('\n')}\n`);
 }

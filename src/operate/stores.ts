@@ -1,0 +1,151 @@
+import { tmpdir } from 'node:os';
+import type { Input } from '../engine/host.js';
+import { decodeRow, type ItemRecord, type KeyRecord, StepRows, TASK_ROW, type TaskRecord } from '../engine/rows.js';
+import { pages, type Row, type TaskStore } from '../engine/store.js';
+import { UsageError } from '../errors.js';
+import type { TopicInfo } from '../kafka/client/cluster.js';
+import { Fetcher } from '../kafka/client/fetcher.js';
+import { offsetAt } from '../kafka/client/offsets.js';
+import { nameOf } from '../kafka/partition.js';
+import { readRange } from '../kafka/read-range.js';
+import { readShape } from '../kafka/shape-log.js';
+import { didYouMean } from '../options.js';
+import { ScratchStore } from '../store/scratch-store.js';
+import type { Part } from '../topology/shape.js';
+import { type Application, allTopics, changelogsOf } from './application.js';
+
+// State is read from the changelogs, so it is what has been committed, and the members notice nothing.
+
+export interface StoreSummary {
+  readonly step: string;
+  readonly operator: string | undefined;
+  readonly openKeys: number;
+  /** Those that hold any, with their counts. */
+  readonly tasks: Readonly<Record<string, number>>;
+}
+
+export interface StoreEntry {
+  readonly task: string;
+  readonly key: string;
+  readonly state: unknown;
+  readonly items?: readonly Omit<ItemRecord, 'migrated'>[];
+  readonly timer: number | undefined;
+  /** How many of the step's migrations the stored value has had. */
+  readonly migrated?: number;
+}
+
+interface TaskLog {
+  readonly task: string;
+  readonly start: number;
+  readonly end: number;
+  read(from: number): AsyncGenerator<Input[]>;
+}
+
+export async function listStores(app: Application): Promise<StoreSummary[]> {
+  const counts: (readonly [task: string, storedAs: string, count: number])[] = [];
+  const { parts, logs } = await storesOf(app);
+  for await (const log of logs)
+    for (const pair of (await lastRecordOf(log))?.openKeys ?? []) counts.push([log.task, ...pair]);
+  return parts.map(({ name, storedAs, layout }) => {
+    const own = counts.filter(([, step]) => step === storedAs).map(([task, , count]) => [task, count] as const);
+    const openKeys = own.reduce((sum, [, count]) => sum + count, 0);
+    return { step: name, operator: layout?.operator, openKeys, tasks: Object.fromEntries(own) };
+  });
+}
+
+/** Task by task, in the order of their keys. A changelog is compacted on disk first, so memory stays flat. */
+export async function* readEntries(
+  app: Application,
+  step: string,
+  key: string | undefined,
+): AsyncGenerator<StoreEntry> {
+  const { parts, logs } = await storesOf(app);
+  const part = parts.find(({ name }) => name === step);
+  if (!part) {
+    const names = parts.map(({ name }) => name);
+    const known = names.length > 0 ? `Its stores are ${names.join(', ')}.` : 'It has none.';
+    throw new UsageError('UNKNOWN_STEP', `"${app.id}" has no store "${step}".${didYouMean(step, names)} ${known}`);
+  }
+  const names = new StepRows(part.storedAs);
+  const isWanted = (row: string): boolean =>
+    key === undefined
+      ? row.startsWith(`${part.storedAs}/`)
+      : row === names.state(key) || row.startsWith(names.items(key)[0]);
+
+  for await (const log of logs) {
+    if (!(await lastRecordOf(log))?.openKeys.some(([name]) => name === part.storedAs)) continue;
+    const scratch = new ScratchStore(tmpdir());
+    const store = scratch.part('');
+    try {
+      for await (const records of log.read(log.start)) {
+        const rows = records.map((record): Row => [String(record.key), (record.value as string | null) ?? undefined]);
+        await scratch.write(
+          '',
+          rows.filter(([row]) => isWanted(row)),
+        );
+      }
+      for await (const page of pages(store, ...names.states))
+        for (const [row, text] of page) yield await entryOf(log.task, store, names, names.keyOfState(row), text);
+    } finally {
+      await scratch.discard();
+    }
+  }
+}
+
+async function entryOf(
+  task: string,
+  store: TaskStore,
+  names: StepRows,
+  key: string,
+  text: string,
+): Promise<StoreEntry> {
+  const { state, timer, items: count, migrated } = decodeRow<KeyRecord>(text);
+  const entry = { task, key, state, timer: timer === Infinity ? undefined : timer, migrated };
+  if (count === undefined) return entry;
+  const [from, to] = names.items(key);
+  const items: (ItemRecord & { serial: number })[] = [];
+  for await (const page of pages(store, from, to))
+    for (const [row, item] of page)
+      items.push({ ...decodeRow<ItemRecord>(item), serial: Number(row.slice(from.length)) });
+  items.sort((a, b) => a.at - b.at || a.serial - b.serial);
+  return { ...entry, items: items.map(({ at, value }) => ({ at, value })) };
+}
+
+async function storesOf(app: Application): Promise<{ parts: Part[]; logs: AsyncGenerator<TaskLog> }> {
+  const shape = await readShape(app.cluster, app.id, app.signal);
+  const changelogs = changelogsOf(app.id, shape, await allTopics(app));
+  return { parts: shape.parts.filter(({ kind }) => kind === 'state'), logs: logsOf(app, changelogs) };
+}
+
+async function* logsOf(
+  { cluster, signal }: Application,
+  changelogs: ReadonlyMap<string, TopicInfo>,
+): AsyncGenerator<TaskLog> {
+  const fetcher = new Fetcher(cluster);
+  try {
+    for (const [input, { name, id, leaders }] of changelogs) {
+      for (const partition of leaders.keys()) {
+        const where = { topic: name, partition };
+        const [start, end] = [
+          await offsetAt(cluster, where, 'start', signal),
+          await offsetAt(cluster, where, 'stable', signal),
+        ];
+        const read: TaskLog['read'] = (offset) =>
+          readRange(fetcher, { ...where, topicId: id, offset, onGap() {} }, end, signal);
+        yield { task: nameOf({ topic: input, partition }), start, end, read };
+      }
+    }
+  } finally {
+    fetcher.stop();
+  }
+}
+
+/** Every commit ends in the task's own record, so the tail has it, unless that is all aborted. */
+async function lastRecordOf({ start, end, read }: TaskLog): Promise<TaskRecord | undefined> {
+  for (let tail = 16; ; tail *= 16) {
+    let last: Input | undefined;
+    for await (const records of read(Math.max(start, end - tail)))
+      last = records.findLast(({ key }) => key === TASK_ROW) ?? last;
+    if (last || end - tail <= start) return last && decodeRow<TaskRecord>(last.value as string);
+  }
+}
