@@ -70,8 +70,9 @@ export { type CollectOptions, type CollectStream, collect } from './operators/se
 export { type CombineOptions, combine, type SessionEdge } from './operators/sessions/combine.js';
 export { type RetagOptions, type RetagRule, retag, type TagPrefixOptions, tagPrefix } from './operators/tags/retag.js';
 export { branchByTag, type TagPattern, tagMatches } from './operators/tags/tag-pattern.js';
-export { type Run, run } from './run.js';
+export { run } from './run.js';
 export type { RunOptions } from './run-options.js';
+export type { Run } from './running.js';
 export type {
   SinkBatch,
   SinkConnector,

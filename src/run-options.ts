@@ -16,7 +16,7 @@ import { UPGRADE_RULES } from './topology/upgrades.js';
 export interface RunOptions extends ClusterOptions, HttpOptions {
   /** Names the application, in place of the topology's own id. */
   readonly id?: string;
-  /** Where RocksDB lives. The default is `.millrace` on Kafka, and the system's temporary folder on files. */
+  /** Where RocksDB lives. The default is `.millrace`, and on files the system's temporary folder. */
   readonly stateDir?: string;
   /** On Kafka: stops once the group has processed all that the input topics held at the start. */
   readonly untilEnd?: boolean;
@@ -24,6 +24,10 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly sessionTimeout?: Duration;
   /** On Kafka: how far a record's timestamp may be from the moment that it arrives. The default is 500 ms. */
   readonly slack?: Duration;
+  /** On Kafka: how many cores to use. The default is 1. More need `file`. */
+  readonly workers?: number | 'auto';
+  /** For `workers`: the path of the module whose default export is this topology. Each worker loads it. */
+  readonly file?: string;
   /** Each as `OLD=NEW`. It stands for `t.rename`, as for a configuration, which has no code. */
   readonly rename?: readonly string[];
   /** Steps for which it stands for `t.drop`. */
@@ -40,7 +44,7 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly outputFormat?: 'records' | 'events';
   /** On files: a file for the dead letters. With none, they are logged. */
   readonly deadLetters?: string;
-  /** The memory for cached state, in MiB. The default is 32. */
+  /** The memory for cached state, in MiB, of all workers together. The default is 32. */
   readonly cacheMb?: number;
   /** For the built-in logger, which writes to standard error. The default is `info`. */
   readonly logLevel?: LogLevel;
@@ -71,6 +75,11 @@ const RULES = {
     return milliseconds >= 1000 && milliseconds <= 3_600_000;
   }),
   slack: aDuration,
+  workers: either(
+    wholeNumber(1, 256),
+    rule('auto', (value) => value === 'auto'),
+  ),
+  file: aPath,
   ...UPGRADE_RULES,
   input: either(anInput, { ...listOf(anInput), wanted: 'a list of those' }),
   inputFormat: oneOf(FILE_FORMATS),

@@ -1,5 +1,6 @@
 import { tmpdir } from 'node:os';
-import { type Counts, describeCounts, settled } from './engine/counts.js';
+import { type Counts, settled } from './engine/counts.js';
+import { UsageError } from './errors.js';
 import { parseDuration } from './event/duration.js';
 import type { InputFormat } from './formats/input-formats.js';
 import { accessOf, namesCluster } from './kafka/access.js';
@@ -7,95 +8,77 @@ import { EmbeddedRun } from './local/embedded.js';
 import { runService } from './local/service/service.js';
 import { createLogger, type Logger } from './log.js';
 import type { Snapshot } from './monitor/observed.js';
-import type { Serving } from './monitor/server.js';
 import { Vitals } from './monitor/vitals.js';
 import { check, rule } from './options.js';
 import { checkRunOptions, DEFAULTS, type RunOptions } from './run-options.js';
+import { launch, type Run, summarize } from './running.js';
 import { connectedSinks, isTopology, runsByItself, type Topology } from './topology/graph.js';
 import { withUpgrades } from './topology/upgrades.js';
 import { aborted } from './waiting.js';
-
-/** A topology that has been started. */
-export interface Run {
-  /** Resolves with the counts when the run ends, and rejects if it fails. */
-  readonly done: Promise<Counts>;
-  /** With `http`: the address of the web page, once it is served. */
-  readonly url: Promise<string | undefined>;
-  /** Ends the run, and gives `done`. On Kafka it commits, and leaves open buffers in state. On files it flushes them. */
-  stop(): Promise<Counts>;
-}
+import { supervise, usesWorkers } from './workers/supervise.js';
 
 /** What the command line asks of a run, beyond its options. */
 export interface Extras {
   /** Keeps the web page up after the end of the input, until the run is stopped. */
   readonly lingers?: boolean;
-  /** Is given the run's figures, to serve them elsewhere. */
-  watch?(vitals: Vitals): void;
+  /** Set if a supervisor serves the page, prints the output and sums the counts up. */
+  readonly asWorker?: { readonly isWatched: boolean; print(bytes: Uint8Array): Promise<unknown> };
 }
 
 /** Starts a topology, on Kafka, on files, or on its source connectors. It throws a UsageError at once if an option is wrong. */
 export function run(topology: Topology, options: RunOptions): Run {
-  return start(topology, options, {});
+  const whole = checked(topology, options);
+  if (!usesWorkers(options) || !namesCluster(options)) {
+    const { done, url, stop } = start(topology, options, {});
+    return { done, url, stop };
+  }
+  const { file } = options;
+  if (file === undefined)
+    throw new UsageError('BAD_OPTION', 'Cannot run: each of the "workers" loads the topology anew. Give its "file".');
+  return supervise({ file, plugin: undefined }, { ...options, id: whole.id }, async () => whole);
 }
 
-export function start(given: Topology, options: RunOptions, { lingers, watch }: Extras): Run {
+function checked(given: Topology, options: RunOptions): Topology {
   check('Cannot run', 'the first argument', given, rule('the result of topology()', isTopology));
   checkRunOptions(options, undefined, runsByItself(given));
   for (const { connector } of connectedSinks(given)) connector.check?.();
-  const topology = withUpgrades({ ...given, id: options.id ?? given.id }, options);
+  return withUpgrades({ ...given, id: options.id ?? given.id }, options);
+}
+
+/** Runs a topology in this process. */
+export function start(
+  given: Topology,
+  options: RunOptions,
+  { lingers, asWorker }: Extras,
+): Run & { readonly vitals: Vitals } {
+  const topology = checked(given, options);
   const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
   const log = options.logger ?? createLogger(options.logLevel);
-  const vitals = new Vitals(topology, mode, options.http !== undefined || watch !== undefined);
-  watch?.(vitals);
-  const stopping = new AbortController();
-  const { signal } = stopping;
+  const vitals = new Vitals(topology, mode, asWorker?.isWatched ?? options.http !== undefined);
   const cacheBytes = (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024;
+  const print = asWorker?.print ?? ((bytes) => new Promise((resolve) => process.stdout.write(bytes, resolve)));
+  if (usesWorkers(options)) log.warn({}, 'Workers are for Kafka. With no broker, the topology runs on one core.');
 
-  async function work(page: Serving | undefined): Promise<Counts> {
-    try {
-      const isRead = await RUNNERS[mode](topology, options, {
-        log,
-        signal,
-        vitals,
-        encoding: options.encoding,
-        cacheBytes,
-      });
-      const counts = settled(vitals.counts);
-      vitals.finished = true;
-      if (isRead !== false) log.info(counts, `${signal.aborted ? 'Stopped' : 'Done'}: ${describeCounts(counts)}.`);
-      if (page && lingers && mode === 'files' && !signal.aborted) {
-        log.info({}, `The page stays at ${page.url} until you press Ctrl-C.`);
-        await aborted(signal);
-      }
-      return counts;
-    } finally {
-      await page?.close();
+  async function work(signal: AbortSignal, url: string | undefined): Promise<Counts> {
+    const shared = { log, signal, vitals, print, encoding: options.encoding, cacheBytes };
+    const isRead = await RUNNERS[mode](topology, options, shared);
+    const counts = settled(vitals.counts);
+    vitals.finished = true;
+    if (isRead !== false && !asWorker) summarize(counts, log, signal);
+    if (url && lingers && mode === 'files' && !signal.aborted) {
+      log.info({}, `The page stays at ${url} until you press Ctrl-C.`);
+      await aborted(signal);
     }
+    return counts;
   }
-
-  const serving =
-    options.http === undefined
-      ? undefined
-      : import('./monitor/server.js').then(({ serve }) => serve(vitals, options, log));
-  const done = serving ? serving.then(work) : work(undefined);
-  return {
-    done,
-    // A failure to listen shows in `done`.
-    url: Promise.resolve(serving).then(
-      (page) => page?.url,
-      () => undefined,
-    ),
-    stop(): Promise<Counts> {
-      stopping.abort();
-      return done;
-    },
-  };
+  return { ...launch(async () => vitals, options, log, work), vitals };
 }
 
 interface Shared {
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly vitals: Vitals;
+  print(bytes: Uint8Array): Promise<unknown>;
   readonly encoding: string | undefined;
   readonly cacheBytes: number;
 }

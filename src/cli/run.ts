@@ -1,22 +1,21 @@
-import { setFlagsFromString } from 'node:v8';
 import { type Command, Option } from 'commander';
-import { UsageError } from '../errors.js';
-import { describeProblem } from '../fluentd/problems.js';
 import { namesCluster } from '../kafka/access.js';
-import { createLogger, LOG_LEVELS } from '../log.js';
-import { start } from '../run.js';
+import { createLogger, LOG_LEVELS, type Logger } from '../log.js';
 import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../run-options.js';
-import { runsByItself } from '../topology/graph.js';
-import { clusterOf, clusterOptions } from './cluster-flags.js';
+import type { Run } from '../running.js';
+import { supervise, usesWorkers } from '../workers/supervise.js';
+import { clusterOptions } from './cluster-flags.js';
 import { EXIT, finish } from './exit.js';
 import { addOptions, flagOf, fromEnvironment, numberOrText, upgradeOptions } from './flags.js';
 import { httpOptions } from './http-flags.js';
-import { type Loaded, type LoadFlags, loadOptions, loadTopology, repeated } from './load-topology.js';
+import { loadRun } from './load-run.js';
+import { type LoadFlags, loadOptions, repeated } from './load-topology.js';
 
 type Flags = RunOptions & LoadFlags;
 
 const ON_KAFKA = [
   ...clusterOptions(),
+  new Option('--workers <n|auto>', 'how many cores to use (default: 1)').argParser(numberOrText),
   new Option('--until-end', 'stop once all that the input topics held at the start is done'),
   new Option(
     '--session-timeout <time>',
@@ -41,7 +40,7 @@ const ON_BOTH = [
   ...httpOptions(),
   new Option('--input-format <format>', `${FILE_FORMATS.join(', ')} (default: what from() says, or auto)`),
   new Option('--encoding <name>', 'of the input, such as windows-1252 or shift_jis (default: UTF-8)'),
-  new Option('--state-dir <dir>', `where RocksDB lives (default on Kafka: ${DEFAULTS.stateDir})`),
+  new Option('--state-dir <dir>', `where RocksDB lives (default: ${DEFAULTS.stateDir})`),
   new Option('--cache-mb <n>', `memory for cached state (default: ${DEFAULTS.cacheMb})`).argParser(numberOrText),
   new Option('--log-level <level>', `${LOG_LEVELS.join(', ')} (default: info)`),
 ];
@@ -59,7 +58,7 @@ Examples:
 export function addRunCommand(program: Command): void {
   const command = program
     .command('run')
-    .description('run a topology, on Kafka or on files')
+    .description('run a topology: on Kafka, on files, or as a service on its connectors')
     .argument('<file>', 'a .ts or .js file whose default export is a topology, or a Fluentd configuration')
     .addHelpText('after', AFTERWORD);
   addOptions(command, { 'On Kafka:': ON_KAFKA, 'On files:': ON_FILES, 'Options:': ON_BOTH });
@@ -74,25 +73,16 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   let stop = (): unknown => process.exit(EXIT.done);
   // Once each: a second signal ends the process as it would by default.
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
-  const topics = [given.input ?? []].flat().flatMap((input) => /^([\w.-]+)=/.exec(`${input}`)?.[1] ?? []);
-  const loaded = await loadTopology(file, { id: given.id, plugin }, [...new Set(['input', ...topics])]);
-  const options = { ...given, ...whereToRun(file, given, loaded) };
-  checkRunOptions(options, flagOf, runsByItself(loaded.topology));
-  const log = createLogger(options.logLevel);
-  for (const problem of loaded.problems) log[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
-  // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
-  setFlagsFromString('--no-allocation-site-pretenuring');
-  const running = start(loaded.topology, options, { lingers: process.stderr.isTTY });
+  const running = await startFile(file, plugin, given);
   stop = () => running.stop().catch(() => {});
   await running.done;
 }
 
-/** With neither brokers nor input given, a configuration runs on its own brokers, and a topology on a pipe. */
-function whereToRun(file: string, given: RunOptions, loaded: Loaded): RunOptions {
-  if (namesCluster(given) && loaded.lacksSource)
-    throw new UsageError('NO_SOURCE', `${file} has no <source>. Add one with @type kafka_group, or run it on --input.`);
-  if (given.input !== undefined) return {};
-  const cluster = clusterOf(given, loaded);
-  if (cluster) return cluster;
-  return process.stdin.isTTY || runsByItself(loaded.topology) ? {} : { input: '-' };
+/** A supervisor stays small: it loads neither the engine nor, unless it must, the topology. */
+async function startFile(file: string, plugin: Flags['plugin'], given: RunOptions): Promise<Run> {
+  const load = async (log?: Logger): ReturnType<typeof loadRun> => loadRun(file, plugin, given, log);
+  if (usesWorkers(given) && (namesCluster(given) || namesCluster((await load()).options)))
+    return supervise({ file, plugin }, given, async () => (await load()).topology);
+  const { topology, options } = await load(createLogger(given.logLevel));
+  return (await import('../run.js')).start(topology, options, { lingers: process.stderr.isTTY });
 }

@@ -124,7 +124,7 @@ export class Committer {
       addCounts(counts, each.counts);
       each.running.savedResent = each.resent;
     }
-    if (printed.length > 0) await new Promise((resolve) => process.stdout.write(printed, resolve));
+    if (printed.length > 0) await this.context.print(printed);
 
     // RocksDB comes last, so it never holds what Kafka might abort.
     const storing = state.write(

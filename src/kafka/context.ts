@@ -28,6 +28,8 @@ export interface MemberSettings {
   readonly cacheBytes: number;
   readonly log: Logger;
   readonly vitals: Vitals;
+  /** Takes what `print` steps have written, once it is committed. */
+  print(bytes: Uint8Array): Promise<unknown>;
   /** Asks the member to commit and stop. */
   readonly signal: AbortSignal;
 }
