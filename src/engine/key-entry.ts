@@ -18,6 +18,8 @@ export class KeyEntry implements HeapItem {
   /** Roughly the length of the state's encoding. */
   size = 0;
   heapIndex = -1;
+  /** Its place among the entries that wait for a commit, or -1. */
+  dirtyIndex = -1;
   /** Whether it has been used since eviction last looked at it. */
   used = false;
   /** The number of the last commit that holds a change to it. */

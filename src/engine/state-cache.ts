@@ -26,7 +26,8 @@ export class StateCache {
   readonly #store: TaskStore;
   readonly #rows: StepRows;
   readonly #entries = new Map<string, KeyEntry>();
-  readonly #dirty = new Set<KeyEntry>();
+  /** A list, since a Set would give each entry a hash. */
+  #dirty: KeyEntry[] = [];
   readonly #timers = new TimerHeap<KeyEntry>();
   #cachedOpenKeys = 0;
   /** No timer that is only in the store fires before this. */
@@ -67,8 +68,8 @@ export class StateCache {
     const entry = cached ?? this.#add(new KeyEntry(key));
     const wasOpen = entry.open;
     this.bytes -= entry.bytes;
-    if (this.#dirty.has(entry)) this.dirtyBytes -= entry.dirtyBytes;
-    else this.#dirty.add(entry);
+    if (entry.dirtyIndex >= 0) this.dirtyBytes -= entry.dirtyBytes;
+    else entry.dirtyIndex = this.#dirty.push(entry) - 1;
 
     entry.state = change.state;
     entry.size = change.size;
@@ -88,7 +89,7 @@ export class StateCache {
     this.bytes += entry.bytes;
     // A key that opens and closes between two commits touches neither the disk nor the changelog.
     if (entry.open || entry.stored) this.dirtyBytes += entry.dirtyBytes;
-    else this.#dirty.delete(entry);
+    else this.#clean(entry);
     this.#forgetIfClosed(entry);
     return entry;
   }
@@ -159,12 +160,13 @@ export class StateCache {
   /** Adds the rows that have changed since the last commit. Call the result once they are in the store. */
   takeChanges(rows: Row[]): () => void {
     const commit = ++this.#commits;
-    const written = [...this.#dirty];
+    const written = this.#dirty;
     for (const entry of written) {
       entry.writeRows(this.#rows, rows);
       entry.commit = commit;
+      entry.dirtyIndex = -1;
     }
-    this.#dirty.clear();
+    this.#dirty = [];
     this.dirtyBytes = 0;
     return () => {
       this.#landed = commit;
@@ -183,8 +185,15 @@ export class StateCache {
     }
   }
 
+  #clean(entry: KeyEntry): void {
+    const last = this.#dirty.pop() as KeyEntry;
+    if (last !== entry) this.#dirty[entry.dirtyIndex] = last;
+    last.dirtyIndex = entry.dirtyIndex;
+    entry.dirtyIndex = -1;
+  }
+
   #isInStore(entry: KeyEntry): boolean {
-    return entry.commit <= this.#landed && !this.#dirty.has(entry);
+    return entry.commit <= this.#landed && entry.dirtyIndex < 0;
   }
 
   #forgetIfClosed(entry: KeyEntry): void {

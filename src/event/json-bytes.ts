@@ -2,6 +2,7 @@ import type { Fields } from './event.js';
 import { stringifyJson } from './json.js';
 import { latestReading } from './json-reader.js';
 import { checkDepth, isFields } from './record.js';
+import { putText, viewsOf } from './text.js';
 
 // On Node 20, writing bytes directly takes half as long as JSON.stringify and then encoding its text.
 
@@ -20,12 +21,18 @@ const ESCAPES = Uint8Array.from({ length: 128 }, (_, unit) => {
 
 // A write past the end of a typed array does nothing, so only the final position need be checked.
 const out = Buffer.allocUnsafeSlow(CAPACITY);
-const memory = out.buffer;
+const viewOf = viewsOf(out);
 
 /** What `stringifyJson` gives, as UTF-8. The next call may overwrite the result. */
 export function jsonBytes(record: unknown): Uint8Array {
   const end = putFromText(record) ?? putValue(record, 0, 0);
-  return end < GIVE_UP ? new Uint8Array(memory, 0, end) : Buffer.from(stringifyJson(record));
+  return end < GIVE_UP ? viewOf(end) : Buffer.from(stringifyJson(record));
+}
+
+/** The text that a record has just been read from, if it still says the same. */
+export function textAsRead(record: unknown): string | undefined {
+  const reading = latestReading;
+  return reading && record === reading.record && reading.shape.isAllOf(reading) ? reading.text : undefined;
 }
 
 /** Many records leave as they came, or with fields added. Their own text is then most of the answer. */
@@ -33,7 +40,7 @@ function putFromText(record: unknown): number | undefined {
   const reading = latestReading;
   if (!reading || !isFields(record) || 'toJSON' in record || !reading.shape.isStartOf(record, reading))
     return undefined;
-  const end = putMembers(record, reading.shape.size, out.write(reading.text) - 1, 0);
+  const end = putMembers(record, reading.shape.size, putText(out, 0, reading.text) - 1, 0);
   out[end] = 0x7d;
   return end + 1;
 }
@@ -107,7 +114,7 @@ function putString(text: string, start: number): number {
 
 function putNatively(text: string, at: number): number {
   if (at + text.length >= GIVE_UP) return GIVE_UP;
-  const end = at + out.write(JSON.stringify(text), at);
+  const end = putText(out, at, JSON.stringify(text));
   // A character that does not fit is left out whole, so a cut string can end up to three bytes early.
   return end + 3 < CAPACITY ? end : GIVE_UP;
 }

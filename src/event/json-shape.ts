@@ -93,6 +93,10 @@ export class Shape {
   isStartOf(record: Fields, { match }: Reading): boolean {
     return holds(record, this.members, match, true);
   }
+
+  isAllOf({ record, match }: Reading): boolean {
+    return holds(record, this.members, match, false);
+  }
 }
 
 function holds(fields: Fields, members: readonly Member[], match: readonly unknown[], mayGoOn: boolean): boolean {

@@ -1,9 +1,19 @@
 import { isUtf8 } from 'node:buffer';
 
+/** What `toString` and `write` call once they have checked their arguments, which costs as much as a short text does. */
+const { utf8Slice, utf8Write } = Buffer.prototype as unknown as {
+  utf8Slice(this: Buffer, start: number, end: number): string;
+  utf8Write(this: Buffer, text: string, at: number, room: number): number;
+};
+
+/** Writes as much of a text as fits, and gives the position after it. */
+export function putText(buffer: Buffer, at: number, text: string): number {
+  return at + utf8Write.call(buffer, text, at, buffer.length - at);
+}
+
 /** The text of a range of bytes, or a copy of the bytes if they are not UTF-8. Nothing is lost either way. */
 export function textOrBytes(buffer: Buffer, start: number, end: number): string | Uint8Array {
-  // With no encoding named, Buffer goes straight to UTF-8.
-  const text = buffer.toString(undefined, start, end);
+  const text = utf8Slice.call(buffer, start, end);
   // Bad bytes decode to U+FFFD, so only text that holds one needs the real check.
   if (!text.includes('\uFFFD')) return text;
   const bytes = buffer.subarray(start, end);
@@ -12,4 +22,16 @@ export function textOrBytes(buffer: Buffer, start: number, end: number): string 
 
 export function toBase64(bytes: Uint8Array): string {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
+}
+
+const KEPT_VIEWS = 2048;
+
+/** Gives the first so many bytes of a buffer that is used again and again. A new view costs as much as copying them. */
+export function viewsOf(buffer: Buffer): (length: number) => Uint8Array {
+  const views = new Array<Uint8Array | undefined>(KEPT_VIEWS).fill(undefined);
+  return (length) => {
+    const view = views[length] ?? new Uint8Array(buffer.buffer, buffer.byteOffset, length);
+    if (length < KEPT_VIEWS) views[length] = view;
+    return view;
+  };
 }

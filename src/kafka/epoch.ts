@@ -11,6 +11,7 @@ import type { MemberContext } from './context.js';
 import { kafkaHost } from './kafka-host.js';
 import { openTask } from './open-task.js';
 import { Outbox } from './outbox.js';
+import { inTurn } from './pacing.js';
 import { nameOf, type TopicPartition } from './partition.js';
 import { Resends } from './resends.js';
 import { RunningTask } from './running-task.js';
@@ -31,6 +32,7 @@ export class Epoch {
   readonly #opening = new Set<Promise<void>>();
   #stopOpening = sharedController();
   #failure: unknown;
+  #rounds = 0;
 
   static async start(context: MemberContext, size: CommitSize): Promise<Epoch> {
     const { topology, cluster, catalog, state, signal } = context;
@@ -91,7 +93,7 @@ export class Epoch {
     this.#outbox.now = Date.now();
     let worked = await this.#resends.turn();
     if (worked) await this.#checkpoint();
-    for (const running of this.tasks.values()) {
+    for (const running of inTurn(this.tasks, this.#rounds++)) {
       this.#outbox.now = Date.now();
       if (!(await running.turn())) continue;
       worked = true;

@@ -68,6 +68,11 @@ export class RunningTask {
     return this.task.safeOffset !== this.committed || this.task.hasOtherWork;
   }
 
+  /** Whether a turn would find records to process. */
+  get hasInput(): boolean {
+    return !this.feed.drained && this.#held?.state !== 'waiting';
+  }
+
   get progress(): Progress {
     return this.task.progress(this.#quietUntil);
   }

@@ -5,6 +5,7 @@ import { keyOf } from '../event/key.js';
 import { copy } from '../event/record.js';
 import { type TimeReading, timeReader } from '../event/time-format/time-format.js';
 import type { TransformStep } from './graph.js';
+import { onlyReads } from './purity.js';
 
 // What each of a stream's stateless methods does to one event.
 
@@ -12,12 +13,14 @@ type Apply = TransformStep['apply'];
 export type Callback = (record: unknown, event: Event<unknown>) => unknown;
 
 export function map(change: Callback): Apply {
-  return (event) => eventOf(event, checkedRecord(callWithCopy(change, event)));
+  const call = callerOf(change);
+  return (event) => eventOf(event, checkedRecord(call(event)));
 }
 
 export function flatMap(expand: Callback): Apply {
+  const call = callerOf(expand);
   return (event) => {
-    const records = callWithCopy(expand, event);
+    const records = call(event);
     if (typeof records !== 'object' || records === null || !(Symbol.iterator in records)) {
       throw badResult(records, 'Return an array of records, or [] for none.');
     }
@@ -67,9 +70,12 @@ export function withHeaders(read: Callback): Apply {
 }
 
 /** The callback may change its record in place. If it then throws, the dead letter still holds what came in. */
-function callWithCopy(callback: Callback, event: Event<unknown>): unknown {
-  const record = copy(event.record);
-  return callback(record, eventOf(event, record));
+function callerOf(callback: Callback): (event: Event<unknown>) => unknown {
+  if (onlyReads(callback)) return (event) => callback(event.record, event);
+  return (event) => {
+    const record = copy(event.record);
+    return callback(record, eventOf(event, record));
+  };
 }
 
 function checkedRecord(record: unknown): unknown {

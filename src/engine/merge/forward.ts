@@ -1,10 +1,9 @@
 import { MillraceError } from '../../errors.js';
-import type { Event } from '../../event/event.js';
 import type { RepartitionStep } from '../../topology/graph.js';
 import type { TaskHost } from '../host.js';
 import { checkedKey } from '../keyed-runner.js';
 import type { Receiver, Runtime } from '../runtime.js';
-import { encodeEvent, stamped } from './message.js';
+import { type Encoded, encodeEvent, stamped } from './message.js';
 
 /** Stamps events with the task's clock, and hands them to the host for the next stage. */
 export function forwardReceiver(
@@ -14,14 +13,15 @@ export function forwardReceiver(
 ): Receiver {
   const { agenda } = runtime;
 
-  function send(event: Event<unknown>, key: string, head: string, body: Uint8Array): void {
+  function send(key: string, encoded: Encoded): void {
+    const { event, body } = encoded;
     if (agenda.deferring) {
-      const kept = Buffer.from(body);
-      agenda.defer(() => send(event, key, head, kept));
+      const kept = { ...encoded, body: typeof body === 'string' ? body : Buffer.from(body) };
+      agenda.defer(() => send(key, kept));
       return;
     }
     try {
-      forward(step.name, key, stamped(runtime.clock.now, runtime.task, head, body));
+      forward(step.name, key, stamped(runtime.clock.now, runtime.task, encoded));
       // It is held, as in state, until the next stage takes it up.
       runtime.counts.merged++;
     } catch (error) {
@@ -32,7 +32,7 @@ export function forwardReceiver(
 
   return (event) => {
     let key: string;
-    let encoded: [string, Uint8Array];
+    let encoded: Encoded;
     try {
       key = checkedKey(step.keyOf(event.record, event));
       encoded = encodeEvent(event);
@@ -40,6 +40,6 @@ export function forwardReceiver(
       runtime.reject(step.name, error, event, { record: event.record });
       return;
     }
-    send(event, key, encoded[0], encoded[1]);
+    send(key, encoded);
   };
 }

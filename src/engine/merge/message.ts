@@ -1,13 +1,17 @@
 import { MillraceError } from '../../errors.js';
 import { type Event, type Key, NO_HEADERS } from '../../event/event.js';
-import { jsonBytes } from '../../event/json-bytes.js';
+import { jsonBytes, textAsRead } from '../../event/json-bytes.js';
 import { JsonReader } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
+import { putText, viewsOf } from '../../event/text.js';
 import { decodeValue, encodeValue, seal } from '../state-value.js';
+import { FieldReader, putField, putNumber } from './fields.js';
 
 // What a repartition topic holds: one line each, in fields between tabs. docs/stored-formats.md describes them.
 
 const EVENT = '1e\t';
+/** Of a message's four numbers, with room for its tabs. */
+const MOST_DIGITS = 128;
 const CLOCKS = '1c\t';
 
 /** How far a task has got. Nothing that it sends later has a stamp below its promise. */
@@ -25,47 +29,61 @@ export interface Clocks {
 export type Message = { readonly stamp: number; readonly from: string } | Clocks;
 
 const scratch = Buffer.allocUnsafeSlow(128 * 1024);
+const viewOf = viewsOf(scratch);
+const fields = new FieldReader();
 const reader = new JsonReader();
 
 export function encodeClocks(clocks: Clocks): Uint8Array {
   return Buffer.from(CLOCKS + encodeValue(clocks));
 }
 
-/** The part of an event's message after its stamp, which is known only when its turn comes. It throws as state does. */
-export function encodeEvent({
-  tag,
-  time,
-  nanos,
-  key,
-  headers,
-  origin,
-  record,
-}: Event<unknown>): [head: string, body: Uint8Array] {
-  const isPlainKey = key === null || (typeof key === 'string' && /^[ -~]+$/.test(key));
+/** The parts of an event's message that may fail to encode, as state may. The rest waits until its turn gives it a stamp. */
+export interface Encoded {
+  readonly event: Event<unknown>;
+  /** Empty if the envelope is the usual one. */
+  readonly rest: string;
+  /** Bytes last only until the next record is encoded. */
+  readonly body: string | Uint8Array;
+}
+
+export function encodeEvent(event: Event<unknown>): Encoded {
+  const { tag, nanos, key, headers, origin, record } = event;
   const isUsual =
-    isPlainKey && tag === origin.topic && nanos === 0 && headers === NO_HEADERS && origin.file === undefined;
-  const rest = isUsual ? `\t${key ?? ''}` : `${encodeValue([tag, nanos, key, headers, origin.file])}\t`;
-  const body = survivesJson(record, 0) ? jsonBytes(record) : Buffer.from(`~${encodeValue(seal(record).value)}`);
-  return [`${time}\t${origin.topic}\t${origin.partition}\t${origin.offset}\t${rest}\t`, body];
+    tag === origin.topic && nanos === 0 && headers === NO_HEADERS && origin.file === undefined && isPlainKey(key);
+  const rest = isUsual ? '' : encodeValue([tag, nanos, key, headers, origin.file]);
+  const body =
+    textAsRead(record) ?? (survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`);
+  return { event, rest, body };
 }
 
 /** A whole message. The next call may overwrite it. */
-export function stamped(stamp: number, from: string, head: string, body: Uint8Array): Uint8Array {
-  const start = `${EVENT}${stamp}\t${from}\t${head}`;
-  if (3 * start.length + body.length > scratch.length) return Buffer.concat([Buffer.from(start), body]);
-  const end = scratch.write(start);
-  scratch.set(body, end);
-  return new Uint8Array(scratch.buffer, 0, end + body.length);
+export function stamped(stamp: number, from: string, { event, rest, body }: Encoded): Uint8Array {
+  const { time, origin } = event;
+  const key = rest === '' && typeof event.key === 'string' ? event.key : '';
+  const most = MOST_DIGITS + 3 * (from.length + origin.topic.length + rest.length + key.length + body.length);
+  const out = most > scratch.length ? Buffer.allocUnsafe(most) : scratch;
+  let at = putField(out, 0, '1e');
+  at = putNumber(out, at, stamp);
+  at = putField(out, at, from);
+  at = putNumber(out, at, time);
+  at = putField(out, at, origin.topic);
+  at = putNumber(out, at, origin.partition);
+  at = putNumber(out, at, origin.offset);
+  at = putField(out, at, rest);
+  at = putField(out, at, key);
+  if (typeof body === 'string') at = putText(out, at, body);
+  else {
+    out.set(body, at);
+    at += body.length;
+  }
+  return out === scratch ? viewOf(at) : out.subarray(0, at);
 }
 
 /** Reads no more of an event than the merge needs. */
 export function decodeMessage(text: Key): Message {
   if (typeof text === 'string' && text.startsWith(EVENT)) {
-    const between = text.indexOf('\t', EVENT.length);
-    return {
-      stamp: Number(text.slice(EVENT.length, between)),
-      from: text.slice(between + 1, text.indexOf('\t', between + 1)),
-    };
+    fields.open(text, EVENT.length);
+    return { stamp: fields.number(), from: fields.text() };
   }
   if (typeof text === 'string' && text.startsWith(CLOCKS)) return decodeValue(text.slice(CLOCKS.length)) as Clocks;
   if (typeof text === 'string' && /^\d+[a-z]\t/.test(text))
@@ -77,20 +95,16 @@ export function decodeMessage(text: Key): Message {
 }
 
 export function decodeEvent(text: string): Event<unknown> {
-  let at = text.indexOf('\t', text.indexOf('\t', EVENT.length) + 1) + 1;
-  function field(): string {
-    const start = at;
-    at = text.indexOf('\t', start) + 1;
-    return text.slice(start, at - 1);
-  }
-  const [time, topic, partition, offset, rest, plainKey] = [
-    Number(field()),
-    field(),
-    Number(field()),
-    Number(field()),
-    field(),
-    field(),
-  ];
+  fields.open(text, EVENT.length);
+  fields.skip();
+  fields.skip();
+  const time = fields.number();
+  const topic = fields.name();
+  const partition = fields.number();
+  const offset = fields.number();
+  const rest = fields.text();
+  const plainKey = fields.text();
+  const { at } = fields;
   const record = text[at] === '~' ? decodeValue(text.slice(at + 1)) : reader.read(text.slice(at));
   if (rest === '')
     return {
@@ -111,6 +125,12 @@ export function decodeEvent(text: string): Event<unknown> {
   ];
   const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
   return { tag, time, nanos, key, headers: Object.keys(headers).length > 0 ? headers : NO_HEADERS, origin, record };
+}
+
+function isPlainKey(key: Key): boolean {
+  if (typeof key !== 'string') return key === null;
+  for (let n = 0; n < key.length; n++) if (key.charCodeAt(n) < 0x20 || key.charCodeAt(n) > 0x7e) return false;
+  return key !== '';
 }
 
 /** Whether the value reads back the same from JSON. Others take the slower encoding of state. */

@@ -4,6 +4,7 @@ import { nameOf, type TopicPartition } from '../partition.js';
 import { AT } from '../wire/batch-layout.js';
 import { BatchReader } from '../wire/batch-reader.js';
 import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';
+import { borrow, giveBack } from '../wire/buffer-pool.js';
 import { int64At } from '../wire/bytes.js';
 
 export interface FeedSpec extends TopicPartition {
@@ -84,7 +85,7 @@ export class Feed {
       while (inputs.length < max && !this.drained) {
         this.#reader ??= this.#openBatch();
         this.#reader.readInto(inputs, max, this.#next);
-        if (this.#reader.done) this.#reader = undefined;
+        if (this.#reader.done) this.#closeBatch(this.#reader);
       }
     } catch (error) {
       throw this.#damaged((inputs.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
@@ -105,10 +106,14 @@ export class Feed {
   /** Takes the answer to a fetch. */
   deliver({ records, aborted, highWatermark, lastStable }: Delivery, times: Silence): void {
     const { batches, next, damage } = scanBatches(records, this.position, aborted);
+    // A copy, or a partition that is read slowly would keep the others' records in memory.
+    const copy = borrow(batches.reduce((sum, { length }) => sum + length, 0));
+    let at = 0;
     for (const batch of batches) {
-      this.#batches.push(batch);
-      this.bytes += batch.length;
+      this.#batches.push(copy.subarray(at, at + batch.length));
+      at += batch.copy(copy, at);
     }
+    this.bytes += at;
     this.position = next;
     this.end = highWatermark;
     this.#lastStable = lastStable;
@@ -142,6 +147,11 @@ export class Feed {
     this.bytes -= batch.length;
     this.onRoom();
     return new BatchReader(batch);
+  }
+
+  #closeBatch({ batch }: BatchReader): void {
+    this.#reader = undefined;
+    if (this.#batches[0]?.buffer !== batch.buffer) giveBack(batch);
   }
 
   #damaged(offset: number, cause: string): MillraceError {

@@ -15,7 +15,7 @@ export class BatchReader {
   readonly #appendTime: number | undefined;
   #left: number;
 
-  constructor(batch: Buffer) {
+  constructor(readonly batch: Buffer) {
     const attributes = batch.readInt16BE(AT.attributes);
     this.#records = new ByteReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)));
     this.#baseOffset = int64At(batch, AT.baseOffset);

@@ -44,13 +44,27 @@ export class ByteWriter {
 
 /** Writes a zigzag varint, and gives the position after it. */
 export function putVarint(buffer: Buffer, at: number, value: number): number {
-  return putUnsignedVarint(buffer, at, zigzag(value));
+  if (!isShort(value)) return putUnsignedVarint(buffer, at, zigzag(value));
+  const encoded = (value << 1) ^ (value >> 31);
+  if (encoded < 128) {
+    buffer[at] = encoded;
+    return at + 1;
+  }
+  buffer[at] = encoded | 128;
+  buffer[at + 1] = encoded >> 7;
+  return at + 2;
 }
 
 export function varintSize(value: number): number {
+  if (isShort(value)) return value >= -64 && value < 64 ? 1 : 2;
   let size = 1;
   for (let limit = 128, encoded = zigzag(value); encoded >= limit; limit *= 128) size++;
   return size;
+}
+
+/** Nearly every length and difference in a batch takes one byte or two. */
+function isShort(value: number): boolean {
+  return value >= -8192 && value < 8192;
 }
 
 // Arithmetic and not shifts, since offsets and timestamps pass 32 bits.
@@ -97,6 +111,14 @@ export class ByteReader {
   }
 
   varint(): number {
+    const { buffer, at } = this;
+    const first = buffer[at] ?? 128;
+    const second = buffer[at + 1] ?? 128;
+    if (first < 128 || second < 128) {
+      const short = first < 128 ? first : (first & 127) | (second << 7);
+      this.at += first < 128 ? 1 : 2;
+      return (short >> 1) ^ -(short & 1);
+    }
     const encoded = this.unsignedVarint();
     return encoded & 1 ? -(encoded + 1) / 2 : encoded / 2;
   }

@@ -1,0 +1,30 @@
+// A buffer that outlives two young collections is freed only by a full one. At a hundred megabytes a second, those took
+// a tenth of the CPU, and the garbage a third of the memory. So the buffers that hold fetched records are used again.
+
+const SMALLEST = 32 * 1024;
+const LARGEST = 8 * 1024 * 1024;
+const MOST_KEPT = 16 * 1024 * 1024;
+
+/** By size. */
+const free = new Map<number, ArrayBufferLike[]>();
+const lent = new WeakSet<ArrayBufferLike>();
+let kept = 0;
+
+/** A buffer of this length, with anything in it. */
+export function borrow(length: number): Buffer {
+  if (length < SMALLEST || length > LARGEST) return Buffer.allocUnsafe(length);
+  const size = 2 ** Math.ceil(Math.log2(length));
+  const used = free.get(size)?.pop();
+  if (used) kept -= size;
+  const memory = used ?? Buffer.allocUnsafeSlow(size).buffer;
+  lent.add(memory);
+  return Buffer.from(memory, 0, length);
+}
+
+/** Says that nothing will read any part of a view's memory again. It ignores what was not borrowed. */
+export function giveBack({ buffer: memory }: Uint8Array): void {
+  const size = memory.byteLength;
+  if (!lent.delete(memory) || kept + size > MOST_KEPT) return;
+  kept += size;
+  free.set(size, [...(free.get(size) ?? []), memory]);
+}
