@@ -10,7 +10,7 @@ import type { FileLayout } from '../formats/format.js';
 import { type InputFormat, NAMED_PARSERS } from '../formats/input-formats.js';
 import type { InputFile } from './inputs.js';
 import { LineSplitter, LongLine } from './lines.js';
-import { startsSavedRange } from './range/saved-range.js';
+import { hasRangeMark, MARKED_LINES } from './range/saved-range.js';
 import { type Row, RowFinder } from './rows.js';
 
 export type FileFormat = InputFormat | 'events';
@@ -73,7 +73,7 @@ export class FileReader {
 
   #inputOf({ line: offset, value, parser }: Row): Input {
     const timestamp = this.#timestamp;
-    if (offset === 1 && typeof value === 'string' && startsSavedRange(value))
+    if (offset <= MARKED_LINES && typeof value === 'string' && hasRangeMark(value))
       throw new MillraceError(
         'BAD_INPUT',
         'It is a saved range, which cannot come from a pipe. Give its path to --input.',

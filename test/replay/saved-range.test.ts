@@ -143,6 +143,10 @@ test.for([
   ['gzipped', gzipSync(GOOD)],
   ['with a byte-order mark, CRLF and blank lines', `\ufeff\r\n${GOOD.replaceAll('\n', '\r\n\r\n')}`],
   ['in UTF-16', Buffer.from(`\ufeff${GOOD}`, 'utf16le')],
+  [
+    'with its fields in another order',
+    GOOD.replace('"millrace":"range","version":1', '"version":1,"millrace":"range"'),
+  ],
   ['of another topic', GOOD.replaceAll('logs', 'staging')],
 ])('a saved range is read %s', async ([, content], context) => {
   expect((await printed(copy, fileWith(context, content))).text).toBe('{"message":"one"}\n{"message":"two"}\n');
@@ -156,6 +160,7 @@ test.for([
   ['with a value that is an object', GOOD.replace('"two"', '{"a":1}'), 1, /^Line 3 .* "value" must be a string/],
   ['with a stray partition', GOOD.replace('0,"offset":1', '7,"offset":1'), 1, /^Line 3 .* among the spans/],
   ['with a broken header', GOOD.replace('"partition":0', '"partition":1'), 0, /^Line 1 .* "spans" must be/],
+  ['under a comment', `# the incident\n${GOOD}`, 0, /^Line 1 .* not one whole JSON object/],
   ['of a later version', GOOD.replace('"version":1', '"version":2'), 0, /format version 2.* Upgrade Millrace/],
 ])('a saved range %s fails, after the records before the fault', async ([, content, count, message], context) => {
   const { error, text } = await printed(copy, fileWith(context, content));

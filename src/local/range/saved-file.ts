@@ -7,7 +7,7 @@ import { LineCutter } from '../../formats/line-cutter.js';
 import type { SourceStep, Topology } from '../../topology/graph.js';
 import { resolveInput, sourcesReading } from '../../topology/topics.js';
 import type { Placed, Range } from './range.js';
-import { LAST_LINE, RangeDecoder, startsSavedRange } from './saved-range.js';
+import { hasRangeMark, LAST_LINE, MARKED_LINES, RangeDecoder } from './saved-range.js';
 
 /** Far above any record, even with all of its bytes escaped. */
 const MAX_LINE_BYTES = 400 * 1024 * 1024;
@@ -26,7 +26,7 @@ export class SavedFile {
   /** Undefined if the file is something else. It holds nothing open. */
   static async open(path: string): Promise<SavedFile | undefined> {
     const file = new SavedFile(path);
-    if (!startsSavedRange(await file.#head())) return undefined;
+    if (!(await file.#head()).split('\n', MARKED_LINES).some(hasRangeMark)) return undefined;
     for await (const lines of file.#read()) {
       for (const line of lines) {
         file.#decoder ??= file.#decoding(line, (text) => new RangeDecoder(text)) as RangeDecoder;
@@ -104,7 +104,7 @@ export class SavedFile {
 
   /** A file that cannot be read is left to the reader of ordinary files, which says why. */
   async #head(): Promise<string> {
-    const stream = createReadStream(this.path, { highWaterMark: 4096 });
+    const stream = createReadStream(this.path);
     try {
       for await (const chunk of (await textOf(stream, undefined)).chunks) if (chunk.length > 0) return chunk.toString();
       return '';

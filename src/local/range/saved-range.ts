@@ -15,9 +15,12 @@ const MOST_PARTITIONS = 100_000;
 
 export const LAST_LINE = '{"end":true}';
 
-/** Whether a file that starts so is a saved range. */
-export function startsSavedRange(text: string): boolean {
-  return /^\ufeff?\s*\{\s*"millrace"\s*:\s*"range"/.test(text);
+/** The mark is looked for in this many lines, so that a range with a stray line before it is not taken for a log. */
+export const MARKED_LINES = 4;
+
+/** Whether one of a file's first lines shows it to be a saved range. */
+export function hasRangeMark(line: string): boolean {
+  return /"millrace"\s*:\s*"range"/.test(line);
 }
 
 export function encodeHeader({ spans, widths, chosenAt }: Range): string {
@@ -42,10 +45,11 @@ export class RangeDecoder {
 
   constructor(header: string) {
     const { version, chosenAt, widths, spans } = objectIn(header);
+    want(isOffset(version), 'version', 'a whole number');
     if (version !== VERSION) {
       throw new MillraceError(
         'NEWER_FORMAT',
-        `It has format version ${Number(version)}, and this Millrace reads version ${VERSION}. Upgrade Millrace.`,
+        `It has format version ${version}, and this Millrace reads version ${VERSION}. Upgrade Millrace.`,
       );
     }
     const chosen = typeof chosenAt === 'string' ? parseTime(chosenAt) : undefined;
