@@ -3,7 +3,7 @@ import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
 import { type Address, formatAddress } from '../kafka/client/address.js';
 import type { Cluster } from '../kafka/client/cluster.js';
-import { Feed } from '../kafka/client/feed.js';
+import { type Delivery, Feed } from '../kafka/client/feed.js';
 import { offsetAt } from '../kafka/client/offsets.js';
 import { groupBy, nameOf, type TopicPartition } from '../kafka/partition.js';
 import { Fetch } from '../kafka/wire/apis.js';
@@ -30,6 +30,8 @@ type Bounds = TopicPartition & { readonly start: number; readonly end: number };
 interface Slot {
   readonly feed: Feed;
   readonly end: number;
+  /** How much to ask for. */
+  maxBytes: number;
   /** Whether a record past the end has been seen. */
   isPastEnd: boolean;
 }
@@ -60,7 +62,7 @@ export class SpanFetcher {
         { topic, partition, topicId, offset: start, onChange: this.#news.ring, onGap },
         () => feed.bytes < this.#share / 2 && this.#room.ring(),
       );
-      return { feed, end, isPastEnd: false };
+      return { feed, end, maxBytes: this.#share, isPastEnd: false };
     });
     this.#run().catch((error: unknown) => {
       this.#failure = error;
@@ -110,7 +112,7 @@ export class SpanFetcher {
   async #fetchAll(): Promise<void> {
     const { cluster } = this.link;
     const routes = await Promise.all(
-      this.#wanting().map(async ({ feed }) => ({ feed, leader: await cluster.leaderOf(feed.spec) })),
+      this.#wanting().map(async (slot) => ({ slot, leader: await cluster.leaderOf(slot.feed.spec) })),
     );
     const requests = [...groupBy(routes, ({ leader }) => formatAddress(leader)).values()];
     // Every request must have ended before any is repeated.
@@ -119,35 +121,34 @@ export class SpanFetcher {
   }
 
   async #fetch(routes: readonly Route[]): Promise<void> {
-    const topics = [...groupBy(routes, ({ feed }) => feed.spec.topicId)].map(([id, group]) => ({
+    const topics = [...groupBy(routes, ({ slot }) => slot.feed.spec.topicId)].map(([id, group]) => ({
       id,
-      partitions: group.map(({ feed: { spec, position: offset }, leader: { epoch: leaderEpoch } }) => {
-        return {
-          partition: spec.partition,
-          leaderEpoch,
-          offset,
-          lastFetchedEpoch: -1,
-          logStart: -1,
-          maxBytes: this.#share,
-        };
+      partitions: group.map(({ slot: { feed, maxBytes }, leader }) => {
+        const place = { partition: feed.spec.partition, leaderEpoch: leader.epoch, offset: feed.position };
+        return { ...place, lastFetchedEpoch: -1, logStart: -1, maxBytes };
       }),
     }));
     const limits = { maxWait: 200, minBytes: 1, maxBytes: BUFFER_BYTES / 2, isolation: READ_COMMITTED };
     const request = { ...limits, topics, replicaId: -1, sessionId: 0, sessionEpoch: -1, forgotten: [], rack: '' };
     const answer = await this.link.cluster.send('fetch', (routes[0] as Route).leader, Fetch, request);
     checkCode(answer.error, 'Fetching');
-    const feeds = new Map(routes.map(({ feed }) => [`${feed.spec.topicId}/${feed.spec.partition}`, feed]));
+    const slots = new Map(routes.map(({ slot }) => [`${slot.feed.spec.topicId}/${slot.feed.spec.partition}`, slot]));
     for (const { id, partitions } of answer.topics) {
       for (const found of partitions) {
-        const feed = feeds.get(`${id}/${found.partition}`) as Feed;
-        if (found.error === OFFSET_OUT_OF_RANGE) await this.#skipDeleted(feed);
-        else {
-          checkCode(found.error, `Reading ${nameOf(feed.spec)}`);
-          // A copy, since a quiet partition's slice would keep the whole answer in memory.
-          feed.deliver({ ...found, records: Buffer.from(found.records) }, { sentAt: 0, answeredAt: 0 });
-        }
+        const slot = slots.get(`${id}/${found.partition}`) as Slot;
+        if (found.error === OFFSET_OUT_OF_RANGE) await this.#skipDeleted(slot.feed);
+        else this.#deliver(slot, found);
       }
     }
+  }
+
+  #deliver(slot: Slot, found: Delivery & { readonly error: number }): void {
+    const { length } = found.records;
+    checkCode(found.error, `Reading ${nameOf(slot.feed.spec)}`);
+    // Its batches must be held whole anyway. Asking for less would take a request for each.
+    if (length > slot.maxBytes) slot.maxBytes = Math.min(MOST_SHARE, Math.ceil(1.25 * length));
+    // A copy, since a quiet partition's slice would keep the whole answer in memory.
+    slot.feed.deliver({ ...found, records: Buffer.from(found.records) }, { sentAt: 0, answeredAt: 0 });
   }
 
   async #skipDeleted(feed: Feed): Promise<void> {
@@ -173,6 +174,6 @@ export class SpanFetcher {
 }
 
 interface Route {
-  readonly feed: Feed;
+  readonly slot: Slot;
   readonly leader: Address & { readonly epoch: number };
 }
