@@ -3,15 +3,16 @@ import { UsageError } from '../errors.js';
 import { stringifyJson } from '../event/json.js';
 import { accessOf } from '../kafka/access.js';
 import { aFieldName, check, wholeNumber } from '../options.js';
-import { describeReport, harmless } from '../replay/diff/describe-report.js';
 import type { Report } from '../replay/diff/findings.js';
 import { FILE_FORMATS } from '../run-options.js';
 import { namedInputs } from '../topology/topics.js';
 import { clusterOf, clusterOptions } from './cluster-flags.js';
+import { describeReport } from './diff-report.js';
 import { EXIT, finishWith } from './exit.js';
 import { addOptions, fromEnvironment, numberOrText } from './flags.js';
 import { type JobFlags, jobOptions, requireSource, startJob, vetted } from './job.js';
 import { type Loaded, loadTopology, repeated } from './load-topology.js';
+import { printable } from './printable.js';
 import { POINTS, type RangeFlags, rangeOptions, requestOf, spellRange } from './range-flags.js';
 
 interface Flags extends JobFlags, RangeFlags {
@@ -68,7 +69,7 @@ export function addDiffCommand(program: Command): void {
       const report = await compare([old, fresh], flags);
       process.stdout
         .on('error', () => {})
-        .write(flags.json ? `${harmless(stringifyJson(report))}\n` : describeReport(report));
+        .write(flags.json ? `${printable(stringifyJson(report))}\n` : describeReport(report));
       return report.differs ? EXIT.differs : EXIT.done;
     }),
   );

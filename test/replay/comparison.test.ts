@@ -1,10 +1,10 @@
 import { readdirSync } from 'node:fs';
 import { csv } from 'millrace';
 import { expect, test } from 'vitest';
+import { describeReport } from '../../src/cli/diff-report.js';
 import { NO_HEADERS } from '../../src/event/event.js';
 import { stringifyJson } from '../../src/event/json.js';
 import { Comparison } from '../../src/replay/diff/comparison.js';
-import { describeReport } from '../../src/replay/diff/describe-report.js';
 import { EntryMaker } from '../../src/replay/diff/entry.js';
 import { Findings } from '../../src/replay/diff/findings.js';
 import { folderWith } from '../support/process.js';

@@ -1,8 +1,9 @@
-import { counted } from '../../event/describe.js';
-import { stringifyJson } from '../../event/json.js';
-import { STDOUT } from '../../topology/graph.js';
-import type { Change } from './changes.js';
-import { type Example, type OutputReport, type Report, type Tally, total } from './findings.js';
+import { counted } from '../event/describe.js';
+import { stringifyJson } from '../event/json.js';
+import type { Change } from '../replay/diff/changes.js';
+import { type Example, type OutputReport, type Report, type Tally, total } from '../replay/diff/findings.js';
+import { STDOUT } from '../topology/graph.js';
+import { printable } from './printable.js';
 
 const MOST_FIELDS = 20;
 const MOST_CHANGES = 12;
@@ -23,12 +24,6 @@ export function describeReport({ differs, outputs, deadLetters }: Report): strin
   return `${blocks.map((lines) => lines.join('\n')).join('\n\n')}\n`;
 }
 
-/** JSON leaves some characters alone that a terminal would obey, such as C1 controls and overrides of direction. */
-export function harmless(text: string): string {
-  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, escaped);
-}
-
 function describeOutput(output: OutputReport): string[][] {
   const fields = output.fields
     .slice(0, MOST_FIELDS)
@@ -44,7 +39,7 @@ function describeExample(output: OutputReport, example: Example): string[] {
     origin.file === undefined
       ? `${origin.topic}/${origin.partition} offset ${origin.offset}`
       : `${origin.file}:${origin.offset}`;
-  const heading = harmless(`${kind} in ${nameOf(output)}, from ${place}${step ? `, at step "${step}"` : ''}`);
+  const heading = printable(`${kind} in ${nameOf(output)}, from ${place}${step ? `, at step "${step}"` : ''}`);
   const rows = changes?.slice(0, MOST_CHANGES).map(sideBySide) ?? [];
   const body = changes
     ? [...table([['field', 'old', 'new'], ...rows], 'text'), ...rest(changes.length - rows.length, 'field')]
@@ -72,7 +67,7 @@ function table(rows: readonly (readonly string[])[], holds: 'numbers' | 'text'):
 }
 
 function clipped(text: string, width: number): string {
-  const shown = harmless(text.slice(0, width + 1));
+  const shown = printable(text.slice(0, width + 1));
   return shown.length > width ? `${shown.slice(0, width - 1)}…` : shown;
 }
 
