@@ -73,7 +73,10 @@ test('a replay gives what three members gave through a kill -9, every time, and 
   const tasksOf = ({ printed }) => jsonLines(printed.stderr).findLast(({ msg }) => /^Joined/.test(msg))?.tasks ?? [];
   await eventually(() => expect(members.map((each) => tasksOf(each).length > 0)).not.toContain(false));
   await eventually(async () => expect(await kafka.ask('committed', { group: app.id })).toBeGreaterThan(0));
-  const busiest = members.findIndex((each) => tasksOf(each).includes(`${app.input}/0`));
+  const busiest = await eventually(() => {
+    const found = members.findIndex((each) => tasksOf(each).includes(`${app.input}/0`));
+    return found < 0 ? expect.fail('The partition is between two members.') : found;
+  });
   members[busiest].child.kill('SIGKILL');
   await members[busiest].ended;
   members[busiest] = member(folders[busiest]);
