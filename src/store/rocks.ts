@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { sep } from 'node:path';
 import type { Row } from '../engine/store.js';
 import { MillraceError, messageOf } from '../errors.js';
 
@@ -33,6 +34,9 @@ export type KeyRange = readonly [from: string, to: string];
 
 /** Two write buffers of this size, the block cache and the state cache are all the memory that state takes. */
 const OPTIONS = { writeBufferSize: 16 * 1024 * 1024, maxBackgroundJobs: 2, maxOpenFiles: 512 };
+
+/** The binding has one code for every failure. A file's name is no sign of damage, since a full disk gives it too. */
+const DAMAGE = /corrupt|checksum|magic number|CURRENT file|existing log file|(MANIFEST-\d+|\.sst): No such file/i;
 
 /** One RocksDB database of text keys and text values. */
 export class Rocks {
@@ -138,7 +142,7 @@ function failure(folder: string, error: unknown): MillraceError {
       `The state folder ${folder} is in use by another process. Stop that one, or give each its own --state-dir.`,
     );
   }
-  const damaged = /corrupt|checksum|magic number|CURRENT|MANIFEST|\.sst\b.*No such file/i.test(cause);
+  const damaged = DAMAGE.test(cause.replaceAll(folder + sep, ''));
   const remedy = damaged
     ? 'Delete the folder. On Kafka, it is then rebuilt.'
     : 'Check that the disk has room and that the folder can be written.';

@@ -6,12 +6,33 @@ import { compiledClassPath } from '../../../scripts/broker/jars.js';
 /** These programs are short-lived and share the machine, so they skip the optimising compiler. */
 export const QUICK_JVM = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC'];
 
-const isBytes = (value: unknown) => typeof value === 'string' || value instanceof Uint8Array;
-const toBase64 = (value) =>
+export type JavaClient = Awaited<ReturnType<typeof javaClient>>;
+
+interface Sent {
+  readonly value?: unknown;
+  readonly key?: unknown;
+  readonly partition?: number;
+  readonly timestamp?: number;
+  readonly headers?: readonly (readonly [name: string, value: unknown])[];
+}
+
+type Text = string | null;
+
+export interface KafkaRecord {
+  readonly partition: number;
+  readonly timestamp: number;
+  readonly key: Text;
+  readonly value: Text;
+  readonly headers: Text[][];
+}
+
+const isBytes = (value: unknown): value is string | Uint8Array =>
+  typeof value === 'string' || value instanceof Uint8Array;
+const toBase64 = (value: unknown) =>
   value === null || value === undefined
     ? null
     : Buffer.from(isBytes(value) ? value : JSON.stringify(value)).toString('base64');
-const toText = (base64: string | null) => (base64 === null ? null : Buffer.from(base64, 'base64').toString());
+const toText = (base64: Text) => (base64 === null ? null : Buffer.from(base64, 'base64').toString());
 
 /** Drives JavaClient.java. */
 export async function javaClient(brokers: string) {
@@ -28,8 +49,8 @@ export async function javaClient(brokers: string) {
     else resolve(result);
   });
 
-  function ask(action: string, request: object) {
-    return new Promise((resolve, reject) => {
+  function ask<Result>(action: string, request: object) {
+    return new Promise<Result>((resolve, reject) => {
       waiting.set(++requests, { resolve, reject });
       child.stdin.write(`${JSON.stringify({ id: requests, action, ...request })}\n`);
     });
@@ -41,9 +62,9 @@ export async function javaClient(brokers: string) {
     close: () => void child.stdin.end(),
 
     /** A record is its value's text, or `{ value, key, partition, timestamp, headers }`. Gives their partitions. */
-    produce(topic: string, given: unknown[], options: object = {}) {
+    produce(topic: string, given: readonly (string | Sent)[], options: object = {}) {
       const records = given
-        .map((each) => (typeof each === 'string' ? { value: each } : each))
+        .map((each): Sent => (typeof each === 'string' ? { value: each } : each))
         .map(({ key, value, headers = [], ...rest }) => ({
           ...rest,
           key: toBase64(key),
@@ -54,8 +75,8 @@ export async function javaClient(brokers: string) {
     },
 
     /** All that the topic holds, partition by partition. */
-    async read(topic: string, isolation = 'read_committed', decode = toText) {
-      const records = await ask('read', { topic, isolation });
+    async read(topic: string, isolation = 'read_committed', decode = toText): Promise<KafkaRecord[]> {
+      const records = await ask<[number, number, Text, Text, [string, Text][]][]>('read', { topic, isolation });
       return records
         .sort(([a], [b]) => a - b)
         .map(([partition, timestamp, key, value, headers]) => ({
