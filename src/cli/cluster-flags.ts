@@ -1,7 +1,8 @@
 import { Option } from 'commander';
 import { UsageError } from '../errors.js';
 import { CLUSTER_RULES, type ClusterOptions, namesCluster } from '../kafka/access.js';
-import { SASL_MECHANISMS } from '../kafka/security/options.js';
+import { readClientConfig } from '../kafka/security/client-config.js';
+import { overridden, SASL_MECHANISMS } from '../kafka/security/options.js';
 import { check } from '../options.js';
 import { flagOf } from './flags.js';
 import { type Loaded, repeated } from './load-topology.js';
@@ -32,8 +33,16 @@ export function clusterOf(flags: object, loaded?: Loaded): ClusterOptions | unde
   const given = Object.entries(flags).filter(([name]) => Object.hasOwn(CLUSTER_RULES, name));
   for (const [name, value] of given)
     check('Cannot connect', flagOf(name), value, CLUSTER_RULES[name as keyof ClusterOptions]);
-  const options = { brokers: loaded?.brokers, ...Object.fromEntries(given) };
+  const flagged: ClusterOptions = Object.fromEntries(given);
+  const options = overridden(configuredIn(loaded, flagged), flagged);
   return namesCluster(options) ? options : undefined;
+}
+
+/** A client.properties is given by flag, so it wins too. It leaves a configuration its brokers, if it names none. */
+function configuredIn(loaded: Loaded | undefined, { clientConfig }: ClusterOptions): ClusterOptions {
+  const { brokers, security } = loaded ?? {};
+  if (clientConfig === undefined) return { brokers, ...security };
+  return brokers && !readClientConfig(clientConfig).brokers ? { brokers } : {};
 }
 
 export function requireCluster(flags: object, loaded?: Loaded): ClusterOptions {

@@ -3,6 +3,7 @@ import { Option } from 'commander';
 import { UsageError } from '../errors.js';
 import type { Plugins } from '../fluentd/custom.js';
 import type { Problem } from '../fluentd/problems.js';
+import type { SecurityOptions } from '../kafka/security/options.js';
 import { isTopology, type Topology } from '../topology/graph.js';
 import { loadDefaultExport } from './load-module.js';
 
@@ -29,6 +30,7 @@ export interface Loaded {
   readonly problems: readonly Problem[];
   /** Those that a configuration names. */
   readonly brokers?: readonly string[];
+  readonly security?: SecurityOptions;
   /** Set for a configuration that has none. */
   readonly lacksSource?: boolean;
 }

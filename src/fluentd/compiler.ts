@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { UsageError } from '../errors.js';
+import type { SecurityOptions } from '../kafka/security/options.js';
 import { didYouMean } from '../options.js';
 import { build } from './build.js';
 import { call } from './code/code.js';
@@ -30,8 +31,9 @@ interface Position {
 /** Turns sections into flows, each through its plugin. */
 export class Compiler {
   readonly problems: Problem[] = [];
-  /** Each list of brokers that a section names, and each consumer group. */
+  /** Each list of brokers that a section names, each set of TLS and SASL settings, and each consumer group. */
   readonly clusters: (readonly string[])[] = [];
+  readonly securities: SecurityOptions[] = [];
   readonly groups: string[] = [];
   usesKafka = false;
   readonly #ids = new Set<string>();
@@ -117,9 +119,10 @@ export class Compiler {
       },
       stateName: (...identity) => this.#stateName(settings.text('@id') || undefined, type, [position, identity]),
       output: (store) => this.#compile(store, 'output', position, store.findings.problems.length),
-      usesKafka: (brokers, group) => {
+      usesKafka: (brokers, security, group) => {
         this.usesKafka = true;
         if (brokers?.length) this.clusters.push(brokers);
+        if (security) this.securities.push(security);
         if (group) this.groups.push(group);
       },
     };

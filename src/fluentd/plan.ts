@@ -1,5 +1,7 @@
 import { parse } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { UsageError } from '../errors.js';
+import type { SecurityOptions } from '../kafka/security/options.js';
 import { Compiler } from './compiler.js';
 import { CustomPlugins, type Plugins } from './custom.js';
 import { type Flow, type Link, link } from './flow.js';
@@ -32,6 +34,8 @@ export interface Plan {
   readonly hasSource: boolean;
   /** If all sections that name brokers agree on the cluster. */
   readonly brokers: readonly string[] | undefined;
+  /** Its TLS and SASL, under the same condition. */
+  readonly security: SecurityOptions | undefined;
 }
 
 export function planOf(file: string, { id, plugins = [], env = process.env, inputs = ['input'] }: FluentOptions): Plan {
@@ -86,6 +90,16 @@ export function planOf(file: string, { id, plugins = [], env = process.env, inpu
         'its sections name different brokers, and a transaction cannot span clusters. Give --brokers.',
       ),
     );
+  // With two clusters, nothing says which of them --brokers will name, and one must not get the other's password.
+  const [security, ...otherSecurity] = agree ? compiler.securities : [];
+  if (otherSecurity.some((other) => !isDeepStrictEqual(other, security)))
+    problems.push(
+      problemAt(
+        root,
+        'warning',
+        "its sections differ in TLS or SASL, and a transaction has one client. The source's settings serve for all.",
+      ),
+    );
   const name = (compiler.groups[0] ?? parse(file).name).replace(/[^\w.-]|^\.+$/g, '-').slice(0, 100);
   return {
     id: id ?? name,
@@ -94,6 +108,7 @@ export function planOf(file: string, { id, plugins = [], env = process.env, inpu
     spots,
     hasSource: real.length > 0,
     brokers: agree && compiler.usesKafka && real.length > 0 ? (brokers ?? ['localhost:9092']) : undefined,
+    security,
   };
 }
 

@@ -1,3 +1,4 @@
+import type { SecurityOptions } from '../kafka/security/options.js';
 import type { CustomPlugins } from './custom.js';
 import type { Flow, Jump } from './flow.js';
 import type { Settings } from './settings.js';
@@ -17,6 +18,6 @@ export interface Context {
   reemit(retag?: Jump['retag']): Jump;
   /** For an output within this one. */
   output(settings: Settings): Flow;
-  /** Notes the cluster, and the consumer group, that the section names. */
-  usesKafka(brokers: readonly string[] | undefined, group?: string): void;
+  /** Notes the cluster, its TLS and SASL, and the consumer group that the section names. */
+  usesKafka(brokers: readonly string[] | undefined, security: SecurityOptions | undefined, group?: string): void;
 }

@@ -1,4 +1,5 @@
 import { UsageError } from '../errors.js';
+import type { SecurityOptions } from '../kafka/security/options.js';
 import type { Topology } from '../topology/graph.js';
 import { build } from './build.js';
 import { type FluentOptions, type Plan, planOf } from './plan.js';
@@ -10,6 +11,8 @@ export interface FluentConf {
   readonly problems: readonly Problem[];
   /** Those that its Kafka sections name, if it has a source. */
   readonly brokers: readonly string[] | undefined;
+  /** Their TLS and SASL, as options of `run`. It holds their passwords. */
+  readonly security: SecurityOptions | undefined;
 }
 
 /** Builds the topology of a Fluentd configuration. If that is refused, it throws a UsageError that lists every problem. */
@@ -17,10 +20,10 @@ export function readFluentConf(file: string, options: FluentOptions = {}): Fluen
   return fromPlan(file, planOf(file, options));
 }
 
-export function fromPlan(file: string, { id, statements, problems, brokers }: Plan): FluentConf {
+export function fromPlan(file: string, { id, statements, problems, brokers, security }: Plan): FluentConf {
   if (!statements || problems.some(isError)) throw refusal(problems);
   try {
-    return { topology: build(id, statements), problems, brokers };
+    return { topology: build(id, statements), problems, brokers, security };
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
     throw refusal([...problems, problemAt({ file, line: 1 }, 'error', error.message)]);

@@ -57,12 +57,12 @@ test.for([
 );
 
 test('every problem is reported at once, and no value is shown', () => {
-  const source = '<source> | @type kafka_group | topics a | password hunter2 | </source>';
+  const source = '<source> | @type kafka_group | topics a | keytab hunter2 | </source>';
   const problems = problemsOf(
     `${source} | ${filter('@type parser | reserve_data hunter2 | token hunter2')} | <match x> | @type s3 | </match>`,
   );
   expect(problems.map((problem) => problem.split(':')[0])).toEqual([
-    '4 error password',
+    '4 error keytab',
     '6 error <filter **>',
     '6 error <filter **>',
     '8 error reserve_data',

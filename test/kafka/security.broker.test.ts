@@ -127,6 +127,33 @@ describe('a stateful topology runs', () => {
     expect(await app.records()).toEqual([joined('a')]);
   });
 
+  test('from a fluent.conf, with its own brokers, certificates and password', async (context) => {
+    const app = await appWithSession(context);
+    const secured = `brokers ${cluster.at('sasl')}
+      ssl_ca_cert ${cluster.ca.certFile}
+      username app
+      password "#{ENV['KAFKA_PASSWORD']}"
+      scram_mechanism sha256`;
+    const config = `<source>
+      @type kafka_group
+      topics ${app.input}
+      ${secured}
+      </source>
+      <filter **>
+      @type concat
+      key status
+      n_lines 2
+      </filter>
+      <match **>
+      @type kafka2
+      default_topic ${app.output}
+      ${secured}
+      </match>`;
+    const options = { cwd: folderWith(context, { 'fluent.conf': config }), env: { KAFKA_PASSWORD: PASSWORD } };
+    expect(await millrace(['run', 'fluent.conf', '--id', app.id, '--until-end'], options)).toMatchObject({ code: 0 });
+    expect(await app.records()).toMatchObject([{ status: 'start\ndone' }]);
+  });
+
   test('with a token from a module in TypeScript', async (context) => {
     const app = await appWithSession(context);
     const flags = ['--brokers', cluster.at('sasl'), '--tls-ca', cluster.ca.certFile, '--sasl-token-provider', 'get.ts'];
