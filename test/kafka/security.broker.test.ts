@@ -154,11 +154,11 @@ describe('a stateful topology runs', () => {
     expect(await app.records()).toMatchObject([{ status: 'start\ndone' }]);
   });
 
-  test('with a token from a module in TypeScript', async (context) => {
+  test('with a token from a module in TypeScript, in workers', async (context) => {
     const app = await appWithSession(context);
     const flags = ['--brokers', cluster.at('sasl'), '--tls-ca', cluster.ca.certFile, '--sasl-token-provider', 'get.ts'];
     const files = { 'get.ts': `export default async (): Promise<object> => ({ token: '${cluster.token()}' });` };
-    expect(await runCommand(context, app, flags, { files })).toMatchObject({ code: 0 });
+    expect(await runCommand(context, app, [...flags, '--workers', '2'], { files })).toMatchObject({ code: 0 });
     expect(await app.records()).toEqual([joined('a')]);
   });
 
@@ -355,6 +355,31 @@ describe('the documented ACLs', () => {
     const user = await newUser(PASSWORD, documentedAcls(words[0], app));
     const result = await command(context, app, [...words, ...flagsOf({ ...trusting('sasl'), ...user })]);
     expect(result).toMatchObject({ code: 0, stdout: expect.stringMatching(prints) });
+  });
+
+  test('are enough to look at an application, and to reset it', async (context) => {
+    const app = await appApart(context);
+    await app.send(session('open').slice(0, 1));
+    await app.runToEnd(sessions, { id: app.id });
+    async function printed(name: string, ...flags: string[]) {
+      const user = await newUser(PASSWORD, documentedAcls(name, app));
+      const words = [name, 'sessions.js', ...flags, ...flagsOf({ ...trusting('sasl'), ...user })];
+      const { code, stdout, stderr } = await command(context, app, words);
+      expect(code, stderr).toBe(0);
+      return stdout;
+    }
+    const [status, state, letters, check] = await Promise.all([
+      printed('status', '--json'),
+      printed('state', '--step', 'combine'),
+      printed('dead-letters'),
+      printed('check'),
+    ]);
+    expect(JSON.parse(status).partitions).toContainEqual(expect.objectContaining({ topic: app.input, offset: 3 }));
+    expect([state, letters, check]).toEqual(
+      [/"open"/, /no such dead letters/, /are deployed/].map((each) => expect.stringMatching(each)),
+    );
+    await printed('reset', '--yes');
+    expect(await cluster.kafka.ask('committed', { group: app.id })).toBe(0);
   });
 
   test('of run are enough for a backfill', async (context) => {

@@ -38,7 +38,7 @@ const ERRORS: Record<number, readonly [name: string, treatment: string]> = {
     'TOPIC_AUTHORIZATION_FAILED',
     lacksAcl('Read on an input, Write on an output, Create on a new topic, or the ACLs of the internal topics'),
   ],
-  30: ['GROUP_AUTHORIZATION_FAILED', lacksAcl('Read on the group, and to reset it Delete')],
+  30: ['GROUP_AUTHORIZATION_FAILED', lacksAcl('Read on the group')],
   31: ['CLUSTER_AUTHORIZATION_FAILED', "An ACL on the cluster is missing. Grant it to this client's principal."],
   32: ['INVALID_TIMESTAMP', 'lost'],
   36: ['TOPIC_ALREADY_EXISTS', 'lost'],
