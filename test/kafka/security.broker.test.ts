@@ -237,7 +237,7 @@ describe('the command exits 1, with one line', () => {
       name: 'a missing ACL',
       flags: async () => [...tls('sasl'), ...flagsOf(await newUser(WRONG))],
       code: 'TOPIC_AUTHORIZATION_FAILED',
-      says: /the topic "logs" failed .*An ACL is missing\. Grant this client Read on an input/,
+      says: /the topic "[\w.]+" failed .*An ACL is missing\. Grant this client Read on inputs/,
     },
   ])('for $name', async ({ flags, code, says }, context) => {
     const result = await runCommand(context, { id: 'refused', input: 'logs', output: 'out' }, await flags());

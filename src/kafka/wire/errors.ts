@@ -36,7 +36,7 @@ const ERRORS: Record<number, readonly [name: string, treatment: string]> = {
   27: ['REBALANCE_IN_PROGRESS', 'lost'],
   29: [
     'TOPIC_AUTHORIZATION_FAILED',
-    lacksAcl('Read on an input, Write on an output, Create on a new topic, or the ACLs of the internal topics'),
+    lacksAcl("Read on inputs, Write and Create on outputs, and all three on topics that start with the topology's id"),
   ],
   30: ['GROUP_AUTHORIZATION_FAILED', lacksAcl('Read on the group')],
   31: ['CLUSTER_AUTHORIZATION_FAILED', "An ACL on the cluster is missing. Grant it to this client's principal."],
