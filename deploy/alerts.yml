@@ -23,6 +23,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is still joining {{ $labels.topology }}, or restoring its state."
 
+      - alert: MillraceKafkaOutage
+        expr: millrace_kafka_outage_seconds > 60
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot work on Kafka. Its log says which broker or partition is at fault."
+
       # A backlog that is shrinking needs nobody.
       - alert: MillraceLagGrowing
         expr: |

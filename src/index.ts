@@ -32,6 +32,7 @@ export {
   nginx,
 } from './formats/web-logs.js';
 export type { Logger } from './log.js';
+export type { HttpOptions } from './monitor/options.js';
 export {
   type Aggregated,
   type AggregateOptions,

@@ -1,5 +1,6 @@
+import { createRequire } from 'node:module';
 import { destination, pino } from 'pino';
-import { PinoPretty } from 'pino-pretty';
+import { printable } from './event/printable.js';
 
 /** What Millrace needs of a logger. A pino logger fits. */
 export interface Logger {
@@ -22,6 +23,12 @@ export function createLogger(level: LogLevel = 'info'): Logger {
     return pino(options, destination({ fd: STDERR, sync: true }));
   }
   // A message holds all that a person needs. Its fields repeat that for programs.
+  const { PinoPretty }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty');
   const readable = PinoPretty({ destination: STDERR, sync: true, hideObject: true, translateTime: 'SYS:HH:MM:ss' });
-  return pino({ level, base: null }, readable);
+  return pino({ level, base: null, serializers: { msg: onTerminal } }, readable);
+}
+
+/** A message can quote a record, which must not steer the terminal. */
+function onTerminal(message: string): string {
+  return message.split('\n').map(printable).join('\n');
 }

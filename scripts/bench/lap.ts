@@ -14,21 +14,26 @@ const LAST_COMMIT = 3000;
 const LONGEST_LAP = 900_000;
 
 /** Times a runner from outside, by its committed offsets. The first third is warm-up, and does not count. */
-export async function timeLap(runner: ChildProcess, total: number, committed: () => Promise<number>): Promise<Figures> {
+export async function timeLap(
+  runner: ChildProcess,
+  total: number,
+  committed: () => Promise<number>,
+  lastCommit = (): Promise<unknown> => sleep(LAST_COMMIT),
+): Promise<Figures> {
   let warm: Sample | undefined;
   let peakMib = 0;
   try {
     for (const deadline = performance.now() + LONGEST_LAP; performance.now() < deadline; await sleep(100)) {
       const done = await committed();
       if (runner.exitCode !== null) throw new Error(`The runner exited with ${runner.exitCode}.`);
-      const now = { done, seconds: performance.now() / 1000, ...usageOf(runner.pid as number) };
+      const now = { done, seconds: performance.now() / 1000, ...usageOf(runner) };
       peakMib = Math.max(peakMib, now.mib);
       if (done >= total / 3) warm ??= now;
       if (!warm || done < total) continue;
       if (warm.done > (2 * total) / 3) throw new Error('Commits are too rare to time. Give more --records.');
       const records = total - warm.done;
       // Markers count among a repartition's offsets, so its last few records may be still to come.
-      await sleep(LAST_COMMIT);
+      await lastCommit();
       return {
         perSecond: records / (now.seconds - warm.seconds),
         perCpuSecond: records / (now.cpu - warm.cpu),
@@ -37,14 +42,23 @@ export async function timeLap(runner: ChildProcess, total: number, committed: ()
     }
     throw new Error('The lap took more than 15 minutes.');
   } finally {
-    if (runner.kill('SIGKILL')) await once(runner, 'exit');
+    await stop(runner);
   }
+}
+
+export async function stop(runner: ChildProcess): Promise<void> {
+  if (runner.kill('SIGKILL')) await once(runner, 'exit');
 }
 
 type Sample = ReturnType<typeof usageOf> & { done: number; seconds: number };
 
-/** The CPU seconds of all of a process's threads, and its resident memory. */
-function usageOf(pid: number): { cpu: number; mib: number } {
+/** The CPU seconds and the resident memory of a process and its workers. */
+export function usageOf({ pid }: ChildProcess): { cpu: number; mib: number } {
+  const workers = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean);
+  return [`${pid}`, ...workers].map(ownUsageOf).reduce((a, b) => ({ cpu: a.cpu + b.cpu, mib: a.mib + b.mib }));
+}
+
+function ownUsageOf(pid: string): { cpu: number; mib: number } {
   const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
   const [user, system] = stat
     .slice(stat.lastIndexOf(') ') + 2)

@@ -1,4 +1,4 @@
-// npm run bench [-- PART... --records N --laps N --workers N]. docs/performance.md has the methods.
+// npm run bench [-- PART... --records N --laps N --workers N --sessions N --minutes N]. docs/performance.md has the methods.
 import { parseArgs } from 'node:util';
 import { race } from './race.js';
 
@@ -8,10 +8,18 @@ const { values, positionals } = parseArgs({
     records: { type: 'string', default: '3000000' },
     laps: { type: 'string', default: '3' },
     workers: { type: 'string' },
+    sessions: { type: 'string', default: '2000000' },
+    minutes: { type: 'string', default: '30' },
   },
 });
 const flags = values.workers ? ['--workers', values.workers] : [];
-const settings = { records: Number(values.records), laps: Number(values.laps), flags };
+const settings = {
+  records: Number(values.records),
+  laps: Number(values.laps),
+  sessions: Number(values.sessions),
+  minutes: Number(values.minutes),
+  flags,
+};
 
 const PARTS: Record<string, () => Promise<void>> = {
   steps: async () => (await import('./steps.js')).timeSteps(),
@@ -19,6 +27,11 @@ const PARTS: Record<string, () => Promise<void>> = {
   traces: () => race('Traces', settings),
   sessions: () => race('Sessions', settings),
   sources: async () => (await import('./sources.js')).timeSources(settings),
+  replay: async () => (await import('./replay.js')).timeReplay(settings),
+  monitor: async () => (await import('./monitor.js')).timeMonitor(settings),
+  latency: async () => (await import('./latency.js')).timeLatency(settings),
+  state: async () => (await import('./state.js')).timeState(settings),
+  soak: async () => (await import('./soak.js')).soak(settings),
 };
 
 const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));
@@ -26,7 +39,7 @@ if (unknown) {
   console.error(`There is no benchmark "${unknown}". Give any of ${Object.keys(PARTS).join(', ')}.`);
   process.exit(2);
 }
-for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS).filter((part) => part !== 'soak')) {
   console.log(`\n${name}`);
   await PARTS[name]?.();
 }

@@ -4,6 +4,10 @@ import { Track } from './track.js';
 export interface Settings {
   readonly records: number;
   readonly laps: number;
+  /** How many are open at once, for the large state. */
+  readonly sessions: number;
+  /** Of the soak. */
+  readonly minutes: number;
   /** For `millrace run`. */
   readonly flags: readonly string[];
 }

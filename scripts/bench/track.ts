@@ -5,28 +5,28 @@ import { promisify } from 'node:util';
 import { type Address, parseAddress } from '../../src/kafka/client/address.js';
 import { ensureTopic } from '../../src/kafka/client/admin.js';
 import { Cluster } from '../../src/kafka/client/cluster.js';
-import { offsetAt, stableOffsets } from '../../src/kafka/client/offsets.js';
+import { allOffsets, offsetAt } from '../../src/kafka/client/offsets.js';
 import { createLogger } from '../../src/log.js';
 import { Broker } from '../broker/broker.js';
 import { compiledClassPath, missingTool } from '../broker/jars.js';
 import { type Figures, timeLap } from './lap.js';
 
 const PARTITIONS = 8;
-const { signal } = new AbortController();
+export const { signal } = new AbortController();
 export const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 /** One real broker, with a workload in the topic "logs", on which runners take their laps. */
 export class Track {
   /** How many records the workload has. */
   total = 0;
-  readonly #cluster: Cluster;
+  readonly cluster: Cluster;
 
   /** `course` starts the names of the workload's and the peer's Java classes. */
   static async use(course: string, records: number, work: (track: Track) => Promise<void>): Promise<void> {
     const missing = process.platform === 'linux' ? missingTool() : "Linux's /proc";
     if (missing) throw new Error(`The benchmark needs ${missing}.`);
     const classPath = await compiledClassPath(
-      ['Harness', `${course}Workload`, `${course}Job`].map((name) => here(`${name}.java`)),
+      ['Harness', 'Latency', `${course}Workload`, `${course}Job`].map((name) => here(`${name}.java`)),
     );
     const track = new Track(await Broker.start(), course, records, classPath);
     try {
@@ -34,7 +34,7 @@ export class Track {
       if (records > 0) track.total = Number(await track.workload('load', 'logs'));
       await work(track);
     } finally {
-      track.#cluster.close();
+      track.cluster.close();
       await track.broker.destroy();
     }
   }
@@ -45,16 +45,20 @@ export class Track {
     private readonly records: number,
     private readonly classPath: string,
   ) {
-    this.#cluster = new Cluster({ brokers: [parseAddress(broker.address) as Address] }, 'bench', createLogger());
+    this.cluster = new Cluster({ brokers: [parseAddress(broker.address) as Address] }, 'bench', createLogger());
   }
 
-  async create(name: string): Promise<void> {
-    await ensureTopic(this.#cluster, { name, partitions: PARTITIONS, replicas: 1 }, signal);
+  async create(name: string, partitions = PARTITIONS): Promise<void> {
+    await ensureTopic(this.cluster, { name, partitions, replicas: 1 }, signal);
   }
 
-  async workload(action: string, topic: string, ...more: string[]): Promise<string> {
-    const args = [`${this.course}Workload`, action, this.broker.address, topic, String(this.records), ...more];
-    return (await promisify(execFile)('java', [...this.#java, ...args])).stdout.trim();
+  workload(action: string, topic: string): Promise<string> {
+    return this.#run([`${this.course}Workload`, action, this.broker.address, topic, this.records]);
+  }
+
+  /** Runs a class whose first argument is the broker, and gives what it prints. */
+  java(name: string, ...args: (string | number)[]): Promise<string> {
+    return this.#run([name, this.broker.address, ...args]);
   }
 
   streams(id: string, input = 'logs', ...flags: string[]): ChildProcess {
@@ -62,10 +66,21 @@ export class Track {
     return spawn('java', ['-XX:+UseParallelGC', '-Xmx512m', ...flags, ...this.#java, ...args], { stdio: 'inherit' });
   }
 
-  /** The job reads its id from BENCH_ID. */
-  millrace(id: string, [command, job, ...flags]: readonly string[], stdio: StdioOptions = 'inherit'): ChildProcess {
+  /** The job reads its id from BENCH_ID, and its input topic from BENCH_INPUT. */
+  millrace(
+    id: string,
+    [command, job, ...flags]: readonly string[],
+    stdio: StdioOptions = 'inherit',
+    input = 'logs',
+  ): ChildProcess {
     const { address, folder } = this.broker;
-    const env = { ...process.env, BENCH_ID: id, MILLRACE_LOG_LEVEL: 'warn', MILLRACE_STATE_DIR: join(folder, id) };
+    const env = {
+      ...process.env,
+      BENCH_ID: id,
+      BENCH_INPUT: input,
+      MILLRACE_LOG_LEVEL: 'warn',
+      MILLRACE_STATE_DIR: join(folder, id),
+    };
     const args = [here('../../dist/cli/main.js'), `${command}`, here(`${job}`), '--brokers', address, ...flags];
     return spawn(process.execPath, args, { stdio, env, cwd: folder });
   }
@@ -83,16 +98,19 @@ export class Track {
   }
 
   async committed(group: string, topic: string): Promise<number> {
-    const partitions = Array.from({ length: PARTITIONS }, (_, partition) => ({ topic, partition }));
-    const offsets = await stableOffsets(this.#cluster, group, partitions, signal);
-    return [...offsets.values()].reduce((sum, { offset }) => sum + offset, 0);
+    const offsets = await allOffsets(this.cluster, group, signal);
+    return [...offsets].reduce((sum, [name, { offset }]) => sum + (name.startsWith(`${topic}/`) ? offset : 0), 0);
   }
 
   /** The sum of a topic's last stable offsets. */
   async stored(topic: string): Promise<number> {
-    const [info] = await this.#cluster.lookUp([topic]);
-    const ends = info?.leaders.map((_, partition) => offsetAt(this.#cluster, { topic, partition }, 'stable', signal));
+    const [info] = await this.cluster.lookUp([topic]);
+    const ends = info?.leaders.map((_, partition) => offsetAt(this.cluster, { topic, partition }, 'stable', signal));
     return (await Promise.all(ends ?? [])).reduce((sum, end) => sum + end, 0);
+  }
+
+  async #run(args: readonly (string | number)[]): Promise<string> {
+    return (await promisify(execFile)('java', [...this.#java, ...args.map(String)])).stdout.trim();
   }
 
   get #java(): string[] {

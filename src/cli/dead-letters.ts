@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { UsageError } from '../errors.js';
 import { counted } from '../event/describe.js';
+import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
 import type { Application } from '../operate/application.js';
 import type { Choice } from '../operate/dead-letters.js';
@@ -12,7 +13,6 @@ import {
   withApplication,
 } from './application.js';
 import { finish } from './exit.js';
-import { printable } from './printable.js';
 import { table } from './table.js';
 
 interface Flags extends ApplicationFlags {

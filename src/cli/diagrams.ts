@@ -1,6 +1,6 @@
 import { counted } from '../event/describe.js';
+import { printable } from '../event/printable.js';
 import type { Edge, Outline, OutlineStep } from '../monitor/outline.js';
-import { printable } from './printable.js';
 
 export const DIAGRAMS = { text: asText, mermaid: asMermaid, dot: asDot } as const;
 

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../errors.js';
 import { stringifyJson } from '../event/json.js';
+import { printable } from '../event/printable.js';
 import { accessOf } from '../kafka/access.js';
 import { aFieldName, check, wholeNumber } from '../options.js';
 import type { Report } from '../replay/diff/findings.js';
@@ -12,7 +13,6 @@ import { EXIT, finishWith } from './exit.js';
 import { addOptions, fromEnvironment, numberOrText } from './flags.js';
 import { type JobFlags, jobOptions, requireSource, startJob, vetted } from './job.js';
 import { type Loaded, loadTopology, repeated } from './load-topology.js';
-import { printable } from './printable.js';
 import { POINTS, type RangeFlags, rangeOptions, requestOf, spellRange } from './range-flags.js';
 
 interface Flags extends JobFlags, RangeFlags {

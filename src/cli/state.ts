@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { UsageError } from '../errors.js';
 import { stringifyJson } from '../event/json.js';
+import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
 import { LineWriter } from '../local/line-writer.js';
 import type { Application } from '../operate/application.js';
@@ -12,7 +13,6 @@ import {
   withApplication,
 } from './application.js';
 import { finish } from './exit.js';
-import { printable } from './printable.js';
 import { table } from './table.js';
 
 type Flags = ApplicationFlags & { readonly step?: string; readonly key?: string };

@@ -1,4 +1,4 @@
-import { printable } from './printable.js';
+import { printable } from '../event/printable.js';
 
 export type Cell = string | number | undefined;
 

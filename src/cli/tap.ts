@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { codeOf, MillraceError, messageOf, UsageError } from '../errors.js';
+import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
 import type { Sample } from '../monitor/observed.js';
 import { authorityOf, HTTP_RULES, type HttpOptions, parseEndpoint } from '../monitor/options.js';
@@ -9,7 +10,6 @@ import { check, wholeNumber } from '../options.js';
 import { EXIT, finish } from './exit.js';
 import { addOptions, fromEnvironment, numberOrText } from './flags.js';
 import { tokenOptions } from './http-flags.js';
-import { printable } from './printable.js';
 
 interface Flags extends HttpOptions {
   readonly side?: Sample['side'];

@@ -157,6 +157,7 @@ export class StepRows {
 
 /** Unlike UTF-8, this sorts as JavaScript sorts strings, and keeps lone surrogates. */
 function toAscii(key: string): string {
+  if (!/[~-\uffff]/.test(key)) return key;
   return key.replace(/[~-\uffff]/g, (unit) => `~${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 

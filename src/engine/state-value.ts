@@ -1,6 +1,7 @@
 import { MillraceError } from '../errors.js';
 import { counted, describe } from '../event/describe.js';
 import type { Fields } from '../event/event.js';
+import { specialist } from '../event/layout.js';
 import { checkDepth, isFields } from '../event/record.js';
 import { toBase64 } from '../event/text.js';
 
@@ -11,6 +12,8 @@ export const MAX_STATE_BYTES = 4 * 1024 * 1024;
 
 /** The most that JSON spends on one UTF-16 unit, as in \u001b. */
 const WORST_BYTES_PER_UNIT = 6;
+
+const TILDE = 0x7e;
 
 export interface Sealed {
   readonly value: unknown;
@@ -74,6 +77,8 @@ function freezeObject(value: object, total: { size: number }, depth: number): ob
     return Object.freeze(items);
   }
   if (isFields(value)) {
+    const freezer = freezerOf(value);
+    if (freezer) return freezer(value, total, depth + 1);
     // Not a spread: on Node 20, freezing its result makes a new hidden class every time.
     const fields: Fields = {};
     for (const name in value) {
@@ -88,6 +93,12 @@ function freezeObject(value: object, total: { size: number }, depth: number): ob
   total.size += value.length;
   return new Uint8Array(value);
 }
+
+const freezerOf = specialist<typeof freezeObject>({ freeze }, (names) => {
+  const size = names.reduce((sum, name) => sum + JSON.parse(name).length, 0);
+  const members = names.map((name) => `${name}: freeze(f[${name}], total, depth)`);
+  return `(f, total, depth) => { total.size += ${size}; return Object.freeze({${members}}); }`;
+});
 
 function notStorable(value: unknown): MillraceError {
   return new MillraceError(
@@ -107,17 +118,24 @@ export function decodeValue(text: string): unknown {
 }
 
 function marked(value: unknown): unknown {
-  if (typeof value === 'string') return value.startsWith('~') ? `~s${value}` : value;
+  if (typeof value === 'string') return value.charCodeAt(0) === TILDE ? `~s${value}` : value;
   if (typeof value === 'number') return Object.is(value, -0) ? '~f-0' : Number.isFinite(value) ? value : `~f${value}`;
   if (typeof value === 'bigint') return `~i${value}`;
   if (value === undefined) return '~u';
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map(marked);
   if (value instanceof Uint8Array) return `~b${toBase64(value)}`;
+  const marker = markerOf(value as Fields);
+  if (marker) return marker(value);
   const fields: Fields = { ...value };
   for (const name in fields) fields[name] = marked(fields[name]);
   return fields;
 }
+
+const markerOf = specialist<(fields: object) => Fields>(
+  { marked },
+  (names) => `(f) => ({${names.map((name) => `${name}: marked(f[${name}])`)}})`,
+);
 
 function unmarked(value: unknown): unknown {
   if (typeof value === 'object' && value !== null) {

@@ -1,6 +1,7 @@
 import type { Fields } from './event.js';
 import { stringifyJson } from './json.js';
 import { latestReading } from './json-reader.js';
+import { specialist } from './layout.js';
 import { checkDepth, isFields } from './record.js';
 import { putText, viewsOf } from './text.js';
 
@@ -50,7 +51,8 @@ function putValue(value: unknown, at: number, depth: number): number {
     checkDepth(depth);
     if (typeof (value as Fields).toJSON === 'function') return GIVE_UP;
     if (Array.isArray(value)) return putArray(value, at, depth);
-    return isFields(value) ? enclose(at, putMembers(value, 0, at, depth), 0x7b, 0x7d) : GIVE_UP;
+    if (!isFields(value)) return GIVE_UP;
+    return enclose(at, writerOf(value)?.(value, at, depth + 1) ?? putMembers(value, 0, at, depth), 0x7b, 0x7d);
   }
   if (typeof value === 'string') return putString(value, at);
   if (typeof value === 'function' || typeof value === 'symbol' || value === undefined) return GIVE_UP;
@@ -74,6 +76,28 @@ function putMembers(fields: Fields, skipped: number, start: number, depth: numbe
   }
   return at;
 }
+
+/** The same for all members, with the bytes of each name in the code, four at a time. */
+const writerOf = specialist<(fields: Fields, at: number, depth: number) => number>(
+  { view: new DataView(out.buffer), putString, putValue },
+  (names) => {
+    const members = names.map((name) => {
+      const text = `,${name}:`;
+      const bytes = Buffer.from(`${text}   `);
+      const words = Array.from(
+        { length: bytes.length >> 2 },
+        (_, n) => `view.setInt32(at + ${4 * n}, ${bytes.readInt32LE(4 * n)}, true);`,
+      );
+      const start = `at + ${Buffer.byteLength(text)}`;
+      return `if ((v = f[${name}]) !== undefined) {
+        if (at + ${bytes.length} >= ${GIVE_UP}) return ${GIVE_UP};
+        ${words.join('')}
+        at = typeof v === 'string' ? putString(v, ${start}) : putValue(v, ${start}, depth);
+      }`;
+    });
+    return `(f, at, depth) => { let v; ${members.join('')} return at; }`;
+  },
+);
 
 function putArray(items: readonly unknown[], start: number, depth: number): number {
   let at = start;

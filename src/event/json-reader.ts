@@ -1,10 +1,12 @@
 import { parseJson } from './json.js';
 import { type Reading, Shape } from './json-shape.js';
+import { CAN_COMPILE } from './layout.js';
 import { isFields } from './record.js';
 
 /** A field that is cut from a text keeps all of that text in memory. */
 const MAX_LENGTH = 2048;
 const MAX_SHAPES = 4;
+const MAX_ESCAPED = 256;
 /** Learning a shape costs as much as a thousand reads. */
 const LEARN_AFTER = 1000;
 const LONGEST_PAUSE = 128 * LEARN_AFTER;
@@ -17,6 +19,7 @@ export let latestReading: Reading | undefined;
 export class JsonReader {
   /** The last one to match comes first. */
   #shapes: Shape[] = [];
+  readonly #escaped = new Set<string>();
   #misses = 0;
   /** Rises with each match, and falls with each try that fails. */
   #credit = MAX_CREDIT;
@@ -45,13 +48,13 @@ export class JsonReader {
     if (this.#credit < 0) {
       // The input is too varied for shapes to pay. It may change, so they get another try later.
       this.#shapes = [];
+      this.#escaped.clear();
       this.#credit = MAX_CREDIT;
       this.learnAfter = Math.min(2 * this.learnAfter, LONGEST_PAUSE);
       return;
     }
-    const shape = isFields(value) && CAN_COMPILE ? Shape.of(value) : undefined;
+    if (this.#escaped.size > MAX_ESCAPED) this.#escaped.clear();
+    const shape = isFields(value) && CAN_COMPILE ? Shape.of(value, this.#escaped) : undefined;
     if (shape?.pattern.test(text)) this.#shapes = [shape, ...this.#shapes].slice(0, MAX_SHAPES);
   }
 }
-
-const CAN_COMPILE = !/disallow.code.generation/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`);

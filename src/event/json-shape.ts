@@ -6,18 +6,24 @@ import { isFields } from './record.js';
 
 const PLAIN = String.raw`[^"\\\x00-\x1f\ud800-\udfff]*`;
 
-/** Two groups each. A number has at most 15 digits, which a double gives back unchanged. */
-const LEAVES: Readonly<Record<string, { pattern: string; code(first: string, second: string): string }>> = {
-  string: {
+/** A number has at most 15 digits, which a double gives back unchanged. */
+const LEAVES: Readonly<
+  Record<string, { pattern: string; groups: number; code(first: string, second: string): string }>
+> = {
+  string: { pattern: `"(${PLAIN})"`, groups: 1, code: (text) => text },
+  escaped: {
+    groups: 2,
     pattern: String.raw`"(${PLAIN})((?:\\["\\bfnrt]${PLAIN})*)"`,
     code: (head, tail) => `${tail} === '' ? ${head} : ${head} + unescaped(${tail})`,
   },
   number: {
-    pattern: String.raw`(0|-?[1-9]\d{0,14}|-?(?:0|[1-9]\d{0,9})\.\d{0,4}[1-9])()`,
-    code: (digits) => `Number(${digits})`,
+    pattern: String.raw`(0|-?[1-9]\d{0,14}|-?(?:0|[1-9]\d{0,9})\.\d{0,4}[1-9])`,
+    groups: 1,
+    code: (digits) => `numberOf(${digits})`,
   },
   literal: {
-    pattern: '(true|false|null)()',
+    pattern: '(true|false|null)',
+    groups: 1,
     code: (word) => `${word} === 'null' ? null : ${word} === 'true'`,
   },
 };
@@ -40,20 +46,25 @@ export interface Reading {
 }
 
 export class Shape {
-  /** Undefined if the record holds an array, or is too large. */
-  static of(record: Fields): Shape | undefined {
+  /**
+   * Undefined if the record holds an array, or is too large. Only strings under the `escaped` names may hold escapes,
+   * which is slower to read. It adds those of this record.
+   */
+  static of(record: Fields, escaped: Set<string>): Shape | undefined {
     let count = 0;
     let groups = 0;
     let fits = true;
 
     function plan(fields: Fields): { members: Member[]; pattern: string; code: string } {
       const parts = Object.entries(fields).map(([name, value]) => {
-        const leaf = LEAVES[value === null || typeof value === 'boolean' ? 'literal' : typeof value];
+        if (typeof value === 'string' && JSON.stringify(value).length > value.length + 2) escaped.add(name);
+        const kind = typeof value === 'string' && escaped.has(name) ? 'escaped' : typeof value;
+        const leaf = LEAVES[value === null || typeof value === 'boolean' ? 'literal' : kind];
         // In an object literal, "__proto__" would set the prototype.
         fits &&= ++count <= MAX_MEMBERS && name !== '__proto__' && (leaf !== undefined || isFields(value));
         if (!leaf) return { name, group: 0, ...plan(fits ? (value as Fields) : {}) };
-        groups += 2;
-        const [group, first] = [groups - 1, `match[${groups - 1}]`];
+        const [group, first] = [groups + 1, `match[${groups + 1}]`];
+        groups += leaf.groups;
         const code = `(${first} = ${leaf.code(first, `match[${groups}]`)})`;
         return { name, group, members: undefined, pattern: leaf.pattern, code };
       });
@@ -77,7 +88,7 @@ export class Shape {
     readonly pattern: RegExp,
     code: string,
   ) {
-    this.#build = new Function('unescaped', `return (match) => (${code})`)(unescaped);
+    this.#build = new Function('unescaped', 'numberOf', `return (match) => (${code})`)(unescaped, numberOf);
   }
 
   get size(): number {
@@ -113,7 +124,29 @@ function holds(fields: Fields, members: readonly Member[], match: readonly unkno
   return count === members.length;
 }
 
+/** `Number` first asks the runtime whether the text is an array's index. */
+function numberOf(digits: string): number {
+  let value = 0;
+  for (let n = 0; n < digits.length; n++) {
+    const digit = digits.charCodeAt(n) - 0x30;
+    if (digit < 0) return Number(digits);
+    value = 10 * value + digit;
+  }
+  return value;
+}
+
+const ESCAPED: Readonly<Record<string, string>> = { '"': '"', '\\': '\\', b: '\b', f: '\f', n: '\n', r: '\r', t: '\t' };
+const FEW_ESCAPES = 3;
+
+/** The tail starts with an escape. A log line has few: a tab, or the break at its end. */
 function unescaped(tail: string): string {
-  // A container's log line ends so.
-  return tail === '\\n' ? '\n' : JSON.parse(`"${tail}"`);
+  if (tail === '\\n') return '\n';
+  let text = '';
+  for (let at = 0, count = 0; count < FEW_ESCAPES; count++) {
+    const next = tail.indexOf('\\', at + 2);
+    text += ESCAPED[tail[at + 1] as string] + tail.slice(at + 2, next < 0 ? tail.length : next);
+    if (next < 0) return text;
+    at = next;
+  }
+  return JSON.parse(`"${tail}"`);
 }

@@ -1,6 +1,7 @@
 import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Fields } from './event.js';
+import { specialist } from './layout.js';
 
 /** Far above real logs, and far below what overflows the stack. */
 export const MAX_DEPTH = 500;
@@ -30,11 +31,20 @@ export function put(fields: Fields, name: string, value: unknown): void {
 }
 
 const NOTHING = null as unknown as object;
+const NO_FIELDS = {};
 
 /** The fields of both, in a new object. On Node 20, adding to the result of a plain spread is four times slower. */
-export function merged(first: object, second: object = NOTHING): Fields {
-  return { ...NOTHING, ...first, ...second };
+export function merged(first: object, second: object = NO_FIELDS): Fields {
+  const merge = isFields(first) && isFields(second) ? mergerOf(first, second) : undefined;
+  return merge ? merge(first, second) : { ...NOTHING, ...first, ...second };
 }
+
+const mergerOf = specialist<(first: object, second: object) => Fields>({}, (first, second) => {
+  const members = [...new Set([...first, ...second])].map(
+    (name) => `${name}: ${second.includes(name) ? 'b' : 'a'}[${name}]`,
+  );
+  return `(a, b) => ({${members}})`;
+});
 
 /** A deep copy. Instances of a user's classes are shared, since only their class knows how to copy them. */
 export function copy<T>(value: T): T {
@@ -49,6 +59,8 @@ function copyObject(value: object, depth: number): unknown {
     );
   }
   if (!isFields(value)) return copyBuiltIn(value);
+  const copier = copierOf(value);
+  if (copier) return copier(value, depth + 1);
   // The spread makes every key an own property, so assigning to "__proto__" below is safe.
   const fields = { ...value };
   for (const name in value) {
@@ -57,6 +69,13 @@ function copyObject(value: object, depth: number): unknown {
   }
   return fields;
 }
+
+const copierOf = specialist<(fields: Fields, depth: number) => Fields>({ copyObject }, (names) => {
+  const members = names.map(
+    (name) => `${name}: typeof (v = f[${name}]) === 'object' && v !== null ? copyObject(v, depth) : v`,
+  );
+  return `(f, depth) => { let v; return {${members}}; }`;
+});
 
 function copyBuiltIn(value: object): object {
   if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value);

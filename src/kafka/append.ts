@@ -5,7 +5,8 @@ import { TransactionalProducer } from './client/producer.js';
 import { Outbox } from './outbox.js';
 import { DEFAULT_MAX_BYTES } from './record-size.js';
 
-const NO_MEMBER = { groupId: '', generation: -1, memberId: '', instanceId: null };
+/** For a transaction that commits no offsets. */
+export const NO_MEMBER = { groupId: '', generation: -1, memberId: '', instanceId: null };
 
 /**
  * Writes to a small topic of one partition, which it creates if need be. Each `append` is one transaction. By the time

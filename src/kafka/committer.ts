@@ -9,7 +9,7 @@ import { nameOf } from './partition.js';
 import type { RunningTask } from './running-task.js';
 
 const LIVE_INTERVAL = 100;
-const BACKLOG_INTERVAL = 500;
+const BACKLOG_INTERVAL = 1000;
 /** How often a task that only waits for timers saves its idle time. */
 const IDLE_INTERVAL = 10_000;
 

@@ -3,7 +3,7 @@ import type { Row } from '../engine/store.js';
 import { type Delivered, type DeliveryContext, deliver, type Queue } from '../relay/deliver.js';
 import { decodeStored, deliveryOf, encodeStored } from '../relay/stored.js';
 import type { Rocks } from '../store/rocks.js';
-import { connectedSinks, type Topology } from '../topology/graph.js';
+import { connectedSinks, storedName, type Topology } from '../topology/graph.js';
 import { Bell } from '../waiting.js';
 
 const CHUNK_LENGTH = 256 * 1024;
@@ -28,9 +28,10 @@ export class LocalSinks {
   async start(topology: Topology, store: LocalQueues, context: DeliveryContext): Promise<void> {
     const running: Promise<void>[] = [];
     for (const { name, connector } of connectedSinks(topology)) {
-      const [state, end] = await store.rocks.get([deliveryOf(name), `queue/${name}`]);
+      const stored = storedName(topology, name);
+      const [state, end] = await store.rocks.get([deliveryOf(stored), `queue/${stored}`]);
       const queue = new LocalQueue(
-        name,
+        stored,
         store,
         state ? decodeStored(state) : { offset: 0 },
         end ? decodeStored(end) : 0,

@@ -4,7 +4,7 @@ import type { Task, TaskSpec } from '../engine/task.js';
 import { FileSpill } from '../store/file-spill.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { exitsOf, repartitionsOf } from '../topology/stages.js';
-import { repartitionTopic } from '../topology/topics.js';
+import { queueOf } from '../topology/topics.js';
 import type { Turn } from './printer.js';
 
 const BATCH = 2048;
@@ -45,7 +45,7 @@ export class LocalStages {
     const { topology } = this;
     const upstreams = [...files];
     for (const step of repartitionsOf(topology)) {
-      const input = { topic: repartitionTopic(topology.id, step.name), partition: 0 };
+      const input = { topic: queueOf(topology, step), partition: 0 };
       const task = await this.open({ entries: [step], input });
       const origins = upstreams.filter(({ entries }) => exitsOf(topology, entries).includes(step));
       task.merge?.announce(origins.map(({ name }) => name));

@@ -76,6 +76,7 @@ const COUNTERS: Record<string, [help: string, read: Read]> = {
 const GAUGES: Record<string, [help: string, read: Read]> = {
   ready: ['1 if /readyz passes.', single(({ unready }) => unready === undefined)],
   stuck: ['1 if /healthz fails.', single(({ stuck }) => stuck !== undefined)],
+  kafka_outage_seconds: ['For how long Kafka has kept some task from working, or 0.', single(({ outage }) => outage)],
   tasks: ['Tasks that this process holds.', single(({ tasks }) => tasks.length)],
   // Both can fall: `added` takes in what has come out of restored state, until as much has gone back in.
   records_added: ['Events that steps added, committed.', single(({ counts }) => counts.added)],

@@ -18,6 +18,8 @@ export interface Snapshot {
   readonly stuck: string | undefined;
   /** What the run is waiting for, until it is ready. */
   readonly unready: string | undefined;
+  /** In seconds: for how long Kafka has kept some task from working. The lag is out of date meanwhile. */
+  readonly outage: number;
   /** Whether a bounded input has gone through. */
   readonly finished: boolean;
   /** Of committed work, so they add up. */

@@ -22,6 +22,8 @@ export interface Probe {
   tasks(): TaskFigures[];
   /** What it is waiting for, if it is not ready. */
   unready?(): string | undefined;
+  /** In milliseconds. */
+  outage?(): number;
   members?(): Promise<MemberFigures[]>;
   readonly folder?: string;
 }
@@ -64,6 +66,7 @@ export class Vitals implements Observed {
       mode: this.mode,
       stuck: waited > STUCK_AFTER ? `waiting for ${wait?.what} since ${Math.round(waited / 1000)} s ago` : undefined,
       unready: this.probe.unready?.(),
+      outage: (this.probe.outage?.() ?? 0) / 1000,
       finished: this.finished,
       counts: settled(this.counts),
       steps: Object.fromEntries(this.topology.steps.map(({ name }) => [name, stepFiguresOf(this.meters?.of(name))])),

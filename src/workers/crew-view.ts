@@ -44,6 +44,7 @@ export class CrewView implements Observed {
         performance.now() - silentSince > STUCK_AFTER ? 'does not answer' : snapshot?.stuck,
       ),
       unready: firstOf(({ worker, snapshot }) => (worker?.isAlive && snapshot ? snapshot.unready : 'starting')),
+      outage: Math.max(0, ...snapshots.map(({ outage }) => outage)),
       finished: false,
       ...totals,
       counts: settled(totals.counts),

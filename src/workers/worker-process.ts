@@ -6,6 +6,8 @@ import { type Ending, IN_WORKER, type Job, type Order, type Question, type Repor
 const ENTRY = new URL('../../dist/cli/worker.js', import.meta.url);
 /** Of the supervisor's own flags, these would make a worker run something else, or claim the same port. */
 const OWN_FLAGS = /^(?:-e|-p|--eval|--print|--input-type|--inspect)/;
+/** Each worker has a core, so threads that help it to collect garbage would only take time from another. */
+const V8_FLAGS = ['--max-semi-space-size=8', '--single-threaded-gc'];
 
 /** One worker, from its start to its end. It is a process, so that no crash of it can take the others along. */
 export class WorkerProcess {
@@ -17,7 +19,7 @@ export class WorkerProcess {
   constructor(job: Job, log: Logger) {
     const child = fork(ENTRY, {
       env: { ...process.env, [IN_WORKER]: 'true' },
-      execArgv: process.execArgv.some((flag) => OWN_FLAGS.test(flag)) ? [] : process.execArgv,
+      execArgv: [...V8_FLAGS, ...(process.execArgv.some((flag) => OWN_FLAGS.test(flag)) ? [] : process.execArgv)],
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
       serialization: 'advanced',
     });

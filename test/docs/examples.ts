@@ -4,7 +4,12 @@ import * as millrace from 'millrace';
 import ts from 'typescript';
 import { ROOT } from '../support/process.js';
 
-export const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+export const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
 
 /** A block of TypeScript, and the block of "in", "out" and "dead" lines that may follow it. */
 const EXAMPLE = /^```ts\n(.*?)^```\n(?:\n```text\n((?:(?:in|out|dead) [^\n]*\n)+)```)?/gms;

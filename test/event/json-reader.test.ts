@@ -21,7 +21,7 @@ function taught(text: string): JsonReader {
   return reader;
 }
 
-const SAMPLE = '{"s":"a","n":1,"o":{"b":true}}';
+const SAMPLE = '{"s":"a\\n","n":1,"o":{"b":true}}';
 
 test('reads a known shape by its pattern', () => {
   const text = '{"s":"a\\t\\"é\\"\\n","n":-12.5,"o":{"b":null}}';

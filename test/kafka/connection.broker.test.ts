@@ -5,8 +5,6 @@ import { Connection } from '../../src/kafka/client/connection.js';
 import { Metadata } from '../../src/kafka/wire/apis.js';
 import { test } from './support/scene.js';
 
-// These guard our use of kafkajs's internals. Run them first when its version changes.
-
 const NO_TOPICS = { topics: [], autoCreate: false, withOperations: false };
 
 function connect({ onTestFinished }) {
@@ -15,7 +13,7 @@ function connect({ onTestFinished }) {
   return connection;
 }
 
-test('carries a request that kafkajs has no version of, and sets no timer while it is idle', async (context) => {
+test('carries a request, and sets no timer while it is idle', async (context) => {
   const { brokers } = await connect(context).send(Metadata, NO_TOPICS, 60_000);
   expect(brokers).not.toEqual([]);
   const timers = vi.spyOn(globalThis, 'setTimeout');

@@ -6,6 +6,7 @@ import { scanBatches } from '../../src/kafka/wire/batch-scan.js';
 import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, stampBatch } from '../../src/kafka/wire/batch-writer.js';
 import { decompress } from '../../src/kafka/wire/compression.js';
 import { errorOf } from '../../src/kafka/wire/errors.js';
+import { FrameReader } from '../../src/kafka/wire/frames.js';
 
 const text = fc.string({ unit: 'grapheme', maxLength: 200, size: 'max' });
 const records = fc.array(
@@ -59,4 +60,26 @@ test("reads snappy with no framing, which is librdkafka's", () => {
 test('knows error codes past 88, and takes an unknown one for a lost transaction', () => {
   expect(errorOf(90, 'Committing')).toMatchObject({ code: 'PRODUCER_FENCED', kind: 'lost' });
   expect(errorOf(999, 'Committing')).toMatchObject({ message: 'Committing failed with error 999', kind: 'lost' });
+});
+
+test('answers come out whole however the socket cuts them', () => {
+  const sizes = fc.array(fc.constantFrom(0, 1, 300, 16_380, 16_384, 70_000), { maxLength: 6 });
+  const cuts = fc.array(fc.constantFrom(1, 3, 5000, 100_000), { minLength: 1 });
+  fc.assert(
+    fc.property(sizes, cuts, (lengths, steps) => {
+      const frames = lengths.map((length, n) => Buffer.alloc(length, `frame ${n}.`));
+      const sent = Buffer.concat(
+        frames.flatMap((frame) => [Buffer.from(frame.length.toString(16).padStart(8, '0'), 'hex'), frame]),
+      );
+      const received = [];
+      const reader = new FrameReader((frame) => received.push(frame.toString()));
+      for (let at = 0, n = 0; at < sent.length; n++) {
+        const count = sent.copy(reader.room, 0, at, at + steps[n % steps.length]);
+        reader.advance(count);
+        at += count;
+      }
+      expect(received).toEqual(frames.map(String));
+    }),
+    { seed: 1, numRuns: 40 },
+  );
 });

@@ -2,6 +2,7 @@ import { MillraceError } from '../../errors.js';
 import { Bell, sharedController } from '../../waiting.js';
 import { groupBy, nameOf } from '../partition.js';
 import { Fetch, type ResponseOf } from '../wire/apis.js';
+import { giveBack } from '../wire/buffer-pool.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
 import { type Address, formatAddress } from './address.js';
 import type { Cluster } from './cluster.js';
@@ -122,6 +123,9 @@ export class Fetcher {
           if (slot && this.#slots.has(slot.feed)) await this.#deliver(slot, found, times, maxWait);
         }
       }
+      // Each feed has made a copy of its part.
+      const [some] = answer.topics.flatMap(({ partitions }) => partitions);
+      if (some) giveBack(some.records);
     } catch (error) {
       for (const slot of slots.values()) this.#noteFailure(slot, error);
     }

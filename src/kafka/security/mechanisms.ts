@@ -1,6 +1,6 @@
-import { scram } from '../client/connection.js';
 import { badSetting, secretOf } from './files.js';
 import { SASL_MECHANISMS, type SecuritySettings, type Token } from './options.js';
+import { scram } from './scram.js';
 import { tokensOf } from './tokens.js';
 
 /** One way to prove who this client is. */

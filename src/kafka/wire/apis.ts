@@ -2,6 +2,7 @@ import {
   array,
   bool,
   bytes,
+  classic,
   int8,
   int16,
   int32,
@@ -35,6 +36,24 @@ export function api<Request, Response>(
 ): Api<Request, Response> {
   return { name, key, version, request, response };
 }
+
+/** A request from before flexible versions, whose header has no tagged fields. */
+export function classicApi<Request, Response>(
+  ...parts: Parameters<typeof api<Request, Response>>
+): Api<Request, Response> & { readonly isClassic: true } {
+  return { ...api(...parts), isClassic: true };
+}
+
+/** In the one version that every broker takes. */
+export const ApiVersions = classicApi(
+  'ApiVersions',
+  [18, 0],
+  classic.struct({}),
+  classic.struct({
+    error: int16,
+    apis: classic.array(classic.struct({ key: int16, minVersion: int16, maxVersion: int16 })),
+  }),
+);
 
 const plainAnswer = struct({ throttle: int32, error: int16 });
 const answerByPartition = struct({

@@ -1,8 +1,10 @@
+import { createRequire } from 'node:module';
 import zlib from 'node:zlib';
-import { Decompress } from 'fzstd';
-import { decompressFrameSync } from 'lz4-napi';
 import { compressSync, uncompressSync } from 'snappy';
 import { ByteReader } from './bytes.js';
+
+/** For the codecs that few topics use. Each takes some megabytes once it is loaded. */
+const require = createRequire(import.meta.url);
 
 export const NO_COMPRESSION = 0;
 export const SNAPPY = 2;
@@ -14,7 +16,7 @@ const DECOMPRESSORS: readonly ((data: Buffer) => Buffer)[] = [
   (data) => data,
   (data) => zlib.gunzipSync(data, { maxOutputLength: MAX_BATCH_BYTES, chunkSize: 128 * 1024 }),
   unsnappy,
-  decompressFrameSync,
+  (data) => (require('lz4-napi') as typeof import('lz4-napi')).decompressFrameSync(data),
   unzstd,
 ];
 
@@ -47,6 +49,7 @@ function unsnappy(data: Buffer): Buffer {
 function unzstd(data: Buffer): Buffer {
   const { zstdDecompressSync } = zlib as { zstdDecompressSync?: (data: Buffer, options: object) => Buffer };
   if (zstdDecompressSync) return zstdDecompressSync(data, { maxOutputLength: MAX_BATCH_BYTES, chunkSize: 128 * 1024 });
+  const { Decompress }: typeof import('fzstd') = require('fzstd');
   const blocks: Uint8Array[] = [];
   let bytes = 0;
   new Decompress((block) => {

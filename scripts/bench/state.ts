@@ -1,0 +1,64 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Figures, ratioOf, stop, timeLap, usageOf } from './lap.js';
+import { Pit } from './pit.js';
+import type { Settings } from './race.js';
+import { sessionRecord } from './session-records.js';
+import { report, Track } from './track.js';
+
+/** Has no factor in common with any count of sessions that is a round number, so it shuffles them. */
+const STRIDE = 7919;
+
+/** Opens very many sessions, kills the member, and finishes them in another order. Then the same with fewer, and wider. */
+export function timeState({ sessions }: Settings): Promise<void> {
+  return Track.use('Sessions', 0, async (track) => {
+    const pit = new Pit(track);
+    async function lap(id: string, count: number, partitions: number): Promise<Figures> {
+      const [input, output] = [`${id}.in`, `${id}.out`];
+      for (const topic of [input, output]) await track.create(topic, partitions);
+      const start = (): ReturnType<Track['millrace']> => track.millrace(id, ['run', 'state-job.ts'], 'inherit', input);
+      const finishOf = (n: number): [string, string] => sessionRecord((n * STRIDE) % count, 'done');
+      await pit.send(input, 0, count, (n) => sessionRecord(n, 'start'));
+      const opening = await timeLap(
+        start(),
+        count,
+        () => pit.bothStages(id, input, count, 0),
+        () => pit.drained(id, input),
+      );
+      report(`${id} open`, opening, `${Math.round((await pit.diskOf(id)) / 2 ** 20)} MiB on disk`);
+
+      const killed = performance.now();
+      const member = start();
+      await pit.send(input, 0, 1, finishOf);
+      while ((await track.stored(output)) === 0) await sleep(50);
+      const { mib } = usageOf(member);
+      console.log(
+        `${id} answers ${((performance.now() - killed) / 1000).toFixed(1)} s after kill -9, in ${Math.round(mib)} MiB`,
+      );
+      await stop(member);
+
+      await pit.send(input, 1, count, finishOf);
+      const closing = await timeLap(
+        start(),
+        count,
+        () => pit.bothStages(id, input, count, count),
+        () => pit.drained(id, input),
+      );
+      const pairs = await pit.count(output);
+      if (pairs !== count) throw new Error(`${output} has ${pairs} of ${count} sessions.`);
+      report(`${id} close`, closing, 'every session paired');
+      const together = (figure: 'perSecond' | 'perCpuSecond'): number =>
+        2 / (1 / opening[figure] + 1 / closing[figure]);
+      return {
+        perSecond: together('perSecond'),
+        perCpuSecond: together('perCpuSecond'),
+        peakMib: Math.max(opening.peakMib, closing.peakMib),
+      };
+    }
+    const few = await lap('few', sessions / 10, 8);
+    const many = await lap('many', sessions, 8);
+    const wide = await lap('wide', sessions, 256);
+    const cost = (lower: Figures, higher: Figures): string =>
+      `${ratioOf([lower], [higher], 'perSecond')} the time and ${ratioOf([lower], [higher], 'perCpuSecond')} the CPU`;
+    console.log(`For each record, ten times the keys take ${cost(few, many)}, and 256 partitions ${cost(many, wide)}.`);
+  });
+}
