@@ -127,7 +127,7 @@ export class Member {
     const names = tasks.map(nameOf).sort();
     const { generation } = group.membership;
     log.info(
-      { generation, tasks: names },
+      { generation, instanceId: state.instanceId, tasks: names },
       `Joined generation ${generation} of the group, with ${counted(names.length, 'task')}.`,
     );
     for (const [task, { at }] of state.checkpoints) {

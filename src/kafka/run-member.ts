@@ -35,11 +35,22 @@ export async function runMember(given: Topology, settings: MemberSettings): Prom
     cluster = await connect(access, given.id, log, signal);
     await takePart(await Deployment.open(cluster, given, log, signal), cluster, state, settings);
   } catch (error) {
+    if (codeOf(error) === 'STATE_DAMAGED') throw await discard(state, error);
     if (!signal.aborted || (error !== signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
   } finally {
     cluster?.close();
     await state.close();
   }
+}
+
+/** Damage that opening does not find would otherwise end every restart in the same way. */
+async function discard(state: StateFolder, cause: unknown): Promise<MillraceError> {
+  await state.discard();
+  return new MillraceError(
+    'STATE_DAMAGED',
+    `The state in ${state.folder} was damaged, and has been discarded. The next start rebuilds it from the changelog.`,
+    { cause },
+  );
 }
 
 async function takePart(
@@ -102,7 +113,7 @@ async function takePart(
     if (settings.untilEnd) await sources;
     const member = new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined);
     vitals.probe = {
-      folder: join(settings.stateDir, topology.id),
+      folder: state.folder,
       tasks: () => member.figures,
       unready: () => member.unready,
       async members() {

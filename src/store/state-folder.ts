@@ -33,7 +33,10 @@ export class StateFolder {
       return await StateFolder.#open(folder);
     } catch (error) {
       if (codeOf(error) !== 'STATE_DAMAGED') throw error;
-      log.warn({ folder }, `The state in ${folder} is damaged, and will be rebuilt from the changelog.`);
+      log.warn(
+        { code: 'STATE_DAMAGED', folder },
+        `The state in ${folder} is damaged, and will be rebuilt from the changelog.`,
+      );
       await rm(folder, { recursive: true, force: true });
       return StateFolder.#open(folder);
     }
@@ -53,7 +56,7 @@ export class StateFolder {
       for await (const page of pages(rocks, ...CHECKPOINTS)) {
         for (const [key, value] of page) checkpoints.set(key.slice(CHECKPOINTS[0].length), JSON.parse(value));
       }
-      return new StateFolder(rocks, instanceId, checkpoints);
+      return new StateFolder(folder, rocks, instanceId, checkpoints);
     } catch (error) {
       await rocks.close();
       throw error;
@@ -61,6 +64,7 @@ export class StateFolder {
   }
 
   private constructor(
+    readonly folder: string,
     private readonly rocks: Rocks,
     /** Stays the same across restarts. It is the member's static id, and ends its transactional id. */
     readonly instanceId: string,
@@ -86,6 +90,15 @@ export class StateFolder {
   async wipe(task: string): Promise<void> {
     await this.rocks.write([[CHECKPOINTS[0] + task, undefined]], new TaskRows(this.rocks, task).range);
     this.checkpoints.delete(task);
+  }
+
+  /** Closes it, and leaves only the member's id. With that, the next start takes this member's place at once. */
+  async discard(): Promise<void> {
+    await this.close();
+    await rm(this.folder, { recursive: true, force: true });
+    const rocks = await Rocks.open(this.folder);
+    const identity = { version: VERSION, instanceId: this.instanceId };
+    await rocks.write([[IDENTITY, JSON.stringify(identity)]]).finally(() => rocks.close());
   }
 
   close(): Promise<void> {
