@@ -25,7 +25,8 @@ export interface BrokerOptions {
 
 interface ClusterIdentity {
   readonly id: string;
-  readonly controllerPort: number;
+  /** Of the nodes from 1 up. Any later node is a broker only. */
+  readonly controllerPorts: readonly number[];
 }
 
 const HOST = '127.0.0.1';
@@ -39,28 +40,42 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
+async function newCluster(controllers: number): Promise<ClusterIdentity> {
+  // An id that began with a dash would be taken for a flag.
+  const id = `A${randomBytes(16).toString('base64url').slice(1)}`;
+  return { id, controllerPorts: await Promise.all(Array.from({ length: controllers }, freePort)) };
+}
+
 /** One real Apache Kafka broker on loopback, with its data in a temporary folder. */
 export class Broker {
   #process: ChildProcess | undefined;
   readonly #killAtExit = (): void => void this.#process?.kill('SIGKILL');
 
   static async start(options: BrokerOptions = {}): Promise<Broker> {
-    const folder = await mkdtemp(join(tmpdir(), 'millrace-kafka-'));
     const { joins } = options;
+    return Broker.#startNode(joins?.cluster ?? (await newCluster(1)), joins ? 2 : 1, options);
+  }
+
+  /** Brokers with the ids from 1 up. Each is a controller too, so one of three may die. */
+  static async startQuorum(nodes: readonly BrokerOptions[]): Promise<Broker[]> {
+    const cluster = await newCluster(nodes.length);
+    return Promise.all(nodes.map((options, n) => Broker.#startNode(cluster, n + 1, options)));
+  }
+
+  static async #startNode(cluster: ClusterIdentity, node: number, options: BrokerOptions): Promise<Broker> {
+    const folder = await mkdtemp(join(tmpdir(), 'millrace-kafka-'));
     const [port, proxied] = [options.port ?? (await freePort()), await freePort()];
-    // An id that began with a dash would be taken for a flag.
-    const id = `A${randomBytes(16).toString('base64url').slice(1)}`;
-    const cluster = joins?.cluster ?? { id, controllerPort: await freePort() };
-    const controller = `${HOST}:${cluster.controllerPort}`;
+    const controllers = cluster.controllerPorts.map((each) => `${HOST}:${each}`);
+    const controller = controllers[node - 1];
     const more = Object.entries(options.listeners ?? {});
     const addresses = more.map(([name, listener]) => `,${name}://${HOST}:${listener.port}`).join('');
     const protocols = more.map(([name, { protocol }]) => `,${name}:${protocol}`).join('');
     const settings = {
-      'process.roles': joins ? 'broker' : 'broker,controller',
-      'node.id': joins ? 2 : 1,
-      'controller.quorum.voters': `1@${controller}`,
+      'process.roles': controller ? 'broker,controller' : 'broker',
+      'node.id': node,
+      'controller.quorum.voters': controllers.map((address, n) => `${n + 1}@${address}`).join(),
       'controller.listener.names': 'CONTROLLER',
-      listeners: `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${proxied}${addresses}${joins ? '' : `,CONTROLLER://${controller}`}`,
+      listeners: `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${proxied}${addresses}${controller ? `,CONTROLLER://${controller}` : ''}`,
       'advertised.listeners': `PLAINTEXT://${HOST}:${port},PROXIED://${HOST}:${options.proxyPort ?? proxied}${addresses}`,
       'listener.security.protocol.map': `PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,PROXIED:PLAINTEXT${protocols}`,
       'log.dirs': join(folder, 'data').replaceAll('\\', '/'),

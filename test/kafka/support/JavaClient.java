@@ -53,10 +53,17 @@ public class JavaClient {
     var first = new TopicPartition(topic, 0);
     switch (request.get("action").asText()) {
       case "createTopic":
-        var plan = new NewTopic(topic, count, (short) 1).configs(settingsOf(request));
+        var plan = new NewTopic(topic, count, (short) request.path("replicas").asInt(1)).configs(settingsOf(request));
         return admin.createTopics(List.of(plan)).all().get();
       case "deleteTopic":
         return admin.deleteTopics(List.of(topic)).all().get();
+      case "deleteAllTopics":
+        return admin.deleteTopics(admin.listTopics().names().get()).all().get();
+      case "leaders":
+        return leadersOf(topic);
+      case "isInSync":
+        return admin.describeTopics(allTopics()).allTopicNames().get().values().stream()
+            .flatMap(each -> each.partitions().stream()).allMatch(each -> each.isr().size() == each.replicas().size());
       case "addPartitions":
         return admin.createPartitions(Map.of(topic, NewPartitions.increaseTo(count))).all().get();
       case "deleteRecords":
@@ -96,6 +103,10 @@ public class JavaClient {
     return settings;
   }
 
+  static Set<String> allTopics() throws Exception {
+    return admin.listTopics(new ListTopicsOptions().listInternal(true)).names().get();
+  }
+
   static List<Integer> leadersOf(String topic) throws Exception {
     var partitions = admin.describeTopics(List.of(topic)).allTopicNames().get().get(topic).partitions();
     return partitions.stream().map(each -> each.leader() == null ? -1 : each.leader().id()).toList();
@@ -104,7 +115,7 @@ public class JavaClient {
   /** Moves every partition, and so every leader and coordinator, to one broker. */
   static Object moveTopics(int broker) throws Exception {
     Map<TopicPartition, Optional<NewPartitionReassignment>> moves = new HashMap<>();
-    for (String topic : admin.listTopics(new ListTopicsOptions().listInternal(true)).names().get()) {
+    for (String topic : allTopics()) {
       for (int partition = leadersOf(topic).size() - 1; partition >= 0; partition--) {
         moves.put(new TopicPartition(topic, partition), Optional.of(new NewPartitionReassignment(List.of(broker))));
       }

@@ -11,35 +11,42 @@ export const API = {
   TxnOffsetCommit: 28,
 };
 
-/**
- * Stands between clients and a real broker, as a bad network. A client's hook sees each of its requests and answers as
- * `{ api, answer, bytes, cut }`. It may change the bytes, delay them with a promise, or cut the connection.
- */
+/** A request, or the answer to it. */
+export interface Frame {
+  readonly api: number;
+  readonly answer: boolean;
+  readonly bytes: Buffer;
+  readonly request: Buffer;
+  cut(): void;
+}
+
+/** It may change the bytes, delay them with a promise, or cut the connection. */
+export type Hook = (frame: Frame) => unknown;
+
+/** Stands between clients and a real broker, as a bad network. A client's hook sees each of its frames. */
 export async function startProxy(port: number, brokerPort: number) {
-  const hooks = new Map();
+  const hooks = new Map<string, Hook>();
   const server = createServer((client) => {
     const broker = connect(brokerPort, '127.0.0.1');
     const cut = () => [client, broker].map((socket) => socket.destroy());
-    const asked = [];
-    async function relay(from: Socket, to: Socket, headerOf) {
+    const asked: Buffer[] = [];
+    async function relay(from: Socket, to: Socket, answer: boolean) {
       from.setNoDelay().on('error', cut);
       for await (const bytes of framesOf(from)) {
-        const { clientId, ...header } = headerOf(bytes);
-        await hooks.get(clientId)?.({ ...header, bytes, cut });
+        if (!answer) asked.push(bytes);
+        const request = answer ? (asked.shift() as Buffer) : bytes;
+        const clientId = request.toString('utf8', 14, 14 + request.readInt16BE(12));
+        await hooks.get(clientId)?.({ api: request.readInt16BE(4), answer, bytes, request, cut });
         to.write(bytes);
       }
     }
-    const request = (bytes: Buffer) => {
-      asked.push({ api: bytes.readInt16BE(4), clientId: bytes.toString('utf8', 14, 14 + bytes.readInt16BE(12)) });
-      return { ...asked.at(-1), answer: false };
-    };
-    relay(client, broker, request).then(cut, cut);
-    relay(broker, client, () => ({ ...asked.shift(), answer: true })).then(cut, cut);
+    relay(client, broker, false).then(cut, cut);
+    relay(broker, client, true).then(cut, cut);
   });
   await once(server.listen(port, '127.0.0.1'), 'listening');
   return {
     address: `127.0.0.1:${port}`,
-    intercept: (topologyId: string, hook) => void hooks.set(`millrace-${topologyId}`, hook),
+    intercept: (topologyId: string, hook: Hook) => void hooks.set(`millrace-${topologyId}`, hook),
     close: () => void server.close(),
   };
 }
