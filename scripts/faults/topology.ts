@@ -1,0 +1,62 @@
+import { type Aggregator, aggregate, combine, concat, join, repartition, topology } from 'millrace';
+
+// Each output topic is keyed as the stage that writes it is. So a partition has one writer, and its order is fixed.
+
+const { FAULTS_ID: id, FAULTS_INPUT: input } = process.env;
+
+interface Line {
+  readonly message: string;
+}
+
+interface Entry extends Line {
+  readonly kind: string;
+  readonly order: string;
+  readonly customer: string;
+}
+
+function entryOf({ message }: Line): Entry {
+  const [kind = '', order = '', customer = ''] = message.split(' ');
+  if (kind === 'poison') throw new Error('This entry is poison.');
+  return { kind, order, customer, message };
+}
+
+/** A sum would hide a change of order. */
+const inOrder: Aggregator<Entry, readonly string[]> = { initial: [], add: (all, { message }) => [...all, message] };
+
+export default topology(`${id}`, (t) => {
+  const read = (topic: string) => t.from<Line>(`${input}.${topic}`).filter(({ message }) => message !== 'tick');
+
+  const { completed, timedOut } = read('logs').pipe(concat({ startsWith: /^\S/, timeout: '2s' }));
+  const entries = completed
+    .map(entryOf)
+    .merge(timedOut.map((line, { time }) => ({ ...entryOf(line), timer: `concat from ${time}` })));
+  entries.to(`${id}.entries`);
+
+  const orders = entries.pipe(
+    combine({
+      by: 'order',
+      start: ({ kind }) => kind === 'placed',
+      finish: ({ kind }) => kind === 'paid',
+      atStart: { rename: { message: 'placed' } },
+      ttl: '6s',
+    }),
+  );
+  const expired = orders.expired.map((order) => ({ ...order, timer: 'combine' }));
+  orders.merge(expired, orders.unmatched).withKey('order').to(`${id}.orders`);
+
+  const shipments = read('shipments').map(entryOf);
+  const deliveries = orders.pipe(join(shipments, { by: 'order', within: '4s', grace: '1s', type: 'outer' }));
+  deliveries
+    .map((pair) => (pair.left && pair.right ? pair : { ...pair, timer: 'join' }))
+    .merge(deliveries.late)
+    .withKey(({ left, right }) => (left ?? right)?.order)
+    .to(`${id}.deliveries`);
+
+  const windows = entries
+    .pipe(repartition('customer'))
+    .pipe(aggregate(inOrder, { by: 'customer', repartition: false, window: { tumbling: '3s', grace: '1s' } }));
+  windows
+    .map((window) => ({ ...window, timer: 'window' }))
+    .merge(windows.late.withKey('customer'))
+    .to(`${id}.windows`);
+});

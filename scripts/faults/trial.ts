@@ -1,0 +1,174 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../src/errors.js';
+import { BROKER_FAULTS } from './broker-faults.js';
+import type { Cluster } from './cluster.js';
+import { type Scene, SESSION_TIMEOUT } from './fault.js';
+import { INPUTS, Load, PARTITIONS } from './load.js';
+import { type Application, Member } from './member.js';
+import { differences, type Input, imbalances, type Output, readOutput, sizeOf, timerOutput } from './output.js';
+import { type Planned, planOf } from './plan.js';
+import { until } from './until.js';
+import { Wire } from './wire.js';
+
+const MEMBERS = 3;
+/** Two inputs and three repartitions. */
+const TASKS = 5 * PARTITIONS;
+
+export interface Settings extends Pick<Application, 'command' | 'folder'> {
+  readonly slack: number;
+  /** Whether idle time fires timers: in a lull of one partition, and at the end. That takes longer than the slack. */
+  readonly idles: boolean;
+  readonly only: readonly string[] | undefined;
+}
+
+export interface Verdict {
+  readonly seed: number;
+  /** The kinds of the faults that took effect. */
+  readonly fired: readonly string[];
+  readonly problems: readonly string[];
+  readonly counts: Readonly<Record<'inputs' | 'outputs' | 'fromTimers' | 'aborted', number>>;
+  readonly longestDelay: number;
+}
+
+/** One seed: an application that suffers its faults under load, and is then compared with a calm run. */
+export class Trial {
+  readonly #wire = new Wire();
+  readonly #load: Load;
+  readonly #application: Application;
+  readonly #members: Member[] = [];
+  readonly #retired = new Set<Member>();
+  readonly #victims = new Set<Member>();
+  readonly #fired: string[] = [];
+  readonly #problems: string[] = [];
+
+  constructor(
+    private readonly seed: number,
+    private readonly cluster: Cluster,
+    private readonly settings: Settings,
+  ) {
+    const id = `seed-${seed}`;
+    const input = `input-${seed}`;
+    const flags = [
+      `--brokers=${cluster.intercept(id, this.#wire.hook)}`,
+      `--slack=${settings.slack}ms`,
+      `--session-timeout=${SESSION_TIMEOUT}ms`,
+    ];
+    this.#application = { command: settings.command, folder: settings.folder, id, input, flags };
+    this.#load = new Load(cluster.kafka, input);
+  }
+
+  /** Resolves once every member is at work. */
+  async begin(): Promise<void> {
+    for (const name of INPUTS) {
+      const topic = `${this.#load.prefix}.${name}`;
+      await this.cluster.kafka.ask('createTopic', { topic, partitions: PARTITIONS, replicas: 3 });
+    }
+    await Promise.all(Array.from({ length: MEMBERS }, () => this.#wire.commits(this.#addMember())));
+    const { slack, idles } = this.settings;
+    this.#load.start(this.seed, idles ? slack + 10_000 : 0);
+  }
+
+  async suffer(): Promise<void> {
+    // There must be state to lose.
+    await sleep(4000);
+    await Promise.all(
+      planOf(this.seed, this.settings.only).map(async (lane) => {
+        for (const planned of lane) await this.#inflict(planned);
+      }),
+    );
+  }
+
+  /** Call it when no trial on the cluster has faults left, or the calm run would not be calm. */
+  async judge(): Promise<Verdict> {
+    const { kafka } = this.cluster;
+    const { id, input: prefix } = this.#application;
+    await this.#load.stop();
+    if (!this.settings.idles) await this.#load.tick();
+    const input = { logs: await kafka.read(`${prefix}.logs`), shipments: await kafka.read(`${prefix}.shipments`) };
+
+    const calmId = `${id}-calm`;
+    const calmMember = new Member({ ...this.#application, id: calmId, flags: [`--brokers=${kafka.brokers}`] }, 'm1');
+    const logs = calmMember.watch();
+    calmMember.start();
+    await logs('read', ({ task }) => task);
+    const calm = await this.#finish(calmId, [calmMember], input);
+    const output = await this.#finish(id, this.#members, input);
+
+    const problems = [...this.#problems, ...differences(output, calm)];
+    const timers = timerOutput(output);
+    for (const [step, count] of timers) if (count === 0) problems.push(`No timer of ${step} fired.`);
+    const { longestDelay } = this.#load;
+    if (longestDelay >= this.settings.slack) problems.push(`An input was ${longestDelay} ms late. Raise --slack.`);
+    const counts = {
+      inputs: sizeOf(input),
+      outputs: sizeOf(output),
+      fromTimers: timers.reduce((sum, [, count]) => sum + count, 0),
+      aborted: sizeOf(await readOutput(kafka, id, 'read_uncommitted')) - sizeOf(output),
+    };
+    return { seed: this.seed, fired: this.#fired, problems, counts, longestDelay };
+  }
+
+  #addMember(): Member {
+    const member = new Member(this.#application, `m${this.#members.length + 1}`);
+    this.#members.push(member);
+    member.start();
+    return member;
+  }
+
+  async #inflict({ kind, fault, below }: Planned): Promise<void> {
+    const say = (text: string): void => console.log(`${new Date().toISOString()} seed ${this.seed}, ${kind}: ${text}`);
+    await sleep(below(2000));
+    const isOnBroker = kind in BROKER_FAULTS;
+    const free = this.#members.filter((member) => !this.#retired.has(member) && !this.#victims.has(member));
+    const victim = free[below(free.length)] as Member;
+    if (!isOnBroker) this.#victims.add(victim);
+    try {
+      await this.#wire.commits(victim);
+      say(`${isOnBroker ? '' : `on ${victim.name}, `}${await fault(this.#sceneOf(victim, below))}`);
+      this.#fired.push(kind);
+    } catch (error) {
+      say(`FAILED. ${messageOf(error)}`);
+      this.#problems.push(`${kind} did not go as planned. ${messageOf(error)}`);
+    } finally {
+      if (!isOnBroker) this.#victims.delete(victim);
+    }
+  }
+
+  #sceneOf(victim: Member, below: Scene['below']): Scene {
+    const heldByOthers = (): number => new Set(this.#members.flatMap((it) => (it === victim ? [] : it.tasks))).size;
+    return {
+      cluster: this.cluster,
+      wire: this.#wire,
+      input: this.#load.prefix,
+      victim,
+      below,
+      addMember: () => this.#addMember(),
+      retireVictim: () => void this.#retired.add(victim),
+      takenOver: () =>
+        until(`the others to take over`, () => heldByOthers() === TASKS && `the others took all ${TASKS} tasks`),
+    };
+  }
+
+  /** Lets members run until every line has come out, stops them, and gives all that they wrote. */
+  async #finish(id: string, members: readonly Member[], input: Input): Promise<Output> {
+    const read = (): Promise<Output> => readOutput(this.cluster.kafka, id);
+    const isSettled = async (): Promise<boolean> => {
+      const open = imbalances(input, await read());
+      // Topics are read one after another, so only the first balance can show that waiting is in vain.
+      return open.length === 0 || open.some(({ step, extra }) => step === 'concat' && extra.length > 0);
+    };
+    await until('the last output', isSettled, 2000).catch((error: unknown) => {
+      this.#problems.push(`${id}: ${messageOf(error)}`);
+    });
+    await Promise.all(members.map((member) => member.end('SIGTERM')));
+    const output = await read();
+    const some = (numbers: readonly string[]): string => `${numbers.length} (${numbers.slice(0, 3).join(' ')})`;
+    this.#problems.push(
+      ...members.flatMap(({ deaths }) => deaths.map((death) => `${id}: ${death}`)),
+      ...imbalances(input, output).map(
+        ({ step, missing, extra }) => `${id}: of its lines, ${step} lost ${some(missing)} and repeated ${some(extra)}.`,
+      ),
+    );
+    return output;
+  }
+}
