@@ -1,6 +1,7 @@
 import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Event, Fields } from './event.js';
+import { CAN_COMPILE, COMPILE_AFTER } from './layout.js';
 import { parsePath, type Segment } from './path-syntax.js';
 import { merged, put } from './record.js';
 
@@ -24,11 +25,7 @@ export interface FieldPath {
 export function fieldPath(path: string): FieldPath {
   const segments = parsePath(path);
   return {
-    get(record: unknown): unknown {
-      let value = record;
-      for (const segment of segments) value = childOf(value, segment);
-      return value;
-    },
+    get: getterOf(segments),
     set: <R>(record: R, value: unknown): R => withValue(record, segments, 0, value, path) as R,
     delete: <R>(record: R): R => without(record, segments, 0) as R,
   };
@@ -62,6 +59,24 @@ export function lineField(name: string | undefined): (record: unknown) => FieldP
 
 export function fieldReader<R>(field: Field<R>): (record: R, event: Event<R>) => unknown {
   return typeof field === 'function' ? field : fieldPath(field).get;
+}
+
+/** Code that is shared by all paths would make V8 look each name up anew, in every record. */
+function getterOf(segments: readonly Segment[]): FieldPath['get'] {
+  const general = (record: unknown): unknown => segments.reduce(childOf, record);
+  if (!CAN_COMPILE || segments.some((segment) => typeof segment === 'number' || segment in Object.prototype))
+    return general;
+  let uses = 0;
+  let get = (record: unknown): unknown => {
+    if (++uses === COMPILE_AFTER) {
+      const steps = segments
+        .map((segment) => JSON.stringify(segment))
+        .map((name) => `v = v?.constructor === Object ? v[${name}] : childOf(v, ${name});`);
+      get = new Function('childOf', `return (v) => { ${steps.join('')} return v; }`)(childOf);
+    }
+    return general(record);
+  };
+  return (record) => get(record);
 }
 
 function isObject(value: unknown): value is Fields {

@@ -39,7 +39,7 @@ export function textAsRead(record: unknown): string | undefined {
 /** Many records leave as they came, or with fields added. Their own text is then most of the answer. */
 function putFromText(record: unknown): number | undefined {
   const reading = latestReading;
-  if (!reading || !isFields(record) || 'toJSON' in record || !reading.shape.isStartOf(record, reading))
+  if (!reading || !isFields(record) || record.toJSON !== undefined || !reading.shape.isStartOf(record, reading))
     return undefined;
   const end = putMembers(record, reading.shape.size, putText(out, 0, reading.text) - 1, 0);
   out[end] = 0x7d;
@@ -66,8 +66,9 @@ function putMembers(fields: Fields, skipped: number, start: number, depth: numbe
   let at = start;
   let count = 0;
   for (const name in fields) {
+    if (count++ < skipped) continue;
     const value = fields[name];
-    if (count++ < skipped || value === undefined) continue;
+    if (value === undefined) continue;
     out[at++] = 0x2c; // ,
     at = putString(name, at);
     out[at++] = 0x3a; // :

@@ -8,7 +8,7 @@ const MAX_NAME_LENGTH = 128;
 /** Past these, as with names that come from the data, the general code does the work. */
 const [MAX_LAYOUTS, MAX_COMPILED] = [4096, 256];
 /** Compiling costs as much as some hundred uses. */
-const COMPILE_AFTER = 500;
+export const COMPILE_AFTER = 500;
 
 export const CAN_COMPILE = !/disallow.code.generation/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`);
 

@@ -11,11 +11,14 @@ export function putText(buffer: Buffer, at: number, text: string): number {
   return at + utf8Write.call(buffer, text, at, buffer.length - at);
 }
 
+/** On text that has only one byte for each character, a pattern knows at once that it cannot match. */
+const REPLACEMENT = /\uFFFD/;
+
 /** The text of a range of bytes, or a copy of the bytes if they are not UTF-8. Nothing is lost either way. */
 export function textOrBytes(buffer: Buffer, start: number, end: number): string | Uint8Array {
   const text = utf8Slice.call(buffer, start, end);
   // Bad bytes decode to U+FFFD, so only text that holds one needs the real check.
-  if (!text.includes('\uFFFD')) return text;
+  if (!REPLACEMENT.test(text)) return text;
   const bytes = buffer.subarray(start, end);
   return isUtf8(bytes) ? text : new Uint8Array(bytes);
 }

@@ -17,6 +17,8 @@ import { Resends } from './resends.js';
 import { RunningTask } from './running-task.js';
 
 const LONGEST_WAIT = 1000;
+/** A round of the event loop costs as much as twenty records. */
+const YIELD_EVERY = 4;
 
 /**
  * A member's work under one producer epoch: its tasks, their caches and their uncommitted output. After any doubt the
@@ -33,6 +35,7 @@ export class Epoch {
   #stopOpening = sharedController();
   #failure: unknown;
   #rounds = 0;
+  #yieldedAt = 0;
 
   static async start(context: MemberContext, size: CommitSize): Promise<Epoch> {
     const { topology, cluster, catalog, state, signal } = context;
@@ -125,8 +128,10 @@ export class Epoch {
     }
     await this.#committer.commitIfDue(this.#budget.needsCommit);
     this.#budget.enforce();
+    if (performance.now() - this.#yieldedAt < YIELD_EVERY) return;
     // Lets fetches, heartbeats and the commit under way make progress.
     await nextTick();
+    this.#yieldedAt = performance.now();
   }
 
   #open(input: TopicInfo, where: TopicPartition, tasks: number): void {

@@ -55,3 +55,21 @@ test.for([
 test.for(['$.user.full name', '$.items[0', '$.', '$.a..b', "$['a"])('refuses the path %s', (path) => {
   expect(() => fieldPath(path)).toThrow(`The path "${path}" cannot be read`);
 });
+
+test('a path finds the same once it has been compiled', () => {
+  const records = [
+    { a: { length: 1 } },
+    { a: 'text' },
+    { a: [1] },
+    { a: null },
+    { a: Buffer.of(1) },
+    { a: { constructor: 1, length: 2 } },
+    7,
+    null,
+  ];
+  const { get } = fieldPath('$.a.length');
+  const before = records.map(get);
+  for (let n = 0; n < 1000; n++) get(records[0]);
+  expect(records.map(get)).toEqual(before);
+  expect(before.slice(0, 3)).toEqual([1, undefined, undefined]);
+});

@@ -7,6 +7,7 @@ import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, stampBatch } from '../../sr
 import { decompress } from '../../src/kafka/wire/compression.js';
 import { errorOf } from '../../src/kafka/wire/errors.js';
 import { FrameReader } from '../../src/kafka/wire/frames.js';
+import { KeyTable } from '../../src/kafka/wire/key-table.js';
 
 const text = fc.string({ unit: 'grapheme', maxLength: 200, size: 'max' });
 const records = fc.array(
@@ -82,4 +83,19 @@ test('answers come out whole however the socket cuts them', () => {
     }),
     { seed: 1, numRuns: 40 },
   );
+});
+
+test('the table of keys gives each key its own text, however many there are', () => {
+  const table = new KeyTable();
+  const keys = fc.oneof(
+    fc.uint8Array({ maxLength: 100, size: 'max' }),
+    fc.string({ unit: fc.constantFrom('a', 'b'), maxLength: 12 }),
+    fc.nat(20_000).map((n) => `checkout-é-${n}`),
+  );
+  const wrong = fc.sample(keys, { seed: 1, numRuns: 40_000 }).filter((key) => {
+    const buffer = Buffer.concat([Buffer.from('>'), Buffer.from(key), Buffer.from('<')]);
+    const view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
+    return !Buffer.from(table.read(buffer, view, 1, buffer.length - 1)).equals(Buffer.from(key));
+  });
+  expect(wrong).toEqual([]);
 });

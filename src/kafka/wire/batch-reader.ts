@@ -5,10 +5,14 @@ import { MAX_TIME, parseTime } from '../../event/time.js';
 import { AT, BITS, FAULT_HEADER, TAG_HEADER, TIME_HEADER } from './batch-layout.js';
 import { ByteReader, int64At } from './bytes.js';
 import { decompress } from './compression.js';
+import { KeyTable } from './key-table.js';
+
+const KEYS = new KeyTable();
 
 /** Decodes the records of one batch, a few at a time, so that a huge batch takes no more memory than its bytes. */
 export class BatchReader {
   readonly #records: ByteReader;
+  readonly #view: DataView;
   readonly #baseOffset: number;
   readonly #baseTimestamp: number;
   /** Set if the broker stamped the batch, in which case the records' own timestamps do not count. */
@@ -18,6 +22,8 @@ export class BatchReader {
   constructor(readonly batch: Buffer) {
     const attributes = batch.readInt16BE(AT.attributes);
     this.#records = new ByteReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)));
+    const { buffer } = this.#records;
+    this.#view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
     this.#baseOffset = int64At(batch, AT.baseOffset);
     this.#baseTimestamp = int64At(batch, AT.baseTimestamp);
     this.#appendTime = attributes & BITS.appendTime ? int64At(batch, AT.maxTimestamp) : undefined;
@@ -39,7 +45,7 @@ export class BatchReader {
       const offset = this.#baseOffset + records.varint();
       if (offset >= from) {
         const timestamp = Math.min(Math.max(this.#appendTime ?? created, -MAX_TIME), MAX_TIME);
-        const key = this.#field();
+        const key = this.#key();
         const value = this.#field();
         const count = records.varint();
         if (count === 0) inputs.push({ offset, timestamp, key, headers: NO_HEADERS, value, carried: undefined });
@@ -47,6 +53,14 @@ export class BatchReader {
       }
       records.at = end;
     }
+  }
+
+  #key(): Key {
+    const records = this.#records;
+    const length = records.varint();
+    if (length < 0) return null;
+    records.at += length;
+    return KEYS.read(records.buffer, this.#view, records.at - length, records.at);
   }
 
   #field(): Key {
