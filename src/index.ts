@@ -3,15 +3,16 @@ export type { DeadLetter } from './engine/dead-letter.js';
 export { MillraceError, UsageError } from './errors.js';
 export type { Duration } from './event/duration.js';
 export type { Envelope, Event, Fields, Headers, Key, Origin } from './event/event.js';
-export { type Field, type FieldPath, fieldPath } from './event/field.js';
+export { type Field, type FieldName, type FieldPath, fieldPath } from './event/field.js';
 export { textOf } from './event/json.js';
 export type { TimeFormat, TimeReading, TimeWriting } from './event/time-format/time-format.js';
 export { type AvroFormat, type AvroOptions, avro } from './formats/avro/avro.js';
 export type { RegistryOptions, SchemaReference } from './formats/avro/registry.js';
 export { type CriRecord, cri, type DockerRecord, dockerJson } from './formats/container-logs.js';
 export { type CsvOptions, csv, type TsvOptions, tsv } from './formats/csv.js';
-export type { FieldOptions, FieldType } from './formats/field-types.js';
+export type { FieldOptions, FieldType, FieldTypes } from './formats/field-types.js';
 export type { AnyParser, Formatter, Parser, Preparation, Target, TimeField } from './formats/format.js';
+export type { InputFormat } from './formats/input-formats.js';
 export { json } from './formats/json.js';
 export { logfmt } from './formats/logfmt.js';
 export { type LtsvOptions, ltsv } from './formats/ltsv.js';
@@ -31,7 +32,10 @@ export {
   type NginxRecord,
   nginx,
 } from './formats/web-logs.js';
-export type { Logger } from './log.js';
+export type { ClusterOptions } from './kafka/access.js';
+export type { SecurityOptions, Token, TokenProvider } from './kafka/security/options.js';
+export type { InputOption } from './local/inputs.js';
+export type { Logger, LogLevel } from './log.js';
 export type { HttpOptions } from './monitor/options.js';
 export {
   type Aggregated,
@@ -53,10 +57,12 @@ export {
   type ExceptionInfo,
 } from './operators/exceptions/detect-exceptions.js';
 export type { Grammar, GrammarRule } from './operators/exceptions/grammar.js';
+export type { Language } from './operators/exceptions/languages/index.js';
 export { type ExtractPairsOptions, extractPairs } from './operators/extract-pairs.js';
 export { keepFields, removeFields, setFields } from './operators/fields.js';
 export { type FormatOptions, format } from './operators/format.js';
-export { type GrepOptions, grep } from './operators/grep.js';
+export { type Conditions, type GrepOptions, grep } from './operators/grep.js';
+export type { GroupBy } from './operators/group-key.js';
 export { type InjectOptions, inject } from './operators/inject.js';
 export { type JoinOptions, join } from './operators/joins/join.js';
 export type { Joined, JoinType } from './operators/joins/sides.js';
@@ -78,7 +84,6 @@ export type {
   SinkBatch,
   SinkConnector,
   SinkEvent,
-  SourceConnector,
   SourceContext,
   SourceRecord,
 } from './topology/connector.js';
@@ -89,6 +94,7 @@ export type { Item, Items, KeyContext } from './topology/keyed-logic.js';
 export { type LoopStream, loop } from './topology/loop.js';
 export { repartition } from './topology/repartition.js';
 export { rescue } from './topology/rescue.js';
+export type { SourceConnector } from './topology/source-connector.js';
 export type { Operator, Stream } from './topology/stream.js';
 export { type TopologyBuilder, topology } from './topology/topology.js';
 export { type Change, type TransformOptions, transform } from './topology/transform.js';

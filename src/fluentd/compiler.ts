@@ -7,6 +7,7 @@ import { call } from './code/code.js';
 import type { CustomPlugins } from './custom.js';
 import { type Flow, type Jump, type Link, link, NEXT } from './flow.js';
 import type { Context, Plugin } from './plugin.js';
+import { customStep } from './plugins/custom-step.js';
 import { type Kind, monitorOf, PLUGINS, REMEDIES } from './plugins/index.js';
 import { BadValue, isError, type Problem } from './problems.js';
 import { ROOT } from './routing/routes.js';
@@ -96,7 +97,7 @@ export class Compiler {
     if (id !== undefined) this.#ids.add(id);
     if (type === undefined) settings.accept(/^/);
     if (type === undefined) return ['', undefined];
-    return [type, kind !== 'source' && own.includes(type) ? this.custom.plugin(`${kind}s`, type) : PLUGINS[kind][type]];
+    return [type, kind !== 'source' && own.includes(type) ? customStep(`${kind}s`, type) : PLUGINS[kind][type]];
   }
 
   #context(settings: Settings, type: string, position: Position): Context {

@@ -2,13 +2,8 @@ import { messageOf, UsageError } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import type { AnyParser, Formatter } from '../formats/format.js';
 import { aFunction, anObject, check, checkOptions } from '../options.js';
-import { repartitionsOf } from '../topology/stages.js';
-import { Stream } from '../topology/stream.js';
-import { topology } from '../topology/topology.js';
+import type { Stream } from '../topology/stream.js';
 import { Code, evaluated, isIdentifier, literal, named, raw, ts } from './code/code.js';
-import { NEXT, stateful } from './flow.js';
-import type { Plugin } from './plugin.js';
-import { Tags } from './routing/tags.js';
 import type { Settings } from './settings.js';
 
 /** A section as it was written, without the parameters that start with `@`. */
@@ -63,25 +58,6 @@ export class CustomPlugins {
       code,
     );
   }
-
-  plugin(kind: 'filters' | 'outputs', type: string): Plugin {
-    return (settings, { stateName, reemit }) => {
-      const name = stateName();
-      const make = (as: string): Code => this.make(kind, type, settings, as);
-      // Only building it shows whether it gives a stream, and whether it repartitions.
-      let result: unknown;
-      const operator = make(name).value as (input: Stream) => unknown;
-      const built = theirs(type, () =>
-        topology('probe', (t) => {
-          result = t.from('probe').pipe(operator);
-        }),
-      );
-      const emits = result instanceof Stream;
-      if (kind === 'filters' && !emits) settings.refuse(`the operator of "${type}" gives no stream. Return one.`);
-      const end = kind === 'filters' ? NEXT : emits ? reemit(() => Tags.ANY) : undefined;
-      return { links: [{ ...stateful(name, repartitionsOf(built).length > 0, make), fails: emits }], end };
-    };
-  }
 }
 
 function sectionOf(settings: Settings): object {
@@ -92,7 +68,8 @@ function sectionOf(settings: Settings): object {
   return { name, argument, params: Object.fromEntries(params), sections: children.map(sectionOf) };
 }
 
-function theirs<T>(type: string, action: () => T): T {
+/** Calls a user's code, and makes what it throws a refusal of the section. */
+export function theirs<T>(type: string, action: () => T): T {
   try {
     return action();
   } catch (error) {

@@ -1,6 +1,6 @@
 import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
-import type { SourceConnector, SourceContext, SourceRecord } from '../topology/connector.js';
+import type { Source, SourceContext, SourceRecord } from '../topology/connector.js';
 import { sharedController } from '../waiting.js';
 import { Retrier, type RetryContext } from './retry.js';
 
@@ -28,7 +28,7 @@ interface Group {
 /** Runs a source until it ends or the signal aborts. If it rejects, it starts again from what is committed. */
 export async function collectFrom(
   step: string,
-  source: SourceConnector<unknown>,
+  source: Source<unknown>,
   inlet: Inlet,
   { meters, ...settings }: Pick<SourceContext, 'untilEnd' | 'scope'> & RetryContext,
 ): Promise<void> {

@@ -3,18 +3,15 @@ import type { Event, Fields } from '../event/event.js';
 import type { AnyParser } from '../formats/format.js';
 import type { Logger } from '../log.js';
 import { rule } from '../options.js';
-import type { Stream } from './stream.js';
 
-/** Brings records in from outside Kafka. They go to an internal topic, or with no broker straight to a task. */
-export interface SourceConnector<R = Fields> {
+/** The part of a source connector that a built topology keeps, and that a runner calls. */
+export interface Source<R = Fields> {
   /** Names the step, and so its topic, unless `from` is given a name. */
   readonly name: string;
   /** The events' tag. The default is the step's name. */
   readonly tag?: string;
   /** Reads the values, unless `from` is given a format. */
   readonly format?: AnyParser<R>;
-  /** Steps that come straight after the parser. */
-  refine?(events: Stream<unknown>): Stream<unknown>;
   /** Works until the signal aborts. If it rejects, it is run again after a pause. Only a MillraceError ends the run. */
   run(context: SourceContext): Promise<void>;
 }

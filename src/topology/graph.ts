@@ -2,7 +2,7 @@ import type { Event } from '../event/event.js';
 import type { Field } from '../event/field.js';
 import type { AnyParser, Formatter, Preparation } from '../formats/format.js';
 import type { TimeOption } from '../formats/record-time.js';
-import type { SinkConnector, SourceConnector } from './connector.js';
+import type { SinkConnector, Source } from './connector.js';
 import type { KeyedLogic } from './keyed-logic.js';
 
 /** A topology as plain data. Every step comes after the steps that feed it. */
@@ -68,7 +68,7 @@ export interface SourceStep extends Wired {
   readonly kind: 'source';
   readonly topics: readonly (string | RegExp)[];
   /** If set, it has no `topics` but the connector's own. */
-  readonly connector?: SourceConnector<unknown>;
+  readonly connector?: Source<unknown>;
   readonly parser: AnyParser<unknown>;
   readonly key: { readonly format: AnyParser<unknown>; readonly into?: string } | undefined;
   readonly time: TimeOption | undefined;
@@ -145,9 +145,7 @@ export function sourcesOf(topology: Topology): SourceStep[] {
   return topology.steps.filter((step) => step.kind === 'source');
 }
 
-export function connectedSources(
-  topology: Topology,
-): (SourceStep & { readonly connector: SourceConnector<unknown> })[] {
+export function connectedSources(topology: Topology): (SourceStep & { readonly connector: Source<unknown> })[] {
   return topology.steps.filter((step) => step.kind === 'source' && step.connector) as never;
 }
 

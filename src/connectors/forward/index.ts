@@ -3,7 +3,7 @@ import type { Event, Fields } from '../../event/event.js';
 import { isFields } from '../../event/record.js';
 import type { AnyParser } from '../../formats/format.js';
 import { checkOptions, rule, secret, someText, wholeNumber } from '../../options.js';
-import type { SourceConnector } from '../../topology/connector.js';
+import type { SourceConnector } from '../../topology/source-connector.js';
 import { type Change, transform } from '../../topology/transform.js';
 import { onePerHost } from '../host-lock.js';
 import { checkTls, LISTEN_RULES, type ListenOptions, listen, type TlsOptions } from '../listening.js';

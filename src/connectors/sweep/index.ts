@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import { parse, resolve } from 'node:path';
 import { UsageError } from '../../errors.js';
 import { aBoolean, aDuration, aTimeout, checkOptions, someText } from '../../options.js';
-import type { SourceConnector } from '../../topology/connector.js';
+import type { SourceConnector } from '../../topology/source-connector.js';
 import { LINE_RULES } from '../lines.js';
 import { Sweeper, type SweepOptions } from './sweeper.js';
 

@@ -4,7 +4,7 @@ import { put, requireFields } from '../../event/record.js';
 import { aParser, type Parser } from '../../formats/format.js';
 import { syslog } from '../../formats/syslog.js';
 import { checkOptions, oneOf, someText } from '../../options.js';
-import type { SourceConnector } from '../../topology/connector.js';
+import type { SourceConnector } from '../../topology/source-connector.js';
 import { type Change, transform } from '../../topology/transform.js';
 import { onePerHost } from '../host-lock.js';
 import { checkTls, LISTEN_RULES, type ListenOptions, listen, type TlsOptions } from '../listening.js';

@@ -1,5 +1,5 @@
 import { aBoolean, aDuration, aTimeout, checkOptions, listOf, someText } from '../../options.js';
-import type { SourceConnector } from '../../topology/connector.js';
+import type { SourceConnector } from '../../topology/source-connector.js';
 import { onePerHost } from '../host-lock.js';
 import { LINE_RULES } from '../lines.js';
 import { Tailer, type TailOptions } from './tailer.js';
