@@ -10,7 +10,7 @@ import { exchange } from './support/wire.js';
 import { hasZabbix, prepareZabbix, standIn } from './support/zabbix.js';
 
 const server = '127.0.0.1';
-const asItIs = [{ pattern: /.+/, key: '$&' }];
+const asItIs = [{ match: /.+/, key: '$&' }];
 
 describe('real Zabbix', () => {
   const test = testNeeding(
@@ -82,8 +82,8 @@ describe('real Zabbix', () => {
 });
 
 const items = [
-  { pattern: /^hits_(.+)/, key: 'hits[$1]' },
-  { pattern: /_/, key: '.' },
+  { match: /^hits_(.+)/, key: 'hits[$1]' },
+  { match: /_/, key: '.' },
 ];
 const mappings = [
   { name: 'the first rule wins', record: { hits_a: 1, other: 2 }, want: ['hits[a]=1'] },

@@ -74,7 +74,7 @@ const TRANSLATIONS = [
     name: 'zabbix_simple',
     config: zabbix(String.raw`port 10052 | map_key0 (a) b[\1]`),
     connector: 'zabbix',
-    want: { server: '127.0.0.1', port: 10_052, items: [{ pattern: /(a)/u }] },
+    want: { server: '127.0.0.1', port: 10_052, items: [{ match: /(a)/u }] },
   },
   {
     name: 'bigquery',

@@ -50,7 +50,7 @@ export function zabbix<R = Fields>(options: ZabbixOptions<R>): SinkConnector<R> 
     timeout: aDuration,
   });
   for (const item of options.items)
-    checkOptions('zabbix(), in "items"', item, { pattern: required(aPattern), key: required(aReplacement) });
+    checkOptions('zabbix(), in "items"', item, { match: required(aPattern), key: required(aReplacement) });
   const { server, port = DEFAULT_PORT, host = hostname(), items, everyMatch = false, timeout = '30s' } = options;
   const valuesOf = valueMaker(items, everyMatch);
   const sender = new Sender({ host: server, port }, parseDuration(timeout) as number);

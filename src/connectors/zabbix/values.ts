@@ -10,7 +10,7 @@ import type { Value } from './sender.js';
 
 export interface ItemRule {
   /** Is tried on the name of each field. */
-  readonly pattern: RegExp;
+  readonly match: RegExp;
   /** Replaces what was matched, and so makes the item's key. */
   readonly key: Replacement;
 }
@@ -24,7 +24,7 @@ export function valueMaker(
   rules: readonly ItemRule[],
   everyMatch: boolean,
 ): (event: SinkEvent<unknown>, host: string) => Value[] {
-  const compiled = rules.map(({ pattern, key }) => ({ pattern: stateless(pattern), expand: expanderOf(key) }));
+  const compiled = rules.map(({ match, key }) => ({ pattern: stateless(match), expand: expanderOf(key) }));
   const keysOf = memoized((name: string): string[] => {
     const keys: string[] = [];
     for (const { pattern, expand } of compiled) {

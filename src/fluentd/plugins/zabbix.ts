@@ -19,7 +19,7 @@ export const zabbixSimple: Plugin = (settings, { stateName }) => {
     host: settings.live('host'),
     items: used
       .flatMap((n) => settings.read(`map_key${n}`, patternAndReplacement) ?? [])
-      .map(({ match, to }) => ({ pattern: match, key: to })),
+      .map(({ match, to }) => ({ match, key: to })),
     everyMatch: settings.flag('every_match'),
   });
   return { links: [connected('to', connector, stateName())] };
