@@ -3,10 +3,8 @@ import { rmSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
 import { Option } from 'commander';
 import { MillraceError, UsageError } from '../errors.js';
-import { describeProblem } from '../fluentd/problems.js';
 import { createLogger, LOG_LEVELS, type Logger } from '../log.js';
 import type { Job } from '../replay/job.js';
 import { warnOfCalls } from '../replay/unrepeatable-calls.js';
@@ -15,7 +13,8 @@ import type { Topology } from '../topology/graph.js';
 import { sharedController } from '../waiting.js';
 import { EXIT } from './exit.js';
 import { flagOf, numberOrText } from './flags.js';
-import { isModule, type Loaded, type LoadFlags, loadOptions } from './load-topology.js';
+import { isModule, type Loaded, type LoadFlags, loadOptions, logProblems } from './load-topology.js';
+import { tuneV8 } from './tune-v8.js';
 
 // What `replay` and `diff` share on the command line.
 
@@ -47,8 +46,7 @@ export async function startJob(flags: JobFlags, stopped: string, showsProgress: 
       stopping.abort(new MillraceError('STOPPED', stopped));
     });
   }
-  // As in a live run: V8 would otherwise make every batch old at once.
-  setFlagsFromString('--no-allocation-site-pretenuring');
+  tuneV8();
   // Loaded only here, so that other commands need no Kafka client.
   const { Job } = await import('../replay/job.js');
   return new Job({
@@ -64,7 +62,7 @@ export async function startJob(flags: JobFlags, stopped: string, showsProgress: 
 
 /** Gives a file's topology, once it has reported what is amiss in the file. */
 export async function vetted(file: string, loaded: Loaded, { id }: LoadFlags, log: Logger): Promise<Topology> {
-  for (const problem of loaded.problems) log[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
+  logProblems(loaded, log);
   if (isModule(file)) warnOfCalls(file, await readFile(file, 'utf8'), log);
   return { ...loaded.topology, id: id ?? loaded.topology.id };
 }

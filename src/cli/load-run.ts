@@ -1,13 +1,12 @@
-import { setFlagsFromString } from 'node:v8';
 import { UsageError } from '../errors.js';
-import { describeProblem } from '../fluentd/problems.js';
 import { namesCluster } from '../kafka/access.js';
 import type { Logger } from '../log.js';
 import { checkRunOptions, type RunOptions } from '../run-options.js';
 import { runsByItself, type Topology } from '../topology/graph.js';
 import { clusterOf } from './cluster-flags.js';
 import { flagOf } from './flags.js';
-import { type Loaded, loadTopology } from './load-topology.js';
+import { type Loaded, loadTopology, logProblems } from './load-topology.js';
+import { tuneV8 } from './tune-v8.js';
 
 /** Loads what is to run, and finds where. Its notes and warnings go to the log, if there is one. */
 export async function loadRun(
@@ -20,10 +19,8 @@ export async function loadRun(
   const loaded = await loadTopology(file, { id: given.id, plugin }, [...new Set(['input', ...topics])]);
   const options = { ...given, ...whereToRun(file, given, loaded) };
   checkRunOptions(options, flagOf, runsByItself(loaded.topology));
-  for (const problem of loaded.problems)
-    log?.[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
-  // If a batch is alive at two early collections, V8 makes all later ones old at once. That costs a third of the speed.
-  setFlagsFromString('--no-allocation-site-pretenuring');
+  if (log) logProblems(loaded, log);
+  tuneV8();
   return { topology: { ...loaded.topology, id: options.id ?? loaded.topology.id }, options };
 }
 

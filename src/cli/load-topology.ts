@@ -2,8 +2,9 @@ import { stat } from 'node:fs/promises';
 import { Option } from 'commander';
 import { UsageError } from '../errors.js';
 import type { Plugins } from '../fluentd/custom.js';
-import type { Problem } from '../fluentd/problems.js';
+import { describeProblem, type Problem } from '../fluentd/problems.js';
 import type { SecurityOptions } from '../kafka/security/options.js';
+import type { Logger } from '../log.js';
 import { isTopology, type Topology } from '../topology/graph.js';
 import { loadDefaultExport } from './load-module.js';
 
@@ -67,4 +68,8 @@ export async function loadTopology(file: string, flags: LoadFlags = {}, inputs?:
   const [{ planOf }, { fromPlan }] = await Promise.all([import('../fluentd/plan.js'), import('../fluentd/read.js')]);
   const plan = planOf(file, { id: flags.id, plugins: await loadPlugins(flags), inputs });
   return { ...fromPlan(file, plan), lacksSource: !plan.hasSource };
+}
+
+export function logProblems({ problems }: Loaded, log: Logger): void {
+  for (const problem of problems) log[problem.level === 'note' ? 'info' : 'warn']({}, describeProblem(problem));
 }

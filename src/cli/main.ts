@@ -1,53 +1,10 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
-import { Command, CommanderError } from 'commander';
-import { addCheckCommand } from './check.js';
-import { addDeadLettersCommand } from './dead-letters.js';
-import { addDescribeCommand } from './describe.js';
-import { addDiffCommand } from './diff.js';
+import { CommanderError } from 'commander';
 import { EXIT, exit } from './exit.js';
-import { addInitCommand } from './init.js';
-import { addMigrateCommand } from './migrate.js';
-import { addReplayCommand } from './replay.js';
-import { addResetCommand } from './reset.js';
-import { addRunCommand } from './run.js';
-import { addStateCommand } from './state.js';
-import { addStatusCommand } from './status.js';
-import { addTapCommand } from './tap.js';
-
-const { version, description } = createRequire(import.meta.url)('../../package.json');
-
-const program = new Command('millrace')
-  .description(description)
-  .version(version, '-v, --version', 'print the version')
-  .helpOption('-h, --help', 'print this help')
-  .showHelpAfterError('Add --help for the options and some examples.')
-  .addHelpText(
-    'after',
-    `
-Examples:
-  millrace run topology.ts --input app.log
-  millrace run topology.ts --brokers localhost:9092
-  millrace run fluent.conf --input app.log
-  millrace migrate fluent.conf --output topology.ts
-  millrace run --help`,
-  )
-  .exitOverride();
-addRunCommand(program);
-addCheckCommand(program);
-addMigrateCommand(program);
-addReplayCommand(program);
-addDiffCommand(program);
-addResetCommand(program);
-addDeadLettersCommand(program);
-addStateCommand(program);
-addStatusCommand(program);
-addDescribeCommand(program);
-addTapCommand(program);
-addInitCommand(program);
+import { createProgram } from './program.js';
 
 try {
-  await program.parseAsync();
+  await createProgram().parseAsync();
 } catch (error) {
   if (!(error instanceof CommanderError)) throw error;
   await exit(error.exitCode === 0 ? EXIT.done : EXIT.usage);

@@ -18,6 +18,17 @@ export interface Answer {
 
 export type Router = (url: URL, records: RecordAccess) => Promise<Answer>;
 
+/** All that is served, beside the page and its files. */
+export const ROUTES = [
+  '/healthz',
+  '/readyz',
+  '/metrics',
+  '/api/outline',
+  '/api/status',
+  '/api/members',
+  '/api/sample',
+] as const;
+
 const SNAPSHOT_LIFE = 200;
 const MEMBERS_LIFE = 3000;
 
@@ -68,25 +79,19 @@ export async function routerOf(observed: Observed, closed: AbortSignal): Promise
     return json({ samples: await round, finished } satisfies Round);
   }
 
-  return async ({ pathname, searchParams }, records) => {
-    switch (pathname) {
-      case '/healthz':
-        return verdict((await snapshot()).stuck);
-      case '/readyz':
-        return verdict((await snapshot()).unready);
-      case '/metrics':
-        return { status: 200, type: METRICS_TYPE, body: await metrics(await snapshot()) };
-      case '/api/outline':
-        return outline();
-      case '/api/status':
-        return status(records);
-      case '/api/members':
-        return members();
-      case '/api/sample':
-        return records === 'shown' ? sample(searchParams.get('step') ?? '') : REFUSALS[records];
-      default:
-        return found((await assets()).get(pathname));
-    }
+  const routes: Record<(typeof ROUTES)[number], Router> = {
+    '/healthz': async () => verdict((await snapshot()).stuck),
+    '/readyz': async () => verdict((await snapshot()).unready),
+    '/metrics': async () => ({ status: 200, type: METRICS_TYPE, body: await metrics(await snapshot()) }),
+    '/api/outline': () => outline(),
+    '/api/status': (_url, records) => status(records),
+    '/api/members': () => members(),
+    '/api/sample': async ({ searchParams }, records) =>
+      records === 'shown' ? sample(searchParams.get('step') ?? '') : REFUSALS[records],
+  };
+  return async (url, records) => {
+    const path = ROUTES.find((each) => each === url.pathname);
+    return path ? routes[path](url, records) : found((await assets()).get(url.pathname));
   };
 }
 

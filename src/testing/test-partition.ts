@@ -1,6 +1,6 @@
 import { CacheBudget } from '../engine/cache-budget.js';
 import { addCounts, type Counts } from '../engine/counts.js';
-import { type DeadLetter, encodeDeadLetter } from '../engine/dead-letter.js';
+import { type DeadLetter, encodeDeadLetter, parseLetter } from '../engine/dead-letter.js';
 import type { GlobalRows } from '../engine/global-rows.js';
 import type { Input, TaskHost } from '../engine/host.js';
 import type { Progress } from '../engine/merge/message.js';
@@ -143,11 +143,5 @@ export function outputEventOf(
 
 /** A dead letter as a reader of its topic would get it. */
 export function storedLetterOf(letter: DeadLetter): DeadLetter {
-  const json = encodeDeadLetter(letter, DEFAULT_MAX_BYTES);
-  try {
-    return parseJson(json) as DeadLetter;
-  } catch {
-    // Its record can be just what `parseJson` refuses, such as one that is nested too deeply.
-    return JSON.parse(json);
-  }
+  return parseLetter(encodeDeadLetter(letter, DEFAULT_MAX_BYTES)) as DeadLetter;
 }

@@ -1,5 +1,7 @@
 import { isIPv6 } from 'node:net';
 
+export type KindName = 'email' | 'ipv4' | 'ipv6' | 'card' | 'jwt' | 'bearer' | 'urlPassword';
+
 export interface Kind {
   /** A quick test that rules most texts out. */
   readonly hint?: string;
@@ -11,7 +13,7 @@ export interface Kind {
 const OCTET = String.raw`(?:25[0-5]|2[0-4]\d|[01]?\d?\d)`;
 
 /** What `redact` can find by name. */
-export const KINDS = {
+export const KINDS: Readonly<Record<KindName, Kind>> = {
   email: { hint: '@', pattern: /(?<![\p{L}\d._%+-])[\p{L}\d._%+-]+@[\p{L}\d-]+(?:\.[\p{L}\d-]+)+/u },
   ipv4: { pattern: new RegExp(String.raw`(?<![\w.])${OCTET}(?:\.${OCTET}){3}(?!\w|\.\d)`) },
   ipv6: {
@@ -27,9 +29,7 @@ export const KINDS = {
   jwt: { hint: 'eyJ', pattern: /(?<![\w-])eyJ[\w-]+\.[\w-]+\.[\w-]*/ },
   bearer: { hint: 'earer', pattern: /\b[Bb]earer (?<secret>[\w.~+/-]{8,}=*)/ },
   urlPassword: { hint: '://', pattern: /:\/\/[^\s/:@]*:(?<secret>[^\s/]+)@/ },
-} satisfies Record<string, Kind>;
-
-export type KindName = keyof typeof KINDS;
+};
 
 function passesLuhn(found: string): boolean {
   const digits = [...found.replace(/\D/g, '')].reverse();
