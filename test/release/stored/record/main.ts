@@ -1,0 +1,32 @@
+// Records what this release stores. Run it once for each release, after a build: npx jiti test/release/stored/record/main.ts
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Broker } from '../../../../scripts/broker/broker.js';
+import { javaClient, QUICK_JVM } from '../../../kafka/support/java-client.js';
+import { ROOT } from '../../../support/process.js';
+import { RELEASES } from '../fixtures.js';
+import { recordConnectors } from './connectors.js';
+import { recordMember } from './member.js';
+import { Recording } from './recording.js';
+import { recordReplays } from './replays.js';
+import { recordService } from './service.js';
+
+const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const folder = join(RELEASES, version);
+if (existsSync(folder)) throw new Error(`${version} is recorded already, and a release's fixtures never change.`);
+mkdirSync(folder, { recursive: true });
+
+const recording = new Recording(folder, mkdtempSync(join(tmpdir(), 'millrace-record-')));
+const broker = await Broker.start({ jvmFlags: QUICK_JVM });
+const kafka = await javaClient(broker.address);
+try {
+  await recordConnectors(recording);
+  await recordService(recording);
+  await recordReplays(recording, kafka);
+  await recordMember(recording, kafka);
+} finally {
+  kafka.close();
+  await broker.destroy();
+  rmSync(recording.scratch, { recursive: true });
+}
