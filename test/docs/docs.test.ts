@@ -6,8 +6,9 @@ import { text } from 'node:stream/consumers';
 import * as millrace from 'millrace';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
+import { createProgram } from '../../src/cli/program.js';
 import { memoryLogger } from '../support/logger.js';
-import { millrace as command, folderWith, launch, ROOT } from '../support/process.js';
+import { folderWith, launch, ROOT } from '../support/process.js';
 import { EXAMPLES, PAGES } from './examples.js';
 
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
@@ -64,17 +65,36 @@ test.for(PAGES)('the links of %s lead somewhere', (page) => {
   expect(broken.map(([link]) => link)).toEqual([]);
 });
 
-test('the manual names every flag, entry point and export', async () => {
-  const flags = (await command(['run', '--help'])).stdout.match(/--[a-z-]+/g);
+const COMMANDS = createProgram().commands.map((command) => ({
+  name: command.name(),
+  flags: command.options.map(({ long }) => long),
+}));
+
+test.for(COMMANDS)('each flag of $name is on a page about that command', ({ name, flags }) => {
+  const pages = PAGES.map(read).filter((page) => page.includes(`millrace ${name}`));
+  expect(read('docs/running.md')).toContain(`millrace ${name}`);
+  // Every command that connects has the same flags for that.
+  const described = [...pages, read('docs/security.md')].join().match(/--[a-z-]+/g);
+  expect(flags.filter((flag) => !described.includes(flag))).toEqual([]);
+});
+
+test.for(PAGES)('the commands on %s have the flags that it gives them', (page) => {
+  const text = read(page).replaceAll('\\\n', '');
+  const unknown = COMMANDS.flatMap(({ name, flags }) =>
+    (text.match(new RegExp(`millrace ${name} [^\`\\n#|]*`, 'g')) ?? [])
+      .flatMap((line) => line.match(/--[a-z-]+/g) ?? [])
+      .filter((flag) => flag !== '--help' && !flags.includes(flag))
+      .map((flag) => `${name} ${flag}`),
+  );
+  expect(unknown).toEqual([]);
+});
+
+test('the manual names every entry point and export', async () => {
   const manual = PAGES.map(read).join('\n');
   const entries = Object.keys(JSON.parse(read('package.json')).exports).flatMap(
     (path) => /^\.(\/\w+)$/.exec(path)?.[1] ?? [],
   );
   const modules = await Promise.all(entries.map((entry) => import(/* @vite-ignore */ `millrace${entry}`)));
-  const names = [
-    ...flags,
-    ...entries.map((entry) => `millrace${entry}`),
-    ...[millrace, ...modules].flatMap(Object.keys),
-  ];
+  const names = [...entries.map((entry) => `millrace${entry}`), ...[millrace, ...modules].flatMap(Object.keys)];
   expect(names.filter((name) => !new RegExp(`\`${name}\\b`).test(manual))).toEqual([]);
 });
