@@ -22,14 +22,15 @@ import { folderWith, jsonLines, millrace } from '../support/process.js';
 import { test, testAlone, useKafka } from './support/scene.js';
 
 const kafka = useKafka();
+const CHECKPOINT_TIME = /(?<=^\{"changelogId":.*"at":)\d+/;
 const newId = () => `test-${randomUUID().slice(0, 8)}`;
 
-/** Gives a copied database the names and ids that its topics have now. */
+/** Gives a copied database the names and ids that its topics have now. Its checkpoints are as old on any day. */
 async function renameIn(folder: string, names: Record<string, string>): Promise<void> {
   const rocks = await Rocks.open(folder);
   const rows = [];
   for await (const page of pages(rocks, '', '\x7f')) rows.push(...page);
-  const changed = rows.map((row) => row.map((text) => renamed(text, names)));
+  const changed = rows.map((row) => row.map((text) => renamed(text, names).replace(CHECKPOINT_TIME, '0')));
   await rocks.write([...rows.map(([key]) => [key, undefined]), ...changed]);
   await rocks.close();
 }

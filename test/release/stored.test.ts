@@ -16,6 +16,7 @@ import { succeed } from '../../src/topology/succession.js';
 import { serve } from '../connectors/support/service.js';
 import { folderWith, jsonLines } from '../support/process.js';
 import { application, archive, byStory, ID, inputOf, OUTPUT, SETTINGS, script } from './stored/application.js';
+import { loadBatch } from './stored/bigquery-load.js';
 import { sinkBatch, sourceContext } from './stored/connector-contexts.js';
 import { linesIn, releases, renamed } from './stored/fixtures.js';
 import orders from './stored/orders.js';
@@ -67,6 +68,11 @@ describe.for(releases())('from what $release stored', ({ path, text, json }) => 
     const { folder, stored } = scene(context, 'files.json');
     await files({ path: join(folder, 'out.jsonl') }).write(sinkBatch([{ n: 2 }], stored.memo));
     expect(readFileSync(join(folder, 'out.jsonl'), 'utf8')).toBe('{"n":1}\n{"n":2}\n');
+  });
+
+  test("BigQuery's sink finds the job of its unfinished batch, and loads nothing again", async (context) => {
+    const { jobs, memo } = json('bigquery.json');
+    expect(await loadBatch(context, jobs, memo)).toEqual({ started: [], memo, asked: ['jobs'] });
   });
 
   test.for([

@@ -28,12 +28,23 @@ export function sourceContext(stored: Record<string, string> = {}, more: Partial
 
 export function sinkBatch(records: object[], memo?: string) {
   const batch = {
+    id: 'batch',
+    signal: new AbortController().signal,
+    retry: (call) => call(),
     memo,
     async remember(given: string) {
       batch.memo = given;
     },
     async *events() {
-      yield records.map((record) => ({ record, tag: 'app', time: 0, nanos: 0, origin: { topic: 'logs' } }));
+      yield records.map((record, serial) => ({
+        record,
+        serial,
+        id: `event-${serial}`,
+        tag: 'app',
+        time: 0,
+        nanos: 0,
+        origin: { topic: 'logs' },
+      }));
     },
   };
   return batch as typeof batch & SinkBatch;

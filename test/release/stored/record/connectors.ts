@@ -10,6 +10,7 @@ import { sweep } from 'millrace/sweep';
 import { syslogServer } from 'millrace/syslog';
 import { tail } from 'millrace/tail';
 import { pack } from 'msgpackr';
+import { loadBatch } from '../bigquery-load.js';
 import { sinkBatch, sourceContext } from '../connector-contexts.js';
 import { timeAt } from '../story.js';
 import { type Recording, until } from './recording.js';
@@ -22,6 +23,7 @@ export async function recordConnectors(recording: Recording): Promise<void> {
     mkdirSync(folder);
     recording.write(`${name}.json`, await play(folder));
   }
+  recording.write('bigquery.json', await loaded());
   const [port, seconds] = [0, timeAt(0) / 1000];
   recording.write('ports.json', {
     forward: await received(forward({ port }), pack(['shop.cart', seconds, { message: 'hello' }])),
@@ -82,6 +84,18 @@ async function appended(folder: string): Promise<object> {
   await sink.write(sinkBatch([{ n: 1 }]));
   await sink.write(batch);
   return scene(folder, { memo: batch.memo });
+}
+
+/** A batch whose load job is done, but which is not committed. */
+async function loaded(): Promise<object> {
+  let close: () => void;
+  const { started, memo } = await loadBatch({
+    onTestFinished(given) {
+      close = given;
+    },
+  });
+  close();
+  return { jobs: started, memo };
 }
 
 /** The record that a source makes of some bytes at its port. */
