@@ -22,7 +22,7 @@ export function lineParser(
   return { name, parse, time, file: { blankLines: 'skip' } };
 }
 
-export function withoutBreak(text: string): string {
+function withoutBreak(text: string): string {
   if (text.charCodeAt(text.length - 1) !== 0x0a) return text;
   return text.slice(0, text.charCodeAt(text.length - 2) === 0x0d ? -2 : -1);
 }

@@ -26,9 +26,10 @@ import {
 } from '../options.js';
 import type { Topology } from '../topology/graph.js';
 import { resolveInput } from '../topology/topics.js';
+import type { OutputEvent } from './committed.js';
 import { runSaved } from './run-saved.js';
 import { TestCluster } from './test-cluster.js';
-import type { Action, OutputEvent, TestPartition } from './test-partition.js';
+import type { Action, TestPartition } from './test-partition.js';
 
 export interface DriverOptions {
   /** How many partitions each input topic has. The default is 1. */

@@ -7,8 +7,8 @@ import type { Operator, Stream } from '../topology/stream.js';
 import { topology } from '../topology/topology.js';
 import { type DriverOptions, TestDriver } from './driver.js';
 
+export type { OutputEvent } from './committed.js';
 export type { DriverOptions, LogLine, OpenKey, SendOptions, TestDriver } from './driver.js';
-export type { OutputEvent } from './test-partition.js';
 
 /** A driver for a whole topology. It runs the same task code as Kafka does. */
 export function testTopology<Out = Fields>(tested: Topology, options: DriverOptions = {}): TestDriver<Out> {

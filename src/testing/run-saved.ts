@@ -6,7 +6,7 @@ import { SavedFile } from '../local/range/saved-file.js';
 import { SavedRun } from '../local/range/saved-run.js';
 import type { Logger } from '../log.js';
 import type { Topology } from '../topology/graph.js';
-import { type Committed, type OutputEvent, outputEventOf, storedLetterOf } from './test-partition.js';
+import { type Committed, type OutputEvent, outputEventOf, storedLetterOf } from './committed.js';
 
 /** Runs a saved range in memory, and adds its outcome to what a test has committed. */
 export async function runSaved(topology: Topology, path: string, committed: Committed, log: Logger): Promise<void> {

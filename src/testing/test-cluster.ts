@@ -4,7 +4,8 @@ import type { TaskHost } from '../engine/host.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { repartitionsOf } from '../topology/stages.js';
 import { repartitionTopic } from '../topology/topics.js';
-import { type Committed, TestPartition } from './test-partition.js';
+import type { Committed } from './committed.js';
+import { TestPartition } from './test-partition.js';
 
 /** All the tasks of a test, and the repartition topics between them. */
 export class TestCluster {

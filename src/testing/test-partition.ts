@@ -1,38 +1,13 @@
 import { CacheBudget } from '../engine/cache-budget.js';
-import { addCounts, type Counts } from '../engine/counts.js';
-import { type DeadLetter, encodeDeadLetter, parseLetter } from '../engine/dead-letter.js';
+import { addCounts } from '../engine/counts.js';
+import type { DeadLetter } from '../engine/dead-letter.js';
 import type { GlobalRows } from '../engine/global-rows.js';
 import type { Input, TaskHost } from '../engine/host.js';
 import type { Progress } from '../engine/merge/message.js';
 import { Task, type TaskSpec } from '../engine/task.js';
-import { type Event, eventOf } from '../event/event.js';
-import { parseJson } from '../event/json.js';
-import { copy } from '../event/record.js';
 import { partitionOfKey } from '../kafka/partition.js';
-import { checkRecordSize, DEFAULT_MAX_BYTES } from '../kafka/record-size.js';
+import { type Committed, type Message, type OutputEvent, outputEventOf, storedLetterOf } from './committed.js';
 import { MemoryStore } from './memory-store.js';
-
-/** An event as a reader of its topic would get it. */
-export interface OutputEvent<R> extends Event<R> {
-  readonly topic: string;
-  /** What was written: text, or bytes if the formatter gives those, or null for a tombstone. */
-  readonly value: string | Uint8Array | null;
-}
-
-/** What all partitions have committed. */
-export interface Committed {
-  readonly events: OutputEvent<unknown>[];
-  readonly deadLetters: DeadLetter[];
-  /** Those that the next stage has not been given yet. */
-  messages: Message[];
-  readonly counts: Counts;
-}
-
-interface Message {
-  readonly step: string;
-  readonly partition: number;
-  readonly value: string;
-}
 
 /** A test needs no disk. */
 const SPILL = { after: Infinity, put: (text: string) => () => text };
@@ -129,19 +104,4 @@ export class TestPartition {
 
 function fresh(): { actions: []; events: []; deadLetters: []; messages: [] } {
   return { actions: [], events: [], deadLetters: [], messages: [] };
-}
-
-/** It throws as a topic with Kafka's default settings would. */
-export function outputEventOf(
-  ...[topic, event, bytes, formatter, isText]: Parameters<TaskHost['write']>
-): OutputEvent<unknown> {
-  checkRecordSize(topic, DEFAULT_MAX_BYTES, bytes?.length ?? 0);
-  const value = bytes && (isText ? Buffer.from(bytes).toString() : new Uint8Array(bytes));
-  const record = formatter || value === null ? copy(event.record) : parseJson(value as string);
-  return { topic, value, ...eventOf(event, record) };
-}
-
-/** A dead letter as a reader of its topic would get it. */
-export function storedLetterOf(letter: DeadLetter): DeadLetter {
-  return parseLetter(encodeDeadLetter(letter, DEFAULT_MAX_BYTES)) as DeadLetter;
 }

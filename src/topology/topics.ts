@@ -47,7 +47,7 @@ export function sourceTopic(id: string, step: string): string {
   return fitted(`${id}.source.${step}`);
 }
 
-export function sinkTopic(id: string, step: string): string {
+function sinkTopic(id: string, step: string): string {
   return fitted(`${id}.sink.${step}`);
 }
 

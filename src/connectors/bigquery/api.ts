@@ -34,7 +34,7 @@ export interface JobStatus {
 export type InsertErrors = readonly { readonly index: number; readonly errors?: readonly Fault[] }[];
 
 /** A request that failed. It has no status if no answer came. */
-export class ApiFailure extends Error {
+class ApiFailure extends Error {
   readonly status: number | undefined;
 
   constructor(what: string, cause: unknown) {

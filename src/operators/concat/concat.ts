@@ -6,6 +6,7 @@ import { keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { keyPart, LineStream } from '../line-stream.js';
+import { withTimedOut } from '../timed-out.js';
 import { bytesWith, type Entry, type Line, textOf, withLine } from './entry.js';
 import { modeOf, notText } from './modes.js';
 import { type ConcatOptions, checkConcatOptions } from './options.js';
@@ -95,11 +96,7 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     onTimer: timeOut,
     onEnd: timeOut,
   });
-  return (input) => {
-    const completed = input.pipe(step);
-    const { timedOut } = completed;
-    return Object.assign(completed.merge(timedOut), { completed, timedOut }) as ConcatStream<R>;
-  };
+  return (input) => withTimedOut(input.pipe(step)) as ConcatStream<R>;
 }
 
 function namesAndValues(record: unknown): string {

@@ -17,7 +17,7 @@ import {
 } from '../../options.js';
 import { LINE_RULES, type LineOptions } from '../line-stream.js';
 
-export const DOCKER_FORMATS = ['fluentd', 'journald', 'journald-lowercase'] as const;
+const DOCKER_FORMATS = ['fluentd', 'journald', 'journald-lowercase'] as const;
 export type DockerFormat = (typeof DOCKER_FORMATS)[number];
 
 /** Give one way to find the end of an entry: `lines`, patterns, `partial`, `docker` or `cri`. */

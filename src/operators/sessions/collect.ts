@@ -17,6 +17,7 @@ import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
+import { withTimedOut } from '../timed-out.js';
 
 export interface CollectOptions<R = Fields> extends GroupOptions<R> {
   /** An event that passes is the last of its group. */
@@ -127,9 +128,5 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
     onTimer: timeOut,
     onEnd: timeOut,
   });
-  return (input) => {
-    const completed = input.pipe(groups);
-    const { timedOut } = completed;
-    return Object.assign(completed.merge(timedOut), { completed, timedOut }) as never;
-  };
+  return (input) => withTimedOut(input.pipe(groups)) as never;
 }
