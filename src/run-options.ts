@@ -123,7 +123,9 @@ export function checkRunOptions(
   }
   for (const [name, instead] of Object.entries(FILES_ONLY)) {
     if (options[name as keyof RunOptions] === undefined) continue;
-    refuse(`${spell(name)} is for files, and cannot go with ${spell('brokers')}. ${instead}`);
+    refuse(
+      `${spell(name)} is for files, and cannot go with ${spell(options.brokers === undefined ? 'clientConfig' : 'brokers')}. ${instead}`,
+    );
   }
   if (options.inputFormat === 'events')
     refuse('the input format "events" is for files. On Kafka, use auto, text or json.');

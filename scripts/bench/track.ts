@@ -12,7 +12,7 @@ import { compiledClassPath, missingTool } from '../broker/jars.js';
 import { type Figures, timeLap } from './lap.js';
 
 const PARTITIONS = 8;
-export const { signal } = new AbortController();
+export const signal: AbortSignal = new AbortController().signal;
 export const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 /** One real broker, with a workload in the topic "logs", on which runners take their laps. */

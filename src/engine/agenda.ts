@@ -1,4 +1,10 @@
-import type { Trail } from './loop.js';
+/** The loops that an event has entered, latest first, each with the tag that it had there. */
+export interface Trail {
+  /** Undefined stands for any, since an event that has waited in state has no trail but its key's tag. */
+  readonly loop: string | undefined;
+  readonly tag: string;
+  readonly earlier: Trail | undefined;
+}
 
 export type Job = () => void;
 

@@ -1,7 +1,6 @@
 import type { Envelope, Event, Headers, Key } from '../event/event.js';
 import type { Formatter, Parser } from '../formats/format.js';
 import type { DeadLetter } from './dead-letter.js';
-import type { GlobalRows } from './global-rows.js';
 import type { Meters } from './meters.js';
 import type { Need } from './preparation.js';
 
@@ -43,7 +42,7 @@ export interface TaskHost {
   forward(step: string, key: string, message: Uint8Array): void;
   /** The same, to the queue of a sink connector. With none, such a sink's events go to `write`. */
   readonly enqueue?: TaskHost['forward'];
-  readonly globalRows: GlobalRows;
+  readonly globalRows: { of(table: string): ReadonlyMap<string, unknown> };
   readonly meters?: Meters;
   /** Resolves once a step has what it needs, however many tries that takes. */
   meet(need: Need, signal?: AbortSignal): Promise<void>;

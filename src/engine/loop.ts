@@ -5,14 +5,6 @@ import type { Receiver, Runtime } from './runtime.js';
 
 export const MAX_PASSES = 32;
 
-/** The loops that an event has entered, latest first, each with the tag that it had there. */
-export interface Trail {
-  /** Undefined stands for any, since an event that has waited in state has no trail but its key's tag. */
-  readonly loop: string | undefined;
-  readonly tag: string;
-  readonly earlier: Trail | undefined;
-}
-
 export function loopReceiver({ name }: LoopStep, next: Receiver, { agenda }: Runtime): Receiver {
   return (event) => {
     const earlier = agenda.trail;

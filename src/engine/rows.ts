@@ -6,6 +6,7 @@ import type { ClockState } from './clock.js';
 import type { EventClockState } from './event-clock.js';
 import type { Positions } from './merge/merge.js';
 import { decodeValue, encodeValue, seal } from './state-value.js';
+import type { TimerPosition } from './timer-heap.js';
 
 // The rows of a task, which are the same in its changelog and in RocksDB. docs/stored-formats.md describes them.
 
@@ -51,11 +52,6 @@ export interface ItemRecord {
   readonly at: number;
   readonly value: unknown;
   readonly migrated?: number;
-}
-
-export interface TimerPosition {
-  readonly timer: number;
-  readonly key: string;
 }
 
 export function encodeRow(record: TaskRecord | KeyRecord | ItemRecord): string {

@@ -1,8 +1,8 @@
 import { type ItemChanges, ItemList, type StoredItem } from './item-list.js';
 import { KeyEntry } from './key-entry.js';
-import { decodeRow, type KeyRecord, type Lineage, type StepRows, type TimerPosition } from './rows.js';
+import { decodeRow, type KeyRecord, type Lineage, type StepRows } from './rows.js';
 import { pages, type Row, type TaskStore } from './store.js';
-import { firesBefore, TimerHeap } from './timer-heap.js';
+import { firesBefore, TimerHeap, type TimerPosition } from './timer-heap.js';
 
 const TIMERS_PER_READ = 256;
 

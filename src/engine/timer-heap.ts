@@ -1,4 +1,7 @@
-import type { TimerPosition } from './rows.js';
+export interface TimerPosition {
+  readonly timer: number;
+  readonly key: string;
+}
 
 export interface HeapItem extends TimerPosition {
   /** Kept by the heap: the item's place in it, or -1. */

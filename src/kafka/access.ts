@@ -1,6 +1,6 @@
 import { either, listOf, type Rule, rule, someText } from '../options.js';
 import { type Address, parseAddress } from './client/address.js';
-import type { Security } from './client/connection.js';
+import type { Security } from './client/channel.js';
 import type { ClientConfig } from './security/client-config.js';
 import { badSetting } from './security/files.js';
 import { overridden, SECURITY_RULES, type SecurityOptions } from './security/options.js';

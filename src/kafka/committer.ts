@@ -1,20 +1,18 @@
 import { addCounts } from '../engine/counts.js';
 import { waitFor } from '../engine/meters.js';
 import { TRANSACTION_TIMEOUT, type TransactionalProducer } from './client/producer.js';
-import { addClockMessages } from './clock-messages.js';
+import { addClockMessages, promiseInterval } from './clock-messages.js';
 import type { MemberContext } from './context.js';
 import { offsetMetadata } from './open-task.js';
 import type { Outbox } from './outbox.js';
 import { nameOf } from './partition.js';
 import type { RunningTask } from './running-task.js';
+import { giveBack } from './wire/buffer-pool.js';
 
 const LIVE_INTERVAL = 100;
 const BACKLOG_INTERVAL = 1000;
 /** How often a task that only waits for timers saves its idle time. */
 const IDLE_INTERVAL = 10_000;
-
-/** How often a task with nothing to send tells the next stage how far it has got. */
-const CLOCK_INTERVAL = 250;
 
 const MOST_BYTES = 8 * 1024 * 1024;
 const LEAST_BYTES = 64 * 1024;
@@ -49,14 +47,16 @@ export class Committer {
 
   /** How long until a commit is due, if there is something to commit and none is under way. */
   get dueIn(): number {
+    if (this.#underWay) return Infinity;
     const now = performance.now();
+    const promisedBy = now - promiseInterval(this.context);
     let behind = false;
     let due = false;
     for (const running of this.tasks.values()) {
       behind ||= running.feed.behind;
-      due ||= this.#needsCommit(running, now - IDLE_INTERVAL);
+      due ||= needsCommit(running, now - IDLE_INTERVAL, promisedBy);
     }
-    return due && !this.#underWay ? this.#startedAt + (behind ? BACKLOG_INTERVAL : LIVE_INTERVAL) - now : Infinity;
+    return due ? this.#startedAt + (behind ? BACKLOG_INTERVAL : LIVE_INTERVAL) - now : Infinity;
   }
 
   /** Starts a commit if one is due. If memory is full, it first waits for the one under way, which holds tasks back. */
@@ -79,15 +79,10 @@ export class Committer {
     await this.#underWay;
   }
 
-  #needsCommit(running: RunningTask, idleSavedBy: number): boolean {
-    const { task, committedAt } = running;
-    if (task.exits.length > 0 && committedAt < performance.now() - CLOCK_INTERVAL) return true;
-    return running.hasWork || (committedAt < idleSavedBy && task.hasTimers);
-  }
-
   #start(idleSavedBy: number): void {
     if (this.#failure) throw this.#failure;
-    const tasks = [...this.tasks.values()].filter((running) => this.#needsCommit(running, idleSavedBy));
+    const promisedBy = performance.now() - promiseInterval(this.context);
+    const tasks = [...this.tasks.values()].filter((running) => needsCommit(running, idleSavedBy, promisedBy));
     if (tasks.length === 0) return;
     this.#startedAt = performance.now();
     this.#underWay = this.#commit(tasks)
@@ -104,10 +99,10 @@ export class Committer {
   async #commit(tasks: readonly RunningTask[]): Promise<void> {
     const { group, state, counts, deadline, vitals, meters } = this.context;
     const at = Date.now();
-    addClockMessages(this.context, this.outbox, tasks);
+    addClockMessages(this.context, this.outbox, tasks, this.#startedAt);
     const work = tasks.map((running) => {
       const changes = running.task.takeChanges();
-      running.committed = changes.offset;
+      running.committed = running.task.offset;
       running.committedAt = this.#startedAt;
       this.outbox.addRows(running.changelog, running.where.partition, changes.rows);
       return { running, ...changes, resent: running.task.resent, metadata: offsetMetadata(running.task.openKeys) };
@@ -116,9 +111,11 @@ export class Committer {
     const offsets = work.map(({ running, offset, metadata }) => ({ ...running.where, offset, metadata }));
     const { bytes } = this.outbox;
     const printed = this.outbox.takePrinted();
+    const writes = this.outbox.take();
     const ends = await this.producer
-      .commit({ membership: group.membership, offsets, writes: this.outbox.take() }, deadline)
+      .commit({ membership: group.membership, offsets, writes }, deadline)
       .finally(() => this.size.adapt(bytes, performance.now() - this.#startedAt));
+    for (const { batches } of writes) batches.forEach(giveBack);
     vitals.noteCommit(performance.now() - this.#startedAt);
     for (const each of work) {
       addCounts(counts, each.counts);
@@ -136,4 +133,10 @@ export class Committer {
     await waitFor(meters, 'a write of state', storing);
     for (const { landed } of work) landed();
   }
+}
+
+function needsCommit(running: RunningTask, idleSavedBy: number, promisedBy: number): boolean {
+  const { task, committedAt, promised } = running;
+  if (task.exits.length > 0 && promised.at < promisedBy) return true;
+  return running.hasWork || (committedAt < idleSavedBy && task.hasTimers);
 }

@@ -15,7 +15,6 @@ import type { Fetcher } from './client/fetcher.js';
 import type { Deployment } from './deployment.js';
 import type { Group } from './group/group.js';
 import type { TopicPartition } from './partition.js';
-import type { ResentRange } from './resends.js';
 
 export interface MemberSettings {
   readonly access: Access;
@@ -32,6 +31,13 @@ export interface MemberSettings {
   print(bytes: Uint8Array): Promise<unknown>;
   /** Asks the member to commit and stop. */
   readonly signal: AbortSignal;
+}
+
+/** How far the topic of resent dead letters goes. It exists only once some have been sent. */
+export interface ResentRange {
+  readonly topicId: string;
+  readonly start: number;
+  readonly end: number;
 }
 
 /** In changelog offsets. */

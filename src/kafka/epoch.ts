@@ -2,7 +2,7 @@ import { setImmediate as nextTick } from 'node:timers/promises';
 import { CacheBudget } from '../engine/cache-budget.js';
 import type { TaskHost } from '../engine/host.js';
 import { deadLetterTopic, entriesReading, namedOutputs } from '../topology/topics.js';
-import { sharedController } from '../waiting.js';
+import { sharedController, Turnstile } from '../waiting.js';
 import type { Destination } from './catalog.js';
 import type { TopicInfo } from './client/cluster.js';
 import { TransactionalProducer } from './client/producer.js';
@@ -17,8 +17,10 @@ import { Resends } from './resends.js';
 import { RunningTask } from './running-task.js';
 
 const LONGEST_WAIT = 1000;
-/** A round of the event loop costs as much as twenty records. */
-const YIELD_EVERY = 4;
+/** Each holds some of its changelog in memory. */
+const RESTORES_AT_ONCE = 16;
+/** A checkpoint looks at every task, and its round of the event loop costs as much as twenty records. */
+const CHECK_EVERY = 4;
 
 /**
  * A member's work under one producer epoch: its tasks, their caches and their uncommitted output. After any doubt the
@@ -31,11 +33,12 @@ export class Epoch {
   readonly #budget: CacheBudget;
   readonly #host: TaskHost;
   readonly #resends: Resends;
+  readonly #restores = new Turnstile(RESTORES_AT_ONCE);
   readonly #opening = new Set<Promise<void>>();
   #stopOpening = sharedController();
   #failure: unknown;
   #rounds = 0;
-  #yieldedAt = 0;
+  #checkedAt = 0;
 
   static async start(context: MemberContext, size: CommitSize): Promise<Epoch> {
     const { topology, cluster, catalog, state, signal } = context;
@@ -100,7 +103,7 @@ export class Epoch {
       this.#outbox.now = Date.now();
       if (!(await running.turn())) continue;
       worked = true;
-      await this.#checkpoint();
+      if (performance.now() - this.#checkedAt >= CHECK_EVERY) await this.#checkpoint();
     }
     if (worked) return;
     await this.#checkpoint();
@@ -128,16 +131,16 @@ export class Epoch {
     }
     await this.#committer.commitIfDue(this.#budget.needsCommit);
     this.#budget.enforce();
-    if (performance.now() - this.#yieldedAt < YIELD_EVERY) return;
     // Lets fetches, heartbeats and the commit under way make progress.
     await nextTick();
-    this.#yieldedAt = performance.now();
+    this.#checkedAt = performance.now();
   }
 
   #open(input: TopicInfo, where: TopicPartition, tasks: number): void {
     const { signal } = this.#stopOpening;
     this.context.restores.set(nameOf(where), { ...where, done: 0, total: 0 });
-    const opening = openTask(this.context, input, where.partition, this.#host, tasks, signal)
+    const opening = this.#restores
+      .run(() => openTask(this.context, input, where.partition, this.#host, tasks, signal))
       .then(async (opened) => {
         await this.#budget.warm(opened.task, tasks);
         this.tasks.set(nameOf(where), new RunningTask(this.context, where, opened));

@@ -2,6 +2,7 @@ import { type DeadLetter, encodeDeadLetter } from '../engine/dead-letter.js';
 import type { Row } from '../engine/store.js';
 import { MillraceError } from '../errors.js';
 import { type Envelope, type Key, NO_HEADERS } from '../event/event.js';
+import { putText, viewsOf } from '../event/text.js';
 import { formatTime } from '../event/time.js';
 import type { SourceRecord } from '../topology/connector.js';
 import type { Destination } from './catalog.js';
@@ -73,7 +74,7 @@ export class Outbox {
       this.#source.partition,
       time,
       keyLength,
-      typeof value === 'string' ? Buffer.from(value) : value,
+      typeof value === 'string' ? bytesOf(value) : value,
       headers,
     );
   }
@@ -94,7 +95,7 @@ export class Outbox {
   addRows(changelog: Sized, partition: number, rows: readonly Row[]): void {
     const now = Date.now();
     for (const [key, text] of rows) {
-      const value = text === undefined ? null : Buffer.from(text);
+      const value = text === undefined ? null : bytesOf(text);
       this.#append(changelog, partition, now, this.#putKey(key), value, NO_HEADER_BYTES);
     }
   }
@@ -157,6 +158,14 @@ export class Outbox {
     }
     return key.length;
   }
+}
+
+const scratch = Buffer.allocUnsafeSlow(64 * 1024);
+const viewOf = viewsOf(scratch);
+
+/** The next call may overwrite them. */
+function bytesOf(text: string): Uint8Array {
+  return 3 * text.length > scratch.length ? Buffer.from(text) : viewOf(putText(scratch, 0, text));
 }
 
 /** One timestamp that the topic refuses would fail its whole batch, for ever. Such a record is stamped now. */

@@ -2,17 +2,10 @@ import { decodeResent } from '../engine/dead-letter.js';
 import { resendTopic } from '../topology/topics.js';
 import type { Feed } from './client/feed.js';
 import { offsetAt } from './client/offsets.js';
-import type { MemberContext } from './context.js';
+import type { MemberContext, ResentRange } from './context.js';
 import type { RunningTask } from './running-task.js';
 
 const BATCH = 512;
-
-/** How far the topic of resent dead letters goes. It exists only once some have been sent. */
-export interface ResentRange {
-  readonly topicId: string;
-  readonly start: number;
-  readonly end: number;
-}
 
 export async function findResent({ topology, cluster, signal }: MemberContext): Promise<ResentRange | undefined> {
   const where = { topic: resendTopic(topology.id), partition: 0 };

@@ -27,10 +27,12 @@ export class RunningTask {
   readonly task: Task;
   readonly changelog: Destination;
   readonly feed: Feed;
-  /** The offset in the latest commit, even if that is still under way. */
+  /** How far it had read at the latest commit, even if that is still under way. */
   committed: number | undefined;
   /** A time on `performance.now()`. */
   committedAt = performance.now();
+  /** When, and at which offset, it last told the next stage how far it had got. */
+  promised = { at: -Infinity, offset: 0 };
   /** Its place among the resent dead letters, in the latest commit that has ended. */
   savedResent: Task['resent'];
   readonly #openedAt = Date.now();
@@ -65,7 +67,7 @@ export class RunningTask {
   }
 
   get hasWork(): boolean {
-    return this.task.safeOffset !== this.committed || this.task.hasOtherWork;
+    return this.task.offset !== this.committed || this.task.hasOtherWork;
   }
 
   /** Whether a turn would find records to process. */

@@ -6,7 +6,7 @@ import { aDuration, aStepName, check, checkOptions, rule, stepLabel, wholeNumber
 import type { StepOptions } from '../topology/graph.js';
 import type { Operator, Stream } from '../topology/stream.js';
 import { transform } from '../topology/transform.js';
-import { unlessAborted } from '../waiting.js';
+import { Turnstile, unlessAborted } from '../waiting.js';
 
 export interface MapAsyncOptions extends StepOptions {
   /** The most calls that are under way at once in one process. The default is 16. */
@@ -33,12 +33,9 @@ export function mapAsync<In, Out>(
   checkOptions(step, options, { name: aStepName, concurrency: wholeNumber(1), timeout: aDuration });
   const timeout = parseDuration(options.timeout ?? '10s') as number;
   const outcomes = new WeakMap<object, PromiseSettledResult<Out>>();
-  const waiting: (() => void)[] = [];
-  let free = options.concurrency ?? 16;
+  const calls = new Turnstile(options.concurrency ?? 16);
 
   async function call(record: In, event: Event<In>): Promise<Out> {
-    if (free > 0) free--;
-    else await new Promise<void>((resolve) => waiting.push(resolve));
     const controller = new AbortController();
     const late = (): void =>
       controller.abort(new MillraceError('TIMED_OUT', `The call took more than ${timeout} ms. Raise "timeout".`));
@@ -47,15 +44,12 @@ export function mapAsync<In, Out>(
       return await unlessAborted(Promise.resolve(lookUp(copy(record), event, controller.signal)), controller.signal);
     } finally {
       clearTimeout(timer);
-      const next = waiting.shift();
-      if (next) next();
-      else free++;
     }
   }
 
   // While the first event waits, the task runs the rest of its batch up to here, which starts their calls too.
   const prepare = (record: In, event: Event<In>): Promise<void> =>
-    Promise.allSettled([call(record, event)]).then(([outcome]) => void outcomes.set(event, outcome));
+    Promise.allSettled([calls.run(() => call(record, event))]).then(([outcome]) => void outcomes.set(event, outcome));
 
   return transform<In, Out>(
     'mapAsync',

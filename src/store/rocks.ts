@@ -2,13 +2,14 @@ import { createRequire } from 'node:module';
 import { sep } from 'node:path';
 import type { Row } from '../engine/store.js';
 import { MillraceError, messageOf } from '../errors.js';
+import { putText } from '../event/text.js';
 
 // The only file that knows the RocksDB binding, which ships no types.
 
 interface Batch {
   get(key: string): Promise<Buffer | null>;
-  tryPut(key: string, value: string): void;
-  tryDelete(key: string): void;
+  tryPut(key: Buffer, value: Buffer): void;
+  tryDelete(key: Buffer): void;
   tryDeleteRange(from: string, to: string): void;
   flush(): Promise<void>;
   destroy(): void;
@@ -42,6 +43,8 @@ const DAMAGE = /corrupt|checksum|magic number|CURRENT file|existing log file|(MA
 export class Rocks {
   readonly #db: Database;
   #writes: Promise<void> = Promise.resolve();
+  /** For the rows of the batch in flight. Only the part that has been used takes memory. */
+  readonly #scratch = Buffer.allocUnsafeSlow(8 * 1024 * 1024);
 
   static async open(folder: string): Promise<Rocks> {
     const db = new (loadBinding())(folder, OPTIONS);
@@ -94,9 +97,17 @@ export class Rocks {
       const batch = this.#db.write({ capacity: rows.length + 1 });
       try {
         if (cleared) batch.tryDeleteRange(...cleared);
+        let at = 0;
+        const bytesOf = (text: string): Buffer => {
+          // The binding would make a buffer for each, which lives long enough to wait for a full collection.
+          if (at + 3 * text.length > this.#scratch.length) return Buffer.from(text);
+          const start = at;
+          at = putText(this.#scratch, start, text);
+          return this.#scratch.subarray(start, at);
+        };
         for (const [key, value] of rows) {
-          if (value === undefined) batch.tryDelete(key);
-          else batch.tryPut(key, value);
+          if (value === undefined) batch.tryDelete(bytesOf(key));
+          else batch.tryPut(bytesOf(key), bytesOf(value));
         }
         await batch.flush();
       } catch (error) {

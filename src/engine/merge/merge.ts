@@ -1,6 +1,6 @@
 import type { Input } from '../host.js';
 import { TimerHeap } from '../timer-heap.js';
-import { decodeMessage, type Progress } from './message.js';
+import { type Clocks, decodeMessage, type Progress } from './message.js';
 import { OriginQueue, type Queued, type Spill } from './origin-queue.js';
 
 export type Positions = readonly (readonly [origin: string, offset: number])[];
@@ -9,9 +9,11 @@ export type Positions = readonly (readonly [origin: string, offset: number])[];
 export class Merge {
   readonly #queues = new Map<string, OriginQueue>();
   readonly #heap = new TimerHeap<OriginQueue>();
-  readonly #held = { length: 0 };
+  readonly #held = { length: 0, queues: 0 };
   /** Until the origins are known, any event might be out of turn. */
   #roster: string | undefined;
+  /** The same, as the last clock message gave it. */
+  #topics: string | undefined;
   #latestClock = 0;
 
   constructor(
@@ -44,11 +46,9 @@ export class Merge {
 
   /** Those at or below `from` need not be kept, since nothing below that is read again. */
   positionsAbove(from: number): Positions {
-    const positions = new Map([
-      ...this.restored,
-      ...[...this.#queues].map(([name, { position }]) => [name, position] as const),
-    ]);
-    return [...positions].filter(([, offset]) => offset > from);
+    const positions = this.restored.filter(([name, offset]) => offset > from && !this.#queues.has(name));
+    for (const { name, position } of this.#queues.values()) if (position > from) positions.push([name, position]);
+    return positions;
   }
 
   /** For a topic that was made again, whose offsets start anew. */
@@ -61,9 +61,7 @@ export class Merge {
     for (const { offset, value } of inputs) {
       const message = decodeMessage(value);
       if ('roster' in message) {
-        this.announce(
-          message.roster.flatMap(([topic, count]) => Array.from({ length: count }, (_, n) => `${topic}/${n}`)),
-        );
+        this.#takeRoster(message.roster);
         for (const [task, clock, promise] of message.tasks) this.report(task, { clock, promise });
         continue;
       }
@@ -110,6 +108,13 @@ export class Merge {
     return taken;
   }
 
+  #takeRoster(topics: Clocks['roster']): void {
+    const text = topics.join();
+    if (text === this.#topics) return;
+    this.announce(topics.flatMap(([topic, count]) => Array.from({ length: count }, (_, n) => `${topic}/${n}`)));
+    this.#topics = text;
+  }
+
   #queueOf(name: string): OriginQueue {
     let queue = this.#queues.get(name);
     if (!queue) {
@@ -123,7 +128,9 @@ export class Merge {
   }
 
   #place(queue: OriginQueue): void {
-    queue.timer = queue.bound;
+    const { bound } = queue;
+    if (bound === queue.timer && queue.heapIndex >= 0) return;
+    queue.timer = bound;
     this.#heap.place(queue);
   }
 }

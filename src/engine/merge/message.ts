@@ -85,13 +85,18 @@ export function decodeMessage(text: Key): Message {
     fields.open(text, EVENT.length);
     return { stamp: fields.number(), from: fields.text() };
   }
-  if (typeof text === 'string' && text.startsWith(CLOCKS)) return decodeValue(text.slice(CLOCKS.length)) as Clocks;
+  if (typeof text === 'string' && text.startsWith(CLOCKS)) return decodeClocks(text.slice(CLOCKS.length));
   if (typeof text === 'string' && /^\d+[a-z]\t/.test(text))
     throw new MillraceError('NEWER_FORMAT', 'A repartition topic holds a message in a newer format. Upgrade Millrace.');
   throw new MillraceError(
     'BAD_REPARTITION',
     'A repartition topic holds a record that Millrace did not write. Run millrace reset.',
   );
+}
+
+/** Only an infinite promise has a mark. Without one, plain JSON reads a long message in half the time. */
+function decodeClocks(json: string): Clocks {
+  return json.includes('~') ? (decodeValue(json) as Clocks) : JSON.parse(json);
 }
 
 export function decodeEvent(text: string): Event<unknown> {

@@ -14,7 +14,15 @@ export interface Queued {
   readonly from: OriginQueue;
 }
 
-const CHUNK = 32 * 1024;
+/** How much goes to disk at a time. With very many origins it is less, since each keeps two chunks in memory. */
+const [LEAST_CHUNK, LARGEST_CHUNK] = [1024, 32 * 1024];
+
+/** What the queues of one merge have in common. */
+export interface Held {
+  /** Of what all of them hold in memory. */
+  length: number;
+  queues: number;
+}
 
 /** The events of one upstream task that wait for their turn. The middle of a long queue lies on disk. */
 export class OriginQueue implements HeapItem {
@@ -25,7 +33,7 @@ export class OriginQueue implements HeapItem {
   readonly key: string;
   promise = -Infinity;
   retired = false;
-  #head: Queued[] = [];
+  #head: (Queued | undefined)[] = [];
   #taken = 0;
   readonly #spilled: (() => string)[] = [];
   #tail: Queued[] = [];
@@ -36,9 +44,9 @@ export class OriginQueue implements HeapItem {
     /** All its events below this offset have been processed. */
     public position: number,
     private readonly spill: Spill,
-    /** The length of what all queues hold in memory. */
-    private readonly held: { length: number },
+    private readonly held: Held,
   ) {
+    held.queues++;
     this.key = name.replace(/\d+$/, (partition) => partition.padStart(10, '0'));
   }
 
@@ -55,7 +63,7 @@ export class OriginQueue implements HeapItem {
     this.#tailLength += item.text.length;
     this.held.length += item.text.length;
     if (!this.first) this.#refill();
-    else if (this.#tailLength > CHUNK && this.held.length > this.spill.after) {
+    else if (this.held.length > this.spill.after && this.#tailLength > this.#chunk) {
       const tail = this.#takeTail();
       for (const { text } of tail) this.held.length -= text.length;
       this.#spilled.push(
@@ -65,10 +73,16 @@ export class OriginQueue implements HeapItem {
   }
 
   shift(): Queued {
-    const item = this.#head[this.#taken++] as Queued;
+    const item = this.#head[this.#taken] as Queued;
+    // Or the head would keep what has been released in memory, until its end.
+    this.#head[this.#taken++] = undefined;
     this.held.length -= item.text.length;
     if (!this.first) this.#refill();
     return item;
+  }
+
+  get #chunk(): number {
+    return Math.max(LEAST_CHUNK, Math.min(LARGEST_CHUNK, this.spill.after / this.held.queues));
   }
 
   #refill(): void {

@@ -1,5 +1,5 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { type ConnectionOptions, connect as connectTls } from 'node:tls';
+import { connect as connectTls } from 'node:tls';
 import { MillraceError, messageOf } from '../../errors.js';
 import { expectedTls, explainHangUp, reasonOf, tlsFault } from '../security/diagnosis.js';
 import { type Api, ApiVersions, type ResponseOf } from '../wire/apis.js';
@@ -8,19 +8,7 @@ import { KafkaError } from '../wire/errors.js';
 import { FrameReader } from '../wire/frames.js';
 import { classic, int16, int32, taggedFields } from '../wire/types.js';
 import { type Address, formatAddress } from './address.js';
-
-/** How connections are secured. With neither part, they are plain text. */
-export interface Security {
-  readonly tls?: () => ConnectionOptions;
-  /** Gives how long the session lasts, in milliseconds. */
-  readonly logIn?: (channel: Channel) => Promise<number>;
-}
-
-/** A connection that is not yet open to other requests. */
-export interface Channel {
-  readonly broker: string;
-  ask<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response>;
-}
+import type { Channel, Security } from './channel.js';
 
 interface Asked {
   readonly id: number;

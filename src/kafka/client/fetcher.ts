@@ -10,10 +10,9 @@ import { Feed, type FeedSpec, type Silence } from './feed.js';
 import { offsetAt } from './offsets.js';
 
 const MIB = 1024 * 1024;
-const PARTITION_BYTES = MIB;
+/** What is asked of one partition. With many feeds, each gets its share of the buffer, so that all have some records. */
+const [LEAST_SHARE, LARGEST_SHARE] = [16 * 1024, MIB];
 const RESPONSE_BYTES = 4 * MIB;
-/** A feed that holds less than this is fetched again, so that its next records are there before it runs dry. */
-const LOW_WATER = MIB / 2;
 /** With this much unread in all feeds, fetching waits. It bounds memory when processing or the output is slow. */
 const BUFFER_BYTES = 16 * MIB;
 const MAX_WAIT = 200;
@@ -29,6 +28,8 @@ interface Slot {
   /** A time on `performance.now()`. */
   notBefore: number;
   failingSince: number | undefined;
+  /** Grows if the partition's batches turn out to be larger than its share. */
+  leastBytes: number;
 }
 
 /** Keeps feeds filled, with one request at a time to each broker. */
@@ -44,8 +45,8 @@ export class Fetcher {
   }
 
   open(spec: FeedSpec): Feed {
-    const feed: Feed = new Feed(spec, () => feed.bytes < LOW_WATER && this.#bell.ring());
-    this.#slots.set(feed, { feed, inFlight: false, notBefore: 0, failingSince: undefined });
+    const feed: Feed = new Feed(spec, () => feed.bytes < this.#lowWater && this.#bell.ring());
+    this.#slots.set(feed, { feed, inFlight: false, notBefore: 0, failingSince: undefined, leastBytes: 0 });
     this.#bell.ring();
     return feed;
   }
@@ -57,6 +58,15 @@ export class Fetcher {
   stop(): void {
     this.#closing.abort();
     this.#bell.ring();
+  }
+
+  get #share(): number {
+    return Math.max(LEAST_SHARE, Math.min(LARGEST_SHARE, Math.floor(BUFFER_BYTES / 2 / this.#slots.size)));
+  }
+
+  /** A feed that holds less than this is fetched again, so that its next records are there before it runs dry. */
+  get #lowWater(): number {
+    return this.#share / 2;
   }
 
   async #run(): Promise<void> {
@@ -71,11 +81,11 @@ export class Fetcher {
     if (slots.reduce((sum, { feed }) => sum + feed.bytes, 0) >= BUFFER_BYTES) return;
     const now = performance.now();
     const wanting = slots.filter(({ feed, inFlight, notBefore }) => {
-      return !inFlight && !feed.failed && feed.bytes < LOW_WATER && notBefore <= now;
+      return !inFlight && !feed.failed && feed.bytes < this.#lowWater && notBefore <= now;
     });
     const routes = await Promise.all(wanting.map((slot) => this.#route(slot)));
     // A broker that held our request would keep a full feed waiting when it runs low.
-    const maxWait = slots.some(({ feed }) => feed.bytes >= LOW_WATER) ? 0 : MAX_WAIT;
+    const maxWait = slots.some(({ feed }) => feed.bytes >= this.#lowWater) ? 0 : MAX_WAIT;
     for (const [broker, group] of groupBy(routes.flat(), ({ leader }) => formatAddress(leader))) {
       if (this.#busyBrokers.has(broker)) continue;
       this.#busyBrokers.add(broker);
@@ -100,13 +110,13 @@ export class Fetcher {
   async #fetch(routes: readonly Route[], maxWait: number): Promise<void> {
     const topics = [...groupBy(routes, ({ slot }) => slot.feed.spec.topicId)].map(([id, group]) => ({
       id,
-      partitions: group.map(({ slot: { feed }, leader }) => ({
+      partitions: group.map(({ slot: { feed, leastBytes }, leader }) => ({
         partition: feed.spec.partition,
         leaderEpoch: leader.epoch,
         offset: feed.position,
         lastFetchedEpoch: -1,
         logStart: -1,
-        maxBytes: PARTITION_BYTES,
+        maxBytes: Math.max(this.#share, leastBytes),
       })),
     }));
     const limits = { maxWait, minBytes: 1, maxBytes: RESPONSE_BYTES, isolation: READ_COMMITTED };
@@ -142,9 +152,18 @@ export class Fetcher {
       if (feed.position > before) {
         this.#slots.delete(feed);
         this.#slots.set(feed, slot);
+        // The broker goes past what was asked only for the first batch of its answer. Others of that size would wait.
+        if (found.records.length > Math.max(this.#share, slot.leastBytes)) this.#allowFor(feed, found.records.length);
       } else if (maxWait === 0 && feed.position >= found.lastStable) slot.notBefore = performance.now() + RETRY_PAUSE;
     } catch (error) {
       this.#noteFailure(slot, error);
+    }
+  }
+
+  #allowFor({ spec }: Feed, batchBytes: number): void {
+    for (const slot of this.#slots.values()) {
+      if (slot.feed.spec.topicId === spec.topicId)
+        slot.leastBytes = Math.min(Math.ceil(1.1 * batchBytes), LARGEST_SHARE);
     }
   }
 

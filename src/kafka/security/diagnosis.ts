@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { codeOf, MillraceError, messageOf } from '../../errors.js';
-import type { Channel, Security } from '../client/connection.js';
+import type { Channel, Security } from '../client/channel.js';
 import { SaslHandshake, UNSUPPORTED_SASL_MECHANISM } from './sasl-apis.js';
 
 // Tells a mistake in the settings from an outage. Only firm evidence counts: whatever is in doubt is waited out.

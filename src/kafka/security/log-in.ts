@@ -1,5 +1,5 @@
 import { MillraceError, messageOf } from '../../errors.js';
-import type { Channel } from '../client/connection.js';
+import type { Channel } from '../client/channel.js';
 import { KafkaError } from '../wire/errors.js';
 import type { Mechanism } from './mechanisms.js';
 import { SaslAuthenticate, SaslHandshake, UNSUPPORTED_SASL_MECHANISM } from './sasl-apis.js';

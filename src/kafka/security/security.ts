@@ -1,4 +1,4 @@
-import type { Security } from '../client/connection.js';
+import type { Security } from '../client/channel.js';
 import { logIn } from './log-in.js';
 import { mechanismOf } from './mechanisms.js';
 import type { SecuritySettings } from './options.js';

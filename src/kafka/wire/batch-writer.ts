@@ -1,6 +1,7 @@
 import { crc32c } from '@node-rs/crc32';
 import type { Key } from '../../event/event.js';
 import { AT, BITS, MAGIC } from './batch-layout.js';
+import { borrow } from './buffer-pool.js';
 import { ByteWriter, putVarint, varintSize } from './bytes.js';
 import { compressSnappy, NO_COMPRESSION, SNAPPY } from './compression.js';
 
@@ -92,7 +93,7 @@ export class BatchWriter {
     const packed = compressSnappy(plain);
     // Records that do not compress go as they are, so a batch never outgrows the size that was checked.
     const [codec, records] = packed.length < plain.length ? [SNAPPY, packed] : [NO_COMPRESSION, plain];
-    const batch = Buffer.allocUnsafe(AT.records + records.length).fill(0, 0, AT.records);
+    const batch = borrow(AT.records + records.length).fill(0, 0, AT.records);
     batch.writeInt32BE(batch.length - AT.leaderEpoch, AT.length);
     batch.writeInt32BE(-1, AT.leaderEpoch);
     batch.writeInt8(MAGIC, AT.magic);

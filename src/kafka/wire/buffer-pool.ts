@@ -1,7 +1,7 @@
 // A buffer that outlives two young collections is freed only by a full one. At a hundred megabytes a second, those took
-// a tenth of the CPU, and the garbage a third of the memory. So the buffers that hold fetched records are used again.
+// a tenth of the CPU, and the garbage a third of the memory. So the buffers that hold batches are used again.
 
-const SMALLEST = 32 * 1024;
+const SMALLEST = 16 * 1024;
 const LARGEST = 8 * 1024 * 1024;
 const MOST_KEPT = 16 * 1024 * 1024;
 

@@ -23,12 +23,12 @@ export class KeyTable {
     const last = end - 4;
     let hash = length;
     for (let at = start; at < end; at += 4)
-      hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at < last ? at : last, true), 0x9e3779b1);
+      hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(Math.min(at, last), true), 0x9e3779b1);
     const slot = hash >>> 20;
     const words = this.#words;
     let differs = length ^ (this.#lengths[slot] as number);
     for (let at = start, n = slot * (MAX_LENGTH / 4); at < end; at += 4, n++) {
-      const word = view.getInt32(at < last ? at : last, true);
+      const word = view.getInt32(Math.min(at, last), true);
       differs |= word ^ (words[n] as number);
       words[n] = word;
     }

@@ -44,6 +44,7 @@ interface Lane {
 export class RangeRun {
   readonly #stores: ScratchStores;
   readonly #spill: FileSpill;
+  readonly #globalRows = new GlobalRows();
   readonly #host: TaskHost;
   readonly #lanes: Lane[] = [];
   /** By repartition, in the topology's order. */
@@ -194,7 +195,7 @@ export class RangeRun {
       const need = reader.prepares ? needOf(name, reader.prepare, input) : undefined;
       if (need) await this.#host.meet(need);
       try {
-        if (reader.takes(input)) this.#host.globalRows.update(reader, input);
+        if (reader.takes(input)) this.#globalRows.update(reader, input);
       } catch (error) {
         const cause = error instanceof MillraceError ? error.code : messageOf(error);
         this.#host.warn(name, `a row in ${nameOf(span)} is skipped, as in a live run, since it fails with ${cause}.`);
@@ -251,7 +252,7 @@ export class RangeRun {
         if (!this.#discards(letter.origin, 'deadLetters')) outlet.deadLetter(letter);
       },
       forward: (step, key, message) => (this.#stages.get(step) as LaterStage).send(key, message),
-      globalRows: new GlobalRows(),
+      globalRows: this.#globalRows,
       checkpoint: () => this.#checkpoint(false),
       wallClock: () => this.range.chosenAt,
     };
