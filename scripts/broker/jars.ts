@@ -10,6 +10,8 @@ import { promisify } from 'node:util';
 const run = promisify(execFile);
 const POM = fileURLToPath(new URL('pom.xml', import.meta.url));
 const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'millrace');
+/** Another version than the pom's, such as 3.9.1. */
+const VERSION = process.env.KAFKA_VERSION ?? '';
 const JARS = join(CACHE, `kafka-${digestOf([POM])}`);
 
 /** What this machine lacks to run Kafka, or undefined. */
@@ -21,8 +23,9 @@ export function missingTool(): string | undefined {
 
 /** The class path of Apache Kafka, whose jars Maven fetches once. */
 export async function kafkaClassPath(): Promise<string> {
+  const version = VERSION ? [`-Dkafka.version=${VERSION}`] : [];
   await buildOnce(JARS, (folder) =>
-    run('mvn', ['-q', '-B', '-f', POM, 'dependency:copy-dependencies', `-DoutputDirectory=${folder}`]),
+    run('mvn', ['-q', '-B', '-f', POM, ...version, 'dependency:copy-dependencies', `-DoutputDirectory=${folder}`]),
   );
   return join(JARS, '*');
 }
@@ -64,7 +67,7 @@ async function buildOnce(folder: string, build: (scratch: string) => Promise<unk
 }
 
 function digestOf(files: string[]): string {
-  const hash = createHash('sha256');
+  const hash = createHash('sha256').update(VERSION);
   for (const file of files) hash.update(readFileSync(file));
   return hash.digest('hex').slice(0, 12);
 }
