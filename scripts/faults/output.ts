@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JavaClient, KafkaRecord } from '../../test/kafka/support/java-client.js';
 
-const OUTPUTS = ['entries', 'orders', 'deliveries', 'windows', 'dead-letters'] as const;
+export const OUTPUTS = ['entries', 'orders', 'deliveries', 'windows', 'dead-letters'] as const;
 const TIMERS = ['concat', 'combine', 'join', 'window'];
 /** How many characters of a record are printed. */
 const SHOWN = 300;
@@ -66,6 +66,13 @@ export function imbalances({ logs, shipments }: Input, output: Output): Imbalanc
     imbalance('join', [...having(having(orders, /"kind":"paid"/), /"placed":/), ...shipments], deliveries),
     imbalance('the window', entries, windows),
   ].filter(({ missing, extra }) => missing.length + extra.length > 0);
+}
+
+/** Whether every line has come out, or else one has come out twice, which no waiting can mend. */
+export function isSettled(input: Input, output: Output): boolean {
+  const open = imbalances(input, output);
+  // Topics are read one after another, so while members run, only the first step's surplus is certain.
+  return open.length === 0 || open.some(({ step, extra }) => step === 'concat' && extra.length > 0);
 }
 
 function imbalance(step: string, into: readonly KafkaRecord[], outOf: readonly KafkaRecord[]): Imbalance {

@@ -40,7 +40,7 @@ export const PROCESS_FAULTS: Readonly<Record<string, Fault>> = {
 
   async 'kill-in-transaction'(scene) {
     const { victim, wire } = scene;
-    await wire.next(victim, 'EndTxn', 'request', () => new Promise(() => {}));
+    await wire.holdCommit(victim);
     return `its EndTxn never reached the broker, ${await end(victim, 'SIGKILL')}, and ${await comeBack(scene)}`;
   },
 

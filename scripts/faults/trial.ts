@@ -5,7 +5,16 @@ import type { Cluster } from './cluster.js';
 import { type Scene, SESSION_TIMEOUT } from './fault.js';
 import { INPUTS, Load, PARTITIONS } from './load.js';
 import { type Application, Member } from './member.js';
-import { differences, type Input, imbalances, type Output, readOutput, sizeOf, timerOutput } from './output.js';
+import {
+  differences,
+  type Input,
+  imbalances,
+  isSettled,
+  type Output,
+  readOutput,
+  sizeOf,
+  timerOutput,
+} from './output.js';
 import { type Planned, planOf } from './plan.js';
 import { until } from './until.js';
 import { Wire } from './wire.js';
@@ -13,6 +22,8 @@ import { Wire } from './wire.js';
 const MEMBERS = 3;
 /** Two inputs and three repartitions. */
 const TASKS = 5 * PARTITIONS;
+/** As a multiple of the time that a read took, so that on a busy machine reading does not starve the members. */
+const READ_PAUSE = 2;
 
 export interface Settings extends Pick<Application, 'command' | 'folder'> {
   readonly slack: number;
@@ -149,19 +160,27 @@ export class Trial {
     };
   }
 
+  /** Waits until every line has come out, for as long as the output grows. */
+  async #drain(id: string, input: Input): Promise<void> {
+    for (let size = 0; ; ) {
+      const output = await until('more output', async () => {
+        const started = performance.now();
+        const found = await readOutput(this.cluster.kafka, id);
+        if (!isSettled(input, found)) await sleep(READ_PAUSE * (performance.now() - started));
+        return sizeOf(found) > size && found;
+      });
+      if (isSettled(input, output)) return;
+      size = sizeOf(output);
+    }
+  }
+
   /** Lets members run until every line has come out, stops them, and gives all that they wrote. */
   async #finish(id: string, members: readonly Member[], input: Input): Promise<Output> {
-    const read = (): Promise<Output> => readOutput(this.cluster.kafka, id);
-    const isSettled = async (): Promise<boolean> => {
-      const open = imbalances(input, await read());
-      // Topics are read one after another, so only the first balance can show that waiting is in vain.
-      return open.length === 0 || open.some(({ step, extra }) => step === 'concat' && extra.length > 0);
-    };
-    await until('the last output', isSettled, 2000).catch((error: unknown) => {
+    await this.#drain(id, input).catch((error: unknown) => {
       this.#problems.push(`${id}: ${messageOf(error)}`);
     });
     await Promise.all(members.map((member) => member.end('SIGTERM')));
-    const output = await read();
+    const output = await readOutput(this.cluster.kafka, id);
     const some = (numbers: readonly string[]): string => `${numbers.length} (${numbers.slice(0, 3).join(' ')})`;
     this.#problems.push(
       ...members.flatMap(({ deaths }) => deaths.map((death) => `${id}: ${death}`)),

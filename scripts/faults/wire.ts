@@ -1,12 +1,13 @@
-import { API, type Frame } from '../../test/kafka/support/proxy.js';
+import { API, type Frame, type Hook } from '../../test/kafka/support/proxy.js';
 import type { Member } from './member.js';
+import { OUTPUTS } from './output.js';
 import { until } from './until.js';
 
 export type Step = 'Produce' | 'TxnOffsetCommit' | 'EndTxn';
 
 interface Trap {
   readonly matches: (frame: Frame) => boolean;
-  readonly spring: (frame: Frame) => unknown;
+  readonly spring: Hook;
 }
 
 /** The traffic of one application's members, as it passes the proxies. */
@@ -20,23 +21,38 @@ export class Wire {
   };
 
   /** Acts on a member's next such frame, which is held until the act has ended. Resolves as the act begins. */
-  async next(member: Member, step: Step, side: 'request' | 'answer', act?: (frame: Frame) => unknown): Promise<void> {
+  next(member: Member, step: Step, side: 'request' | 'answer', act?: Hook): Promise<void> {
+    const isIt = ({ api, answer }: Frame): boolean => api === API[step] && answer === (side === 'answer');
+    return this.#catch(member, `${step} ${side}`, isIt, act);
+  }
+
+  /** Holds back for ever the EndTxn of a member's next transaction that has output. Many have only clock messages. */
+  async holdCommit(member: Member): Promise<void> {
+    let hasOutput = false;
+    function isIt({ api, answer, request }: Frame): boolean {
+      if (api === API.AddOffsetsToTxn) hasOutput = false;
+      if (api === API.Produce) hasOutput ||= OUTPUTS.some((name) => request.includes(`.${name}`));
+      return hasOutput && api === API.EndTxn && !answer;
+    }
+    await this.#catch(member, 'commit of output', isIt, () => new Promise(() => {}));
+  }
+
+  /** Waits until a member has ended so many more transactions. */
+  async commits(member: Member, count = 1): Promise<void> {
+    for (let n = 0; n < count; n++) await this.next(member, 'EndTxn', 'answer');
+  }
+
+  async #catch(member: Member, what: string, isIt: Trap['matches'], act?: Hook): Promise<void> {
     let sprung = false;
     const trap: Trap = {
-      // The instance id is part of the transactional id, which each of these requests names.
-      matches: ({ api, answer, request }) =>
-        api === API[step] && answer === (side === 'answer') && request.includes(`${member.joined?.instanceId}`),
+      // The instance id is part of the transactional id, which each request of a transaction names.
+      matches: (frame) => frame.request.includes(`${member.joined?.instanceId}`) && isIt(frame),
       spring(frame) {
         sprung = true;
         return act?.(frame);
       },
     };
     this.#traps.add(trap);
-    await until(`${member.name}'s next ${step} ${side}`, () => sprung, 10).finally(() => this.#traps.delete(trap));
-  }
-
-  /** Waits until a member has ended so many more transactions. */
-  async commits(member: Member, count = 1): Promise<void> {
-    for (let n = 0; n < count; n++) await this.next(member, 'EndTxn', 'answer');
+    await until(`${member.name}'s next ${what}`, () => sprung, 10).finally(() => this.#traps.delete(trap));
   }
 }
