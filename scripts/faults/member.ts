@@ -8,6 +8,7 @@ import { until } from './until.js';
 
 const TOPOLOGY = fileURLToPath(new URL('topology.ts', import.meta.url));
 const RESTART_AFTER = 500;
+const MOST_DEATHS = 2;
 
 export interface Application {
   /** The file of the `millrace` command. */
@@ -18,6 +19,7 @@ export interface Application {
   /** Gets each member's state and log. */
   readonly folder: string;
   readonly flags: readonly string[];
+  onBroken(): void;
 }
 
 /** The fields of a line in the log that serve as evidence. */
@@ -66,6 +68,11 @@ export class Member {
     return join(folder, `${id}.${this.name}`, id);
   }
 
+  /** Whether it has died too often, for no reason that a fault knows of, to be started again. */
+  get isBroken(): boolean {
+    return this.deaths.length >= MOST_DEATHS;
+  }
+
   get pid(): number | undefined {
     return this.#child?.pid;
   }
@@ -92,7 +99,8 @@ export class Member {
       if (this.#child !== child) return;
       this.#child = undefined;
       this.deaths.push(`${this.name} exited with ${code ?? signal}: ${this.#log.at(-1)?.msg}`);
-      this.#restart = setTimeout(() => this.start(), RESTART_AFTER);
+      if (this.isBroken) this.application.onBroken();
+      else this.#restart = setTimeout(() => this.start(), RESTART_AFTER);
     });
   }
 

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../src/errors.js';
+import { unlessAborted } from '../../src/waiting.js';
 import { BROKER_FAULTS } from './broker-faults.js';
 import type { Cluster } from './cluster.js';
 import { type Scene, SESSION_TIMEOUT } from './fault.js';
@@ -51,6 +52,8 @@ export class Trial {
   readonly #victims = new Set<Member>();
   readonly #fired: string[] = [];
   readonly #problems: string[] = [];
+  /** Aborts once a member keeps dying, since all further waiting would be in vain. */
+  readonly #broken = new AbortController();
 
   constructor(
     private readonly seed: number,
@@ -64,7 +67,8 @@ export class Trial {
       `--slack=${settings.slack}ms`,
       `--session-timeout=${SESSION_TIMEOUT}ms`,
     ];
-    this.#application = { command: settings.command, folder: settings.folder, id, input, flags };
+    const onBroken = (): void => this.#broken.abort(new Error('A member keeps dying.'));
+    this.#application = { command: settings.command, folder: settings.folder, id, input, flags, onBroken };
     this.#load = new Load(cluster.kafka, input);
   }
 
@@ -134,8 +138,11 @@ export class Trial {
     const victim = free[below(free.length)] as Member;
     if (!isOnBroker) this.#victims.add(victim);
     try {
-      await this.#wire.commits(victim);
-      say(`${isOnBroker ? '' : `on ${victim.name}, `}${await fault(this.#sceneOf(victim, below))}`);
+      const { signal } = this.#broken;
+      await unlessAborted(this.#wire.commits(victim), signal);
+      const evidence = fault(this.#sceneOf(victim, below));
+      // Other seeds need the broker back, whatever has become of this one.
+      say(isOnBroker ? await evidence : `on ${victim.name}, ${await unlessAborted(evidence, signal)}`);
       this.#fired.push(kind);
     } catch (error) {
       say(`FAILED. ${messageOf(error)}`);
@@ -161,9 +168,10 @@ export class Trial {
   }
 
   /** Waits until every line has come out, for as long as the output grows. */
-  async #drain(id: string, input: Input): Promise<void> {
+  async #drain(id: string, members: readonly Member[], input: Input): Promise<void> {
     for (let size = 0; ; ) {
       const output = await until('more output', async () => {
+        if (members.some(({ isBroken }) => isBroken)) this.#broken.signal.throwIfAborted();
         const started = performance.now();
         const found = await readOutput(this.cluster.kafka, id);
         if (!isSettled(input, found)) await sleep(READ_PAUSE * (performance.now() - started));
@@ -176,7 +184,7 @@ export class Trial {
 
   /** Lets members run until every line has come out, stops them, and gives all that they wrote. */
   async #finish(id: string, members: readonly Member[], input: Input): Promise<Output> {
-    await this.#drain(id, input).catch((error: unknown) => {
+    await this.#drain(id, members, input).catch((error: unknown) => {
       this.#problems.push(`${id}: ${messageOf(error)}`);
     });
     await Promise.all(members.map((member) => member.end('SIGTERM')));
