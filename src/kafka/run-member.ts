@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { GlobalRows } from '../engine/global-rows.js';
-import { warnOnce } from '../engine/warnings.js';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 import { StateFolder } from '../store/state-folder.js';
 import type { Topology } from '../topology/graph.js';
 import { inputPatterns } from '../topology/topics.js';
 import { Bell, sharedController } from '../waiting.js';
+import { warnOnce } from '../warnings.js';
 import { Catalog } from './catalog.js';
 import type { Cluster } from './client/cluster.js';
 import { Fetcher } from './client/fetcher.js';
@@ -116,6 +116,7 @@ async function takePart(
       folder: state.folder,
       tasks: () => member.figures,
       unready: () => member.unready,
+      outage: () => cluster.outage,
       async members() {
         const { members } = await describeGroup(cluster, topology.id);
         return members.map((each) => ({ ...each, isLocal: each.instanceId === state.instanceId }));

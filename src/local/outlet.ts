@@ -3,9 +3,9 @@ import type { TaskHost } from '../engine/host.js';
 import type { Meters } from '../engine/meters.js';
 import { waitUntilMet } from '../engine/preparation.js';
 import type { InputSettings } from '../engine/source.js';
-import { warnOnce } from '../engine/warnings.js';
 import { MillraceError } from '../errors.js';
 import type { Logger } from '../log.js';
+import { warnOnce } from '../warnings.js';
 import type { Turn } from './printer.js';
 
 /** Takes all that comes out of a bounded run: to print it, to compare it, or to write it to Kafka. */

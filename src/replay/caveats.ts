@@ -1,8 +1,8 @@
-import { warnOnce } from '../engine/warnings.js';
 import { configOf } from '../kafka/client/admin.js';
 import type { Range } from '../local/range/range.js';
 import type { Logger } from '../log.js';
 import type { Step, Topology } from '../topology/graph.js';
+import { warnOnce } from '../warnings.js';
 import type { Link } from './span-fetcher.js';
 
 // What keeps a replay from repeating the live run.

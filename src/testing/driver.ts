@@ -3,7 +3,6 @@ import { type Counts, settled } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
 import type { Input } from '../engine/host.js';
 import { SourceReader } from '../engine/source.js';
-import { warnOnce } from '../engine/warnings.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import { type Fields, type Headers, type Key, NO_HEADERS } from '../event/event.js';
 import { stringifyJson } from '../event/json.js';
@@ -26,6 +25,7 @@ import {
 } from '../options.js';
 import type { Topology } from '../topology/graph.js';
 import { resolveInput } from '../topology/topics.js';
+import { warnOnce } from '../warnings.js';
 import type { OutputEvent } from './committed.js';
 import { runSaved } from './run-saved.js';
 import { TestCluster } from './test-cluster.js';

@@ -8,7 +8,7 @@ import { ROOT } from '../support/process.js';
 // Biome refuses circles among files. These tests keep the folders in their order.
 
 /** Any part may import these, and they import only each other. */
-const BASE = ['errors.ts', 'event', 'log.ts', 'options.ts', 'waiting.ts'];
+const BASE = ['errors.ts', 'event', 'log.ts', 'options.ts', 'waiting.ts', 'warnings.ts'];
 
 /** What each other part of src stands on. It may import those, and all that they stand on. */
 const LAYERS: Record<string, string[]> = {
@@ -34,9 +34,6 @@ const LAYERS: Record<string, string[]> = {
   cli: ['fluentd', 'operate'],
 };
 
-/** It needs nothing of the engine but a type, and the connectors use it too. */
-const WARNINGS = 'engine/warnings.js';
-
 const FILES = globSync('**/*.ts', { cwd: `${ROOT}src` }).map((file) => ({
   file,
   text: readFileSync(`${ROOT}src/${file}`, 'utf8'),
@@ -57,7 +54,7 @@ test('imports run down the layers, those of types too', () => {
       .preProcessFile(text)
       .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
       .map(({ fileName }) => posix.join(posix.dirname(file), fileName))
-      .filter((target) => !allowed.includes(partOf(target)) && target !== WARNINGS)
+      .filter((target) => !allowed.includes(partOf(target)))
       .map((target) => `${file} imports ${target}`);
   });
   expect(against).toEqual([]);

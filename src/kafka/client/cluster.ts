@@ -50,6 +50,8 @@ export class Cluster {
   #controller = -1;
   #candidate = 0;
   #reportedAt = -Infinity;
+  /** When the latest run of failures began, and when it last showed. */
+  #trouble = { since: 0, at: -Infinity };
   #hasHadAnswer = false;
   #closed = false;
 
@@ -84,6 +86,12 @@ export class Cluster {
     const lookup = this.#lookups.get(key) ?? this.#lookUp(names).finally(() => this.#lookups.delete(key));
     this.#lookups.set(key, lookup);
     return lookup;
+  }
+
+  /** In milliseconds: for how long requests have kept failing, or 0 if none has for as long as one may take. */
+  get outage(): number {
+    const { since, at } = this.#trouble;
+    return performance.now() - at > REQUEST_TIMEOUT + 2 * MAX_BACK_OFF ? 0 : at - since;
   }
 
   /** The topic as it was last looked up. */
@@ -139,7 +147,9 @@ export class Cluster {
       this.#coordinators.clear();
     }
     const now = performance.now();
-    if (since === undefined || now - since < QUIET_PERIOD || now - this.#reportedAt < REPORT_EVERY) return;
+    if (since === undefined || now - since < QUIET_PERIOD) return;
+    this.#trouble = { since: this.outage > 0 ? Math.min(since, this.#trouble.since) : since, at: now };
+    if (now - this.#reportedAt < REPORT_EVERY) return;
     this.#reportedAt = now;
     this.log.warn({ code: error.code }, `Waiting for Kafka: ${error.message}. Nothing is lost, and retries go on.`);
   }
