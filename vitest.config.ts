@@ -15,6 +15,8 @@ export default defineConfig({
     // Nothing here measures speed, so the limits only have to catch a hang, even on a slow machine.
     testTimeout: 240_000,
     hookTimeout: 600_000,
+    // Many tests mostly wait, so even two cores take two files at once.
+    maxWorkers: 2,
     projects: [
       {
         extends: true,
@@ -33,7 +35,6 @@ export default defineConfig({
           globalSetup: 'test/kafka/support/global-setup.ts',
           // These tests mostly wait, so several run at once.
           maxConcurrency: 4,
-          fileParallelism: false,
           sequence: { groupOrder: 1 },
         },
       },

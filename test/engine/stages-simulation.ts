@@ -6,7 +6,7 @@ import { partitionOfKey } from '../../src/kafka/partition.js';
 import { MemoryStore } from '../../src/testing/memory-store.js';
 import { repartitionsOf } from '../../src/topology/stages.js';
 import { entriesReading, repartitionTopic } from '../../src/topology/topics.js';
-import { dice } from './simulation.js';
+import { dice } from '../support/random.js';
 
 class Crash extends Error {}
 

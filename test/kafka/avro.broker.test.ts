@@ -219,7 +219,8 @@ test('keeps the order of events while a step loads schemas for a field', async (
 });
 
 test('uses TLS, a client certificate and a password, and never shows the password', async (context) => {
-  const pair = certificateIn(folderWith(context));
+  const { cert, key } = certificateIn(folderWith(context));
+  const pair = { cert, key };
   const front = await frontOf(context, server.url, { ...pair, ca: pair.cert, requestCert: true });
   front.fault = ({ headers }) =>
     headers.authorization === `Basic ${Buffer.from('app:pä@ss').toString('base64')}` ? undefined : 401;
