@@ -3,6 +3,7 @@ import { connect as connectTls } from 'node:tls';
 import { MillraceError, messageOf } from '../../errors.js';
 import { expectedTls, explainHangUp, reasonOf, tlsFault } from '../security/diagnosis.js';
 import { type Api, ApiVersions, type ResponseOf } from '../wire/apis.js';
+import { giveBack } from '../wire/buffer-pool.js';
 import { ByteReader, ByteWriter } from '../wire/bytes.js';
 import { KafkaError } from '../wire/errors.js';
 import { FrameReader } from '../wire/frames.js';
@@ -121,7 +122,7 @@ export class Connection {
     const answer = await new Promise<ByteReader>((resolve, reject) => {
       const timer = setTimeout(() => this.close(`no answer in ${timeout / 1000} s`), timeout);
       this.#asked.push({ id, timer, resolve, reject });
-      this.#socket.write(out.written);
+      this.#socket.write(out.written, (error) => error || giveBack(out.buffer));
     });
     if (isFlexible) taggedFields.read(answer);
     return api.response.read(answer);

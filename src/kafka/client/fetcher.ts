@@ -12,7 +12,8 @@ import { offsetAt } from './offsets.js';
 const MIB = 1024 * 1024;
 /** What is asked of one partition. With many feeds, each gets its share of the buffer, so that all have some records. */
 const [LEAST_SHARE, LARGEST_SHARE] = [16 * 1024, MIB];
-const RESPONSE_BYTES = 4 * MIB;
+/** With its headers, an answer still fits a buffer of 4 MiB. */
+const RESPONSE_BYTES = 4 * MIB - 64 * 1024;
 /** With this much unread in all feeds, fetching waits. It bounds memory when processing or the output is slow. */
 const BUFFER_BYTES = 16 * MIB;
 const MAX_WAIT = 200;

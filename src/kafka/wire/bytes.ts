@@ -1,3 +1,5 @@
+import { borrow, giveBack } from './buffer-pool.js';
+
 /** A buffer that grows as it is written. Hot loops may `reserve` once and then set `buffer` directly. */
 export class ByteWriter {
   buffer: Buffer;
@@ -14,8 +16,9 @@ export class ByteWriter {
   /** Makes room for so many more bytes, and gives the buffer that has it. */
   reserve(bytes: number): Buffer {
     if (this.length + bytes > this.buffer.length) {
-      const larger = Buffer.allocUnsafe(Math.max(this.length + bytes, 2 * this.buffer.length));
+      const larger = borrow(Math.max(this.length + bytes, 2 * this.buffer.length));
       this.buffer.copy(larger, 0, 0, this.length);
+      giveBack(this.buffer);
       this.buffer = larger;
     }
     return this.buffer;

@@ -6,6 +6,9 @@ import { ByteReader } from './bytes.js';
 /** For the codecs that few topics use. Each takes some megabytes once it is loaded. */
 const require = createRequire(import.meta.url);
 
+/** The binding's own buffers are oversized, and only a full collection frees them. */
+const OWN_COPY = { copyOutputData: true };
+
 export const NO_COMPRESSION = 0;
 export const SNAPPY = 2;
 
@@ -28,7 +31,7 @@ export function decompress(codec: number, data: Buffer): Buffer {
 
 /** On logs it packs as well as lz4, and its binding is twice as fast. */
 export function compressSnappy(data: Buffer): Buffer {
-  return compressSync(data);
+  return compressSync(data, OWN_COPY);
 }
 
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
@@ -36,7 +39,7 @@ const XERIAL_HEADER_BYTES = 16;
 
 /** The Java client writes snappy in xerial's framing, and librdkafka writes one bare block. */
 function unsnappy(data: Buffer): Buffer {
-  const block = (bytes: Buffer): Buffer => uncompressSync(bytes, { asBuffer: true }) as Buffer;
+  const block = (bytes: Buffer): Buffer => uncompressSync(bytes, { asBuffer: true, ...OWN_COPY }) as Buffer;
   if (!data.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return block(data);
   const blocks: Buffer[] = [];
   for (const frames = new ByteReader(data, XERIAL_HEADER_BYTES); frames.at < data.length; ) {
