@@ -3,7 +3,7 @@ import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
 import { MillraceError, messageOf, UsageError } from '../errors.js';
-import { BABEL_PLUGINS } from './fast-spread.js';
+import { transpile } from './transpile.js';
 
 const EXPORTS: Record<string, { default?: string }> = createRequire(import.meta.url)('../../package.json').exports;
 /** The longer names come first, since an alias also stands for what starts with it. */
@@ -21,7 +21,7 @@ export async function loadDefaultExport(file: string): Promise<unknown> {
     alias: Object.fromEntries(ALIASES),
     // Its cache can fall back on the shared temporary folder, where others could plant code.
     fsCache: false,
-    transformOptions: { babel: { plugins: BABEL_PLUGINS } },
+    transform: transpile,
   });
   try {
     return await jiti.import(path, { default: true });
