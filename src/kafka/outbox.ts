@@ -19,14 +19,17 @@ const BATCH_BYTES = 256 * 1024;
 const TIMESTAMP_MARGIN = 5 * 60_000;
 
 type Sized = Pick<Destination, 'name' | 'maxBytes'>;
+/** By partition. */
+type Writers = (BatchWriter | undefined)[];
 
 /** All that the next transaction will write, encoded and compressed. */
 export class Outbox {
   bytes = 0;
   /** The wall time, as its owner last set it. Asking for it with every record would show in the profile. */
   now = Date.now();
-  /** By topic, then by partition. */
-  readonly #writers = new Map<string, (BatchWriter | undefined)[]>();
+  /** By topic. */
+  readonly #writers = new Map<string, Writers>();
+  #latest: { readonly topic: string; readonly writers: Writers } = { topic: '', writers: [] };
   #source: { readonly key?: string; readonly partition: number } = { partition: 0 };
   readonly #printed: Uint8Array[] = [];
   /** The key of the record being written. It is hashed and copied from here. */
@@ -134,11 +137,17 @@ export class Outbox {
     value: Uint8Array | null,
     headers: Uint8Array,
   ): void {
-    const writers = this.#writers.get(to.name) ?? [];
-    if (writers.length === 0) this.#writers.set(to.name, writers);
+    if (to.name !== this.#latest.topic) this.#latest = { topic: to.name, writers: this.#writersOf(to.name) };
+    const { writers } = this.#latest;
     writers[partition] ??= new BatchWriter();
     const record = { timestamp, key: this.#key, keyLength, value, headers };
     this.bytes += writers[partition].append(record, Math.min(BATCH_BYTES, to.maxBytes));
+  }
+
+  #writersOf(topic: string): Writers {
+    const writers = this.#writers.get(topic) ?? [];
+    this.#writers.set(topic, writers);
+    return writers;
   }
 
   /** Gives the key's length in bytes, or -1 if there is none. */

@@ -3,7 +3,8 @@
 
 const SMALLEST = 16 * 1024;
 const LARGEST = 8 * 1024 * 1024;
-const MOST_KEPT = 16 * 1024 * 1024;
+/** Above what a commit and the fetches hold at one time. */
+const MOST_KEPT = 40 * 1024 * 1024;
 
 /** By size. */
 const free = new Map<number, ArrayBufferLike[]>();
@@ -24,7 +25,14 @@ export function borrow(length: number): Buffer {
 /** Says that nothing will read any part of a view's memory again. It ignores what was not borrowed. */
 export function giveBack({ buffer: memory }: Uint8Array): void {
   const size = memory.byteLength;
-  if (!lent.delete(memory) || kept + size > MOST_KEPT) return;
+  if (!lent.delete(memory)) return;
+  // Or sizes that are no longer wanted would keep the others out.
+  if (kept + size > MOST_KEPT) {
+    free.clear();
+    kept = 0;
+  }
   kept += size;
-  free.set(size, [...(free.get(size) ?? []), memory]);
+  const ofSize = free.get(size);
+  if (ofSize) ofSize.push(memory);
+  else free.set(size, [memory]);
 }
