@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.js';
 import { queueTopics } from '../topology/topics.js';
-import { stableOffsets } from './client/offsets.js';
+import { allOffsets, stableOffsets } from './client/offsets.js';
 import type { MemberContext } from './context.js';
 import { byTopic, nameOf, type TopicPartition } from './partition.js';
 import { DeleteRecords } from './wire/apis.js';
@@ -9,13 +9,20 @@ import { checkCode } from './wire/errors.js';
 const TIMEOUT = 5000;
 
 /** Deletes what these tasks have consumed of the internal queues, which have no retention. It never fails. */
-export async function purge(context: MemberContext, tasks: readonly TopicPartition[]): Promise<void> {
+export async function purge(
+  context: MemberContext,
+  tasks: readonly TopicPartition[],
+  when: 'running' | 'stopped',
+): Promise<void> {
   const { topology, cluster, warn, signal } = context;
   const topics = Object.values(queueTopics(topology)).flat();
   const partitions = tasks.filter(({ topic }) => topics.includes(topic));
   if (partitions.length === 0) return;
   try {
-    const offsets = await stableOffsets(cluster, topology.id, partitions, signal);
+    // A busy member always has a transaction open, so its offsets would never be stable.
+    const offsets = await (when === 'running'
+      ? allOffsets(cluster, topology.id, signal)
+      : stableOffsets(cluster, topology.id, partitions, signal));
     for (const where of partitions) {
       const offset = offsets.get(nameOf(where))?.offset;
       if (!offset) continue;

@@ -122,10 +122,10 @@ async function takePart(
         return members.map((each) => ({ ...each, isLocal: each.instanceId === state.instanceId }));
       },
     };
-    timers.push(setInterval(() => purge(context, member.assigned), PURGE_EVERY));
+    timers.push(setInterval(() => purge(context, member.assigned, 'running'), PURGE_EVERY));
     await member.run();
     if (failure) throw failure;
-    await purge(context, member.assigned);
+    await purge(context, member.assigned, 'stopped');
     // A member that is merely stopped does not leave, so that its restart causes no rebalance.
     await context.group.leave();
   } catch (error) {

@@ -1,5 +1,8 @@
 import { collect, count, joinGlobalTable, joinTable, mapAsync, repartition, run, topology } from 'millrace';
 import { expect } from 'vitest';
+import { parseAddress } from '../../src/kafka/client/address.js';
+import { Cluster } from '../../src/kafka/client/cluster.js';
+import { purge } from '../../src/kafka/purge.js';
 import { memoryLogger } from '../support/logger.js';
 import { eventually, numbered, scene, test, useKafka } from './support/scene.js';
 
@@ -42,6 +45,28 @@ test('--until-end waits for every stage, and consumed records are purged', async
     expect((await kafka.read(topic)).filter(({ value }) => value.startsWith('1e'))).toEqual([]);
     expect(await kafka.ask('describeTopic', { topic })).toMatchObject({ 'retention.ms': '-1' });
   }
+});
+
+test('a running member purges what is committed, without waiting for a transaction that is open', async (context) => {
+  const app = await scene(context, kafka);
+  const topic = `${app.id}.repartition.step`;
+  await kafka.ask('createTopic', { topic, partitions: 1, settings: {} });
+  const writer = { settings: { 'transactional.id': app.id }, begin: true, group: app.id };
+  await kafka.produce(topic, numbered(4), { ...writer, offset: 1, end: 'commit' });
+  await app.commits(1);
+  await kafka.produce(topic, [], { ...writer, offset: 3 });
+
+  const cluster = new Cluster({ brokers: [parseAddress(kafka.brokers)] }, 'test', memoryLogger());
+  context.onTestFinished(() => cluster.close());
+  const defined = topology(app.id, (t) =>
+    t
+      .from(app.input)
+      .pipe(repartition('message', { name: 'step' }))
+      .to(app.output),
+  );
+  const member = { topology: defined, cluster, warn: expect.fail, signal: context.signal };
+  await purge(member, [{ topic, partition: 0 }], 'running');
+  expect((await kafka.read(topic)).map(({ value }) => value)).toEqual(numbered(4).slice(1));
 });
 
 test('a finished key leaves only tombstones in the changelog', async (context) => {

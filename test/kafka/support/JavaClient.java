@@ -168,6 +168,11 @@ public class JavaClient {
     producer.flush();
     List<Integer> partitions = new ArrayList<>();
     for (var each : sent) partitions.add(each.get().partition());
+    if (request.has("group")) {
+      var first = new TopicPartition(request.get("topic").asText(), 0);
+      producer.sendOffsetsToTransaction(Map.of(first, new OffsetAndMetadata(request.get("offset").asLong())),
+          new ConsumerGroupMetadata(request.get("group").asText()));
+    }
     if (request.path("end").asText().equals("commit")) producer.commitTransaction();
     if (request.path("end").asText().equals("abort")) producer.abortTransaction();
     return partitions;
