@@ -183,10 +183,17 @@ function acceptedTimestamp({ maxAhead, maxBehind }: Destination, time: number, n
   return time >= 0 && Math.abs(time - now) <= Math.max(limit / 2, limit - TIMESTAMP_MARGIN) ? time : now;
 }
 
+/** Events in a row mostly share their tag, and often have no other header. */
+let tagAlone = { tag: '', bytes: encodeHeaders([[TAG_HEADER, '']]) };
+
 function headersOf(event: Envelope, timestamp: number): Uint8Array {
   const retagged = event.tag !== event.origin.topic;
   const retimed = event.nanos !== 0 || event.time !== timestamp;
-  if (event.headers === NO_HEADERS && !retagged && !retimed) return NO_HEADER_BYTES;
+  if (event.headers === NO_HEADERS && !retimed) {
+    if (!retagged) return NO_HEADER_BYTES;
+    if (event.tag !== tagAlone.tag) tagAlone = { tag: event.tag, bytes: encodeHeaders([[TAG_HEADER, event.tag]]) };
+    return tagAlone.bytes;
+  }
   const headers: [string, Key][] = [];
   for (const [name, values] of Object.entries(event.headers))
     for (const value of [values].flat()) headers.push([name, value]);

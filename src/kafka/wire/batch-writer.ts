@@ -1,5 +1,6 @@
 import { crc32c } from '@node-rs/crc32';
 import type { Key } from '../../event/event.js';
+import { putText } from '../../event/text.js';
 import { AT, BITS, MAGIC } from './batch-layout.js';
 import { borrow } from './buffer-pool.js';
 import { ByteWriter, putVarint, varintSize } from './bytes.js';
@@ -28,12 +29,18 @@ export const NO_HEADER_BYTES: Uint8Array = Uint8Array.of(0);
 export function encodeHeaders(headers: readonly (readonly [name: string, value: Key])[]): Uint8Array {
   const out = new ByteWriter();
   out.varint(headers.length);
-  for (const part of headers.flat()) {
-    const bytes = typeof part === 'string' ? Buffer.from(part) : part;
-    out.varint(bytes?.length ?? -1);
-    if (bytes) out.bytes(bytes);
+  for (const [name, value] of headers) {
+    putSized(out, name);
+    putSized(out, value);
   }
   return out.written;
+}
+
+function putSized(out: ByteWriter, part: Key): void {
+  const length = typeof part === 'string' ? Buffer.byteLength(part) : (part?.length ?? -1);
+  out.varint(length);
+  if (typeof part === 'string') out.length = putText(out.reserve(length), out.length, part);
+  else if (part) out.bytes(part);
 }
 
 /** Encodes the records for one partition straight into batches. */
