@@ -136,6 +136,11 @@ export class Task {
     return nextDeadline(this.steps) < Infinity;
   }
 
+  /** How far its clock is from the next timer. */
+  get untilTimer(): number {
+    return nextDeadline(this.steps) - this.clock;
+  }
+
   get openKeys(): number {
     return this.steps.reduce((sum, { cache }) => sum + cache.openKeys, 0);
   }

@@ -16,6 +16,8 @@ const REPLACEMENT = /\uFFFD/;
 
 /** The text of a range of bytes, or a copy of the bytes if they are not UTF-8. Nothing is lost either way. */
 export function textOrBytes(buffer: Buffer, start: number, end: number): string | Uint8Array {
+  // MessagePack mostly starts with a byte that no text starts with, and bad bytes are slow to decode.
+  if (start < end && (buffer[start] as number) >> 6 === 0b10) return new Uint8Array(buffer.subarray(start, end));
   const text = utf8Slice.call(buffer, start, end);
   // Bad bytes decode to U+FFFD, so only text that holds one needs the real check.
   if (!REPLACEMENT.test(text)) return text;

@@ -11,6 +11,8 @@ import { giveBack } from './wire/buffer-pool.js';
 
 const LIVE_INTERVAL = 100;
 const BACKLOG_INTERVAL = 1000;
+/** While all tasks rest, a commit holds only promises, and would be most of an idle member's CPU. */
+const REST_INTERVAL = 1000;
 /** How often a task that only waits for timers saves its idle time. */
 const IDLE_INTERVAL = 10_000;
 
@@ -51,12 +53,15 @@ export class Committer {
     const now = performance.now();
     const promisedBy = now - promiseInterval(this.context);
     let behind = false;
+    let resting = true;
     let due = false;
     for (const running of this.tasks.values()) {
       behind ||= running.feed.behind;
+      resting &&= running.isResting;
       due ||= needsCommit(running, now - IDLE_INTERVAL, promisedBy);
     }
-    return due ? this.#startedAt + (behind ? BACKLOG_INTERVAL : LIVE_INTERVAL) - now : Infinity;
+    const interval = behind ? BACKLOG_INTERVAL : resting ? REST_INTERVAL : LIVE_INTERVAL;
+    return due ? this.#startedAt + interval - now : Infinity;
   }
 
   /** Starts a commit if one is due. If memory is full, it first waits for the one under way, which holds tasks back. */

@@ -20,6 +20,9 @@ const WAIT_MS = 1000;
 const LOOK_UP_BATCH = 32;
 /** Beyond the slack. A promise is always a few commits old. */
 const HELD_AFTER = 2000;
+const REST_AFTER = 10_000;
+/** A rest ends this long before a timer, so that it fires on time. */
+const WAKE_BEFORE = 5000;
 
 /** A task together with the feed of its partition. */
 export class RunningTask {
@@ -37,6 +40,7 @@ export class RunningTask {
   savedResent: Task['resent'];
   readonly #openedAt = Date.now();
   #batch = 1;
+  #workedAt = performance.now();
   /** While it has read everything: no record that is still to come is older than this. */
   #quietUntil = 0;
   readonly #spill: FileSpill;
@@ -73,6 +77,13 @@ export class RunningTask {
   /** Whether a turn would find records to process. */
   get hasInput(): boolean {
     return !this.feed.drained && this.#held?.state !== 'waiting';
+  }
+
+  /** Whether it has had no event for a while, and nothing is about to happen. */
+  get isResting(): boolean {
+    const { task } = this;
+    if (performance.now() - this.#workedAt < REST_AFTER || task.hasOtherWork) return false;
+    return task.safeOffset === task.offset && task.untilTimer > WAKE_BEFORE;
   }
 
   get progress(): Progress {
@@ -133,6 +144,7 @@ export class RunningTask {
 
   /** Time spent waiting, as for look-ups, blocks no heartbeat, and a small batch would leave them no concurrency. */
   #fitBatch(count: number, started: EventLoopUtilization): true {
+    this.#workedAt = performance.now();
     const { active, idle } = performance.eventLoopUtilization(started);
     const affordable = Math.min((count * TURN_MS) / active, Math.max((count * WAIT_MS) / idle, LOOK_UP_BATCH));
     this.#batch = Math.min(Math.ceil(affordable) || 1, 2 * this.#batch, MAX_BATCH);

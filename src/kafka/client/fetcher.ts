@@ -73,7 +73,9 @@ export class Fetcher {
   async #run(): Promise<void> {
     while (!this.#closing.signal.aborted) {
       await this.#dispatch();
-      await this.#bell.wait(RETRY_PAUSE);
+      // The end of a fetch rings the bell.
+      const allAsked = [...this.#slots.values()].every(({ inFlight }) => inFlight);
+      await this.#bell.wait(allAsked ? 10 * RETRY_PAUSE : RETRY_PAUSE);
     }
   }
 
