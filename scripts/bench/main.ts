@@ -29,6 +29,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   sources: async () => (await import('./sources.js')).timeSources(settings),
   replay: async () => (await import('./replay.js')).timeReplay(settings),
   monitor: async () => (await import('./monitor.js')).timeMonitor(settings),
+  idle: async () => (await import('./idle.js')).timeIdle(),
   latency: async () => (await import('./latency.js')).timeLatency(settings),
   state: async () => (await import('./state.js')).timeState(settings),
   soak: async () => (await import('./soak.js')).soak(settings),

@@ -1,13 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../broker/broker.js';
-import { type Figures, ratioOf, stop, usageOf } from './lap.js';
+import { type Figures, ratioOf } from './lap.js';
 import type { Settings } from './race.js';
 import { Track } from './track.js';
 
 const LAPS = 5;
-const [SETTLE, IDLE] = [15_000, 30_000];
 
-/** What --http costs while it is scraped every second, and what a member costs with nothing to do. */
+/** What --http costs while it is scraped every second. */
 export function timeMonitor({ records }: Settings): Promise<void> {
   return Track.use('Traces', records, async (track) => {
     const port = await freePort();
@@ -31,15 +29,5 @@ export function timeMonitor({ records }: Settings): Promise<void> {
     console.log(
       `With --http and ${scrapes} scrapes: ${ratioOf(on, off, 'perCpuSecond')} the records for each CPU second.`,
     );
-
-    await track.create('empty');
-    for (const job of ['traces', 'sessions']) {
-      const member = track.millrace(`idle-${job}`, ['run', `${job}-job.ts`, '--http', `${port}`], 'inherit', 'empty');
-      await sleep(SETTLE);
-      const before = usageOf(member).cpu;
-      await sleep(IDLE);
-      console.log(`Idle on ${job}: ${((100 * (usageOf(member).cpu - before)) / (IDLE / 1000)).toFixed(1)}% of a core.`);
-      await stop(member);
-    }
   });
 }

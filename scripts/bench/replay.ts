@@ -6,18 +6,20 @@ import { type Figures, ratioOf, timeLap } from './lap.js';
 import type { Settings } from './race.js';
 import { report, Track } from './track.js';
 
+/** The two are close, so it takes more laps than a race to tell them apart. */
+const LAPS = 5;
 /** A lap ends here. The rest of the output stays unread, which keeps the process there to be measured. */
 const TIMED_SHARE = 0.95;
 
 /** Times a replay against the live run on the race's input, and weighs its memory against that for ten times as much. */
-export async function timeReplay({ records, laps }: Settings): Promise<void> {
+export async function timeReplay({ records }: Settings): Promise<void> {
   const [live, replays]: [Figures[], Figures[]] = [[], []];
   let bytesPerRecord = 0;
   await Track.use('Traces', records, async (track) => {
     const [first, second] = [await outputOf(track), await outputOf(track)];
     if (first.digest !== second.digest) throw new Error('Two replays gave different output.');
     bytesPerRecord = first.bytes / track.total;
-    for (let lap = 0; lap < laps; lap++) {
+    for (let lap = 0; lap < LAPS; lap++) {
       live.push(await track.lap(`live-${lap}`, () => track.millrace(`live-${lap}`, ['run', 'traces-job.ts'])));
       replays.push(await replayLap(track, `replay-${lap}`, bytesPerRecord));
     }

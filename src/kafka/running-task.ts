@@ -111,6 +111,7 @@ export class RunningTask {
     const started = performance.eventLoopUtilization();
     // What waits in a merge goes first, so that no more is read than is needed.
     const released = task.merge ? await task.release(this.#batch) : 0;
+    feed.isPatient = false;
     if (released > 0) return this.#fitBatch(released, started);
 
     const inputs = this.#nextInputs();
@@ -133,6 +134,7 @@ export class RunningTask {
         this.#quietUntil = silence.sentAt - this.context.slack;
       }
     }
+    feed.isPatient = this.isResting;
     return inputs.length > 0;
   }
 

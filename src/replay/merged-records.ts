@@ -31,7 +31,9 @@ export async function* mergedRecords(range: Range, read: ReadSpan): AsyncGenerat
       return;
     }
     if (input.timestamp > cursor.clock && !isFarAhead(range, input.timestamp)) cursor.clock = input.timestamp;
-    cursor.timer = input.offset < cursor.preload ? -1 : cursor.clock;
+    const timer = input.offset < cursor.preload ? -1 : cursor.clock;
+    if (timer === cursor.timer && cursor.heapIndex >= 0) return;
+    cursor.timer = timer;
     heap.place(cursor);
   }
 

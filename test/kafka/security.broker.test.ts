@@ -5,6 +5,7 @@ import { combine, run, topology } from 'millrace';
 import { afterAll, beforeAll, describe, expect, inject } from 'vitest';
 import { freePort } from '../../scripts/broker/broker.js';
 import { kafkaClassPath } from '../../scripts/broker/jars.js';
+import { metric } from '../monitor/support/tools.js';
 import { certificateIn, openssl } from '../support/certificate.js';
 import { memoryLogger } from '../support/logger.js';
 import { folderWith, jsonLines, launch, millrace } from '../support/process.js';
@@ -450,10 +451,12 @@ test('a socket that dies in the middle of a login is no wrong password', async (
 
 testAlone('a secured broker that is killed is an outage to wait out', async (context) => {
   const app = await appWithSession(context);
-  const member = app.start(sessions, { ...trusting('sasl'), ...asApp('SCRAM-SHA-512') });
+  const member = app.start(sessions, { ...trusting('sasl'), ...asApp('SCRAM-SHA-512'), http: 0 });
+  const outage = async () => metric(await (await fetch(`${await member.url}/metrics`)).text(), 'kafka_outage_seconds');
   await eventually(async () => expect(await app.records()).toHaveLength(1));
   await cluster.broker.kill();
   await member.logs(/Waiting for Kafka/);
+  await eventually(async () => expect(await outage()).toBeGreaterThanOrEqual(3));
   await cluster.broker.launch();
   await app.send(session('b'));
   await eventually(async () => expect(await app.records()).toEqual([joined('a'), joined('b')]));

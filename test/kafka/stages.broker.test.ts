@@ -28,6 +28,15 @@ test('the last window and the last group of a quiet topic come out, and not befo
   for (const { seen } of records) expect(seen).toBeGreaterThanOrEqual(timestamp + 1000);
 });
 
+test('a member that has come to rest still fires its timer, and takes up the next event', async (context) => {
+  const app = await scene(context, kafka, { partitions: 2 });
+  app.start((logs) => logs.pipe(collect({ by: 'id', join: ['n'], until: ({ n }) => n === 2, timeout: '18s' })));
+  await app.send(events([{ id: 'a', n: 1 }]));
+  await eventually(async () => expect(await app.records()).toMatchObject([{ id: 'a' }]));
+  await app.send(events([{ id: 'b', n: 2 }]));
+  await eventually(async () => expect((await app.records()).map(({ id }) => id).sort()).toEqual(['a', 'b']));
+});
+
 test('--until-end waits for every stage, and consumed records are purged', async (context) => {
   const app = await scene(context, kafka, { partitions: 2 });
   const timestamp = Date.now() - 3_600_000;

@@ -36,6 +36,8 @@ const TRIES_ON_DAMAGE = 3;
 export class Feed {
   /** The next offset to fetch. */
   position: number;
+  /** Set while its reader is in no hurry to learn that nothing has come. */
+  isPatient = false;
   /** Of batches that have not been opened yet. */
   bytes = 0;
   /** Whether the last answer left records unfetched. */

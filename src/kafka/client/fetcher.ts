@@ -16,7 +16,8 @@ const [LEAST_SHARE, LARGEST_SHARE] = [16 * 1024, MIB];
 const RESPONSE_BYTES = 4 * MIB - 64 * 1024;
 /** With this much unread in all feeds, fetching waits. It bounds memory when processing or the output is slow. */
 const BUFFER_BYTES = 16 * MIB;
-const MAX_WAIT = 200;
+/** How long the broker may hold a fetch that finds nothing. A record ends the wait at once. */
+const [MAX_WAIT, PATIENT_WAIT] = [200, 600];
 const RETRY_PAUSE = 100;
 const READ_COMMITTED = 1;
 const OFFSET_OUT_OF_RANGE = 1;
@@ -88,7 +89,8 @@ export class Fetcher {
     });
     const routes = await Promise.all(wanting.map((slot) => this.#route(slot)));
     // A broker that held our request would keep a full feed waiting when it runs low.
-    const maxWait = slots.some(({ feed }) => feed.bytes >= this.#lowWater) ? 0 : MAX_WAIT;
+    const someAreFull = slots.some(({ feed }) => feed.bytes >= this.#lowWater);
+    const maxWait = someAreFull ? 0 : slots.every(({ feed }) => feed.isPatient) ? PATIENT_WAIT : MAX_WAIT;
     for (const [broker, group] of groupBy(routes.flat(), ({ leader }) => formatAddress(leader))) {
       if (this.#busyBrokers.has(broker)) continue;
       this.#busyBrokers.add(broker);
