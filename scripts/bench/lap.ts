@@ -14,12 +14,7 @@ const LAST_COMMIT = 3000;
 const LONGEST_LAP = 900_000;
 
 /** Times a runner from outside, by its committed offsets. The first third is warm-up, and does not count. */
-export async function timeLap(
-  runner: ChildProcess,
-  total: number,
-  committed: () => Promise<number>,
-  lastCommit = (): Promise<unknown> => sleep(LAST_COMMIT),
-): Promise<Figures> {
+export async function timeLap(runner: ChildProcess, total: number, committed: () => Promise<number>): Promise<Figures> {
   let warm: Sample | undefined;
   let peakMib = 0;
   try {
@@ -33,7 +28,7 @@ export async function timeLap(
       if (warm.done > (2 * total) / 3) throw new Error('Commits are too rare to time. Give more --records.');
       const records = total - warm.done;
       // Markers count among a repartition's offsets, so its last few records may be still to come.
-      await lastCommit();
+      await sleep(LAST_COMMIT);
       return {
         perSecond: records / (now.seconds - warm.seconds),
         perCpuSecond: records / (now.cpu - warm.cpu),

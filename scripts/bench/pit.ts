@@ -1,3 +1,4 @@
+import type { ChildProcess } from 'node:child_process';
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -6,16 +7,14 @@ import { TransactionalProducer } from '../../src/kafka/client/producer.js';
 import { Outbox } from '../../src/kafka/outbox.js';
 import { readTopic } from '../../src/kafka/read-range.js';
 import { DEFAULT_MAX_BYTES } from '../../src/kafka/record-size.js';
+import { type Figures, stop, usageOf } from './lap.js';
 import { signal, type Track } from './track.js';
 
 const RECORDS_PER_SEND = 50_000;
-const ALL_BUT_CLOCKS = 0.99;
-const SLACK_AND_COMMIT = 2000;
 
 /** Feeds a member that combines sessions, and watches it from outside. */
 export class Pit {
   #producer: TransactionalProducer | undefined;
-  readonly #ends = new Map<string, { at: number; end: number }>();
 
   constructor(private readonly track: Track) {}
 
@@ -53,32 +52,31 @@ export class Pit {
     return files.reduce((sum, file) => sum + (file?.size ?? 0), 0);
   }
 
-  /** How many of `count` records have gone through both stages of a combine, after so many earlier ones. */
-  async bothStages(id: string, input: string, count: number, earlier: number): Promise<number> {
-    const topic = `${id}.repartition.combine.input`;
-    const [first, second] = [await this.#shareDone(id, input), await this.#shareDone(id, topic)];
-    // Shares and not offsets, since those count markers and clock messages too.
-    const through = (share: number): number => Math.max(0, share * (count + earlier) - earlier);
-    return first === 1 && second > ALL_BUT_CLOCKS ? count : (through(first) + through(first * second)) / 2;
+  /** Times a combine from its first commit until both its stages have committed all the input. Then it is killed. */
+  async timeBoth(member: ChildProcess, id: string, input: string, count: number): Promise<Figures> {
+    let peakMib = 0;
+    const watch = setInterval(() => {
+      peakMib = Math.max(peakMib, usageOf(member).mib);
+    }, 100);
+    try {
+      await this.#reaches(id, input, (await this.track.committed(id, input)) + 1);
+      const [started, { cpu }] = [performance.now(), usageOf(member)];
+      await this.drained(id, input);
+      const seconds = (performance.now() - started) / 1000;
+      return { perSecond: count / seconds, perCpuSecond: count / (usageOf(member).cpu - cpu), peakMib };
+    } finally {
+      clearInterval(watch);
+      await stop(member);
+    }
   }
 
   /** Waits until a combine has committed all that its input now holds. */
   async drained(id: string, input: string): Promise<void> {
-    for (const topic of [input, `${id}.repartition.combine.input`]) {
-      const end = await this.track.stored(topic);
-      while ((await this.track.committed(id, topic)) < end) await sleep(100);
-      await sleep(SLACK_AND_COMMIT);
-    }
+    for (const topic of [input, `${id}.repartition.combine.input`])
+      await this.#reaches(id, topic, await this.track.stored(topic));
   }
 
-  async #shareDone(group: string, topic: string): Promise<number> {
-    // Asking for the ends of very many partitions is work for the broker, so they are kept for a while.
-    const known = this.#ends.get(topic);
-    const seen =
-      known && performance.now() - known.at < 1000
-        ? known
-        : { at: performance.now(), end: await this.track.stored(topic) };
-    this.#ends.set(topic, seen);
-    return Math.min(1, (await this.track.committed(group, topic)) / (seen.end || 1));
+  async #reaches(group: string, topic: string, offsets: number): Promise<void> {
+    while ((await this.track.committed(group, topic)) < offsets) await sleep(200);
   }
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Figures, ratioOf, stop, timeLap, usageOf } from './lap.js';
+import { type Figures, ratioOf, stop, usageOf } from './lap.js';
 import { Pit } from './pit.js';
 import type { Settings } from './race.js';
 import { sessionRecord } from './session-records.js';
@@ -18,12 +18,7 @@ export function timeState({ sessions }: Settings): Promise<void> {
       const start = (): ReturnType<Track['millrace']> => track.millrace(id, ['run', 'state-job.ts'], 'inherit', input);
       const finishOf = (n: number): [string, string] => sessionRecord((n * STRIDE) % count, 'done');
       await pit.send(input, 0, count, (n) => sessionRecord(n, 'start'));
-      const opening = await timeLap(
-        start(),
-        count,
-        () => pit.bothStages(id, input, count, 0),
-        () => pit.drained(id, input),
-      );
+      const opening = await pit.timeBoth(start(), id, input, count);
       report(`${id} open`, opening, `${Math.round((await pit.diskOf(id)) / 2 ** 20)} MiB on disk`);
 
       const killed = performance.now();
@@ -37,12 +32,7 @@ export function timeState({ sessions }: Settings): Promise<void> {
       await stop(member);
 
       await pit.send(input, 1, count, finishOf);
-      const closing = await timeLap(
-        start(),
-        count,
-        () => pit.bothStages(id, input, count, count),
-        () => pit.drained(id, input),
-      );
+      const closing = await pit.timeBoth(start(), id, input, count);
       const pairs = await pit.count(output);
       if (pairs !== count) throw new Error(`${output} has ${pairs} of ${count} sessions.`);
       report(`${id} close`, closing, 'every session paired');
