@@ -7,12 +7,13 @@ import { ensureTopic } from '../../src/kafka/client/admin.js';
 import { Cluster } from '../../src/kafka/client/cluster.js';
 import { allOffsets, offsetAt } from '../../src/kafka/client/offsets.js';
 import { createLogger } from '../../src/log.js';
+import { sharedController } from '../../src/waiting.js';
 import { Broker } from '../broker/broker.js';
 import { compiledClassPath, missingTool } from '../broker/jars.js';
 import { type Figures, timeLap } from './lap.js';
 
 const PARTITIONS = 8;
-export const signal: AbortSignal = new AbortController().signal;
+export const signal: AbortSignal = sharedController().signal;
 export const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 /** One real broker, with a workload in the topic "logs", on which runners take their laps. */
