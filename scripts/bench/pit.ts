@@ -33,6 +33,7 @@ export class Pit {
       const outbox = new Outbox();
       for (const end = Math.min(to, n + RECORDS_PER_SEND); n < end; n++) {
         const [key, value] = recordOf(n);
+        outbox.now = Date.now();
         outbox.addSourced(topic, { key, value });
       }
       await this.#producer.commit({ membership: NO_MEMBER, offsets: [], writes: outbox.take() }, signal);

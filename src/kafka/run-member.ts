@@ -63,6 +63,7 @@ async function takePart(
   const { log, sessionTimeout, vitals } = settings;
   const bell = new Bell();
   const [stopping, deadline] = [sharedController(), sharedController()];
+  const restores: MemberContext['restores'] = new Map();
   const context: MemberContext = {
     ...settings,
     topology,
@@ -71,10 +72,10 @@ async function takePart(
     bell,
     counts: vitals.counts,
     meters: vitals.meters,
-    restores: new Map(),
+    restores,
     deployment,
     resent: undefined,
-    fetcher: new Fetcher(cluster),
+    fetcher: new Fetcher(cluster, () => restores.size > 0),
     group: new Group(cluster, {
       groupId: topology.id,
       instanceId: state.instanceId,

@@ -83,7 +83,7 @@ export class RunningTask {
   get isResting(): boolean {
     const { task } = this;
     if (performance.now() - this.#workedAt < REST_AFTER || task.hasOtherWork) return false;
-    return task.safeOffset === task.offset && task.untilTimer > WAKE_BEFORE;
+    return (task.merge?.isEmpty ?? true) && task.untilTimer > WAKE_BEFORE;
   }
 
   get progress(): Progress {

@@ -37,6 +37,11 @@ export class Merge {
     return Math.min(this.frontier, this.#latestClock);
   }
 
+  /** Whether no event waits. A queue that has any keeps its first in memory. */
+  get isEmpty(): boolean {
+    return this.#held.length === 0;
+  }
+
   /** The lowest offset of an event that has not been released. */
   get lowestOffset(): number {
     let lowest = Infinity;

@@ -42,7 +42,11 @@ export class Fetcher {
   readonly #bell = new Bell();
   readonly #closing = sharedController();
 
-  constructor(private readonly cluster: Cluster) {
+  constructor(
+    private readonly cluster: Cluster,
+    /** Whether feeds are about to open, as they do for restores. */
+    private readonly expectsFeeds: () => boolean = () => false,
+  ) {
     void this.#run();
   }
 
@@ -88,9 +92,9 @@ export class Fetcher {
       return !inFlight && !feed.failed && feed.bytes < this.#lowWater && notBefore <= now;
     });
     const routes = await Promise.all(wanting.map((slot) => this.#route(slot)));
-    // A broker that held our request would keep a full feed waiting when it runs low.
-    const someAreFull = slots.some(({ feed }) => feed.bytes >= this.#lowWater);
-    const maxWait = someAreFull ? 0 : slots.every(({ feed }) => feed.isPatient) ? PATIENT_WAIT : MAX_WAIT;
+    // A broker that held our request would keep a new feed waiting, or a full one when it runs low.
+    const mustNotWait = this.expectsFeeds() || slots.some(({ feed }) => feed.bytes >= this.#lowWater);
+    const maxWait = mustNotWait ? 0 : slots.every(({ feed }) => feed.isPatient) ? PATIENT_WAIT : MAX_WAIT;
     for (const [broker, group] of groupBy(routes.flat(), ({ leader }) => formatAddress(leader))) {
       if (this.#busyBrokers.has(broker)) continue;
       this.#busyBrokers.add(broker);
