@@ -47,6 +47,9 @@ test('keeps keys, times, headers and digits, and carries a changed tag and nanos
 
 test('writes an event whose time the topic would refuse, with that time in a header', async (context) => {
   const app = await scene(context, kafka);
+  // An hour is the default only from Kafka 4.0 on.
+  const settings = { 'message.timestamp.after.max.ms': '3600000' };
+  await kafka.ask('createTopic', { topic: app.output, partitions: 1, settings });
   const times = ['2999-01-01T00:00:00.000Z', '1960-01-01T00:00:00.000Z'];
   await app.send(times);
   await app.runToEnd((lines) => lines.withTime('message'));
