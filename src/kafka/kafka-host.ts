@@ -26,8 +26,6 @@ export function kafkaHost(
   const forward: TaskHost['forward'] = (step, key, message) =>
     outbox.addMessage(catalog.destination(queues.get(step) as string) as Destination, key, message);
   const reportedAt = new Map<string, number>();
-  /** Each write follows its `prepare`, so one look-up does for both. */
-  let prepared: Destination | undefined;
 
   async function prepareOutput(topic: string): Promise<void> {
     try {
@@ -50,12 +48,10 @@ export function kafkaHost(
   }
 
   return {
-    prepare(topic): Promise<void> | undefined {
-      prepared = catalog.destination(topic);
-      return prepared || refused.has(topic) || topic === STDOUT ? undefined : prepareOutput(topic);
-    },
+    prepare: (topic) =>
+      catalog.destination(topic) || refused.has(topic) || topic === STDOUT ? undefined : prepareOutput(topic),
     write(topic, event, value, _formatter, isText): void {
-      const destination = prepared?.name === topic ? prepared : catalog.destination(topic);
+      const destination = catalog.destination(topic);
       if (destination) outbox.addEvent(destination, event, value);
       else if (topic === STDOUT) outbox.addPrinted(value ?? Buffer.from('null'), isText);
       else throw refused.get(topic);

@@ -3,7 +3,7 @@ export type Turn = readonly [clock: number, serial: number];
 
 const NEWLINE = 0x0a;
 
-/** Output that waits to be put in order. It lies in one buffer, since a copy for each line costs a tenth of a replay. */
+/** Output that waits to be put in order. It lies in one buffer, which spares each line a buffer of its own. */
 export class HeldLines {
   count = 0;
   bytes = 0;
