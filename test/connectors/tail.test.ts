@@ -54,6 +54,16 @@ test('reads on in a rotated file, and takes its unfinished last line when it has
   await app.prints(['a', 'b', 'c']);
 });
 
+test('an open file that is rotated and packed between two looks comes before its successor', async (context) => {
+  const { log, start } = setUp(context, { 'app.log': '', 'other.log': 'ready\n' });
+  const app = start();
+  await app.prints(['ready']);
+  fs.appendFileSync(log, 'a\n');
+  rotate(log, 'rename', true);
+  fs.appendFileSync(log, 'b\n');
+  await app.prints(['ready', 'a', 'b']);
+});
+
 const changes = [
   {
     name: 'is truncated and filled past its old size',

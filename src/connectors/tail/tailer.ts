@@ -128,6 +128,7 @@ export class Tailer {
     const lost = [...this.#stored].filter(isOwn).map(([, { ino }]) => ino);
     const start = await startOf(path, encoding);
     const generations = await openGenerations(path, lost);
+    const earlier = [...this.#open.values()].filter(({ position }) => position.path === path);
     const live = generations.find(({ isLive }) => isLive);
     try {
       const known = live && this.#open.get(live.stats.ino);
@@ -152,6 +153,8 @@ export class Tailer {
       this.#stored.delete(id);
       await this.#feeder.send([], { [id]: undefined });
     }
+    // One that has been packed or deleted is no generation any more, yet its last lines come first.
+    for (const followed of earlier) if (followed.position.ino !== live?.stats.ino) await this.#follow(followed, false);
     for (const { stats, isLive } of generations) {
       const followed = this.#open.get(stats.ino);
       const isSettled = Date.now() - stats.mtimeMs > (parseDuration(this.options.rotateWait ?? '5s') as number);
