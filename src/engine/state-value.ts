@@ -49,7 +49,8 @@ function freeze(value: unknown, total: { size: number }, depth: number): unknown
 
 /**
  * The sizes of large values that are sealed, and lie directly under a state. An update usually keeps most of those, and
- * then need not walk them again. They are known at one depth only, so the limit on nesting still holds.
+ * then need not walk them again. They are known at one depth only, so the limit on nesting still holds. Noting one costs as
+ * much as copying it, and many are set only once, so that waits until it comes back.
  */
 const knownParts = new WeakMap<object, number>();
 const WORTH_KNOWING = 256;
@@ -62,7 +63,8 @@ function freezePart(value: object, total: { size: number }): unknown {
   }
   const before = total.size;
   const part = freezeObject(value, total, 1);
-  if (total.size - before >= WORTH_KNOWING && !(part instanceof Uint8Array)) knownParts.set(part, total.size - before);
+  const size = total.size - before;
+  if (size >= WORTH_KNOWING && !(part instanceof Uint8Array) && Object.isFrozen(value)) knownParts.set(part, size);
   return part;
 }
 

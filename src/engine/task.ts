@@ -132,11 +132,7 @@ export class Task {
     return this.#runtime.clock.now;
   }
 
-  get hasTimers(): boolean {
-    return nextDeadline(this.steps) < Infinity;
-  }
-
-  /** How far its clock is from the next timer. */
+  /** How far its clock is from the next timer, or Infinity if it has none. */
   get untilTimer(): number {
     return nextDeadline(this.steps) - this.clock;
   }

@@ -26,6 +26,13 @@ export class TimerHeap<T extends HeapItem> {
     this.#sift(item);
   }
 
+  /** Gives the item this timer, and adds it if it is new. */
+  move(item: T & { timer: number }, timer: number): void {
+    if (timer === item.timer && item.heapIndex >= 0) return;
+    item.timer = timer;
+    this.place(item);
+  }
+
   remove(item: T): void {
     if (item.heapIndex < 0) return;
     const last = this.#items.pop() as T;

@@ -143,5 +143,5 @@ export class Committer {
 function needsCommit(running: RunningTask, idleSavedBy: number, promisedBy: number): boolean {
   const { task, committedAt, promised } = running;
   if (task.exits.length > 0 && promised.at < promisedBy) return true;
-  return running.hasWork || (committedAt < idleSavedBy && task.hasTimers);
+  return running.hasWork || (committedAt < idleSavedBy && task.untilTimer < Infinity);
 }

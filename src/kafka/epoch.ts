@@ -11,7 +11,7 @@ import type { MemberContext } from './context.js';
 import { kafkaHost } from './kafka-host.js';
 import { openTask } from './open-task.js';
 import { Outbox } from './outbox.js';
-import { inTurn } from './pacing.js';
+import { Pacer } from './pacing.js';
 import { nameOf, type TopicPartition } from './partition.js';
 import { Resends } from './resends.js';
 import { RunningTask } from './running-task.js';
@@ -21,6 +21,8 @@ const LONGEST_WAIT = 1000;
 const RESTORES_AT_ONCE = 16;
 /** A checkpoint looks at every task, and its round of the event loop costs as much as twenty records. */
 const CHECK_EVERY = 4;
+/** Tasks that feed a repartition start on their backlog together, unless some take longer than this to open. */
+const START_WITHIN = 10_000;
 
 /**
  * A member's work under one producer epoch: its tasks, their caches and their uncommitted output. After any doubt the
@@ -37,7 +39,8 @@ export class Epoch {
   readonly #opening = new Set<Promise<void>>();
   #stopOpening = sharedController();
   #failure: unknown;
-  #rounds = 0;
+  readonly #pacer = new Pacer();
+  #startBy = 0;
   #checkedAt = 0;
 
   static async start(context: MemberContext, size: CommitSize): Promise<Epoch> {
@@ -86,6 +89,7 @@ export class Epoch {
         this.tasks.delete(running.name);
       }
     }
+    this.#startBy = this.tasks.size === 0 ? performance.now() + START_WITHIN : 0;
     for (const where of assigned) {
       const input = catalog.input(where.topic);
       if (input && !this.tasks.has(nameOf(where)) && entriesReading(topology, where.topic).length > 0)
@@ -99,15 +103,16 @@ export class Epoch {
     this.#outbox.now = Date.now();
     let worked = await this.#resends.turn();
     if (worked) await this.#checkpoint();
-    for (const running of inTurn(this.tasks, this.#rounds++)) {
+    const isStarting = this.#opening.size > 0 && performance.now() < this.#startBy;
+    for (const [running, most] of this.#pacer.round(this.tasks.values(), isStarting)) {
       this.#outbox.now = Date.now();
-      if (!(await running.turn())) continue;
+      if (!(await running.turn(most))) continue;
       worked = true;
       if (performance.now() - this.#checkedAt >= CHECK_EVERY) await this.#checkpoint();
     }
     if (worked) return;
     await this.#checkpoint();
-    await this.context.bell.wait(Math.max(0, Math.min(this.#committer.dueIn, LONGEST_WAIT)));
+    await this.context.bell.wait(Math.max(0, Math.min(this.#committer.dueIn, this.#pacer.dueIn, LONGEST_WAIT)));
   }
 
   /** Commits everything, before a rebalance or a stop. Restores that are under way stop where they are. */

@@ -10,7 +10,13 @@ import type { Write } from './client/producer.js';
 import { partitionOfKey } from './partition.js';
 import { checkRecordSize } from './record-size.js';
 import { FAULT_HEADER, TAG_HEADER, TIME_HEADER } from './wire/batch-layout.js';
-import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, NO_HEADER_BYTES } from './wire/batch-writer.js';
+import {
+  BATCH_OVERHEAD,
+  BatchWriter,
+  encodeHeaders,
+  NO_HEADER_BYTES,
+  type OutgoingRecord,
+} from './wire/batch-writer.js';
 
 /** Before compression. Larger batches save the broker little, and take more memory for each partition. */
 const BATCH_BYTES = 256 * 1024;
@@ -29,7 +35,14 @@ export class Outbox {
   now = Date.now();
   /** By topic. */
   readonly #writers = new Map<string, Writers>();
-  #latest: { readonly topic: string; readonly writers: Writers } = { topic: '', writers: [] };
+  /** Filled anew for each record. */
+  readonly #record: { -readonly [Name in keyof OutgoingRecord]: OutgoingRecord[Name] } = {
+    timestamp: Date.now(),
+    key: NO_HEADER_BYTES,
+    keyLength: -1,
+    value: null,
+    headers: NO_HEADER_BYTES,
+  };
   #source: { readonly key?: string; readonly partition: number } = { partition: 0 };
   readonly #printed: Uint8Array[] = [];
   /** The key of the record being written. It is hashed and copied from here. */
@@ -101,6 +114,7 @@ export class Outbox {
       const value = text === undefined ? null : bytesOf(text);
       this.#append(changelog, partition, now, this.#putKey(key), value, NO_HEADER_BYTES);
     }
+    this.#writerOf(changelog.name, partition).rest();
   }
 
   addPrinted(value: Uint8Array, isText: boolean): void {
@@ -121,10 +135,9 @@ export class Outbox {
       for (const [partition, writer] of writers.entries()) {
         const batches = writer?.take() ?? [];
         if (batches.length > 0) writes.push({ topic, partition, batches });
-        // A partition in use keeps its buffer. One that has fallen silent gives it back.
-        else writers[partition] = undefined;
       }
     }
+    this.#writers.clear();
     this.bytes = 0;
     return writes;
   }
@@ -137,17 +150,23 @@ export class Outbox {
     value: Uint8Array | null,
     headers: Uint8Array,
   ): void {
-    if (to.name !== this.#latest.topic) this.#latest = { topic: to.name, writers: this.#writersOf(to.name) };
-    const { writers } = this.#latest;
-    writers[partition] ??= new BatchWriter();
-    const record = { timestamp, key: this.#key, keyLength, value, headers };
-    this.bytes += writers[partition].append(record, Math.min(BATCH_BYTES, to.maxBytes));
+    const record = this.#record;
+    record.timestamp = timestamp;
+    record.key = this.#key;
+    record.keyLength = keyLength;
+    record.value = value;
+    record.headers = headers;
+    this.bytes += this.#writerOf(to.name, partition).append(record, Math.min(BATCH_BYTES, to.maxBytes));
   }
 
-  #writersOf(topic: string): Writers {
-    const writers = this.#writers.get(topic) ?? [];
-    this.#writers.set(topic, writers);
-    return writers;
+  #writerOf(topic: string, partition: number): BatchWriter {
+    let writers = this.#writers.get(topic);
+    if (!writers) {
+      writers = [];
+      this.#writers.set(topic, writers);
+    }
+    writers[partition] ??= new BatchWriter();
+    return writers[partition];
   }
 
   /** Gives the key's length in bytes, or -1 if there is none. */

@@ -10,6 +10,7 @@ import type { Destination } from './catalog.js';
 import type { Feed } from './client/feed.js';
 import type { MemberContext } from './context.js';
 import type { OpenedTask } from './open-task.js';
+import type { Pace } from './pacing.js';
 import { nameOf, type TopicPartition } from './partition.js';
 
 /** A turn should take about this long, so that heartbeats and commits get theirs however slow the steps are. */
@@ -25,7 +26,7 @@ const REST_AFTER = 10_000;
 const WAKE_BEFORE = 5000;
 
 /** A task together with the feed of its partition. */
-export class RunningTask {
+export class RunningTask implements Pace {
   readonly name: string;
   readonly task: Task;
   readonly changelog: Destination;
@@ -38,9 +39,9 @@ export class RunningTask {
   promised = { at: -Infinity, offset: 0 };
   /** Its place among the resent dead letters, in the latest commit that has ended. */
   savedResent: Task['resent'];
+  workedAt = performance.now();
   readonly #openedAt = Date.now();
   #batch = 1;
-  #workedAt = performance.now();
   /** While it has read everything: no record that is still to come is older than this. */
   #quietUntil = 0;
   readonly #spill: FileSpill;
@@ -74,7 +75,14 @@ export class RunningTask {
     return this.task.offset !== this.committed || this.task.hasOtherWork;
   }
 
-  /** Whether a turn would find records to process. */
+  get isPaced(): boolean {
+    return this.feed.hasBacklog && this.task.exits.length > 0 && !this.task.merge;
+  }
+
+  get clock(): number {
+    return this.task.clock;
+  }
+
   get hasInput(): boolean {
     return !this.feed.drained && this.#held?.state !== 'waiting';
   }
@@ -82,7 +90,7 @@ export class RunningTask {
   /** Whether it has had no event for a while, and nothing is about to happen. */
   get isResting(): boolean {
     const { task } = this;
-    if (performance.now() - this.#workedAt < REST_AFTER || task.hasOtherWork) return false;
+    if (performance.now() - this.workedAt < REST_AFTER || task.hasOtherWork) return false;
     return (task.merge?.isEmpty ?? true) && task.untilTimer > WAKE_BEFORE;
   }
 
@@ -104,17 +112,32 @@ export class RunningTask {
     return { ...taskFiguresOf(task), lag, heldBy: isHeld ? { task: awaited, seconds: held } : undefined };
   }
 
-  /** Processes one batch, or else lets idle time pass. Gives whether there were records. */
-  async turn(): Promise<boolean> {
+  /** Processes a batch of up to `most` records, or else lets idle time pass. Gives whether there were records. */
+  async turn(most: number): Promise<boolean> {
     const { task, feed } = this;
     if (task.orphans.canSweep) await task.sweep();
-    const started = performance.eventLoopUtilization();
     // What waits in a merge goes first, so that no more is read than is needed.
-    const released = task.merge ? await task.release(this.#batch) : 0;
-    feed.isPatient = false;
-    if (released > 0) return this.#fitBatch(released, started);
+    let worked = task.merge !== undefined && (await this.#release());
+    if (!worked) {
+      worked = await this.#read(task.merge ? MAX_BATCH : Math.min(this.#batch, most));
+      // What goes on at once does not grow old in memory.
+      if (worked && task.merge) await this.#release();
+    }
+    feed.isPatient = this.isResting;
+    return worked;
+  }
 
-    const inputs = this.#nextInputs();
+  async #release(): Promise<boolean> {
+    const started = performance.eventLoopUtilization();
+    const count = await this.task.release(this.#batch);
+    if (count > 0) this.#noteWork(count, started);
+    return count > 0;
+  }
+
+  async #read(most: number): Promise<boolean> {
+    const { task, feed } = this;
+    const started = performance.eventLoopUtilization();
+    const inputs = this.#nextInputs(most);
     if (!inputs || inputs.length > 0) this.#quietUntil = 0;
     if (!inputs) {
       task.interruptIdle();
@@ -122,7 +145,7 @@ export class RunningTask {
     }
     if (inputs.length > 0) {
       await task.process(inputs);
-      if (!task.merge) this.#fitBatch(inputs.length, started);
+      if (!task.merge) this.#noteWork(inputs.length, started);
     }
     if (feed.drained) {
       // This passes transaction markers and aborted records, so that the lag reaches zero.
@@ -134,7 +157,6 @@ export class RunningTask {
         this.#quietUntil = silence.sentAt - this.context.slack;
       }
     }
-    feed.isPatient = this.isResting;
     return inputs.length > 0;
   }
 
@@ -144,17 +166,17 @@ export class RunningTask {
     this.context.fetcher.close(this.feed);
   }
 
-  /** Time spent waiting, as for look-ups, blocks no heartbeat, and a small batch would leave them no concurrency. */
-  #fitBatch(count: number, started: EventLoopUtilization): true {
-    this.#workedAt = performance.now();
+  /** Notes that a batch of events has been processed, and fits the next one to how long it took. */
+  #noteWork(count: number, started: EventLoopUtilization): void {
+    this.workedAt = performance.now();
+    // Time spent waiting, as for look-ups, blocks no heartbeat, and a small batch would leave them no concurrency.
     const { active, idle } = performance.eventLoopUtilization(started);
     const affordable = Math.min((count * TURN_MS) / active, Math.max((count * WAIT_MS) / idle, LOOK_UP_BATCH));
     this.#batch = Math.min(Math.ceil(affordable) || 1, 2 * this.#batch, MAX_BATCH);
-    return true;
   }
 
   /** Undefined while the task is held. */
-  #nextInputs(): Input[] | undefined {
+  #nextInputs(most: number): Input[] | undefined {
     if (this.#held) {
       const { inputs, state } = this.#held;
       if (state === 'waiting') return undefined;
@@ -162,7 +184,7 @@ export class RunningTask {
       this.#held = undefined;
       return inputs;
     }
-    const inputs = this.feed.read(this.task.merge ? MAX_BATCH : this.#batch);
+    const inputs = this.feed.read(most);
     const preparing = this.task.prepare(inputs, this.#closing.signal);
     if (!preparing) return inputs;
     this.#held = { inputs, state: 'waiting' };

@@ -31,10 +31,7 @@ export async function* mergedRecords(range: Range, read: ReadSpan): AsyncGenerat
       return;
     }
     if (input.timestamp > cursor.clock && !isFarAhead(range, input.timestamp)) cursor.clock = input.timestamp;
-    const timer = input.offset < cursor.preload ? -1 : cursor.clock;
-    if (timer === cursor.timer && cursor.heapIndex >= 0) return;
-    cursor.timer = timer;
-    heap.place(cursor);
+    heap.move(cursor, input.offset < cursor.preload ? -1 : cursor.clock);
   }
 
   for (const [span, { preload = 0 }] of range.spans.entries()) {

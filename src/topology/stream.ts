@@ -123,8 +123,11 @@ export class Stream<R = Fields> {
       }
     }
     const ports = [...Object.keys(tests), REST];
-    const choose = (event: Event<unknown>): string =>
-      entries.find(([, test]) => test(event.record, event))?.[0] ?? REST;
+    const branches = entries.map(([port, test]) => ({ port, test }));
+    const choose = (event: Event<unknown>): string => {
+      for (const { port, test } of branches) if (test(event.record, event)) return port;
+      return REST;
+    };
     this.graph.add({ kind: 'branch', name, inputs: this.outlets, ports, choose });
     return Object.fromEntries(ports.map((port) => [port, new Stream(this.graph, [{ step: name, port }])])) as never;
   }

@@ -1,7 +1,7 @@
 import type { Input } from '../host.js';
 import { TimerHeap } from '../timer-heap.js';
 import { type Clocks, decodeMessage, type Progress } from './message.js';
-import { OriginQueue, type Queued, type Spill } from './origin-queue.js';
+import { type Held, OriginQueue, type Queued, type Spill } from './origin-queue.js';
 
 export type Positions = readonly (readonly [origin: string, offset: number])[];
 
@@ -9,7 +9,7 @@ export type Positions = readonly (readonly [origin: string, offset: number])[];
 export class Merge {
   readonly #queues = new Map<string, OriginQueue>();
   readonly #heap = new TimerHeap<OriginQueue>();
-  readonly #held = { length: 0, queues: 0 };
+  readonly #held: Held;
   /** Until the origins are known, any event might be out of turn. */
   #roster: string | undefined;
   /** The same, as the last clock message gave it. */
@@ -17,9 +17,11 @@ export class Merge {
   #latestClock = 0;
 
   constructor(
-    private readonly spill: Spill,
+    spill: Spill,
     private restored: Positions = [],
-  ) {}
+  ) {
+    this.#held = { spill, length: 0, queues: 0 };
+  }
 
   /** No event that is still to come has a smaller stamp. */
   get frontier(): number {
@@ -63,6 +65,7 @@ export class Merge {
 
   /** Takes messages in the order of their topic. */
   add(inputs: readonly Pick<Input, 'offset' | 'value'>[]): void {
+    let from: OriginQueue | undefined;
     for (const { offset, value } of inputs) {
       const message = decodeMessage(value);
       if ('roster' in message) {
@@ -71,11 +74,12 @@ export class Merge {
         continue;
       }
       const { stamp } = message;
-      const from = this.#queueOf(message.from);
+      // Events come in runs, and comparing a name costs less than hashing it.
+      if (from?.name !== message.from) from = this.#queueOf(message.from);
       const wasEmpty = !from.first;
       from.promise = stamp;
       // After a restart, what was processed out of the topic's order is read again.
-      if (offset >= from.position) from.push({ offset, stamp, text: value as string, from });
+      if (offset >= from.position) from.push(offset, stamp, value as string);
       if (wasEmpty) this.#place(from);
     }
   }
@@ -124,8 +128,7 @@ export class Merge {
     let queue = this.#queues.get(name);
     if (!queue) {
       const position = this.restored.find(([origin]) => origin === name)?.[1] ?? 0;
-      // A copy, since a slice would keep its message in memory.
-      queue = new OriginQueue(structuredClone(name), position, this.spill, this.#held);
+      queue = new OriginQueue(name, position, this.#held);
       queue.retired = this.#roster !== undefined;
       this.#queues.set(queue.name, queue);
     }
@@ -133,9 +136,6 @@ export class Merge {
   }
 
   #place(queue: OriginQueue): void {
-    const { bound } = queue;
-    if (bound === queue.timer && queue.heapIndex >= 0) return;
-    queue.timer = bound;
-    this.#heap.place(queue);
+    this.#heap.move(queue, queue.bound);
   }
 }

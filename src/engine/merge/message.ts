@@ -94,9 +94,16 @@ export function decodeMessage(text: Key): Message {
   );
 }
 
-/** Only an infinite promise has a mark. Without one, plain JSON reads a long message in half the time. */
+/** Each of a member's tasks gets the same messages, at about the same time. */
+const recentClocks: { readonly json: string; readonly clocks: Clocks }[] = [];
+const RECENT = 32;
+
 function decodeClocks(json: string): Clocks {
-  return json.includes('~') ? (decodeValue(json) as Clocks) : JSON.parse(json);
+  const recent = recentClocks.findLast((each) => each.json === json);
+  if (recent) return recent.clocks;
+  const clocks = decodeValue(json) as Clocks;
+  if (recentClocks.push({ json, clocks }) > RECENT) recentClocks.shift();
+  return clocks;
 }
 
 export function decodeEvent(text: string): Event<unknown> {

@@ -12,6 +12,8 @@ export interface Queued {
   readonly stamp: number;
   readonly text: string;
   readonly from: OriginQueue;
+  /** A member can have 65,536 queues, most with an event or two. An array for each would take more than those do. */
+  next: Queued | undefined;
 }
 
 /** How much goes to disk at a time. With very many origins it is less, since each keeps two chunks in memory. */
@@ -19,13 +21,28 @@ const [LEAST_CHUNK, LARGEST_CHUNK] = [1024, 32 * 1024];
 
 /** What the queues of one merge have in common. */
 export interface Held {
+  readonly spill: Spill;
   /** Of what all of them hold in memory. */
   length: number;
   queues: number;
 }
 
-/** The events of one upstream task that wait for their turn. The middle of a long queue lies on disk. */
+/** All merges share one copy of each origin's names. */
+const NAMES = new Map<string, readonly [name: string, key: string]>();
+
+function namesOf(given: string): readonly [name: string, key: string] {
+  const known = NAMES.get(given);
+  if (known) return known;
+  // A copy, since a slice would keep its message in memory.
+  const name = structuredClone(given);
+  const names = [name, name.replace(/\d+$/, (partition) => partition.padStart(10, '0'))] as const;
+  NAMES.set(name, names);
+  return names;
+}
+
+/** The events of one upstream task that wait for their turn: a head, what lies on disk, and a tail. */
 export class OriginQueue implements HeapItem {
+  readonly name: string;
   /** No event of this origin that is still to come has a smaller stamp. It is the queue's place in the heap. */
   timer = -Infinity;
   heapIndex = -1;
@@ -33,73 +50,75 @@ export class OriginQueue implements HeapItem {
   readonly key: string;
   promise = -Infinity;
   retired = false;
-  #head: (Queued | undefined)[] = [];
-  #taken = 0;
-  readonly #spilled: (() => string)[] = [];
-  #tail: Queued[] = [];
+  first: Queued | undefined;
+  #spilled: (() => string)[] | undefined;
+  #tail: Queued | undefined;
+  #last: Queued | undefined;
   #tailLength = 0;
 
   constructor(
-    readonly name: string,
+    name: string,
     /** All its events below this offset have been processed. */
     public position: number,
-    private readonly spill: Spill,
     private readonly held: Held,
   ) {
     held.queues++;
-    this.key = name.replace(/\d+$/, (partition) => partition.padStart(10, '0'));
-  }
-
-  get first(): Queued | undefined {
-    return this.#head[this.#taken];
+    [this.name, this.key] = namesOf(name);
   }
 
   get bound(): number {
     return this.first?.stamp ?? (this.retired ? Infinity : this.promise);
   }
 
-  push(item: Queued): void {
-    this.#tail.push(item);
-    this.#tailLength += item.text.length;
-    this.held.length += item.text.length;
-    if (!this.first) this.#refill();
-    else if (this.held.length > this.spill.after && this.#tailLength > this.#chunk) {
-      const tail = this.#takeTail();
-      for (const { text } of tail) this.held.length -= text.length;
-      this.#spilled.push(
-        this.spill.put(tail.map(({ offset, stamp, text }) => `${offset} ${stamp} ${text}`).join('\n')),
-      );
+  push(offset: number, stamp: number, text: string): void {
+    const { held } = this;
+    const item = { offset, stamp, text, from: this, next: undefined };
+    held.length += text.length;
+    if (!this.first) {
+      this.first = item;
+      return;
     }
+    if (this.#last) this.#last.next = item;
+    else this.#tail = item;
+    this.#last = item;
+    this.#tailLength += text.length;
+    if (held.length > held.spill.after && this.#tailLength > this.#chunk) this.#spillTail();
   }
 
   shift(): Queued {
-    const item = this.#head[this.#taken] as Queued;
-    // Or the head would keep what has been released in memory, until its end.
-    this.#head[this.#taken++] = undefined;
+    const item = this.first as Queued;
+    this.first = item.next ?? this.#readBack() ?? this.#takeTail();
+    // Or an event that has grown old would keep all later ones alive, until a full collection.
+    item.next = undefined;
     this.held.length -= item.text.length;
-    if (!this.first) this.#refill();
     return item;
   }
 
   get #chunk(): number {
-    return Math.max(LEAST_CHUNK, Math.min(LARGEST_CHUNK, this.spill.after / this.held.queues));
+    return Math.max(LEAST_CHUNK, Math.min(LARGEST_CHUNK, this.held.spill.after / this.held.queues));
   }
 
-  #refill(): void {
-    const lines = this.#spilled.shift()?.().split('\n');
-    this.#taken = 0;
-    this.#head =
-      lines?.map((line) => {
-        const [offset = '', stamp = ''] = line.split(' ', 2);
-        const text = line.slice(offset.length + stamp.length + 2);
-        this.held.length += text.length;
-        return { offset: Number(offset), stamp: Number(stamp), text, from: this };
-      }) ?? this.#takeTail();
+  #spillTail(): void {
+    const lines: string[] = [];
+    this.held.length -= this.#tailLength;
+    for (let item = this.#takeTail(); item; item = item.next) lines.push(`${item.offset} ${item.stamp} ${item.text}`);
+    this.#spilled ??= [];
+    this.#spilled.push(this.held.spill.put(lines.join('\n')));
   }
 
-  #takeTail(): Queued[] {
+  #readBack(): Queued | undefined {
+    const lines = this.#spilled?.shift()?.().split('\n');
+    return lines?.reduceRight<Queued | undefined>((next, line) => {
+      const [offset = '', stamp = ''] = line.split(' ', 2);
+      const text = line.slice(offset.length + stamp.length + 2);
+      this.held.length += text.length;
+      return { offset: Number(offset), stamp: Number(stamp), text, from: this, next };
+    }, undefined);
+  }
+
+  #takeTail(): Queued | undefined {
     const tail = this.#tail;
-    this.#tail = [];
+    this.#tail = this.#last = undefined;
     this.#tailLength = 0;
     return tail;
   }

@@ -48,6 +48,8 @@ export class Feed {
   #lastTimestamp = Infinity;
   #batches: Buffer[] = [];
   #reader: BatchReader | undefined;
+  /** The open batch, if it is the last to use its memory. */
+  #spent: Buffer | undefined;
   /** The lowest offset that has not been handed out. */
   #next: number;
   #silence: Silence | undefined;
@@ -57,7 +59,7 @@ export class Feed {
 
   constructor(
     readonly spec: FeedSpec,
-    /** Called when a batch is opened, which makes room for more. */
+    /** Called when there is room for more. */
     private readonly onRoom: () => void,
   ) {
     this.position = this.#next = spec.offset;
@@ -66,6 +68,11 @@ export class Feed {
   /** Whether all that was fetched has been read, so that the reader has reached `position`. */
   get drained(): boolean {
     return this.#reader === undefined && this.#batches.length === 0;
+  }
+
+  /** Whether committed records are still to be fetched. Until the first answer, they may be. */
+  get hasBacklog(): boolean {
+    return !this.failed && (this.end === undefined || this.position < this.#lastStable);
   }
 
   /** About the timestamp of the next record, or Infinity if none is waiting. */
@@ -87,7 +94,7 @@ export class Feed {
       while (inputs.length < max && !this.drained) {
         this.#reader ??= this.#openBatch();
         this.#reader.readInto(inputs, max, this.#next);
-        if (this.#reader.done) this.#closeBatch(this.#reader);
+        if (this.#reader.done) this.#closeBatch();
       }
     } catch (error) {
       throw this.#damaged((inputs.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
@@ -148,12 +155,17 @@ export class Feed {
     const batch = this.#batches.shift() as Buffer;
     this.bytes -= batch.length;
     this.onRoom();
-    return new BatchReader(batch);
+    const reader = new BatchReader(batch);
+    if (this.#batches[0]?.buffer === batch.buffer) return reader;
+    if (reader.uses(batch.buffer)) this.#spent = batch;
+    else giveBack(batch);
+    return reader;
   }
 
-  #closeBatch({ batch }: BatchReader): void {
-    this.#reader = undefined;
-    if (this.#batches[0]?.buffer !== batch.buffer) giveBack(batch);
+  #closeBatch(): void {
+    if (this.#spent) giveBack(this.#spent);
+    this.#reader = this.#spent = undefined;
+    if (this.drained) this.onRoom();
   }
 
   #damaged(offset: number, cause: string): MillraceError {

@@ -14,7 +14,7 @@ const MIB = 1024 * 1024;
 const [LEAST_SHARE, LARGEST_SHARE] = [16 * 1024, MIB];
 /** With its headers, an answer still fits a buffer of 4 MiB. */
 const RESPONSE_BYTES = 4 * MIB - 64 * 1024;
-/** With this much unread in all feeds, fetching waits. It bounds memory when processing or the output is slow. */
+/** With this much unread in all feeds, only dry ones are fetched. It bounds memory when processing or the output is slow. */
 const BUFFER_BYTES = 16 * MIB;
 /** How long the broker may hold a fetch that finds nothing. A record ends the wait at once. */
 const [MAX_WAIT, PATIENT_WAIT] = [200, 600];
@@ -26,6 +26,8 @@ type PartitionAnswer = ResponseOf<typeof Fetch>['topics'][number]['partitions'][
 
 interface Slot {
   readonly feed: Feed;
+  /** Its leader at the last look. */
+  broker: string;
   inFlight: boolean;
   /** A time on `performance.now()`. */
   notBefore: number;
@@ -51,8 +53,12 @@ export class Fetcher {
   }
 
   open(spec: FeedSpec): Feed {
-    const feed: Feed = new Feed(spec, () => feed.bytes < this.#lowWater && this.#bell.ring());
-    this.#slots.set(feed, { feed, inFlight: false, notBefore: 0, failingSince: undefined, leastBytes: 0 });
+    const feed: Feed = new Feed(spec, () => {
+      // While its broker is being asked, the answer rings the bell.
+      if (feed.bytes < this.#lowWater && !this.#busyBrokers.has(slot.broker)) this.#bell.ring();
+    });
+    const slot: Slot = { feed, broker: '', inFlight: false, notBefore: 0, failingSince: undefined, leastBytes: 0 };
+    this.#slots.set(feed, slot);
     this.#bell.ring();
     return feed;
   }
@@ -86,16 +92,20 @@ export class Fetcher {
 
   async #dispatch(): Promise<void> {
     const slots = [...this.#slots.values()];
-    if (slots.reduce((sum, { feed }) => sum + feed.bytes, 0) >= BUFFER_BYTES) return;
-    const now = performance.now();
+    const isFull = slots.reduce((sum, { feed }) => sum + feed.bytes, 0) >= BUFFER_BYTES;
+    const [now, lowWater] = [performance.now(), this.#lowWater];
     const wanting = slots.filter(({ feed, inFlight, notBefore }) => {
-      return !inFlight && !feed.failed && feed.bytes < this.#lowWater && notBefore <= now;
+      if (inFlight || feed.failed || notBefore > now) return false;
+      // The feeds that fill the buffer may be waiting for one that has run dry.
+      return isFull ? feed.drained : feed.bytes < lowWater;
     });
+    if (wanting.length === 0) return;
     const routes = await Promise.all(wanting.map((slot) => this.#route(slot)));
     // A broker that held our request would keep a new feed waiting, or a full one when it runs low.
-    const mustNotWait = this.expectsFeeds() || slots.some(({ feed }) => feed.bytes >= this.#lowWater);
+    const mustNotWait = this.expectsFeeds() || slots.some(({ feed }) => feed.bytes >= lowWater);
     const maxWait = mustNotWait ? 0 : slots.every(({ feed }) => feed.isPatient) ? PATIENT_WAIT : MAX_WAIT;
     for (const [broker, group] of groupBy(routes.flat(), ({ leader }) => formatAddress(leader))) {
+      for (const { slot } of group) slot.broker = broker;
       if (this.#busyBrokers.has(broker)) continue;
       this.#busyBrokers.add(broker);
       for (const { slot } of group) slot.inFlight = true;

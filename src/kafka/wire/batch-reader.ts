@@ -19,7 +19,7 @@ export class BatchReader {
   readonly #appendTime: number | undefined;
   #left: number;
 
-  constructor(readonly batch: Buffer) {
+  constructor(batch: Buffer) {
     const attributes = batch.readInt16BE(AT.attributes);
     this.#records = new ByteReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)));
     const { buffer } = this.#records;
@@ -28,6 +28,11 @@ export class BatchReader {
     this.#baseTimestamp = int64At(batch, AT.baseTimestamp);
     this.#appendTime = attributes & BITS.appendTime ? int64At(batch, AT.maxTimestamp) : undefined;
     this.#left = batch.readInt32BE(AT.count);
+  }
+
+  /** Whether it reads from this memory, as it does from that of a batch which is not compressed. */
+  uses(memory: ArrayBufferLike): boolean {
+    return this.#view.buffer === memory;
   }
 
   get done(): boolean {

@@ -2,7 +2,7 @@ import { crc32c } from '@node-rs/crc32';
 import type { Key } from '../../event/event.js';
 import { putText } from '../../event/text.js';
 import { AT, BITS, MAGIC } from './batch-layout.js';
-import { borrow } from './buffer-pool.js';
+import { borrow, giveBack } from './buffer-pool.js';
 import { ByteWriter, putVarint, varintSize } from './bytes.js';
 import { compressSnappy, NO_COMPRESSION, SNAPPY } from './compression.js';
 
@@ -23,6 +23,8 @@ export interface Producer {
 
 /** The most that a batch of one record adds to its key, value and headers. */
 export const BATCH_OVERHEAD = AT.records + 18;
+
+const FIRST_BYTES = 1024;
 
 export const NO_HEADER_BYTES: Uint8Array = Uint8Array.of(0);
 
@@ -46,7 +48,7 @@ function putSized(out: ByteWriter, part: Key): void {
 /** Encodes the records for one partition straight into batches. */
 export class BatchWriter {
   readonly #sealed: Buffer[] = [];
-  readonly #records = new ByteWriter(1024);
+  #records = new ByteWriter(FIRST_BYTES);
   #count = 0;
   #baseTimestamp = 0;
   #maxTimestamp = 0;
@@ -66,9 +68,17 @@ export class BatchWriter {
     return out.length - start;
   }
 
+  /** Ends the open batch, and lets other writers have its buffer. */
+  rest(): void {
+    if (this.#count === 0) return;
+    this.#seal();
+    giveBack(this.#records.buffer);
+    this.#records = new ByteWriter(FIRST_BYTES);
+  }
+
   /** Hands over all batches. Each still needs `stampBatch`. */
   take(): Buffer[] {
-    if (this.#count > 0) this.#seal();
+    this.rest();
     return this.#sealed.splice(0);
   }
 

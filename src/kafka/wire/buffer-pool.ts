@@ -6,16 +6,16 @@ const LARGEST = 8 * 1024 * 1024;
 /** Above what a commit and the fetches hold at one time. */
 const MOST_KEPT = 40 * 1024 * 1024;
 
-/** By size. */
-const free = new Map<number, ArrayBufferLike[]>();
+/** By size, with the longest unused first. */
+const free = new Map<number, { readonly memory: ArrayBufferLike; readonly serial: number }[]>();
 const lent = new WeakSet<ArrayBufferLike>();
-let kept = 0;
+let [kept, returns] = [0, 0];
 
 /** A buffer of this length, with anything in it. */
 export function borrow(length: number): Buffer {
   if (length < SMALLEST || length > LARGEST) return Buffer.allocUnsafe(length);
   const size = 2 ** Math.ceil(Math.log2(length));
-  const used = free.get(size)?.pop();
+  const used = free.get(size)?.pop()?.memory;
   if (used) kept -= size;
   const memory = used ?? Buffer.allocUnsafeSlow(size).buffer;
   lent.add(memory);
@@ -26,13 +26,14 @@ export function borrow(length: number): Buffer {
 export function giveBack({ buffer: memory }: Uint8Array): void {
   const size = memory.byteLength;
   if (!lent.delete(memory)) return;
-  // Or sizes that are no longer wanted would keep the others out.
-  if (kept + size > MOST_KEPT) {
-    free.clear();
-    kept = 0;
-  }
-  kept += size;
-  const ofSize = free.get(size);
-  if (ofSize) ofSize.push(memory);
-  else free.set(size, [memory]);
+  const ofSize = free.get(size) ?? [];
+  free.set(size, ofSize);
+  ofSize.push({ memory, serial: returns++ });
+  for (kept += size; kept > MOST_KEPT; ) kept -= dropOldest();
+}
+
+/** So that sizes which are no longer wanted do not keep the others out. Gives its size. */
+function dropOldest(): number {
+  const oldest = [...free.values()].reduce((a, b) => ((b[0]?.serial ?? Infinity) < (a[0]?.serial ?? Infinity) ? b : a));
+  return oldest.shift()?.memory.byteLength ?? 0;
 }
