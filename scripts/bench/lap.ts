@@ -13,29 +13,45 @@ const TICKS_PER_SECOND = 100;
 const LAST_COMMIT = 3000;
 const LONGEST_LAP = 900_000;
 
-/** Times a runner from outside, by its committed offsets. The first third is warm-up, and does not count. */
-export async function timeLap(runner: ChildProcess, total: number, committed: () => Promise<number>): Promise<Figures> {
-  let warm: Sample | undefined;
-  let peakMib = 0;
-  try {
-    for (const deadline = performance.now() + LONGEST_LAP; performance.now() < deadline; await sleep(100)) {
-      const done = await committed();
-      if (runner.exitCode !== null) throw new Error(`The runner exited with ${runner.exitCode}.`);
+/** Watches a runner from outside. */
+export class Stopwatch {
+  #peakMib = 0;
+  readonly #deadline = performance.now() + LONGEST_LAP;
+
+  constructor(private readonly runner: ChildProcess) {}
+
+  /** Waits until `progress` gives at least `goal`. */
+  async until(progress: () => Promise<number>, goal: number): Promise<Sample> {
+    for (const { runner } = this; performance.now() < this.#deadline; await sleep(100)) {
+      const done = await progress();
+      const ending = runner.exitCode ?? runner.signalCode;
+      if (ending !== null) throw new Error(`The runner exited with ${ending}.`);
       const now = { done, seconds: performance.now() / 1000, ...usageOf(runner) };
-      peakMib = Math.max(peakMib, now.mib);
-      if (done >= total / 3) warm ??= now;
-      if (!warm || done < total) continue;
-      if (warm.done > (2 * total) / 3) throw new Error('Commits are too rare to time. Give more --records.');
-      const records = total - warm.done;
-      // Markers count among a repartition's offsets, so its last few records may be still to come.
-      await sleep(LAST_COMMIT);
-      return {
-        perSecond: records / (now.seconds - warm.seconds),
-        perCpuSecond: records / (now.cpu - warm.cpu),
-        peakMib,
-      };
+      this.#peakMib = Math.max(this.#peakMib, now.mib);
+      if (done >= goal) return now;
     }
     throw new Error('The lap took more than 15 minutes.');
+  }
+
+  figures(records: number, from: Sample, to: Sample): Figures {
+    return {
+      perSecond: records / (to.seconds - from.seconds),
+      perCpuSecond: records / (to.cpu - from.cpu),
+      peakMib: this.#peakMib,
+    };
+  }
+}
+
+/** Times a runner by its committed offsets. The first third is warm-up, and does not count. */
+export async function timeLap(runner: ChildProcess, total: number, committed: () => Promise<number>): Promise<Figures> {
+  const watch = new Stopwatch(runner);
+  try {
+    const warm = await watch.until(committed, total / 3);
+    if (warm.done > (2 * total) / 3) throw new Error('Commits are too rare to time. Give more --records.');
+    const end = await watch.until(committed, total);
+    // Markers count among a repartition's offsets, so its last few records may be still to come.
+    await sleep(LAST_COMMIT);
+    return watch.figures(total - warm.done, warm, end);
   } finally {
     await stop(runner);
   }
@@ -45,7 +61,7 @@ export async function stop(runner: ChildProcess): Promise<void> {
   if (runner.kill('SIGKILL')) await once(runner, 'exit');
 }
 
-type Sample = ReturnType<typeof usageOf> & { done: number; seconds: number };
+export type Sample = ReturnType<typeof usageOf> & { done: number; seconds: number };
 
 /** The CPU seconds and the resident memory of a process and its workers. */
 export function usageOf({ pid }: ChildProcess): { cpu: number; mib: number } {

@@ -1,13 +1,12 @@
 import type { ChildProcess } from 'node:child_process';
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { NO_MEMBER } from '../../src/kafka/append.js';
 import { TransactionalProducer } from '../../src/kafka/client/producer.js';
 import { Outbox } from '../../src/kafka/outbox.js';
 import { readTopic } from '../../src/kafka/read-range.js';
 import { DEFAULT_MAX_BYTES } from '../../src/kafka/record-size.js';
-import { type Figures, stop, usageOf } from './lap.js';
+import { type Figures, type Sample, Stopwatch, stop } from './lap.js';
 import { signal, type Track } from './track.js';
 
 const RECORDS_PER_SEND = 50_000;
@@ -55,29 +54,22 @@ export class Pit {
 
   /** Times a combine from its first commit until both its stages have committed all the input. Then it is killed. */
   async timeBoth(member: ChildProcess, id: string, input: string, count: number): Promise<Figures> {
-    let peakMib = 0;
-    const watch = setInterval(() => {
-      peakMib = Math.max(peakMib, usageOf(member).mib);
-    }, 100);
+    const { track } = this;
+    const watch = new Stopwatch(member);
     try {
-      await this.#reaches(id, input, (await this.track.committed(id, input)) + 1);
-      const [started, { cpu }] = [performance.now(), usageOf(member)];
-      await this.drained(id, input);
-      const seconds = (performance.now() - started) / 1000;
-      return { perSecond: count / seconds, perCpuSecond: count / (usageOf(member).cpu - cpu), peakMib };
+      const start = await watch.until(() => track.committed(id, input), (await track.committed(id, input)) + 1);
+      return watch.figures(count, start, await this.drained(watch, id, input));
     } finally {
-      clearInterval(watch);
       await stop(member);
     }
   }
 
   /** Waits until a combine has committed all that its input now holds. */
-  async drained(id: string, input: string): Promise<void> {
-    for (const topic of [input, `${id}.repartition.combine.input`])
-      await this.#reaches(id, topic, await this.track.stored(topic));
-  }
-
-  async #reaches(group: string, topic: string, offsets: number): Promise<void> {
-    while ((await this.track.committed(group, topic)) < offsets) await sleep(200);
+  async drained(watch: Stopwatch, id: string, input: string): Promise<Sample> {
+    const { track } = this;
+    const endOf = async (topic: string): Promise<Sample> =>
+      watch.until(() => track.committed(id, topic), await track.stored(topic));
+    await endOf(input);
+    return endOf(`${id}.repartition.combine.input`);
   }
 }

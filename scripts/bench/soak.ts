@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { median, stop, usageOf } from './lap.js';
+import { median, Stopwatch, stop, usageOf } from './lap.js';
 import { Pit } from './pit.js';
 import type { Settings } from './race.js';
 import { sessionRecord } from './session-records.js';
@@ -25,7 +25,7 @@ export function soak({ minutes }: Settings): Promise<void> {
         if (member.exitCode !== null) throw new Error(`The member exited with ${member.exitCode}.`);
         samples.push({ memory: usageOf(member).mib, disk: (await pit.diskOf('soak')) / 2 ** 20 });
       }
-      await pit.drained('soak', 'logs');
+      await pit.drained(new Stopwatch(member), 'soak', 'logs');
     } finally {
       await stop(member);
     }
