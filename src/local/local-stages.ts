@@ -5,7 +5,7 @@ import { FileSpill } from '../store/file-spill.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { exitsOf, repartitionsOf } from '../topology/stages.js';
 import { queueOf } from '../topology/topics.js';
-import type { Turn } from './held-lines.js';
+import type { Turn } from './printer.js';
 
 const BATCH = 2048;
 

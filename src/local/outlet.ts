@@ -6,7 +6,7 @@ import type { InputSettings } from '../engine/source.js';
 import { MillraceError } from '../errors.js';
 import type { Logger } from '../log.js';
 import { warnOnce } from '../warnings.js';
-import type { Turn } from './held-lines.js';
+import type { Turn } from './printer.js';
 
 /** Takes all that comes out of a bounded run: to print it, to compare it, or to write it to Kafka. */
 export interface Outlet extends Pick<TaskHost, 'shows' | 'write' | 'enqueue' | 'deadLetter'> {

@@ -2,8 +2,10 @@ import type { TaskHost } from '../engine/host.js';
 import { formatEventLine } from '../formats/event-lines.js';
 import { sourcesOf, type Topology } from '../topology/graph.js';
 import { repartitionsOf, stageOf } from '../topology/stages.js';
-import { HeldLines, type Turn } from './held-lines.js';
 import type { LineWriter } from './line-writer.js';
+
+/** When something was written: at a task's clock, and within one time by the order of the first stage's work. */
+export type Turn = readonly [clock: number, serial: number];
 
 /** A mass expiry must not fill the memory. */
 const [MOST_HELD, MOST_HELD_BYTES] = [20_000, 32 * 1024 * 1024];
@@ -15,7 +17,8 @@ const [MOST_HELD, MOST_HELD_BYTES] = [20_000, 32 * 1024 * 1024];
 export class Printer {
   readonly shows: TaskHost['shows'];
   readonly #sorts: boolean;
-  readonly #held = new HeldLines();
+  #held: { readonly turn: Turn; readonly line: Uint8Array; readonly isText: boolean }[] = [];
+  #heldBytes = 0;
   /** Those that have been printed. */
   readonly #headers = new Set<string>();
 
@@ -34,7 +37,7 @@ export class Printer {
   }
 
   get isFull(): boolean {
-    return this.#held.count > MOST_HELD || this.#held.bytes > MOST_HELD_BYTES;
+    return this.#held.length > MOST_HELD || this.#heldBytes > MOST_HELD_BYTES;
   }
 
   readonly write: TaskHost['write'] = (_topic, event, written, formatter, isText) => {
@@ -44,13 +47,22 @@ export class Printer {
       this.output.add(formatter.header);
     }
     const line = isText && this.format === 'events' ? formatEventLine(event, value) : value;
-    if (this.#sorts) this.#held.add(this.nextTurn(), line, isText);
-    else if (isText) this.output.add(line);
-    else this.output.addBytes(line);
+    if (this.#sorts) {
+      this.#held.push({ turn: this.nextTurn(), line: Buffer.from(line), isText });
+      this.#heldBytes += line.length;
+    } else this.#print(line, isText);
   };
 
   /** Call it once the later stages have got as far as they can. */
   release(): void {
-    if (this.#held.count > 0) this.output.addBytes(this.#held.take());
+    const held = this.#held.sort(({ turn: a }, { turn: b }) => a[0] - b[0] || a[1] - b[1]);
+    this.#held = [];
+    this.#heldBytes = 0;
+    for (const { line, isText } of held) this.#print(line, isText);
+  }
+
+  #print(line: Uint8Array, isText: boolean): void {
+    if (isText) this.output.add(line);
+    else this.output.addBytes(line);
   }
 }

@@ -2,10 +2,9 @@ import type { Writable } from 'node:stream';
 import type { TaskHost } from '../engine/host.js';
 import type { Topology } from '../topology/graph.js';
 import type { DeadLetterOutput } from './dead-letter-output.js';
-import type { Turn } from './held-lines.js';
 import { LineWriter } from './line-writer.js';
 import type { Outlet } from './outlet.js';
-import { Printer } from './printer.js';
+import { Printer, type Turn } from './printer.js';
 import type { ScratchSinks } from './scratch-sinks.js';
 
 export interface PrintSettings {

@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import { UsageError } from '../errors.js';
-import type { Turn } from '../local/held-lines.js';
 import type { Outlet } from '../local/outlet.js';
+import type { Turn } from '../local/printer.js';
 import { SavedFile } from '../local/range/saved-file.js';
 import { SavedRun } from '../local/range/saved-run.js';
 import type { Logger } from '../log.js';
