@@ -38,10 +38,7 @@ const RAISED = anyOf(
 
 /** "Class (message):" from Rails, or "Class: message". */
 const NAMED = new RegExp(String.raw`^${TAGS}[A-Z][a-z]\w*(?:::\w+)*(?: \(|: )`);
-const HEADER = anyOf(
-  RAISED,
-  new RegExp(String.raw`^${TAGS}(?:[A-Z]\w*(?:::\w+)+|[A-Z]\w*(?:Error|Exception))(?: \(|: )`),
-);
+const HEADER = new RegExp(String.raw`^${TAGS}(?:[A-Z]\w*(?:::\w+)+|[A-Z]\w*(?:Error|Exception))(?: \(|: )`);
 const ANNOUNCEMENT =
   /^(?:#<Thread:.* terminated with exception|(?:rake|rails|bin\/rails) aborted!$|bundler: failed to load command)/;
 const REVERSED = /^Traceback \(most recent call last\):$/;
@@ -57,7 +54,7 @@ const MESSAGE: GrammarRule<State>[] = [
   ...FRAMES,
   sure(/^Did you mean\? {2}\S/, 'hints'),
   maybe(BLANK_LINE, 'gap'),
-  ...messageLines('message', anyOf(HEADER, ANNOUNCEMENT, REVERSED)),
+  ...messageLines('message', anyOf(RAISED, HEADER, ANNOUNCEMENT, REVERSED)),
 ];
 
 /** Rake prints the cause under a heading, and Rails on the same line. */
