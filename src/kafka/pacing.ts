@@ -37,7 +37,6 @@ export class Pacer {
       if (task.isPaced) paced.push(task);
       else yield [task, Infinity];
     }
-    this.dueIn = Infinity;
     const most = Math.max(LEAST_BATCH, Math.floor(SPREAD / paced.length));
     for (let n = 0; n < paced.length; n++) {
       const now = this.now();
