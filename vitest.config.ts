@@ -23,7 +23,7 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/kafka/*.broker.test.ts'],
+          exclude: ['test/**/*.broker.test.ts'],
           typecheck: { enabled: true, include: ['test/**/*.test-d.ts'], tsconfig: 'test/tsconfig.json' },
         },
       },
@@ -31,8 +31,8 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'broker',
-          include: ['test/kafka/*.broker.test.ts'],
-          globalSetup: 'test/kafka/support/global-setup.ts',
+          include: ['test/**/*.broker.test.ts'],
+          globalSetup: 'test/support/kafka/global-setup.ts',
           // These tests mostly wait, so several run at once.
           maxConcurrency: 4,
           sequence: { groupOrder: 1 },

@@ -34,7 +34,6 @@ export {
 } from './formats/web-logs.js';
 export type { ClusterOptions } from './kafka/access.js';
 export type { SecurityOptions, Token, TokenProvider } from './kafka/security/options.js';
-export type { InputOption } from './local/inputs.js';
 export type { Logger, LogLevel } from './log.js';
 export type { HttpOptions } from './monitor/options.js';
 export {
@@ -77,9 +76,10 @@ export { type CollectOptions, type CollectStream, collect } from './operators/se
 export { type CombineOptions, combine, type SessionEdge } from './operators/sessions/combine.js';
 export { type RetagOptions, type RetagRule, retag, type TagPrefixOptions, tagPrefix } from './operators/tags/retag.js';
 export { branchByTag, type TagPattern, tagMatches } from './operators/tags/tag-pattern.js';
-export { run } from './run.js';
-export type { RunOptions } from './run-options.js';
-export type { Run } from './running.js';
+export type { InputOption } from './runners/files/inputs.js';
+export type { Run } from './runners/launch.js';
+export { run } from './runners/run.js';
+export type { RunOptions } from './runners/run-options.js';
 export type {
   SinkBatch,
   SinkConnector,

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../broker/broker.js';
+import { Track } from './bench-cluster.js';
 import { stop, usageOf } from './lap.js';
-import { Track } from './track.js';
 
 const JOBS = ['traces', 'sessions'];
 const SETTLE = 15_000;

@@ -1,6 +1,6 @@
+import { Track } from './bench-cluster.js';
 import { median, stop } from './lap.js';
 import type { Settings } from './race.js';
-import { Track } from './track.js';
 
 const [WARM_UP, SECONDS] = [20, 20];
 

@@ -1,7 +1,7 @@
 import { freePort } from '../broker/broker.js';
+import { Track } from './bench-cluster.js';
 import { type Figures, ratioOf } from './lap.js';
 import type { Settings } from './race.js';
-import { Track } from './track.js';
 
 const LAPS = 5;
 

@@ -1,5 +1,5 @@
+import { Track } from './bench-cluster.js';
 import { type Figures, ratioOf } from './lap.js';
-import { Track } from './track.js';
 
 export interface Settings {
   readonly records: number;

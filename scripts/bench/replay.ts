@@ -2,9 +2,9 @@ import type { ChildProcess } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import type { Readable } from 'node:stream';
+import { report, Track } from './bench-cluster.js';
 import { type Figures, ratioOf, timeLap } from './lap.js';
 import type { Settings } from './race.js';
-import { report, Track } from './track.js';
 
 /** The two are close, so it takes more laps than a race to tell them apart. */
 const LAPS = 5;

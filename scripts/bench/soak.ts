@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Track } from './bench-cluster.js';
 import { median, Stopwatch, stop, usageOf } from './lap.js';
-import { Pit } from './pit.js';
 import type { Settings } from './race.js';
+import { Pit } from './rig.js';
 import { sessionRecord } from './session-records.js';
-import { Track } from './track.js';
 
 const PER_SECOND = 1000;
 /** In seconds. A session that finishes does so after this long. */

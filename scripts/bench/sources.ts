@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pack } from 'msgpackr';
 import { freePort } from '../broker/broker.js';
+import { report, Track } from './bench-cluster.js';
 import { type Figures, ratioOf, timeLap } from './lap.js';
 import type { Settings } from './race.js';
-import { report, Track } from './track.js';
 
 const CHUNK = 10_000;
 const RECORDS = Array.from({ length: CHUNK }, (_, n) => ({

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { report, Track } from './bench-cluster.js';
 import { type Figures, ratioOf, stop, usageOf } from './lap.js';
-import { Pit } from './pit.js';
 import type { Settings } from './race.js';
+import { Pit } from './rig.js';
 import { sessionRecord } from './session-records.js';
-import { report, Track } from './track.js';
 
 /** Has no factor in common with any count of sessions that is a round number, so it shuffles them. */
 const STRIDE = 7919;

@@ -1,5 +1,5 @@
-import type { Input, TaskHost } from '../../src/engine/host.js';
-import type { Task } from '../../src/engine/task.js';
+import type { Input, TaskHost } from '../../src/engine/task/host.js';
+import type { Task } from '../../src/engine/task/task.js';
 import type * as Millrace from '../../src/index.js';
 import type { SourceStep } from '../../src/topology/graph.js';
 import { median } from './lap.js';
@@ -13,7 +13,7 @@ const START = Date.UTC(2026, 2, 1, 10);
 const built = (path: string): Promise<never> =>
   import(new URL(`../../dist/${path}.js`, import.meta.url).href) as Promise<never>;
 const m: typeof Millrace = await built('index');
-const engine: { Task: typeof Task } = await built('engine/task');
+const engine: { Task: typeof Task } = await built('engine/task/task');
 
 type Round = () => unknown;
 

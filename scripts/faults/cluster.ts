@@ -1,5 +1,5 @@
-import { type JavaClient, javaClient, QUICK_JVM } from '../../test/kafka/support/java-client.js';
-import { type Hook, startProxy } from '../../test/kafka/support/proxy.js';
+import { type JavaClient, javaClient, QUICK_JVM } from '../../test/support/kafka/java-client.js';
+import { type Hook, startProxy } from '../../test/support/kafka/proxy.js';
 import { Broker, freePort } from '../broker/broker.js';
 import { until } from './until.js';
 

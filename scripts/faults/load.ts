@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { JavaClient } from '../../test/kafka/support/java-client.js';
+import type { JavaClient } from '../../test/support/kafka/java-client.js';
 import { seeded } from '../../test/support/random.js';
 
 export const INPUTS = ['logs', 'shipments'] as const;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Frame } from '../../test/kafka/support/proxy.js';
+import type { Frame } from '../../test/support/kafka/proxy.js';
 import type { Fault } from './fault.js';
 import { isLostCommit, quoted } from './member.js';
 import type { Step } from './wire.js';

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JavaClient, KafkaRecord } from '../../test/kafka/support/java-client.js';
+import type { JavaClient, KafkaRecord } from '../../test/support/kafka/java-client.js';
 
 export const OUTPUTS = ['entries', 'orders', 'deliveries', 'windows', 'dead-letters'] as const;
 const TIMERS = ['concat', 'combine', 'join', 'window'];

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { unlessAborted } from '../../src/async/abort.js';
 import { messageOf } from '../../src/errors.js';
-import { unlessAborted } from '../../src/waiting.js';
 import { BROKER_FAULTS } from './broker-faults.js';
 import type { Cluster } from './cluster.js';
 import { type Scene, SESSION_TIMEOUT } from './fault.js';

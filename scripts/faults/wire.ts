@@ -1,4 +1,4 @@
-import { API, type Frame, type Hook } from '../../test/kafka/support/proxy.js';
+import { API, type Frame, type Hook } from '../../test/support/kafka/proxy.js';
 import type { Member } from './member.js';
 import { OUTPUTS } from './output.js';
 import { until } from './until.js';

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { sharedController } from '../async/abort.js';
 import { codeOf, MillraceError, UsageError } from '../errors.js';
 import { accessOf } from '../kafka/access.js';
 import { createLogger } from '../log.js';
@@ -6,7 +7,6 @@ import type { Application } from '../operate/application.js';
 import { check } from '../options.js';
 import type { Topology } from '../topology/graph.js';
 import { anId } from '../topology/topology.js';
-import { sharedController } from '../waiting.js';
 import { clusterOptions, requireCluster } from './cluster-flags.js';
 import { addOptions, fromEnvironment } from './flags.js';
 import { type Loaded, type LoadFlags, loadOptions, loadTopology } from './load-topology.js';

@@ -4,7 +4,7 @@ import { describeProblem } from '../fluentd/problems.js';
 import { namesCluster } from '../kafka/access.js';
 import type { Application } from '../operate/application.js';
 import { checkOptions } from '../options.js';
-import type { RunOptions } from '../run-options.js';
+import type { RunOptions } from '../runners/run-options.js';
 import { connectedSinks, type Topology } from '../topology/graph.js';
 import { UPGRADE_RULES, withUpgrades } from '../topology/upgrades.js';
 import { addApplicationOptions, withApplication } from './application.js';
@@ -37,7 +37,7 @@ async function checkFile(file: string, flags: Flags): Promise<void> {
 }
 
 async function compare({ cluster, signal }: Application, topology: Topology): Promise<void> {
-  const { successionOn } = await import('../kafka/deployment.js');
+  const { successionOn } = await import('../runners/cluster/deployment.js');
   const { deployed, changes } = await successionOn(cluster, topology, signal);
   const lines =
     changes.length === 0

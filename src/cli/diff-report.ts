@@ -1,8 +1,8 @@
 import { counted } from '../event/describe.js';
 import { stringifyJson } from '../event/json.js';
 import { printable } from '../event/printable.js';
-import type { Change } from '../replay/diff/changes.js';
-import { type Example, type OutputReport, type Report, type Tally, total } from '../replay/diff/findings.js';
+import type { Change } from '../operate/diff/changes.js';
+import { type Example, type OutputReport, type Report, type Tally, total } from '../operate/diff/findings.js';
 import { STDOUT } from '../topology/graph.js';
 
 const MOST_FIELDS = 20;

@@ -3,9 +3,9 @@ import { UsageError } from '../errors.js';
 import { stringifyJson } from '../event/json.js';
 import { printable } from '../event/printable.js';
 import { accessOf } from '../kafka/access.js';
+import type { Report } from '../operate/diff/findings.js';
 import { aFieldName, check, wholeNumber } from '../options.js';
-import type { Report } from '../replay/diff/findings.js';
-import { FILE_FORMATS } from '../run-options.js';
+import { FILE_FORMATS } from '../runners/run-options.js';
 import { namedInputs } from '../topology/topics.js';
 import { clusterOf, clusterOptions } from './cluster-flags.js';
 import { describeReport } from './diff-report.js';
@@ -84,7 +84,7 @@ async function compare(files: Pair<string>, flags: Flags): Promise<Report> {
   if (flags.input && clusterOf(flags)) refuse('give --input or --brokers, and not both.');
   const request = requestOf(flags);
   const job = await startJob(flags, 'Stopped, so there is no report.', true);
-  const { diff, fromFiles, fromKafka } = await import('../replay/diff/diff.js');
+  const { diff, fromFiles, fromKafka } = await import('../operate/diff/diff.js');
   const loaded = await loadBoth(files, flags);
   const [old, fresh] = [
     await vetted(files[0], loaded[0], flags, job.log),

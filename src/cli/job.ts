@@ -4,13 +4,13 @@ import { readFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Option } from 'commander';
+import { sharedController } from '../async/abort.js';
 import { MillraceError, UsageError } from '../errors.js';
 import { createLogger, LOG_LEVELS, type Logger } from '../log.js';
-import type { Job } from '../replay/job.js';
-import { warnOfCalls } from '../replay/unrepeatable-calls.js';
-import { checkRunOptions, DEFAULTS, type RunOptions } from '../run-options.js';
+import type { Job } from '../operate/replay/job.js';
+import { warnOfCalls } from '../operate/replay/unrepeatable-calls.js';
+import { checkRunOptions, DEFAULTS, type RunOptions } from '../runners/run-options.js';
 import type { Topology } from '../topology/graph.js';
-import { sharedController } from '../waiting.js';
 import { EXIT } from './exit.js';
 import { flagOf, numberOrText } from './flags.js';
 import { isModule, type Loaded, type LoadFlags, loadOptions, logProblems } from './load-topology.js';
@@ -48,7 +48,7 @@ export async function startJob(flags: JobFlags, stopped: string, showsProgress: 
   }
   tuneV8();
   // Loaded only here, so that other commands need no Kafka client.
-  const { Job } = await import('../replay/job.js');
+  const { Job } = await import('../operate/replay/job.js');
   return new Job({
     format: inputFormat === 'events' ? undefined : inputFormat,
     encoding,

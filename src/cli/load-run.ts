@@ -1,7 +1,7 @@
 import { UsageError } from '../errors.js';
 import { namesCluster } from '../kafka/access.js';
 import type { Logger } from '../log.js';
-import { checkRunOptions, type RunOptions } from '../run-options.js';
+import { checkRunOptions, type RunOptions } from '../runners/run-options.js';
 import { runsByItself, type Topology } from '../topology/graph.js';
 import { clusterOf } from './cluster-flags.js';
 import { flagOf } from './flags.js';

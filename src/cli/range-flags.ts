@@ -2,9 +2,9 @@ import { Option } from 'commander';
 import { UsageError } from '../errors.js';
 import { parseDuration } from '../event/duration.js';
 import { formatTime } from '../event/time.js';
+import type { Request } from '../operate/replay/choose-range.js';
+import { type Point, parsePoint } from '../operate/replay/point.js';
 import { aDuration, check } from '../options.js';
-import type { Request } from '../replay/choose-range.js';
-import { type Point, parsePoint } from '../replay/point.js';
 import { numberOrText } from './flags.js';
 
 export interface RangeFlags {

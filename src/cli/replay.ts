@@ -3,7 +3,7 @@ import { UsageError } from '../errors.js';
 import { INPUT_FORMATS } from '../formats/input-formats.js';
 import { accessOf } from '../kafka/access.js';
 import { check, oneOf, someText } from '../options.js';
-import { OUTPUT_FORMATS } from '../run-options.js';
+import { OUTPUT_FORMATS } from '../runners/run-options.js';
 import { anId } from '../topology/topology.js';
 import { clusterOptions, requireCluster } from './cluster-flags.js';
 import { finish } from './exit.js';
@@ -69,14 +69,14 @@ async function replayFile(file: string, flags: Flags): Promise<void> {
   const topology = await vetted(file, loaded, flags, job.log);
   const output = process.stdout;
   await job.connected(access, topology.id, async (link) => {
-    if (path !== undefined) return (await import('../replay/save.js')).save(job, link, topology, request, path);
+    if (path !== undefined) return (await import('../operate/replay/save.js')).save(job, link, topology, request, path);
     if (name === undefined)
-      return (await import('../replay/replay.js')).replay(job, link, topology, request, {
+      return (await import('../operate/replay/replay.js')).replay(job, link, topology, request, {
         output,
         outputFormat,
         deadLetters,
       });
-    const { backfill } = await import('../replay/backfill/backfill.js');
+    const { backfill } = await import('../operate/backfill/backfill.js');
     return backfill(job, link, topology, request, { name, asked: spellRange(flags), output });
   });
 }

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { counted } from '../event/describe.js';
+import { nameOf } from '../event/partition.js';
 import { formatTime } from '../event/time.js';
-import { nameOf } from '../kafka/partition.js';
+import { type Point, parsePoint } from '../operate/replay/point.js';
 import type { ResetPlan } from '../operate/reset.js';
-import { type Point, parsePoint } from '../replay/point.js';
 import type { Topology } from '../topology/graph.js';
 import { type ApplicationFlags, addApplicationOptions, withApplication } from './application.js';
 import { finish } from './exit.js';

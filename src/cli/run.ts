@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import { namesCluster } from '../kafka/access.js';
 import { createLogger, LOG_LEVELS, type Logger } from '../log.js';
-import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../run-options.js';
-import type { Run } from '../running.js';
-import { supervise, usesWorkers } from '../workers/supervise.js';
+import { supervise, usesWorkers } from '../runners/cluster/workers/supervise.js';
+import type { Run } from '../runners/launch.js';
+import { checkRunOptions, DEFAULTS, FILE_FORMATS, OUTPUT_FORMATS, type RunOptions } from '../runners/run-options.js';
 import { clusterOptions } from './cluster-flags.js';
 import { EXIT, finish } from './exit.js';
 import { addOptions, flagOf, fromEnvironment, numberOrText, upgradeOptions } from './flags.js';
@@ -84,5 +84,5 @@ async function startFile(file: string, plugin: Flags['plugin'], given: RunOption
   if (usesWorkers(given) && (namesCluster(given) || namesCluster((await load()).options)))
     return supervise({ file, plugin }, given, async () => (await load()).topology);
   const { topology, options } = await load(createLogger(given.logLevel));
-  return (await import('../run.js')).start(topology, options, { lingers: process.stderr.isTTY });
+  return (await import('../runners/run.js')).start(topology, options, { lingers: process.stderr.isTTY });
 }

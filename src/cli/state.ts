@@ -3,8 +3,8 @@ import { UsageError } from '../errors.js';
 import { stringifyJson } from '../event/json.js';
 import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
-import { LineWriter } from '../local/line-writer.js';
 import type { Application } from '../operate/application.js';
+import { LineWriter } from '../runners/local/line-writer.js';
 import {
   type ApplicationFlags,
   addApplicationOptions,

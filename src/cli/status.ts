@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { MillraceError } from '../errors.js';
 import { counted } from '../event/describe.js';
-import { nameOf } from '../kafka/partition.js';
+import { nameOf } from '../event/partition.js';
 import type { Status } from '../operate/status.js';
 import {
   type ApplicationFlags,

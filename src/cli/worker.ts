@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { noCounts } from '../engine/counts.js';
 import { MillraceError, UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
-import type { Vitals } from '../monitor/vitals.js';
-import { start } from '../run.js';
-import { DEFAULTS } from '../run-options.js';
-import type { Ending, Job, Order, Question, Report } from '../workers/protocol.js';
+import type { Vitals } from '../monitor/run-stats.js';
+import type { Ending, Job, Order, Question, Report } from '../runners/cluster/workers/protocol.js';
+import { start } from '../runners/run.js';
+import { DEFAULTS } from '../runners/run-options.js';
 import { loadRun } from './load-run.js';
 
 let vitals: Vitals | undefined;

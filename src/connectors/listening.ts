@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { createSecureContext, createServer as createTlsServer } from 'node:tls';
 import { MillraceError, messageOf } from '../errors.js';
+import { warnOnce } from '../log.js';
 import { anObject, aString, checkOptions, required, secret, someText, wholeNumber } from '../options.js';
 import type { SourceContext } from '../topology/connector.js';
-import { warnOnce } from '../warnings.js';
 import { readKeyFile } from './key-file.js';
 import { savedText } from './saved-text.js';
 

@@ -1,8 +1,8 @@
 import { keyText } from '../event/key.js';
 import type { SourceStep } from '../topology/graph.js';
-import type { Input } from './host.js';
-import type { SourceReader } from './source.js';
-import { seal } from './state-value.js';
+import { seal } from './state/state-value.js';
+import type { SourceReader } from './steps/source.js';
+import type { Input } from './task/host.js';
 
 /** All rows of the global tables, in memory. Every task of a runner shares them. */
 export class GlobalRows {

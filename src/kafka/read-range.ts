@@ -1,5 +1,5 @@
-import type { Input } from '../engine/host.js';
-import { Bell } from '../waiting.js';
+import { Bell } from '../async/notifier.js';
+import type { Input } from '../engine/task/host.js';
 import type { Cluster } from './client/cluster.js';
 import type { FeedSpec } from './client/feed.js';
 import { Fetcher } from './client/fetcher.js';

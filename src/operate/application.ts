@@ -1,5 +1,5 @@
+import type { TopicPartition } from '../event/partition.js';
 import type { Cluster, TopicInfo } from '../kafka/client/cluster.js';
-import type { TopicPartition } from '../kafka/partition.js';
 import type { Logger } from '../log.js';
 import type { Shape } from '../topology/shape.js';
 import { changelogTopic, queueOfPart } from '../topology/topics.js';

@@ -1,9 +1,9 @@
 import { type DeadLetter, decodeResent, parseLetter } from '../engine/dead-letter.js';
-import { MAX_STATE_BYTES } from '../engine/state-value.js';
-import type { Row } from '../engine/store.js';
+import { MAX_STATE_BYTES } from '../engine/state/state-value.js';
+import type { Row } from '../engine/state/store.js';
 import { MillraceError } from '../errors.js';
-import { appendTo } from '../kafka/append.js';
 import { readTopic } from '../kafka/read-range.js';
+import { appendTo } from '../runners/cluster/append.js';
 import { deadLetterTopic, resendTopic } from '../topology/topics.js';
 import type { Application } from './application.js';
 

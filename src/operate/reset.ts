@@ -1,19 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MillraceError, UsageError } from '../errors.js';
 import { counted } from '../event/describe.js';
+import { nameOf, type TopicPartition } from '../event/partition.js';
 import { deleteTopics } from '../kafka/client/admin.js';
 import type { TopicInfo } from '../kafka/client/cluster.js';
 import { commitOffsets, offsetAt, stableOffsets } from '../kafka/client/offsets.js';
-import { describeGroup, type GroupDescription } from '../kafka/group/describe.js';
-import { offsetMetadata } from '../kafka/open-task.js';
-import { nameOf, type TopicPartition } from '../kafka/partition.js';
-import { proposeShape, readShape } from '../kafka/shape-log.js';
 import { KafkaError } from '../kafka/wire/errors.js';
-import { fits, offsetFor, type Point } from '../replay/point.js';
+import { describeGroup, type GroupDescription } from '../runners/cluster/assignment/describe.js';
+import { offsetMetadata } from '../runners/cluster/open-task.js';
+import { proposeShape, readShape } from '../runners/cluster/shape-log.js';
 import type { Topology } from '../topology/graph.js';
 import type { Shape } from '../topology/shape.js';
 import { isInternalTopic, queueOfPart, queueTopics, resendTopic, sourcesReading } from '../topology/topics.js';
 import { type Application, allTopics, changelogsOf, partitionsOf } from './application.js';
+import { fits, offsetFor, type Point } from './replay/point.js';
 
 export interface Move extends TopicPartition {
   /** Undefined if the group has no offset there. */

@@ -1,7 +1,7 @@
+import { nameOf } from '../event/partition.js';
 import { allOffsets, offsetAt } from '../kafka/client/offsets.js';
-import { describeGroup, type GroupDescription } from '../kafka/group/describe.js';
-import { nameOf } from '../kafka/partition.js';
-import { readShape } from '../kafka/shape-log.js';
+import { describeGroup, type GroupDescription } from '../runners/cluster/assignment/describe.js';
+import { readShape } from '../runners/cluster/shape-log.js';
 import { type Application, partitionsOf } from './application.js';
 import { readLetters } from './dead-letters.js';
 

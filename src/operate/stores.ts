@@ -1,15 +1,22 @@
 import { tmpdir } from 'node:os';
-import type { Input } from '../engine/host.js';
-import { decodeRow, type ItemRecord, type KeyRecord, StepRows, TASK_ROW, type TaskRecord } from '../engine/rows.js';
-import { pages, type Row, type TaskStore } from '../engine/store.js';
+import {
+  decodeRow,
+  type ItemRecord,
+  type KeyRecord,
+  StepRows,
+  TASK_ROW,
+  type TaskRecord,
+} from '../engine/state/rows.js';
+import { pages, type Row, type TaskStore } from '../engine/state/store.js';
+import type { Input } from '../engine/task/host.js';
 import { UsageError } from '../errors.js';
+import { nameOf } from '../event/partition.js';
 import type { TopicInfo } from '../kafka/client/cluster.js';
 import { Fetcher } from '../kafka/client/fetcher.js';
 import { offsetAt } from '../kafka/client/offsets.js';
-import { nameOf } from '../kafka/partition.js';
 import { readRange } from '../kafka/read-range.js';
-import { readShape } from '../kafka/shape-log.js';
 import { didYouMean } from '../options.js';
+import { readShape } from '../runners/cluster/shape-log.js';
 import { ScratchStore } from '../store/scratch-store.js';
 import type { Part } from '../topology/shape.js';
 import { type Application, allTopics, changelogsOf } from './application.js';

@@ -1,3 +1,5 @@
+import { unlessAborted } from '../async/abort.js';
+import { Turnstile } from '../async/semaphore.js';
 import { MillraceError } from '../errors.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Event } from '../event/event.js';
@@ -6,7 +8,6 @@ import { aDuration, aStepName, check, checkOptions, rule, stepLabel, wholeNumber
 import type { StepOptions } from '../topology/graph.js';
 import type { Operator, Stream } from '../topology/stream.js';
 import { transform } from '../topology/transform.js';
-import { Turnstile, unlessAborted } from '../waiting.js';
 
 export interface MapAsyncOptions extends StepOptions {
   /** The most calls that are under way at once in one process. The default is 16. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Spill } from '../engine/merge/origin-queue.js';
+import type { Spill } from '../engine/shuffle/origin-queue.js';
 import { MillraceError, messageOf } from '../errors.js';
 
 const SEGMENT_BYTES = 64 * 1024 * 1024;

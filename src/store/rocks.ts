@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { sep } from 'node:path';
-import type { Row } from '../engine/store.js';
+import type { Row } from '../engine/state/store.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { putText } from '../event/text.js';
 

@@ -1,6 +1,6 @@
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Row, TaskStore } from '../engine/store.js';
+import type { Row, TaskStore } from '../engine/state/store.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { Rocks } from './rocks.js';
 import { TaskRows } from './task-rows.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
-import { pages, type Row, type TaskStore } from '../engine/store.js';
+import { pages, type Row, type TaskStore } from '../engine/state/store.js';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 import type { Logger } from '../log.js';
 import { Rocks } from './rocks.js';

@@ -1,4 +1,4 @@
-import type { Row, TaskStore } from '../engine/store.js';
+import type { Row, TaskStore } from '../engine/state/store.js';
 import type { KeyRange, Rocks } from './rocks.js';
 
 /** One task's part of a database. */

@@ -1,6 +1,6 @@
 import type { Counts } from '../engine/counts.js';
 import { type DeadLetter, encodeDeadLetter, parseLetter } from '../engine/dead-letter.js';
-import type { TaskHost } from '../engine/host.js';
+import type { TaskHost } from '../engine/task/host.js';
 import { type Event, eventOf } from '../event/event.js';
 import { parseJson } from '../event/json.js';
 import { copy } from '../event/record.js';

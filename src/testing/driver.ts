@@ -1,15 +1,16 @@
 import { fileURLToPath } from 'node:url';
 import { type Counts, settled } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
-import type { Input } from '../engine/host.js';
-import { SourceReader } from '../engine/source.js';
+import { SourceReader } from '../engine/steps/source.js';
+import type { Input } from '../engine/task/host.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import { type Fields, type Headers, type Key, NO_HEADERS } from '../event/event.js';
 import { stringifyJson } from '../event/json.js';
+import { partitionOfKey } from '../event/partition.js';
 import { textOrBytes } from '../event/text.js';
 import { type Instant, toInstant } from '../event/time.js';
-import { partitionOfKey } from '../kafka/partition.js';
 import type { Logger } from '../log.js';
+import { warnOnce } from '../log.js';
 import {
   aBoolean,
   aDuration,
@@ -25,7 +26,6 @@ import {
 } from '../options.js';
 import type { Topology } from '../topology/graph.js';
 import { resolveInput } from '../topology/topics.js';
-import { warnOnce } from '../warnings.js';
 import type { OutputEvent } from './committed.js';
 import { runSaved } from './run-saved.js';
 import { TestCluster } from './test-cluster.js';

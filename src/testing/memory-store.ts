@@ -1,4 +1,4 @@
-import type { Row, TaskStore } from '../engine/store.js';
+import type { Row, TaskStore } from '../engine/state/store.js';
 
 /** A task's rows in memory. They are encoded as on disk, so a restart in a test decodes them as a real one does. */
 export class MemoryStore implements TaskStore {

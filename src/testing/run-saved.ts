@@ -1,10 +1,10 @@
 import { tmpdir } from 'node:os';
 import { UsageError } from '../errors.js';
-import type { Outlet } from '../local/outlet.js';
-import type { Turn } from '../local/printer.js';
-import { SavedFile } from '../local/range/saved-file.js';
-import { SavedRun } from '../local/range/saved-run.js';
 import type { Logger } from '../log.js';
+import type { Outlet } from '../runners/local/output-port.js';
+import type { Turn } from '../runners/local/printer.js';
+import { SavedFile } from '../runners/range/saved-file.js';
+import { SavedRun } from '../runners/range/saved-run.js';
 import type { Topology } from '../topology/graph.js';
 import { type Committed, type OutputEvent, outputEventOf, storedLetterOf } from './committed.js';
 

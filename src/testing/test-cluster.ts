@@ -1,6 +1,6 @@
 import { noCounts } from '../engine/counts.js';
 import { GlobalRows } from '../engine/global-rows.js';
-import type { TaskHost } from '../engine/host.js';
+import type { TaskHost } from '../engine/task/host.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { repartitionsOf } from '../topology/stages.js';
 import { repartitionTopic } from '../topology/topics.js';

@@ -1,11 +1,11 @@
-import { CacheBudget } from '../engine/cache-budget.js';
 import { addCounts } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
 import type { GlobalRows } from '../engine/global-rows.js';
-import type { Input, TaskHost } from '../engine/host.js';
-import type { Progress } from '../engine/merge/message.js';
-import { Task, type TaskSpec } from '../engine/task.js';
-import { partitionOfKey } from '../kafka/partition.js';
+import type { Progress } from '../engine/shuffle/message.js';
+import { CacheBudget } from '../engine/state/cache-budget.js';
+import type { Input, TaskHost } from '../engine/task/host.js';
+import { Task, type TaskSpec } from '../engine/task/task.js';
+import { partitionOfKey } from '../event/partition.js';
 import { type Committed, type Message, type OutputEvent, outputEventOf, storedLetterOf } from './committed.js';
 import { MemoryStore } from './memory-store.js';
 

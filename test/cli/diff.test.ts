@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { START, savedRange } from '../replay/support.js';
+import { START, savedRange } from '../runners/range/support.js';
 import { eventually } from '../support/eventually.js';
 import { CLI, folderWith, launch, millrace } from '../support/process.js';
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { concat, detectExceptions, keyed, topology } from 'millrace';
 import { expect, test } from 'vitest';
 import { dice } from '../support/random.js';
-import { CALM, simulate } from './simulation.js';
+import { CALM, simulate } from './support/simulation.js';
 
 const LINES = [
   'INFO all is well',

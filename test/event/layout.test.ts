@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeValue, encodeValue, seal } from '../../src/engine/state-value.js';
+import { decodeValue, encodeValue, seal } from '../../src/engine/state/state-value.js';
 import { stringifyJson } from '../../src/event/json.js';
 import { jsonBytes } from '../../src/event/json-bytes.js';
 import { specialist } from '../../src/event/layout.js';

@@ -2,7 +2,7 @@ import { avro, format, parse } from 'millrace';
 import { testFormatter, testParser } from 'millrace/testing';
 import { expect, test } from 'vitest';
 import { outcomeOf } from '../support/through.js';
-import { recordOf } from './avro-schemas.js';
+import { recordOf } from './support/avro-schemas.js';
 
 const hex = (bytes: Uint8Array) => Buffer.from(bytes).toString('hex');
 const logical = (type: string, logicalType: string, more = {}) => ({ type, logicalType, ...more });

@@ -23,7 +23,7 @@ import { testParser } from 'millrace/testing';
 import { expect, test } from 'vitest';
 import { KINDS } from '../../src/operators/redact/kinds.js';
 import { through } from '../support/through.js';
-import { EVERYTHING, everything } from './avro-schemas.js';
+import { EVERYTHING, everything } from './support/avro-schemas.js';
 
 const SEED = { seed: 5, numRuns: 300 };
 const tricky = fc.oneof(fc.constantFrom(...'"\'\\,;:=\t\r\n []-'), fc.string({ unit: 'grapheme', maxLength: 1 }));

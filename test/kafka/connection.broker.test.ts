@@ -3,7 +3,7 @@ import { expect, inject, vi } from 'vitest';
 import { parseAddress } from '../../src/kafka/client/address.js';
 import { Connection } from '../../src/kafka/client/connection.js';
 import { Metadata } from '../../src/kafka/wire/apis.js';
-import { test } from './support/scene.js';
+import { test } from '../support/kafka/scene.js';
 
 const NO_TOPICS = { topics: [], autoCreate: false, withOperations: false };
 

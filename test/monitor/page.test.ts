@@ -2,7 +2,7 @@ import { PassThrough, Writable } from 'node:stream';
 import { run, topology } from 'millrace';
 import { type Browser, chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect } from 'vitest';
-import { start } from '../../src/run.js';
+import { start } from '../../src/runners/run.js';
 import { testNeeding } from '../connectors/support/service.js';
 import { eventually } from '../support/eventually.js';
 import { memoryLogger } from '../support/logger.js';

@@ -20,7 +20,7 @@ import {
   topology,
 } from 'millrace';
 import { expect, test } from 'vitest';
-import { simulateStages } from '../engine/stages-simulation.js';
+import { simulateStages } from '../engine/support/stages-simulation.js';
 import { dice } from '../support/random.js';
 
 // Each operator runs on partitions of random speeds, with crashes, and must equal a naive model of its whole input.

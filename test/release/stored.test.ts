@@ -9,10 +9,10 @@ import { syslogServer } from 'millrace/syslog';
 import { tail } from 'millrace/tail';
 import { testTopology } from 'millrace/testing';
 import { describe, expect, test } from 'vitest';
-import { assignTasks, eligible } from '../../src/kafka/group/assign.js';
-import { decodeApplication, decodeAssignment } from '../../src/kafka/group/protocol.js';
+import { assignTasks, eligible } from '../../src/runners/cluster/assignment/assign.js';
+import { decodeApplication, decodeAssignment } from '../../src/runners/cluster/assignment/protocol.js';
 import { decodeShape, fingerprintOf } from '../../src/topology/shape.js';
-import { succeed } from '../../src/topology/succession.js';
+import { succeed } from '../../src/topology/upgrade-plan.js';
 import { serve } from '../connectors/support/service.js';
 import { folderWith, jsonLines } from '../support/process.js';
 import { application, archive, byStory, ID, inputOf, OUTPUT, SETTINGS, script } from './stored/application.js';
@@ -22,7 +22,7 @@ import { linesIn, releases, renamed } from './stored/fixtures.js';
 import orders from './stored/orders.js';
 import { timeAt } from './stored/story.js';
 
-// What needs a broker is in test/kafka/stored.broker.test.ts.
+// What needs a broker is in test/release/stored.broker.test.ts.
 
 describe.for(releases())('from what $release stored', ({ path, text, json }) => {
   /** Lays out a connector's files, and gives what it had stored about them. */

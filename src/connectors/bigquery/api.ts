@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { BigQuery, type Job as LibraryJob } from '@google-cloud/bigquery';
+import { unlessAborted } from '../../async/abort.js';
 import { messageOf } from '../../errors.js';
-import { unlessAborted } from '../../waiting.js';
 import { authClientOf, type Credentials } from './credentials.js';
 import type { Column } from './schema.js';
 

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
-import { Feeder } from '../feeder.js';
-import { Backlog, Holdings } from '../holding.js';
+import { Backlog, Holdings } from '../connection-memory.js';
 import { BadSender } from '../listening.js';
+import { Feeder } from '../source-buffer.js';
 import { type Framing, framingFor, packedFraming } from './framing.js';
 import { greet, type Security } from './handshake.js';
 import { entriesIn, inflate, type Message, readMessage } from './message.js';

@@ -4,11 +4,11 @@ import { join, resolve, sep } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, MillraceError, messageOf } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
+import { warnOnce } from '../../log.js';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
-import { warnOnce } from '../../warnings.js';
-import { Feeder } from '../feeder.js';
 import { findFiles, unlessGone } from '../find-files.js';
 import { type LineOptions, type Place, Rewritten, readLines, START } from '../lines.js';
+import { Feeder } from '../source-buffer.js';
 import { Claim, claimedName } from './claim.js';
 import { beingWritten } from './writers.js';
 

@@ -1,5 +1,5 @@
 import { LineCutter } from '../../formats/line-cutter.js';
-import { Backlog } from '../holding.js';
+import { Backlog } from '../connection-memory.js';
 import { BadSender } from '../listening.js';
 
 export const MAX_MESSAGE_BYTES = 1024 * 1024;

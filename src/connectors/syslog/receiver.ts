@@ -1,9 +1,9 @@
 import { counted } from '../../event/describe.js';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
-import { Feeder } from '../feeder.js';
-import { Holdings } from '../holding.js';
+import { Holdings } from '../connection-memory.js';
 import { tooLong } from '../lines.js';
 import { type Handlers, plainAddress } from '../listening.js';
+import { Feeder } from '../source-buffer.js';
 import { type Framing, framingFor, MAX_MESSAGE_BYTES } from './framing.js';
 
 /** The handlers of one syslog port. */

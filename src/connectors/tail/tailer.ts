@@ -5,11 +5,11 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
+import { warnOnce } from '../../log.js';
 import type { SourceContext } from '../../topology/connector.js';
-import { warnOnce } from '../../warnings.js';
-import { Feeder } from '../feeder.js';
 import { findFiles, unlessGone } from '../find-files.js';
 import { type LineOptions, Rewritten, readLines, START } from '../lines.js';
+import { Feeder } from '../source-buffer.js';
 import { type Generation, openGenerations, rotatedFrom } from './generations.js';
 import { endOf, fits, type Position, startOf, startsAs, startsWith } from './positions.js';
 

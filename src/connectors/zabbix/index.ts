@@ -18,8 +18,8 @@ import {
   wholeNumber,
 } from '../../options.js';
 import type { SinkBatch, SinkConnector, SinkEvent } from '../../topology/connector.js';
+import { Sifter } from './item-batcher.js';
 import { DEFAULT_PORT, Sender, type Value } from './sender.js';
-import { Sifter } from './sifter.js';
 import { type ItemRule, valueMaker } from './values.js';
 
 export type { ItemRule };

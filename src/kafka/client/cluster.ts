@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { unlessAborted } from '../../async/abort.js';
+import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { Logger } from '../../log.js';
-import { unlessAborted } from '../../waiting.js';
 import type { Access } from '../access.js';
-import { nameOf, type TopicPartition } from '../partition.js';
 import { type Api, FindCoordinator, Metadata, type ResponseOf } from '../wire/apis.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
 import { type Address, formatAddress } from './address.js';

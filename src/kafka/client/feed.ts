@@ -1,6 +1,6 @@
-import type { Input } from '../../engine/host.js';
+import type { Input } from '../../engine/task/host.js';
 import { MillraceError, messageOf } from '../../errors.js';
-import { nameOf, type TopicPartition } from '../partition.js';
+import { nameOf, type TopicPartition } from '../../event/partition.js';
 import { AT } from '../wire/batch-layout.js';
 import { BatchReader } from '../wire/batch-reader.js';
 import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';

@@ -1,4 +1,5 @@
-import { byTopic, nameOf, type TopicPartition } from '../partition.js';
+import { nameOf, type TopicPartition } from '../../event/partition.js';
+import { byTopic } from '../by-topic.js';
 import { OffsetCommit } from '../wire/admin-apis.js';
 import { ListOffsets, OffsetFetch, type RequestOf } from '../wire/apis.js';
 import { checkCode } from '../wire/errors.js';

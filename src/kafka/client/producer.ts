@@ -1,4 +1,5 @@
-import { byTopic, groupBy, nameOf, type TopicPartition } from '../partition.js';
+import { nameOf, type TopicPartition } from '../../event/partition.js';
+import { byTopic, groupBy } from '../by-topic.js';
 import {
   AddOffsetsToTxn,
   AddPartitionsToTxn,

@@ -1,12 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { codeOf } from '../../errors.js';
-import type { Cluster } from '../client/cluster.js';
-import type { Membership } from '../client/producer.js';
-import type { TopicPartition } from '../partition.js';
-import { type Api, Heartbeat, JoinGroup, LeaveGroup, SyncGroup } from '../wire/apis.js';
-import { checkCode, KafkaError } from '../wire/errors.js';
-import { assignTasks, eligible, type Subscription, type Version } from './assign.js';
+import type { TopicPartition } from '../../event/partition.js';
+import { assignTasks, eligible, type Subscription, type Version } from '../../runners/cluster/assignment/assign.js';
 import {
   type Application,
   type Assignment,
@@ -15,7 +11,11 @@ import {
   encodeApplication,
   encodeAssignment,
   PROTOCOL,
-} from './protocol.js';
+} from '../../runners/cluster/assignment/protocol.js';
+import type { Cluster } from '../client/cluster.js';
+import type { Membership } from '../client/producer.js';
+import { type Api, Heartbeat, JoinGroup, LeaveGroup, SyncGroup } from '../wire/apis.js';
+import { checkCode, KafkaError } from '../wire/errors.js';
 
 export interface GroupSettings {
   readonly groupId: string;

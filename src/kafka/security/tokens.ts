@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
+import { unlessAborted } from '../../async/abort.js';
 import { MillraceError, messageOf } from '../../errors.js';
-import { unlessAborted } from '../../waiting.js';
 import { KafkaError } from '../wire/errors.js';
 import { badSetting, following, labelOf, readBytes, readSecret } from './files.js';
 import { fetchToken, TOKEN_TIMEOUT } from './oidc.js';

@@ -1,4 +1,4 @@
-import type { Input } from '../../engine/host.js';
+import type { Input } from '../../engine/task/host.js';
 import { type Headers, type Key, NO_HEADERS } from '../../event/event.js';
 import { textOrBytes } from '../../event/text.js';
 import { MAX_TIME, parseTime } from '../../event/time.js';

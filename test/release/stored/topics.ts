@@ -3,7 +3,7 @@ import type { Cluster } from '../../../src/kafka/client/cluster.js';
 import { allOffsets, commitOffsets, offsetAt } from '../../../src/kafka/client/offsets.js';
 import { connect } from '../../../src/kafka/connect.js';
 import { readTopic } from '../../../src/kafka/read-range.js';
-import type { JavaClient } from '../../kafka/support/java-client.js';
+import type { JavaClient } from '../../support/kafka/java-client.js';
 import { memoryLogger } from '../../support/logger.js';
 import { linesIn, renamed } from './fixtures.js';
 

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Broker } from '../../../../scripts/broker/broker.js';
-import { javaClient, QUICK_JVM } from '../../../kafka/support/java-client.js';
+import { javaClient, QUICK_JVM } from '../../../support/kafka/java-client.js';
 import { ROOT } from '../../../support/process.js';
 import { RELEASES } from '../fixtures.js';
 import { recordConnectors } from './connectors.js';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { run } from 'millrace';
 import { allOffsets } from '../../../../src/kafka/client/offsets.js';
-import { encodeApplication, encodeAssignment } from '../../../../src/kafka/group/protocol.js';
+import { encodeApplication, encodeAssignment } from '../../../../src/runners/cluster/assignment/protocol.js';
 import { decodeShape, fingerprintOf } from '../../../../src/topology/shape.js';
-import type { JavaClient } from '../../../kafka/support/java-client.js';
+import type { JavaClient } from '../../../support/kafka/java-client.js';
 import { application, archive, BAD_INPUT, ID, inputOf, SETTINGS } from '../application.js';
 import { createTopic, dumpTopics, transact, withCluster } from '../topics.js';
 import { command, type Recording, until } from './recording.js';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { JavaClient } from '../../../kafka/support/java-client.js';
+import type { JavaClient } from '../../../support/kafka/java-client.js';
 import { CLI, jsonLines, launch } from '../../../support/process.js';
 import { ORDERS, ORDERS_RANGE } from '../fixtures.js';
 import { timeAt } from '../story.js';

@@ -1,0 +1,125 @@
+import { type ChildProcess, execFile, type StdioOptions, spawn } from 'node:child_process';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { sharedController } from '../../src/async/abort.js';
+import { type Address, parseAddress } from '../../src/kafka/client/address.js';
+import { ensureTopic } from '../../src/kafka/client/admin.js';
+import { Cluster } from '../../src/kafka/client/cluster.js';
+import { allOffsets, offsetAt } from '../../src/kafka/client/offsets.js';
+import { createLogger } from '../../src/log.js';
+import { Broker } from '../broker/broker.js';
+import { compiledClassPath, missingTool } from '../broker/jars.js';
+import { type Figures, timeLap } from './lap.js';
+
+const PARTITIONS = 8;
+export const signal: AbortSignal = sharedController().signal;
+export const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+
+/** One real broker, with a workload in the topic "logs", on which runners take their laps. */
+export class Track {
+  /** How many records the workload has. */
+  total = 0;
+  readonly cluster: Cluster;
+
+  /** `course` starts the names of the workload's and the peer's Java classes. */
+  static async use(course: string, records: number, work: (track: Track) => Promise<void>): Promise<void> {
+    const missing = process.platform === 'linux' ? missingTool() : "Linux's /proc";
+    if (missing) throw new Error(`The benchmark needs ${missing}.`);
+    const classPath = await compiledClassPath(
+      ['Harness', 'Latency', `${course}Workload`, `${course}Job`].map((name) => here(`${name}.java`)),
+    );
+    const track = new Track(await Broker.start(), course, records, classPath);
+    try {
+      await track.create('logs');
+      if (records > 0) track.total = Number(await track.workload('load', 'logs'));
+      await work(track);
+    } finally {
+      track.cluster.close();
+      await track.broker.destroy();
+    }
+  }
+
+  private constructor(
+    readonly broker: Broker,
+    private readonly course: string,
+    private readonly records: number,
+    private readonly classPath: string,
+  ) {
+    this.cluster = new Cluster({ brokers: [parseAddress(broker.address) as Address] }, 'bench', createLogger());
+  }
+
+  async create(name: string, partitions = PARTITIONS): Promise<void> {
+    await ensureTopic(this.cluster, { name, partitions, replicas: 1 }, signal);
+  }
+
+  workload(action: string, topic: string): Promise<string> {
+    return this.#run([`${this.course}Workload`, action, this.broker.address, topic, this.records]);
+  }
+
+  /** Runs a class whose first argument is the broker, and gives what it prints. */
+  java(name: string, ...args: (string | number)[]): Promise<string> {
+    return this.#run([name, this.broker.address, ...args]);
+  }
+
+  streams(id: string, input = 'logs', ...flags: string[]): ChildProcess {
+    const args = [`${this.course}Job`, this.broker.address, id, input, join(this.broker.folder, id)];
+    return spawn('java', ['-XX:+UseParallelGC', '-Xmx512m', ...flags, ...this.#java, ...args], { stdio: 'inherit' });
+  }
+
+  /** The job reads its id from BENCH_ID, and its input topic from BENCH_INPUT. */
+  millrace(
+    id: string,
+    [command, job, ...flags]: readonly string[],
+    stdio: StdioOptions = 'inherit',
+    input = 'logs',
+  ): ChildProcess {
+    const { address, folder } = this.broker;
+    const env = {
+      ...process.env,
+      BENCH_ID: id,
+      BENCH_INPUT: input,
+      MILLRACE_LOG_LEVEL: 'warn',
+      MILLRACE_STATE_DIR: join(folder, id),
+    };
+    const args = [here('../../dist/cli/main.js'), `${command}`, here(`${job}`), '--brokers', address, ...flags];
+    return spawn(process.execPath, args, { stdio, env, cwd: folder });
+  }
+
+  /** Times a runner through the workload, and checks its output. With a repartition topic, each stage counts for half. */
+  async lap(id: string, start: () => ChildProcess, repartition?: string): Promise<Figures> {
+    await this.create(`${id}.out`);
+    const topics = repartition ? ['logs', id + repartition] : ['logs'];
+    const figures = await timeLap(start(), this.total, async () => {
+      const done = await Promise.all(topics.map((topic) => this.committed(id, topic)));
+      return done.reduce((sum, each) => sum + Math.min(each, this.total), 0) / done.length;
+    });
+    report(id, figures, await this.workload('verify', `${id}.out`));
+    return figures;
+  }
+
+  async committed(group: string, topic: string): Promise<number> {
+    const offsets = await allOffsets(this.cluster, group, signal);
+    return [...offsets].reduce((sum, [name, { offset }]) => sum + (name.startsWith(`${topic}/`) ? offset : 0), 0);
+  }
+
+  /** The sum of a topic's last stable offsets. */
+  async stored(topic: string): Promise<number> {
+    const [info] = await this.cluster.lookUp([topic]);
+    const ends = info?.leaders.map((_, partition) => offsetAt(this.cluster, { topic, partition }, 'stable', signal));
+    return (await Promise.all(ends ?? [])).reduce((sum, end) => sum + end, 0);
+  }
+
+  async #run(args: readonly (string | number)[]): Promise<string> {
+    return (await promisify(execFile)('java', [...this.#java, ...args.map(String)])).stdout.trim();
+  }
+
+  get #java(): string[] {
+    return ['-Dorg.slf4j.simpleLogger.defaultLogLevel=error', '-cp', this.classPath];
+  }
+}
+
+export function report(name: string, figures: Figures, remark = ''): void {
+  const [clock, cpu, mib] = Object.values(figures).map((n) => Math.round(n).toLocaleString('en-US').padStart(8));
+  console.log(`${name.padEnd(12)}${clock} records/s ${cpu} records/CPU s ${mib} MiB ${remark}`);
+}

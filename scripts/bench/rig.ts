@@ -1,0 +1,75 @@
+import type { ChildProcess } from 'node:child_process';
+import { readdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { TransactionalProducer } from '../../src/kafka/client/producer.js';
+import { readTopic } from '../../src/kafka/read-range.js';
+import { DEFAULT_MAX_BYTES } from '../../src/kafka/record-size.js';
+import { NO_MEMBER } from '../../src/runners/cluster/append.js';
+import { Outbox } from '../../src/runners/cluster/outbox.js';
+import { signal, type Track } from './bench-cluster.js';
+import { type Figures, type Sample, Stopwatch, stop } from './lap.js';
+
+const RECORDS_PER_SEND = 50_000;
+
+/** Feeds a member that combines sessions, and watches it from outside. */
+export class Pit {
+  #producer: TransactionalProducer | undefined;
+
+  constructor(private readonly track: Track) {}
+
+  /** Writes the records with these numbers. */
+  async send(
+    name: string,
+    from: number,
+    to: number,
+    recordOf: (n: number) => [key: string, value: string],
+  ): Promise<void> {
+    const [info] = await this.track.cluster.lookUp([name]);
+    const limits = { maxBytes: DEFAULT_MAX_BYTES, compacted: false, maxAhead: Infinity, maxBehind: Infinity };
+    const topic = { name, id: '', partitions: info?.leaders.length ?? 1, tombstoneRetention: 0, ...limits };
+    this.#producer ??= await TransactionalProducer.start(this.track.cluster, 'bench', signal);
+    for (let n = from; n < to; ) {
+      const outbox = new Outbox();
+      for (const end = Math.min(to, n + RECORDS_PER_SEND); n < end; n++) {
+        const [key, value] = recordOf(n);
+        outbox.now = Date.now();
+        outbox.addSourced(topic, { key, value });
+      }
+      await this.#producer.commit({ membership: NO_MEMBER, offsets: [], writes: outbox.take() }, signal);
+    }
+  }
+
+  async count(topic: string): Promise<number> {
+    let count = 0;
+    for await (const { records } of readTopic(this.track.cluster, topic, 'stable', signal)) count += records.length;
+    return count;
+  }
+
+  async diskOf(id: string): Promise<number> {
+    const folder = join(this.track.broker.folder, id, id);
+    const names = await readdir(folder).catch(() => []);
+    const files = await Promise.all(names.map((name) => stat(join(folder, name)).catch(() => undefined)));
+    return files.reduce((sum, file) => sum + (file?.size ?? 0), 0);
+  }
+
+  /** Times a combine from its first commit until both its stages have committed all the input. Then it is killed. */
+  async timeBoth(member: ChildProcess, id: string, input: string, count: number): Promise<Figures> {
+    const { track } = this;
+    const watch = new Stopwatch(member);
+    try {
+      const start = await watch.until(() => track.committed(id, input), (await track.committed(id, input)) + 1);
+      return watch.figures(count, start, await this.drained(watch, id, input));
+    } finally {
+      await stop(member);
+    }
+  }
+
+  /** Waits until a combine has committed all that its input now holds. */
+  async drained(watch: Stopwatch, id: string, input: string): Promise<Sample> {
+    const { track } = this;
+    const endOf = async (topic: string): Promise<Sample> =>
+      watch.until(() => track.committed(id, topic), await track.stored(topic));
+    await endOf(input);
+    return endOf(`${id}.repartition.combine.input`);
+  }
+}

@@ -1,0 +1,45 @@
+import { MillraceError } from '../../errors.js';
+import type { RepartitionStep } from '../../topology/graph.js';
+import { checkedKey } from '../steps/keyed-runner.js';
+import type { TaskHost } from '../task/host.js';
+import type { Receiver, Runtime } from '../task/runtime.js';
+import { type Encoded, encodeEvent, stamped } from './message.js';
+
+/** Stamps events with the task's clock, and hands them to the host for the next stage. */
+export function forwardReceiver(
+  step: Pick<RepartitionStep, 'name' | 'keyOf'>,
+  runtime: Runtime,
+  forward: TaskHost['forward'],
+): Receiver {
+  const { agenda } = runtime;
+
+  function send(key: string, encoded: Encoded): void {
+    const { event, body } = encoded;
+    if (agenda.deferring) {
+      const kept = { ...encoded, body: typeof body === 'string' ? body : Buffer.from(body) };
+      agenda.defer(() => send(key, kept));
+      return;
+    }
+    try {
+      forward(step.name, key, stamped(runtime.clock.now, runtime.task, encoded));
+      // It is held, as in state, until the next stage takes it up.
+      runtime.counts.merged++;
+    } catch (error) {
+      if (!(error instanceof MillraceError)) throw error;
+      runtime.reject(step.name, error, event, { record: event.record });
+    }
+  }
+
+  return (event) => {
+    let key: string;
+    let encoded: Encoded;
+    try {
+      key = checkedKey(step.keyOf(event.record, event));
+      encoded = encodeEvent(event);
+    } catch (error) {
+      runtime.reject(step.name, error, event, { record: event.record });
+      return;
+    }
+    send(key, encoded);
+  };
+}

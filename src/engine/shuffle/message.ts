@@ -1,0 +1,157 @@
+import { MillraceError } from '../../errors.js';
+import { type Event, type Key, NO_HEADERS } from '../../event/event.js';
+import { jsonBytes, textAsRead } from '../../event/json-bytes.js';
+import { JsonReader } from '../../event/json-reader.js';
+import { isFields, MAX_DEPTH } from '../../event/record.js';
+import { putText, viewsOf } from '../../event/text.js';
+import { decodeValue, encodeValue, seal } from '../state/state-value.js';
+import { FieldReader, putField, putNumber } from './fields.js';
+
+// What a repartition topic holds: one line each, in fields between tabs. docs/stored-formats.md describes them.
+
+const EVENT = '1e\t';
+/** Of a message's four numbers, with room for its tabs. */
+const MOST_DIGITS = 128;
+const CLOCKS = '1c\t';
+
+/** How far a task has got. Nothing that it sends later has a stamp below its promise. */
+export interface Progress {
+  readonly clock: number;
+  readonly promise: number;
+}
+
+export interface Clocks {
+  /** All the topics whose tasks send here, each with its count of partitions. */
+  readonly roster: readonly (readonly [topic: string, partitions: number])[];
+  readonly tasks: readonly (readonly [task: string, clock: number, promise: number])[];
+}
+
+export type Message = { readonly stamp: number; readonly from: string } | Clocks;
+
+const scratch = Buffer.allocUnsafeSlow(128 * 1024);
+const viewOf = viewsOf(scratch);
+const fields = new FieldReader();
+const reader = new JsonReader();
+
+export function encodeClocks(clocks: Clocks): Uint8Array {
+  return Buffer.from(CLOCKS + encodeValue(clocks));
+}
+
+/** The parts of an event's message that may fail to encode, as state may. The rest waits until its turn gives it a stamp. */
+export interface Encoded {
+  readonly event: Event<unknown>;
+  /** Empty if the envelope is the usual one. */
+  readonly rest: string;
+  /** Bytes last only until the next record is encoded. */
+  readonly body: string | Uint8Array;
+}
+
+export function encodeEvent(event: Event<unknown>): Encoded {
+  const { tag, nanos, key, headers, origin, record } = event;
+  const isUsual =
+    tag === origin.topic && nanos === 0 && headers === NO_HEADERS && origin.file === undefined && isPlainKey(key);
+  const rest = isUsual ? '' : encodeValue([tag, nanos, key, headers, origin.file]);
+  const body =
+    textAsRead(record) ?? (survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`);
+  return { event, rest, body };
+}
+
+/** A whole message. The next call may overwrite it. */
+export function stamped(stamp: number, from: string, { event, rest, body }: Encoded): Uint8Array {
+  const { time, origin } = event;
+  const key = rest === '' && typeof event.key === 'string' ? event.key : '';
+  const most = MOST_DIGITS + 3 * (from.length + origin.topic.length + rest.length + key.length + body.length);
+  const out = most > scratch.length ? Buffer.allocUnsafe(most) : scratch;
+  let at = putField(out, 0, '1e');
+  at = putNumber(out, at, stamp);
+  at = putField(out, at, from);
+  at = putNumber(out, at, time);
+  at = putField(out, at, origin.topic);
+  at = putNumber(out, at, origin.partition);
+  at = putNumber(out, at, origin.offset);
+  at = putField(out, at, rest);
+  at = putField(out, at, key);
+  if (typeof body === 'string') at = putText(out, at, body);
+  else {
+    out.set(body, at);
+    at += body.length;
+  }
+  return out === scratch ? viewOf(at) : out.subarray(0, at);
+}
+
+/** Reads no more of an event than the merge needs. */
+export function decodeMessage(text: Key): Message {
+  if (typeof text === 'string' && text.startsWith(EVENT)) {
+    fields.open(text, EVENT.length);
+    return { stamp: fields.number(), from: fields.text() };
+  }
+  if (typeof text === 'string' && text.startsWith(CLOCKS)) return decodeClocks(text.slice(CLOCKS.length));
+  if (typeof text === 'string' && /^\d+[a-z]\t/.test(text))
+    throw new MillraceError('NEWER_FORMAT', 'A repartition topic holds a message in a newer format. Upgrade Millrace.');
+  throw new MillraceError(
+    'BAD_REPARTITION',
+    'A repartition topic holds a record that Millrace did not write. Run millrace reset.',
+  );
+}
+
+/** Each of a member's tasks gets the same messages, at about the same time. */
+const recentClocks: { readonly json: string; readonly clocks: Clocks }[] = [];
+const RECENT = 32;
+
+function decodeClocks(json: string): Clocks {
+  const recent = recentClocks.findLast((each) => each.json === json);
+  if (recent) return recent.clocks;
+  const clocks = decodeValue(json) as Clocks;
+  if (recentClocks.push({ json, clocks }) > RECENT) recentClocks.shift();
+  return clocks;
+}
+
+export function decodeEvent(text: string): Event<unknown> {
+  fields.open(text, EVENT.length);
+  fields.skip();
+  fields.skip();
+  const time = fields.number();
+  const topic = fields.name();
+  const partition = fields.number();
+  const offset = fields.number();
+  const rest = fields.text();
+  const plainKey = fields.text();
+  const { at } = fields;
+  const record = text[at] === '~' ? decodeValue(text.slice(at + 1)) : reader.read(text.slice(at));
+  if (rest === '')
+    return {
+      tag: topic,
+      time,
+      nanos: 0,
+      key: plainKey || null,
+      headers: NO_HEADERS,
+      origin: { topic, partition, offset },
+      record,
+    };
+  const [tag, nanos, key, headers, file] = decodeValue(rest) as [
+    string,
+    number,
+    Key,
+    Event['headers'],
+    string | undefined,
+  ];
+  const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
+  return { tag, time, nanos, key, headers: Object.keys(headers).length > 0 ? headers : NO_HEADERS, origin, record };
+}
+
+function isPlainKey(key: Key): boolean {
+  if (typeof key !== 'string') return key === null;
+  for (let n = 0; n < key.length; n++) if (key.charCodeAt(n) < 0x20 || key.charCodeAt(n) > 0x7e) return false;
+  return key !== '';
+}
+
+/** Whether the value reads back the same from JSON. Others take the slower encoding of state. */
+function survivesJson(value: unknown, depth: number): boolean {
+  if (typeof value === 'string' || typeof value === 'boolean' || value === null) return true;
+  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER && !Object.is(value, -0);
+  if (depth >= MAX_DEPTH) return false;
+  if (Array.isArray(value)) return value.findIndex((item) => !survivesJson(item, depth + 1)) < 0;
+  if (!isFields(value)) return false;
+  for (const name in value) if (typeof value[name] !== 'string' && !survivesJson(value[name], depth + 1)) return false;
+  return true;
+}

@@ -1,0 +1,81 @@
+import type { HeapItem } from '../time/timer-heap.js';
+import type { ItemList } from './item-list.js';
+import { type KeyRecord, type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
+import type { Row } from './store.js';
+
+/** The objects and map slots of an entry, whatever it holds. */
+const OVERHEAD_BYTES = 400;
+
+/** One key in the cache. It may also say that the key is closed, which saves asking the store. */
+export class KeyEntry implements HeapItem {
+  state: unknown;
+  items: ItemList | undefined;
+  /** Whether it has items in the store that are yet to be read. */
+  awaitsItems = false;
+  timer = Infinity;
+  activity = 0;
+  lineage: Lineage | undefined;
+  /** Roughly the length of the state's encoding. */
+  size = 0;
+  heapIndex = -1;
+  /** Its place among the entries that wait for a commit, or -1. */
+  dirtyIndex = -1;
+  /** Whether it has been used since eviction last looked at it. */
+  used = false;
+  /** The number of the last commit that holds a change to it. */
+  commit = 0;
+  #stored = false;
+  #storedTimer = Infinity;
+
+  constructor(readonly key: string) {}
+
+  static fromRow(names: StepRows, key: string, row: string | undefined): KeyEntry {
+    const entry = new KeyEntry(key);
+    if (row === undefined) return entry;
+    const record = names.decodeKey(key, row);
+    entry.state = record.state;
+    entry.timer = record.timer;
+    entry.activity = record.activity;
+    entry.lineage = record.lineage;
+    entry.awaitsItems = record.items !== undefined;
+    entry.size = row.length;
+    entry.#stored = true;
+    entry.#storedTimer = record.timer;
+    return entry;
+  }
+
+  get open(): boolean {
+    return this.state !== undefined || this.timer !== Infinity || (this.items?.items.length ?? 0) > 0;
+  }
+
+  /** Whether the last commit left rows for it. */
+  get stored(): boolean {
+    return this.#stored;
+  }
+
+  /** An estimate of the memory that it takes. */
+  get bytes(): number {
+    return OVERHEAD_BYTES + this.key.length + 2 * this.size + (this.items?.bytes ?? 0);
+  }
+
+  /** The part of `bytes` that a commit would write. */
+  get dirtyBytes(): number {
+    return this.items ? this.bytes - this.items.bytes + this.items.dirtyBytes : this.bytes;
+  }
+
+  /** Adds the rows that bring the store up to date with this entry. */
+  writeRows(names: StepRows, rows: Row[]): void {
+    const { key, state, timer, activity, lineage } = this;
+    if (timer !== this.#storedTimer) {
+      if (this.#storedTimer !== Infinity) rows.push([names.timer(this.#storedTimer, key), undefined]);
+      if (timer !== Infinity) rows.push([names.timer(timer, key), TIMER_VALUE]);
+    }
+    this.items?.writeRows(names, key, rows);
+    const record: KeyRecord = { state, timer, activity, lineage: lineage as Lineage };
+    const items = this.items?.items.length;
+    if (this.open) rows.push([names.state(key), names.encode(items ? { ...record, items } : record)]);
+    else if (this.#stored) rows.push([names.state(key), undefined]);
+    this.#stored = this.open;
+    this.#storedTimer = timer;
+  }
+}

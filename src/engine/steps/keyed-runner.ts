@@ -1,0 +1,199 @@
+import { MillraceError } from '../../errors.js';
+import { describe } from '../../event/describe.js';
+import { type Event, NO_HEADERS } from '../../event/event.js';
+import { keyText } from '../../event/key.js';
+import { type KeyedStep, MAIN_PORT } from '../../topology/graph.js';
+import { waitFor } from '../meters.js';
+import type { AgeIndex } from '../state/age-index.js';
+import { KeyEntry } from '../state/key-entry.js';
+import type { Lineage } from '../state/rows.js';
+import type { StateCache } from '../state/state-cache.js';
+import type { Receiver, Runtime } from '../task/runtime.js';
+import type { EventClock } from '../time/event-clock.js';
+import { KeyCall } from './key-call.js';
+
+const MAX_KEY_LENGTH = 8192;
+
+/** Runs one keyed step in one task: finds the key's state, calls the logic, and applies what it did. */
+export class KeyedRunner {
+  /** The keys of deferred calls, to be read together. */
+  readonly #wanted = new Set<string>();
+  readonly #main: Receiver;
+
+  constructor(
+    readonly step: KeyedStep,
+    readonly cache: StateCache,
+    readonly ages: AgeIndex | undefined,
+    readonly eventClock: EventClock | undefined,
+    private readonly runtime: Runtime,
+    private readonly ports: ReadonlyMap<string, Receiver>,
+  ) {
+    this.#main = ports.get(MAIN_PORT) as Receiver;
+  }
+
+  /** Nothing is due before this time on the task's clock. An eviction is due at once. */
+  get nextDeadline(): number {
+    if (this.ages?.overfull) return 0;
+    const deadline = this.cache.nextDeadline;
+    return this.eventClock && deadline < Infinity ? this.eventClock.reaches(deadline) : deadline;
+  }
+
+  readonly receive: Receiver = (event) => {
+    let key: string;
+    try {
+      key = checkedKey(this.step.keyOf(event.record, event));
+    } catch (error) {
+      this.runtime.reject(this.step.name, error, event, { record: event.record });
+      return;
+    }
+    this.#onEvent(key, event);
+  };
+
+  /** Does what is due next. If it must read the store first, it does only that, and gives its promise. */
+  fireNext(deadline: number): Promise<void> | undefined {
+    const { runtime, cache } = this;
+    const evicts = this.ages?.overfull;
+    const source = evicts ? (this.ages as AgeIndex).cache : cache;
+    const key = source.nextTimer?.key;
+    if (key === undefined) return this.#fromDisk(source.loadTimers());
+    if (this.#lacks(key)) return this.load([key]);
+    runtime.clock.now = Math.max(runtime.clock.now, deadline);
+    runtime.hasOtherWork = true;
+    const entry = cache.get(key);
+    if (!evicts) this.#fire(entry as KeyEntry);
+    else if (entry?.open) this.#close(entry, this.step.logic.onEvict, false);
+    // The step has run with no cap, and the key has closed meanwhile.
+    else this.ages?.follow(new KeyEntry(key));
+    return undefined;
+  }
+
+  async load(keys: Iterable<string>): Promise<void> {
+    await this.#fromDisk(Promise.all([this.cache.load(keys), this.ages?.cache.load(keys)]));
+  }
+
+  /** Ends a key at the end of the input. */
+  end(entry: KeyEntry): void {
+    const { onEnd, onTimer } = this.step.logic;
+    this.#close(entry, onEnd ?? (entry.timer === Infinity ? undefined : onTimer), onEnd === undefined);
+  }
+
+  #fromDisk<T>(read: Promise<T>): Promise<T> {
+    return waitFor(this.runtime.host.meters, 'a read of state', read);
+  }
+
+  #fire(entry: KeyEntry): void {
+    const call = this.#callWithNoEvent(entry, this.eventClock ? entry.timer : this.runtime.clock.now, true);
+    const done = this.#tryWithNoEvent(call, entry, this.step.logic.onTimer);
+    // The timer is spent even if its call threw, or it would fire for ever.
+    this.cache.change(entry.key, entry, done ? call : { state: entry.state, size: entry.size, deadline: Infinity });
+    if (!entry.open) this.ages?.follow(entry);
+    if (done) this.#forwardHeld(call);
+  }
+
+  #close(entry: KeyEntry, callback: ((call: KeyCall) => void) | undefined, inTimer: boolean): void {
+    const { now } = this.runtime.clock;
+    const call = this.#callWithNoEvent(entry, this.eventClock?.at(now) ?? now, inTimer);
+    const done = this.#tryWithNoEvent(call, entry, callback);
+    call.clear();
+    this.cache.change(entry.key, entry, call);
+    this.ages?.follow(entry);
+    if (done) this.#forwardHeld(call);
+  }
+
+  #lacks(key: string): boolean {
+    return (!this.cache.complete && this.cache.get(key) === undefined) || (this.ages?.lacks(key) ?? false);
+  }
+
+  #onEvent(key: string, event: Event<unknown>): void {
+    const { runtime, cache } = this;
+    const entry = cache.get(key);
+    const unknown = (entry === undefined && !cache.complete) || (this.ages?.lacks(key) ?? false);
+    if (unknown || runtime.agenda.deferring) {
+      this.#defer(key, event, unknown);
+      return;
+    }
+    const { now } = runtime.clock;
+    this.eventClock?.observe(event.time, now);
+    const call = new KeyCall(this.step, runtime, key, entry, this.eventClock?.at(now) ?? now, event, false);
+    try {
+      this.step.logic.onEvent(event.record as object, event, call);
+    } catch (error) {
+      runtime.reject(this.step.name, aboutKey(error, key), event, { record: event.record });
+      return;
+    }
+    runtime.counts.merged++;
+    if (call.changed) {
+      const lineage = { tag: event.tag, key: event.key, origin: event.origin };
+      const changed = cache.change(key, entry, call, ++runtime.changes, lineage);
+      this.ages?.follow(changed);
+    }
+    this.#forward(call);
+  }
+
+  #defer(key: string, event: Event<unknown>, unknown: boolean): void {
+    const { agenda } = this.runtime;
+    const job = (): void => this.#onEvent(key, event);
+    if (unknown) this.#wanted.add(key);
+    if (agenda.deferring) agenda.defer(job);
+    else agenda.deferUntil(() => this.#loadWanted(), job);
+  }
+
+  async #loadWanted(): Promise<void> {
+    await this.load(this.#wanted);
+    this.#wanted.clear();
+  }
+
+  #callWithNoEvent(entry: KeyEntry, now: number, inTimer: boolean): KeyCall {
+    const { tag, key, origin } = entry.lineage as Lineage;
+    const cause = { tag, time: now, nanos: 0, key, headers: NO_HEADERS, origin };
+    return new KeyCall(this.step, this.runtime, entry.key, entry, now, cause, inTimer);
+  }
+
+  #tryWithNoEvent(call: KeyCall, entry: KeyEntry, callback: ((call: KeyCall) => void) | undefined): boolean {
+    try {
+      callback?.call(this.step.logic, call);
+      return true;
+    } catch (error) {
+      this.runtime.counts.merged--;
+      this.runtime.reject(this.step.name, error, call.cause, { state: { key: entry.key, value: entry.state } });
+      return false;
+    }
+  }
+
+  #forwardHeld(call: KeyCall): void {
+    this.runtime.agenda.along({ loop: undefined, tag: call.cause.tag, earlier: undefined }, () => this.#forward(call));
+  }
+
+  #forward(call: KeyCall): void {
+    const { counts } = this.runtime;
+    if (call.dropped > 0) this.runtime.drop(this.step.name, call.dropped);
+    counts.merged -= call.dropped;
+    for (let emitted = call.emitted; emitted; emitted = emitted.next) {
+      counts.merged--;
+      (emitted.port === MAIN_PORT ? this.#main : (this.ports.get(emitted.port) as Receiver))(emitted.event);
+    }
+  }
+}
+
+export function checkedKey(value: unknown): string {
+  const key = keyText(value);
+  if (key === undefined) {
+    throw new MillraceError(
+      'NO_KEY',
+      'The event has no key. Filter such events out first, or let "by" give a default.',
+    );
+  }
+  if (key.length > MAX_KEY_LENGTH) {
+    throw new MillraceError(
+      'KEY_TOO_LONG',
+      `The key is longer than ${MAX_KEY_LENGTH} characters. Use a shorter field.`,
+    );
+  }
+  return key;
+}
+
+/** The event alone does not show whose state is at fault. */
+function aboutKey(error: unknown, key: string): unknown {
+  if (!(error instanceof MillraceError) || !error.code.startsWith('STATE_')) return error;
+  return new MillraceError(error.code, `For the key ${describe(key)}: ${error.message}`);
+}

@@ -1,0 +1,31 @@
+import { MillraceError } from '../../errors.js';
+import { counted } from '../../event/describe.js';
+import type { AgainStep, LoopStep } from '../../topology/graph.js';
+import type { Receiver, Runtime } from '../task/runtime.js';
+
+export const MAX_PASSES = 32;
+
+export function loopReceiver({ name }: LoopStep, next: Receiver, { agenda }: Runtime): Receiver {
+  return (event) => {
+    const earlier = agenda.trail;
+    agenda.trail = { loop: name, tag: event.tag, earlier };
+    next(event);
+    agenda.trail = earlier;
+  };
+}
+
+/** `start` gives the loop's receiver, which is made later. */
+export function againReceiver({ name, loop }: AgainStep, start: () => Receiver, runtime: Runtime): Receiver {
+  function faultOf(tag: string): string | undefined {
+    let passes = 0;
+    for (let trail = runtime.agenda.trail; trail; trail = trail.earlier, passes++)
+      if (trail.tag === tag && (trail.loop ?? loop) === loop) return 'with the same tag';
+    return passes < MAX_PASSES ? undefined : counted(passes, 'time');
+  }
+  return (event) => {
+    const fault = faultOf(event.tag);
+    if (fault === undefined) return start()(event);
+    const message = `The event would loop: it has been here ${fault}. Give it a tag that leads elsewhere.`;
+    runtime.reject(name, new MillraceError('WOULD_LOOP', message), event, { record: event.record });
+  };
+}

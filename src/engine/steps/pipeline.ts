@@ -1,0 +1,138 @@
+import { type Event, eventOf } from '../../event/event.js';
+import { copy } from '../../event/record.js';
+import {
+  type BranchStep,
+  type Entry,
+  FAILED_PORT,
+  type KeyedStep,
+  MAIN_PORT,
+  type SourceStep,
+  type Step,
+  type Topology,
+  type TransformStep,
+} from '../../topology/graph.js';
+import { stageOf } from '../../topology/stages.js';
+import { forwardReceiver } from '../shuffle/forward.js';
+import { needOf } from '../task/preparation.js';
+import type { Receiver, Runtime } from '../task/runtime.js';
+import type { KeyedRunner } from './keyed-runner.js';
+import { againReceiver, loopReceiver } from './loop.js';
+import { sinkReceiver } from './sink.js';
+
+/** The part of a topology that one task runs, composed once into direct calls. */
+export interface Pipeline {
+  /** For each entry. */
+  readonly entries: readonly Receiver[];
+  /** In the topology's order. */
+  readonly keyed: readonly KeyedRunner[];
+  /** By step. */
+  readonly receivers: ReadonlyMap<string, Receiver>;
+}
+
+export function compile(
+  topology: Topology,
+  entries: readonly Entry[],
+  runtime: Runtime,
+  runnerOf: (step: KeyedStep, ports: ReadonlyMap<string, Receiver>) => KeyedRunner,
+): Pipeline {
+  const steps = stageOf(topology, entries);
+  const receivers = new Map<string, Receiver>();
+  const keyed: KeyedRunner[] = [];
+  const { meters } = runtime.host;
+
+  function after({ name }: Step, port: string): Receiver {
+    const readers = steps.flatMap((step) =>
+      step.inputs.filter((input) => input.step === name && input.port === port).map(() => receivers.get(step.name)),
+    );
+    const next = fanOut(name, readers as Receiver[], runtime);
+    return meters?.of(name).leaving(port, next) ?? next;
+  }
+
+  function receiverOf(step: Exclude<Step, SourceStep>): Receiver {
+    if (steps.some(({ inputs }) => inputs.some((input) => input.step === step.name && input.port === FAILED_PORT)))
+      runtime.rescues.set(step.name, after(step, FAILED_PORT));
+    if (step.kind === 'loop') return loopReceiver(step, after(step, MAIN_PORT), runtime);
+    if (step.kind === 'again') return againReceiver(step, () => receivers.get(step.loop) as Receiver, runtime);
+    if (step.kind === 'repartition') return forwardReceiver(step, runtime, runtime.host.forward);
+    if (step.kind === 'sink' && step.connector && runtime.host.enqueue)
+      return forwardReceiver({ name: step.name, keyOf: () => '' }, runtime, runtime.host.enqueue);
+    if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);
+    if (step.kind === 'sink') return sinkReceiver(step, topology, runtime);
+    const ports = new Map(step.ports.map((port) => [port, after(step, port)]));
+    if (step.kind === 'branch') return branchReceiver(step, ports, runtime);
+    const runner = runnerOf(step, ports);
+    keyed.unshift(runner);
+    return runner.receive;
+  }
+
+  for (const step of steps.toReversed()) {
+    const receive = receiverOf(step as Exclude<Step, SourceStep>);
+    receivers.set(step.name, meters?.of(step.name).entering(receive) ?? receive);
+  }
+  return { entries: entries.map((entry) => after(entry, MAIN_PORT)), keyed, receivers };
+}
+
+/** Gives each reader of a stream a record of its own, so that none can see what another does to it. */
+function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): Receiver {
+  const last = readers.at(-1);
+  if (last === undefined) return () => runtime.drop(step);
+  const others = readers.slice(0, -1);
+  if (others.length === 0) return last;
+  return (event) => {
+    for (const receive of others) {
+      runtime.counts.added++;
+      let record: unknown;
+      try {
+        record = copy(event.record);
+      } catch (error) {
+        runtime.reject(step, error, event, { record: event.record });
+        continue;
+      }
+      receive(eventOf(event, record));
+    }
+    last(event);
+  };
+}
+
+function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime): Receiver {
+  const { name, apply, prepare, passOnError } = step;
+  const rows = runtime.host.globalRows.of(step.reads ?? '');
+  const receive: Receiver = (event) => {
+    let result: Event<unknown> | Event<unknown>[] | undefined;
+    try {
+      result = apply(event, rows);
+    } catch (error) {
+      // A copy, since the letter may wait while the event goes on.
+      runtime.reject(name, error, event, { record: passOnError ? copy(event.record) : event.record });
+      if (!passOnError) return;
+      runtime.counts.added++;
+      result = event;
+    }
+    if (result === undefined) runtime.drop(name);
+    else if (!Array.isArray(result)) next(result);
+    else if (result.length === 0) runtime.drop(name);
+    else {
+      runtime.counts.added += result.length - 1;
+      for (const each of result) next(each);
+    }
+  };
+  if (!prepare) return receive;
+  return (event) => {
+    const need = needOf(name, prepare, event);
+    if (need) runtime.after(need, () => receive(event));
+    else receive(event);
+  };
+}
+
+function branchReceiver(step: BranchStep, ports: ReadonlyMap<string, Receiver>, runtime: Runtime): Receiver {
+  return (event) => {
+    let port: string;
+    try {
+      port = step.choose(event);
+    } catch (error) {
+      runtime.reject(step.name, error, event, { record: event.record });
+      return;
+    }
+    (ports.get(port) as Receiver)(event);
+  };
+}

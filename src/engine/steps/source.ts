@@ -1,0 +1,153 @@
+import { MillraceError } from '../../errors.js';
+import { describe } from '../../event/describe.js';
+import type { Envelope, Event, Origin } from '../../event/event.js';
+import { type FieldPath, fieldPath, fieldReader } from '../../event/field.js';
+import { keyOf } from '../../event/key.js';
+import { copy } from '../../event/record.js';
+import { parseWith, prepareToParse } from '../../formats/apply.js';
+import { type Decoder, decoderOf, wrongEncoding } from '../../formats/encoding.js';
+import type { AnyParser, Preparation } from '../../formats/format.js';
+import { type InputFormat, NAMED_PARSERS } from '../../formats/input-formats.js';
+import { type RecordTime, recordTime } from '../../formats/record-time.js';
+import type { SourceStep } from '../../topology/graph.js';
+import type { Input } from '../task/host.js';
+
+/** What a run says about all of its input. */
+export interface InputSettings {
+  /** Overrides the sources' own formats. */
+  readonly format?: InputFormat;
+  /** Of text that is not UTF-8. */
+  readonly encoding?: string;
+}
+
+type Draft = { -readonly [Name in keyof Event<unknown>]: Event<unknown>[Name] };
+
+/** Turns the inputs of one task into the events of one source. */
+export class SourceReader {
+  /** Whether its parsers may have to load something first. */
+  readonly prepares: boolean;
+  readonly #tag: string;
+  readonly #parser: AnyParser<unknown>;
+  readonly #decode: Decoder | undefined;
+  readonly #timeOf: RecordTime | undefined;
+  readonly #tagOf: ((record: never, event: Event<never>) => unknown) | undefined;
+  readonly #rowKeyOf: ((record: never, event: Event<never>) => unknown) | undefined;
+  readonly #keyField: FieldPath | undefined;
+
+  constructor(
+    readonly step: SourceStep,
+    private readonly input: Omit<Origin, 'offset'>,
+    private readonly settings: InputSettings,
+  ) {
+    this.#tag = step.connector ? (step.connector.tag ?? step.name) : input.topic;
+    this.#parser = settings.format ? NAMED_PARSERS[settings.format] : step.parser;
+    this.#decode = this.#parser.binary ? undefined : decoderOf(settings.encoding);
+    this.#timeOf = recordTime(step.time, step.parser.time);
+    this.#tagOf = step.tag === undefined ? undefined : fieldReader<never>(step.tag);
+    this.#rowKeyOf = step.table?.by === undefined ? undefined : fieldReader<never>(step.table.by);
+    this.#keyField = step.key?.into === undefined ? undefined : fieldPath(step.key.into);
+    this.prepares = this.#parser.prepare !== undefined || step.key?.format.prepare !== undefined;
+  }
+
+  readonly prepare = ({ key, value, decoded }: Input): Preparation => {
+    if (decoded) return undefined;
+    const keyParser = this.step.key?.format;
+    const prepareKey = (): Preparation => (keyParser && key !== null ? prepareToParse(keyParser, key) : undefined);
+    return (value === null ? undefined : prepareToParse(this.#parser, value))?.then(prepareKey) ?? prepareKey();
+  };
+
+  /** The event as it is before its value has been read. */
+  envelopeOf({ offset, timestamp, key, headers, carried }: Input): Envelope {
+    const { topic, partition, file } = this.input;
+    const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
+    const event: Draft = {
+      tag: carried?.tag ?? this.#tag,
+      time: carried?.time ?? timestamp,
+      nanos: carried?.nanos ?? 0,
+      key,
+      headers,
+      origin,
+      record: undefined,
+    };
+    return event;
+  }
+
+  /** Whether the input means anything to this source. A tombstone does only to a table. */
+  takes({ key, value }: Input): boolean {
+    // As in a file, a blank line is nothing to most formats.
+    if (value === '' && this.step.connector) return this.#parser.file?.blankLines !== 'skip';
+    return value !== null || (key !== null && this.step.table !== undefined);
+  }
+
+  /** Throws if the input cannot be read. */
+  read(input: Input): Event<unknown> {
+    const event = input.value === null ? this.#deletion(input) : this.#parsed(input);
+    if (!this.step.table || event.key !== null) return event;
+    event.key = keyOf(this.#rowKeyOf?.(event.record as never, event as Event<never>));
+    if (event.key !== null) return event;
+    throw new MillraceError('NO_KEY', `The table's row has no key. Give it a Kafka key, or name its field in "by".`);
+  }
+
+  #deletion(input: Input): Draft {
+    const event = this.envelopeOf(input) as Draft;
+    event.record = null;
+    if (this.step.key) this.#readKey(event, this.step.key.format);
+    return event;
+  }
+
+  #parsed(input: Input): Draft {
+    const event = this.envelopeOf(input) as Draft;
+    const { decoded } = input;
+    if (input.carried?.fault) throw new MillraceError('BAD_INPUT', input.carried.fault);
+    if (decoded) {
+      if ('error' in decoded) throw decoded.error;
+      event.record = copy(decoded.record);
+      return event;
+    }
+    const value = this.#textOf(input.value as string | Uint8Array);
+    try {
+      event.record = parseWith(input.parser ?? this.#parser, value);
+      const timed = this.#timeOf?.(event.record, event.time);
+      if (timed) ({ time: event.time, nanos: event.nanos, record: event.record } = timed);
+    } catch (error) {
+      if (this.step.onError !== 'pass' || typeof value !== 'string') throw error;
+      event.record = { message: value };
+    }
+    if (this.step.key && event.key !== null) this.#readKey(event, this.step.key.format);
+    if (this.#tagOf) event.tag = checkedTag(this.#tagOf(event.record as never, event as Event<never>) ?? event.tag);
+    return event;
+  }
+
+  /** The time that an input's record states. This parses it, apart from `read`, since timers fire between the two. */
+  recordTimeOf(input: Input): number | undefined {
+    if (input.decoded || input.value === null)
+      return input.decoded && 'record' in input.decoded ? input.timestamp : undefined;
+    try {
+      const record = parseWith(input.parser ?? this.#parser, this.#textOf(input.value));
+      return this.#timeOf?.(record, input.carried?.time ?? input.timestamp)?.time;
+    } catch {
+      return undefined;
+    }
+  }
+
+  #textOf(value: string | Uint8Array): string | Uint8Array {
+    // Bytes in another encoding can be valid UTF-8 by chance.
+    const text = this.#decode?.(typeof value === 'string' ? Buffer.from(value) : value);
+    if (text instanceof Uint8Array) throw wrongEncoding(this.settings.encoding as string);
+    return text ?? value;
+  }
+
+  #readKey(event: Draft, parser: AnyParser<unknown>): void {
+    const parsed = parseWith(parser, event.key as string | Uint8Array);
+    if (this.#keyField) event.record = this.#keyField.set(event.record, parsed);
+    else event.key = keyOf(parsed);
+  }
+}
+
+function checkedTag(tag: unknown): string {
+  if (typeof tag === 'string' && tag !== '') return tag;
+  throw new MillraceError(
+    'BAD_EVENT',
+    `The tag must be a string that is not empty, but it is ${describe(tag)}. Check "tag" in from().`,
+  );
+}

@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { unlessAborted } from '../../async/abort.js';
+import { MillraceError, messageOf } from '../../errors.js';
+import type { Preparation } from '../../formats/format.js';
+import type { Logger } from '../../log.js';
+
+/** Something that a step must load before it can go on, such as a schema. */
+export interface Need {
+  readonly step: string;
+  attempt(): Preparation;
+}
+
+const MAX_PAUSE = 5000;
+const REPORT_EVERY = 60_000;
+
+/** Undefined if the step is ready. If `prepare` throws, the input is bad, which the step itself will find and report. */
+export function needOf<T>(step: string, prepare: (given: T) => Preparation, given: T): Need | undefined {
+  let first: Preparation;
+  try {
+    first = prepare(given);
+  } catch {
+    return undefined;
+  }
+  if (!first) return undefined;
+  // Nobody may be waiting for it yet.
+  first.catch(() => {});
+  return {
+    step,
+    attempt(): Preparation {
+      const underWay = first;
+      first = undefined;
+      return underWay ?? prepare(given);
+    },
+  };
+}
+
+/** Tries until it works, and says so meanwhile. It rejects with a MillraceError of the step's, or the signal's reason. */
+export async function waitUntilMet({ step, attempt }: Need, log: Logger, signal: AbortSignal): Promise<void> {
+  let reportedAt = -Infinity;
+  for (let pause = 50; ; pause = Math.min(2 * pause, MAX_PAUSE)) {
+    try {
+      await unlessAborted(Promise.resolve(attempt()), signal);
+      if (reportedAt > -Infinity) log.info({ step }, `Step "${step}" has what it was waiting for, and goes on.`);
+      return;
+    } catch (error) {
+      signal.throwIfAborted();
+      if (error instanceof MillraceError) throw new MillraceError(error.code, `Step "${step}": ${error.message}`);
+      if (performance.now() - reportedAt > REPORT_EVERY) {
+        reportedAt = performance.now();
+        log.warn(
+          { step },
+          `Step "${step}" is holding its input. ${messageOf(error)}. Nothing is lost, and retries go on.`,
+        );
+      }
+    }
+    await unlessAborted(sleep(pause, undefined, { signal }), signal);
+  }
+}

@@ -1,0 +1,72 @@
+import { type Envelope, type Event, eventOf } from '../../event/event.js';
+import { type Counts, noCounts } from '../counts.js';
+import { type Content, type DeadLetter, deadLetter } from '../dead-letter.js';
+import type { TaskRecord } from '../state/rows.js';
+import { TaskClock } from '../time/clock.js';
+import type { TaskHost } from './host.js';
+import { Agenda, type Job } from './mailbox.js';
+import type { Need } from './preparation.js';
+
+/** Takes an event through a step and all that follows it. */
+export type Receiver = (event: Event<unknown>) => void;
+
+/** What the steps of one task share. */
+export class Runtime {
+  readonly agenda = new Agenda();
+  readonly clock: TaskClock;
+  /** By step: what takes the events that would be its dead letters. */
+  readonly rescues = new Map<string, Receiver>();
+  /** Since the last commit. */
+  counts: Counts = noCounts();
+  /** Whether timers have fired, or a merge has released events, since the last commit. */
+  hasOtherWork = false;
+  /** How many calls have changed state, in the life of the task. */
+  changes: number;
+
+  constructor(
+    readonly host: TaskHost,
+    /** Its topic and partition, by which the next stage knows it. */
+    readonly task: string,
+    /** Of the input topic. */
+    public partitions: number,
+    record: TaskRecord | undefined,
+  ) {
+    this.clock = new TaskClock(record);
+    this.changes = record?.changes ?? 0;
+  }
+
+  /** Runs a call once its step has what it needs. All later effects wait behind it. */
+  after(need: Need, call: Job): void {
+    if (this.agenda.deferring) this.agenda.defer(() => this.after(need, call));
+    else this.agenda.deferUntil(() => this.host.meet(this.#watched(need)), call);
+  }
+
+  /** Counts events as dropped on purpose. */
+  drop(step: string, count = 1): void {
+    this.counts.dropped += count;
+    if (this.host.meters) this.host.meters.of(step).dropped += count;
+  }
+
+  reject(step: string, thrown: unknown, event: Envelope, content: Content): void {
+    const rescue = 'record' in content ? this.rescues.get(step) : undefined;
+    if (rescue) rescue(eventOf(event, content.record));
+    else this.#post({ ...deadLetter(step, thrown, event, content), task: this.task });
+  }
+
+  /** A service that is down fails each attempt. Only an attempt that never ends is a stuck task. */
+  #watched(need: Need): Need {
+    const { meters } = this.host;
+    if (!meters) return need;
+    return { ...need, attempt: () => meters.waitFor(`step "${need.step}"`, Promise.resolve(need.attempt())) };
+  }
+
+  #post(letter: DeadLetter): void {
+    if (this.agenda.deferring) {
+      this.agenda.defer(() => this.#post(letter));
+      return;
+    }
+    this.counts.deadLetters++;
+    this.host.meters?.noteDeadLetter(letter);
+    this.host.deadLetter(letter);
+  }
+}

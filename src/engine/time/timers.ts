@@ -1,0 +1,57 @@
+import { keyedDepths, type Topology } from '../../topology/graph.js';
+import type { KeyedRunner } from '../steps/keyed-runner.js';
+import type { Runtime } from '../task/runtime.js';
+
+// The calls that no record causes: timers, and the end of the input.
+
+const CALLS_PER_CHECKPOINT = 256;
+
+export function nextDeadline(runners: readonly KeyedRunner[]): number {
+  let deadline = Infinity;
+  for (const runner of runners) deadline = Math.min(deadline, runner.nextDeadline);
+  return deadline;
+}
+
+/** Fires the timers that are due by a time, one at a time: by deadline, then step, then key. */
+export async function fireTimers(runners: readonly KeyedRunner[], runtime: Runtime, until: number): Promise<void> {
+  let fired = 0;
+  for (let deadline = nextDeadline(runners); deadline <= until; deadline = nextDeadline(runners)) {
+    const loading = (runners.find((runner) => runner.nextDeadline === deadline) as KeyedRunner).fireNext(deadline);
+    if (loading) {
+      await loading;
+      continue;
+    }
+    if (runtime.agenda.deferring) await runtime.agenda.settle();
+    if (++fired % CALLS_PER_CHECKPOINT === 0) await runtime.host.checkpoint();
+  }
+}
+
+/**
+ * Ends every open key, oldest activity first. A step waits for the keyed steps before it, since what they still hold
+ * may belong in its buffers.
+ */
+export async function endKeys(topology: Topology, runners: readonly KeyedRunner[], runtime: Runtime): Promise<void> {
+  const depths = keyedDepths(topology.steps);
+  const depthOf = (runner: KeyedRunner): number => depths.get(runner.step.name) ?? 0;
+  for (const depth of new Set(runners.map(depthOf).sort((a, b) => a - b))) {
+    const level = runners.filter((runner) => depthOf(runner) === depth);
+    const open: { runner: KeyedRunner; key: string; activity: number }[] = [];
+    for (const runner of level) {
+      for (const listed of await runner.cache.listOpenKeys()) open.push({ runner, ...listed });
+    }
+    open.sort((a, b) => a.activity - b.activity);
+
+    for (let start = 0; start < open.length; start += CALLS_PER_CHECKPOINT) {
+      const batch = open.slice(start, start + CALLS_PER_CHECKPOINT);
+      for (const runner of level) {
+        await runner.load(batch.filter((item) => item.runner === runner).map((item) => item.key));
+      }
+      for (const { runner, key } of batch) {
+        const entry = runner.cache.get(key);
+        if (entry) runner.end(entry);
+        await runtime.agenda.settle();
+      }
+      await runtime.host.checkpoint();
+    }
+  }
+}

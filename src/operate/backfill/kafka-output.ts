@@ -1,0 +1,127 @@
+import type { Writable } from 'node:stream';
+import { crc32 } from '@node-rs/crc32';
+import type { TaskHost } from '../../engine/task/host.js';
+import { codeOf, MillraceError } from '../../errors.js';
+import { counted } from '../../event/describe.js';
+import type { Catalog, Destination } from '../../runners/cluster/catalog.js';
+import { Outbox } from '../../runners/cluster/outbox.js';
+import { LineWriter } from '../../runners/local/line-writer.js';
+import type { Outlet } from '../../runners/local/output-port.js';
+import type { ScratchSinks } from '../../runners/local/scratch-sinks.js';
+import { STDOUT } from '../../topology/graph.js';
+import type { BackfillProgress, Logbook } from './progress-store.js';
+
+const COMMIT_BYTES = 4 * 1024 * 1024;
+const COMMIT_MS = 500;
+
+export interface Targets {
+  readonly catalog: Catalog;
+  readonly deadLetters: Destination;
+  readonly sinks: ScratchSinks | undefined;
+  readonly output: Writable;
+  readonly signal: AbortSignal;
+}
+
+/**
+ * Writes a backfill's output as a live run would. The output is the same at every run, so one that resumes makes all of
+ * it again, and passes over as much as was committed.
+ */
+export class KafkaOutlet implements Outlet {
+  readonly #outbox = new Outbox();
+  readonly #printed: LineWriter;
+  /** What earlier runs have committed. */
+  readonly #earlier: BackfillProgress;
+  /** Names that the broker will not take. They come from the data, so they make dead letters. */
+  readonly #refused = new Map<string, unknown>();
+  #outputs = 0;
+  #checksum = 0;
+  #differs = false;
+  #committedAt = performance.now();
+  #committing: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly logbook: Logbook,
+    private readonly targets: Targets,
+  ) {
+    this.#earlier = logbook.progress;
+    this.#printed = new LineWriter(targets.output, 'the output');
+  }
+
+  readonly prepare: TaskHost['prepare'] = (topic) => {
+    const { catalog, signal } = this.targets;
+    if (catalog.destination(topic) || topic === STDOUT || this.#refused.has(topic)) return undefined;
+    return catalog.prepareOutput(topic, signal).then(
+      () => {},
+      (error: unknown) => {
+        if (codeOf(error) !== 'INVALID_TOPIC_EXCEPTION') throw error;
+        this.#refused.set(topic, error);
+      },
+    );
+  };
+
+  readonly write: TaskHost['write'] = (topic, event, value, _formatter, isText) => {
+    if (this.#refused.has(topic)) throw this.#refused.get(topic);
+    if (topic === STDOUT) this.#outbox.addPrinted(value ?? Buffer.from('null'), isText);
+    else this.#outbox.addEvent(this.targets.catalog.destination(topic) as Destination, event, value);
+    this.#count(topic, value ?? '');
+  };
+
+  readonly enqueue: TaskHost['forward'] = (step, _key, message) => {
+    this.targets.sinks?.add(step, message);
+    this.#count(step, message);
+  };
+
+  readonly deadLetter: TaskHost['deadLetter'] = (letter) => {
+    this.#outbox.addDeadLetter(this.targets.deadLetters, letter);
+    this.#count(letter.step, letter.error.code);
+  };
+
+  async flush(): Promise<void> {
+    if (this.#differs) this.#refuse();
+    const isRepeating = this.#outputs < this.#earlier.outputs;
+    await this.targets.sinks?.flush(isRepeating);
+    this.#outbox.now = Date.now();
+    if (isRepeating) this.#discard();
+    else if (this.#outbox.bytes >= COMMIT_BYTES || performance.now() - this.#committedAt > COMMIT_MS)
+      await this.#commit();
+  }
+
+  /** Commits the rest. */
+  async end(): Promise<void> {
+    if (this.#differs || this.#outputs < this.#earlier.outputs) this.#refuse();
+    await this.#commit();
+    await this.#committing;
+  }
+
+  /** Starts a commit once the one before it has ended. The work goes on meanwhile. */
+  async #commit(): Promise<void> {
+    await this.#committing;
+    const reached = { outputs: this.#outputs, checksum: this.#checksum };
+    if (reached.outputs === this.logbook.progress.outputs) return;
+    const printed = this.#outbox.takePrinted();
+    this.#committedAt = performance.now();
+    this.#committing = this.logbook.commit(() => reached, this.#outbox.take()).then(() => this.#printed.send(printed));
+    this.#committing.catch(() => {});
+  }
+
+  #count(place: string, content: string | Uint8Array): void {
+    this.#checksum = crc32(content, crc32(place, this.#checksum));
+    if (++this.#outputs !== this.#earlier.outputs) return;
+    this.#differs = this.#checksum !== this.#earlier.checksum;
+    this.#discard();
+  }
+
+  #discard(): void {
+    this.#outbox.take();
+    this.#outbox.takePrinted();
+  }
+
+  #refuse(): never {
+    throw new MillraceError(
+      'BACKFILL_DIFFERS',
+      `The backfill "${this.logbook.name}" cannot resume: the ${counted(this.#earlier.outputs, 'output')} that it ` +
+        'committed came out differently this time, so nothing more was written. Run the topology that began it, or ' +
+        'start another backfill, which writes everything again.',
+    );
+  }
+}

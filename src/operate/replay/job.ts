@@ -1,0 +1,76 @@
+import type { WriteStream } from 'node:tty';
+import type { Counts } from '../../engine/counts.js';
+import type { InputSettings } from '../../engine/steps/source.js';
+import type { Access } from '../../kafka/access.js';
+import { connect } from '../../kafka/connect.js';
+import type { Logger } from '../../log.js';
+import type { LocalSettings, Outlet } from '../../runners/local/output-port.js';
+import { Progress } from '../../runners/local/progress.js';
+import type { Range } from '../../runners/range/range.js';
+import { RangeRun } from '../../runners/range/range-run.js';
+import type { Topology } from '../../topology/graph.js';
+import { recordsOf } from './reading.js';
+import type { Link } from './span-fetcher.js';
+
+export interface JobSettings extends InputSettings {
+  readonly scratchDir: string;
+  readonly cacheBytes: number;
+  /** With none, progress goes to the log. */
+  readonly terminal: WriteStream | undefined;
+  readonly log: Logger;
+  /** Ends the work at once, with its reason. Nothing is flushed. */
+  readonly signal: AbortSignal;
+}
+
+/** A topology, and where its output goes. */
+export interface Side {
+  readonly topology: Topology;
+  readonly outlet: Outlet;
+  readonly counts: Counts;
+}
+
+/** What replay, save, backfill and diff share while they work. */
+export class Job {
+  readonly progress: Progress;
+  readonly log: Logger;
+  readonly signal: AbortSignal;
+
+  constructor(readonly settings: JobSettings) {
+    this.progress = new Progress('record', settings.terminal, settings.log);
+    this.log = this.progress.around(settings.log);
+    this.signal = settings.signal;
+  }
+
+  /** `id` is the application's. */
+  async connected<T>(access: Access, id: string, work: (link: Link) => Promise<T>): Promise<T> {
+    const { log, signal } = this;
+    const cluster = await connect(access, id, log, signal);
+    try {
+      return await work({ cluster, log, signal });
+    } finally {
+      this.progress.hide();
+      cluster.close();
+    }
+  }
+
+  settingsFor(counts: Counts): LocalSettings {
+    const { log, signal } = this;
+    return { ...this.settings, counts, log, onProgress: () => signal.throwIfAborted() };
+  }
+
+  /** Reads a range once, and takes each side through it. */
+  async run(link: Link, range: Range, sides: readonly Side[]): Promise<void> {
+    const runs: RangeRun[] = [];
+    try {
+      for (const { topology, outlet, counts } of sides)
+        runs.push(await RangeRun.open(topology, range, outlet, this.settingsFor(counts)));
+      for await (const records of recordsOf(link, range, this.progress)) {
+        for (const run of runs) await run.take(records);
+        if (sides.some(({ outlet }) => outlet.closed)) return;
+      }
+      for (const run of runs) await run.end();
+    } finally {
+      for (const run of runs) await run.close();
+    }
+  }
+}

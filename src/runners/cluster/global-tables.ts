@@ -1,0 +1,69 @@
+import { setImmediate as nextTick } from 'node:timers/promises';
+import { Bell } from '../../async/notifier.js';
+import { SourceReader } from '../../engine/steps/source.js';
+import { needOf, waitUntilMet } from '../../engine/task/preparation.js';
+import { MillraceError, messageOf } from '../../errors.js';
+import { nameOf, type TopicPartition } from '../../event/partition.js';
+import { offsetAt } from '../../kafka/client/offsets.js';
+import { type SourceStep, sourcesOf } from '../../topology/graph.js';
+import type { MemberContext } from './context.js';
+
+const BATCH = 512;
+
+/** Reads each global table to its end, and resolves. It then follows them until the member stops, or calls `fail`. */
+export async function followGlobalTables(context: MemberContext, fail: (error: unknown) => void): Promise<void> {
+  const { topology, cluster, signal } = context;
+  const loads = sourcesOf(topology)
+    .filter(({ table }) => table?.global)
+    .map(async (step) => {
+      const topic = step.topics[0] as string;
+      const [info] = await cluster.retry(() => cluster.lookUp([topic]), { signal });
+      if (!info)
+        throw new MillraceError('NO_INPUT_TOPIC', `The topic "${topic}" of a global table does not exist. Create it.`);
+      const partitions = info.leaders.map(
+        (_, partition) =>
+          new Promise<void>((loaded, failed) => {
+            follow(context, step, { topic, partition }, info.id, loaded).catch((error: unknown) => {
+              failed(error);
+              if (!signal.aborted) fail(error);
+            });
+          }),
+      );
+      await Promise.all(partitions);
+    });
+  await Promise.all(loads);
+}
+
+async function follow(
+  context: MemberContext,
+  step: SourceStep,
+  where: TopicPartition,
+  topicId: string,
+  loaded: () => void,
+): Promise<never> {
+  const { cluster, fetcher, globalRows, log, warn, signal } = context;
+  const reader = new SourceReader(step, where, { format: context.inputFormat, encoding: context.encoding });
+  const [offset, end] = [
+    await offsetAt(cluster, where, 'start', signal),
+    await offsetAt(cluster, where, 'end', signal),
+  ];
+  const bell = new Bell();
+  const feed = fetcher.open({ ...where, topicId, offset, onChange: bell.ring, onGap: () => {} });
+  signal.addEventListener('abort', bell.ring);
+  for (;;) {
+    signal.throwIfAborted();
+    for (const input of feed.read(BATCH)) {
+      const need = reader.prepares ? needOf(step.name, reader.prepare, input) : undefined;
+      if (need) await waitUntilMet(need, log, signal);
+      try {
+        if (reader.takes(input)) globalRows.update(reader, input);
+      } catch (error) {
+        // Every member reads it at every start, so a dead letter would be repeated without end.
+        const code = error instanceof MillraceError ? error.code : messageOf(error);
+        warn(step.name, `a row in ${nameOf(where)} is skipped, since it fails with ${code}. Write that row again.`);
+      }
+    }
+    if (feed.drained && feed.position >= end) loaded();
+    await (feed.drained ? bell.wait(1000) : nextTick());
+  }
+}

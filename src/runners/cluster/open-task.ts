@@ -1,0 +1,119 @@
+import { join } from 'node:path';
+import { unlessAborted } from '../../async/abort.js';
+import type { TaskHost } from '../../engine/task/host.js';
+import { Task } from '../../engine/task/task.js';
+import { MillraceError } from '../../errors.js';
+import { counted } from '../../event/describe.js';
+import { nameOf, type TopicPartition } from '../../event/partition.js';
+import type { TopicInfo } from '../../kafka/client/cluster.js';
+import { type CommittedOffset, offsetAt, stableOffsets } from '../../kafka/client/offsets.js';
+import { FileSpill } from '../../store/file-spill.js';
+import { entriesReading } from '../../topology/topics.js';
+import type { Destination } from './catalog.js';
+import type { MemberContext } from './context.js';
+import { restore } from './restore.js';
+
+export interface OpenedTask {
+  readonly task: Task;
+  readonly changelog: Destination;
+  readonly spill: FileSpill;
+  /** The group's offset, if it has one. */
+  readonly committed: number | undefined;
+}
+
+/** Goes with each committed offset. The count shows what was lost, should the changelog ever be deleted. */
+export function offsetMetadata(openKeys: number): string {
+  return `millrace:1:${openKeys}`;
+}
+
+/** Restores a task's state, and finds the offset at which that state goes on. */
+export async function openTask(
+  context: MemberContext,
+  input: TopicInfo,
+  partition: number,
+  host: TaskHost,
+  /** How many tasks share the member's memory. */
+  tasks: number,
+  signal: AbortSignal,
+): Promise<OpenedTask> {
+  const { topology, cluster, catalog, state, log } = context;
+  const where = { topic: input.name, partition };
+  const name = nameOf(where);
+  // It is shared with other tasks, so it must not end with this one.
+  const changelog = await unlessAborted(catalog.prepareChangelog(input, context.signal), signal);
+  const committed = (await stableOffsets(cluster, topology.id, [where], signal)).get(name);
+  const { rows, rebuilt } = await restore(context, where, changelog, signal);
+  const spill = new FileSpill(join(context.stateDir, `${topology.id}.spill`), context.cacheBytes / 2 / tasks);
+  const entries = entriesReading(topology, input.name);
+  const task = await Task.open({
+    topology,
+    entries,
+    spill,
+    input: where,
+    partitions: input.leaders.length,
+    format: context.inputFormat,
+    encoding: context.encoding,
+    store: state.storeOf(name),
+    host,
+  });
+  const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
+  const skipsOld = !task.restored && entries.every((entry) => entry.kind === 'source' && entry.start === 'end');
+  task.offset = start ?? (await offsetAt(cluster, where, skipsOld ? 'end' : 'start', signal));
+  if (task.restored && task.inputId !== input.id) task.merge?.forgetPositions();
+  task.inputId = input.id;
+  await unlessAborted(catalog.prepareQueues(context.signal), signal);
+  const width = task.restored?.merge?.partitions ?? input.leaders.length;
+  if (width !== input.leaders.length) {
+    throw new MillraceError(
+      'BAD_REPARTITION',
+      `The topic "${input.name}" had ${counted(width, 'partition')}, and now has ${input.leaders.length}, so keys would ` +
+        'lose their state. Run millrace reset.',
+    );
+  }
+
+  const restored =
+    rows === 0 ? '' : `, after ${rebuilt ? 'rebuilding from' : 'catching up on'} ${counted(rows, 'changelog record')}`;
+  log.info(
+    { task: name, offset: task.offset, openKeys: task.openKeys, restored: rows, rebuilt },
+    `Reading ${name} from offset ${task.offset} with ${counted(task.openKeys, 'open key')}${restored}.`,
+  );
+  return { task, changelog, spill, committed: committed?.offset };
+}
+
+/** Undefined if the group has no place in the partition yet. */
+async function startingOffset(
+  { topology, group, log }: MemberContext,
+  { restored, caches, orphans }: Task,
+  input: TopicPartition & { readonly id: string },
+  changelog: Destination,
+  committed: CommittedOffset | undefined,
+  signal: AbortSignal,
+): Promise<number | undefined> {
+  const task = nameOf(input);
+  if (restored === undefined) {
+    const lost = Number(/^millrace:1:(\d+)$/.exec(committed?.metadata ?? '')?.[1]);
+    if (lost > 0) {
+      log.error(
+        { task, lost },
+        `The changelog "${changelog.name}" was deleted, and ${counted(lost, 'open key')} of ${task} with it.`,
+      );
+    }
+    return committed?.offset;
+  }
+  if (restored.inputId !== input.id) {
+    log.warn({ task }, `The topic "${input.topic}" was deleted and made again, so ${task} is read from its start.`);
+    return undefined;
+  }
+  // A group's offsets expire. The task's own record does not.
+  if (committed === undefined || committed.offset === restored.offset) return restored.offset;
+  // A member that has been dropped sees its successor's commits, which is no fault of anyone's.
+  await group.confirm(signal);
+  // Only the task itself knows which of a repartition's events it has processed.
+  if (restored.merge) return restored.offset;
+  if (caches.size === 0 && orphans.openKeys.length === 0) return committed.offset;
+  throw new MillraceError(
+    'OFFSETS_MOVED',
+    `The offset of group "${topology.id}" in ${task} was moved to ${committed.offset}, but its state belongs to offset ` +
+      `${restored.offset}. Move it back, or run millrace reset, which discards that state.`,
+  );
+}

@@ -1,0 +1,178 @@
+import { join } from 'node:path';
+import { sharedController } from '../../async/abort.js';
+import { Bell } from '../../async/notifier.js';
+import { GlobalRows } from '../../engine/global-rows.js';
+import { codeOf, MillraceError, messageOf } from '../../errors.js';
+import type { Cluster } from '../../kafka/client/cluster.js';
+import { Fetcher } from '../../kafka/client/fetcher.js';
+import { TRANSACTION_TIMEOUT } from '../../kafka/client/producer.js';
+import { connect } from '../../kafka/connect.js';
+import { Group } from '../../kafka/group/group.js';
+import { KafkaError } from '../../kafka/wire/errors.js';
+import { warnOnce } from '../../log.js';
+import { StateFolder } from '../../store/state-folder.js';
+import type { Topology } from '../../topology/graph.js';
+import { inputPatterns } from '../../topology/topics.js';
+import { describeGroup } from './assignment/describe.js';
+import { Catalog } from './catalog.js';
+import { runSources } from './connectors/sources.js';
+import type { MemberContext, MemberSettings } from './context.js';
+import { Deployment } from './deployment.js';
+import { FinishLine } from './end-offsets.js';
+import { followGlobalTables } from './global-tables.js';
+import { Member } from './member.js';
+import { purge } from './purge.js';
+import { findResent } from './resends.js';
+
+const WATCH_EVERY = 5000;
+const PURGE_EVERY = 30_000;
+
+/** Runs a topology as one member of its group, until it is stopped or reaches the end. */
+export async function runMember(given: Topology, settings: MemberSettings): Promise<void> {
+  const { access, log, signal } = settings;
+  const state = await StateFolder.open(join(settings.stateDir, given.id), log);
+  let cluster: Cluster | undefined;
+  try {
+    cluster = await connect(access, given.id, log, signal);
+    await takePart(await Deployment.open(cluster, given, log, signal), cluster, state, settings);
+  } catch (error) {
+    if (codeOf(error) === 'STATE_DAMAGED') throw await discard(state, error);
+    if (!signal.aborted || (error !== signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
+  } finally {
+    cluster?.close();
+    await state.close();
+  }
+}
+
+/** Damage that opening does not find would otherwise end every restart in the same way. */
+async function discard(state: StateFolder, cause: unknown): Promise<MillraceError> {
+  await state.discard();
+  return new MillraceError(
+    'STATE_DAMAGED',
+    `The state in ${state.folder} was damaged, and has been discarded. The next start rebuilds it from the changelog.`,
+    { cause },
+  );
+}
+
+async function takePart(
+  deployment: Deployment,
+  cluster: Cluster,
+  state: StateFolder,
+  settings: MemberSettings,
+): Promise<void> {
+  const { topology } = deployment;
+  const { log, sessionTimeout, vitals } = settings;
+  const bell = new Bell();
+  const [stopping, deadline] = [sharedController(), sharedController()];
+  const restores: MemberContext['restores'] = new Map();
+  const context: MemberContext = {
+    ...settings,
+    topology,
+    state,
+    cluster,
+    bell,
+    counts: vitals.counts,
+    meters: vitals.meters,
+    restores,
+    deployment,
+    resent: undefined,
+    fetcher: new Fetcher(cluster, () => restores.size > 0),
+    group: new Group(cluster, {
+      groupId: topology.id,
+      instanceId: state.instanceId,
+      sessionTimeout,
+      onChange: bell.ring,
+    }),
+    catalog: new Catalog(topology, cluster, log),
+    globalRows: new GlobalRows(),
+    warn: warnOnce(log),
+    signal: stopping.signal,
+    deadline: deadline.signal,
+  };
+
+  let failure: unknown;
+  let sources: Promise<void> | undefined;
+  const timers: NodeJS.Timeout[] = [];
+  function stop(): void {
+    stopping.abort();
+    bell.ring();
+    const late = new KafkaError('NO_ANSWER', 'lost', 'The last commit did not get through');
+    timers.push(setTimeout(() => deadline.abort(late), TRANSACTION_TIMEOUT));
+  }
+  function fail(error: unknown): void {
+    failure ??= error;
+    stop();
+  }
+  settings.signal.addEventListener('abort', stop);
+  if (settings.signal.aborted) stop();
+
+  try {
+    await findInputs(context);
+    timers.push(setInterval(() => watchInputs(context), WATCH_EVERY));
+    await followGlobalTables(context, fail);
+    sources = runSources(context, fail);
+    // The end lies behind all that the connectors find.
+    if (settings.untilEnd) await sources;
+    const member = new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined);
+    vitals.probe = {
+      folder: state.folder,
+      tasks: () => member.figures,
+      unready: () => member.unready,
+      outage: () => cluster.outage,
+      async members() {
+        const { members } = await describeGroup(cluster, topology.id);
+        return members.map((each) => ({ ...each, isLocal: each.instanceId === state.instanceId }));
+      },
+    };
+    timers.push(setInterval(() => purge(context, member.assigned, 'running'), PURGE_EVERY));
+    await member.run();
+    if (failure) throw failure;
+    await purge(context, member.assigned, 'stopped');
+    // A member that is merely stopped does not leave, so that its restart causes no rebalance.
+    await context.group.leave();
+  } catch (error) {
+    if (failure) throw failure;
+    if (!stopping.signal.aborted || (error !== stopping.signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
+  } finally {
+    settings.signal.removeEventListener('abort', stop);
+    stop();
+    await sources;
+    for (const timer of timers) clearTimeout(timer);
+    deadline.abort();
+    context.group.stopHeartbeats();
+    context.fetcher.stop();
+  }
+}
+
+async function findInputs(context: MemberContext): Promise<void> {
+  const { topology, cluster, catalog, log, signal } = context;
+  await cluster.retry(() => catalog.refresh(signal), { signal });
+  context.resent = await findResent(context);
+  const [missing] = catalog.missingInputs;
+  if (missing !== undefined) {
+    throw new MillraceError(
+      'NO_INPUT_TOPIC',
+      `The input topic "${missing}" does not exist. Create it, or mend its name in from().`,
+    );
+  }
+  if (catalog.inputs.length === 0) log.warn({}, `No topic matches ${inputPatterns(topology).join(' or ')} yet.`);
+}
+
+/** Every member watches for itself, since a leader that has restarted does not know that it leads. */
+async function watchInputs(context: MemberContext): Promise<void> {
+  const { catalog, group, log, signal } = context;
+  try {
+    if (!(await catalog.refresh(signal))) {
+      context.resent = await findResent(context);
+      return;
+    }
+  } catch (error) {
+    log.debug({}, `The topics could not be looked up: ${messageOf(error)}`);
+    return;
+  }
+  log.info({ topics: catalog.inputs.map(({ name }) => name) }, 'The input topics have changed.');
+  for (const topic of catalog.missingInputs) {
+    log.error({ topic }, `The input topic "${topic}" has been deleted. It is read again once it is back.`);
+  }
+  group.rejoin();
+}

@@ -1,0 +1,210 @@
+import type { EventLoopUtilization } from 'node:perf_hooks';
+import type { Progress } from '../../engine/shuffle/message.js';
+import type { Input } from '../../engine/task/host.js';
+import type { Task } from '../../engine/task/task.js';
+import { counted } from '../../event/describe.js';
+import { nameOf, type TopicPartition } from '../../event/partition.js';
+import type { Feed } from '../../kafka/client/feed.js';
+import type { TaskFigures } from '../../monitor/observed.js';
+import { taskFiguresOf } from '../../monitor/run-stats.js';
+import type { FileSpill } from '../../store/file-spill.js';
+import type { Destination } from './catalog.js';
+import type { MemberContext } from './context.js';
+import type { OpenedTask } from './open-task.js';
+import type { Pace } from './pacing.js';
+
+/** A turn should take about this long, so that heartbeats and commits get theirs however slow the steps are. */
+const TURN_MS = 10;
+const MAX_BATCH = 512;
+/** A turn may wait about this long, though a batch stays large enough for look-ups to overlap. */
+const WAIT_MS = 1000;
+const LOOK_UP_BATCH = 32;
+/** Beyond the slack. A promise is always a few commits old. */
+const HELD_AFTER = 2000;
+const REST_AFTER = 10_000;
+/** A rest ends this long before a timer, so that it fires on time. */
+const WAKE_BEFORE = 5000;
+
+/** A task together with the feed of its partition. */
+export class RunningTask implements Pace {
+  readonly name: string;
+  readonly task: Task;
+  readonly changelog: Destination;
+  readonly feed: Feed;
+  /** How far it had read at the latest commit, even if that is still under way. */
+  committed: number | undefined;
+  /** A time on `performance.now()`. */
+  committedAt = performance.now();
+  /** When, and at which offset, it last told the next stage how far it had got. */
+  promised = { at: -Infinity, offset: 0 };
+  /** Its place among the resent dead letters, in the latest commit that has ended. */
+  savedResent: Task['resent'];
+  workedAt = performance.now();
+  readonly #openedAt = Date.now();
+  #batch = 1;
+  /** While it has read everything: no record that is still to come is older than this. */
+  #quietUntil = 0;
+  readonly #spill: FileSpill;
+  /** Records that wait for a schema. The other tasks go on meanwhile. */
+  #held: { readonly inputs: Input[]; state: 'waiting' | 'ready' | { readonly error: unknown } } | undefined;
+  readonly #closing = new AbortController();
+
+  constructor(
+    private readonly context: MemberContext,
+    readonly where: TopicPartition,
+    { task, changelog, spill, committed }: OpenedTask,
+  ) {
+    this.name = nameOf(where);
+    this.task = task;
+    this.savedResent = task.resent;
+    this.#spill = spill;
+    this.changelog = changelog;
+    // The offset and the task's own record must both be written if either is missing or out of date.
+    this.committed =
+      task.restored?.inputId === task.inputId && task.restored.offset === committed ? committed : undefined;
+    this.feed = context.fetcher.open({
+      ...where,
+      topicId: task.inputId,
+      offset: task.offset,
+      onChange: context.bell.ring,
+      onGap: (from, to) => this.#reportGap(from, to),
+    });
+  }
+
+  get hasWork(): boolean {
+    return this.task.offset !== this.committed || this.task.hasOtherWork;
+  }
+
+  get isPaced(): boolean {
+    return this.feed.hasBacklog && this.task.exits.length > 0 && !this.task.merge;
+  }
+
+  get clock(): number {
+    return this.task.clock;
+  }
+
+  get hasInput(): boolean {
+    return !this.feed.drained && this.#held?.state !== 'waiting';
+  }
+
+  /** Whether it has had no event for a while, and nothing is about to happen. */
+  get isResting(): boolean {
+    const { task } = this;
+    if (performance.now() - this.workedAt < REST_AFTER || task.hasOtherWork) return false;
+    return (task.merge?.isEmpty ?? true) && task.untilTimer > WAKE_BEFORE;
+  }
+
+  get progress(): Progress {
+    return this.task.progress(this.#quietUntil);
+  }
+
+  get figures(): TaskFigures {
+    const { task, feed } = this;
+    const secondsSince = (time: number): number => Math.max(0, Date.now() - time) / 1000;
+    const waitsInMerge = task.safeOffset < task.offset;
+    const seconds = secondsSince(Math.min(feed.nextTimestamp, waitsInMerge && task.clock > 0 ? task.clock : Infinity));
+    const lag = feed.end === undefined ? undefined : { records: Math.max(0, feed.end - task.safeOffset), seconds };
+    const awaited = task.merge?.awaited;
+    // An origin that has never spoken has held the clock for at least as long as this task has run.
+    const frontier = task.merge?.frontier ?? -Infinity;
+    const held = secondsSince(frontier > 0 ? frontier : this.#openedAt);
+    const isHeld = awaited !== undefined && 1000 * held > this.context.slack + HELD_AFTER;
+    return { ...taskFiguresOf(task), lag, heldBy: isHeld ? { task: awaited, seconds: held } : undefined };
+  }
+
+  /** Processes a batch of up to `most` records, or else lets idle time pass. Gives whether there were records. */
+  async turn(most: number): Promise<boolean> {
+    const { task, feed } = this;
+    if (task.orphans.canSweep) await task.sweep();
+    // What waits in a merge goes first, so that no more is read than is needed.
+    let worked = task.merge !== undefined && (await this.#release());
+    if (!worked) {
+      worked = await this.#read(task.merge ? MAX_BATCH : Math.min(this.#batch, most));
+      // What goes on at once does not grow old in memory.
+      if (worked && task.merge) await this.#release();
+    }
+    feed.isPatient = this.isResting;
+    return worked;
+  }
+
+  async #release(): Promise<boolean> {
+    const started = performance.eventLoopUtilization();
+    const count = await this.task.release(this.#batch);
+    if (count > 0) this.#noteWork(count, started);
+    return count > 0;
+  }
+
+  async #read(most: number): Promise<boolean> {
+    const { task, feed } = this;
+    const started = performance.eventLoopUtilization();
+    const inputs = this.#nextInputs(most);
+    if (!inputs || inputs.length > 0) this.#quietUntil = 0;
+    if (!inputs) {
+      task.interruptIdle();
+      return false;
+    }
+    if (inputs.length > 0) {
+      await task.process(inputs);
+      if (!task.merge) this.#noteWork(inputs.length, started);
+    }
+    if (feed.drained) {
+      // This passes transaction markers and aborted records, so that the lag reaches zero.
+      task.offset = feed.position;
+      const { interrupted, silence } = feed.takeIdleness();
+      if (interrupted) task.interruptIdle();
+      if (silence && !task.merge) {
+        await task.idle(silence.sentAt, silence.answeredAt, this.context.slack);
+        this.#quietUntil = silence.sentAt - this.context.slack;
+      }
+    }
+    return inputs.length > 0;
+  }
+
+  close(): void {
+    this.#closing.abort();
+    this.#spill.close();
+    this.context.fetcher.close(this.feed);
+  }
+
+  /** Notes that a batch of events has been processed, and fits the next one to how long it took. */
+  #noteWork(count: number, started: EventLoopUtilization): void {
+    this.workedAt = performance.now();
+    // Time spent waiting, as for look-ups, blocks no heartbeat, and a small batch would leave them no concurrency.
+    const { active, idle } = performance.eventLoopUtilization(started);
+    const affordable = Math.min((count * TURN_MS) / active, Math.max((count * WAIT_MS) / idle, LOOK_UP_BATCH));
+    this.#batch = Math.min(Math.ceil(affordable) || 1, 2 * this.#batch, MAX_BATCH);
+  }
+
+  /** Undefined while the task is held. */
+  #nextInputs(most: number): Input[] | undefined {
+    if (this.#held) {
+      const { inputs, state } = this.#held;
+      if (state === 'waiting') return undefined;
+      if (state !== 'ready') throw state.error;
+      this.#held = undefined;
+      return inputs;
+    }
+    const inputs = this.feed.read(most);
+    const preparing = this.task.prepare(inputs, this.#closing.signal);
+    if (!preparing) return inputs;
+    this.#held = { inputs, state: 'waiting' };
+    void preparing
+      .then(
+        () => 'ready' as const,
+        (error: unknown) => ({ error }),
+      )
+      .then((state) => {
+        this.#held = { inputs, state };
+        this.context.bell.ring();
+      });
+    return undefined;
+  }
+
+  #reportGap(from: number, to: number): void {
+    this.context.log.error(
+      { task: this.name, lost: to - from, from, to },
+      `${counted(to - from, 'record')} of ${this.name} (offsets ${from} to ${to - 1}) were deleted before they were ` +
+        `read, and are gone. Reading goes on from offset ${to}. Raise the topic's retention to prevent this.`,
+    );
+  }
+}

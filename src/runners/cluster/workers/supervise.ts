@@ -1,0 +1,54 @@
+import { availableParallelism } from 'node:os';
+import { settled } from '../../../engine/counts.js';
+import { UsageError } from '../../../errors.js';
+import { createLogger } from '../../../log.js';
+import type { Topology } from '../../../topology/graph.js';
+import { launch, type Run, summarize } from '../../launch.js';
+import { DEFAULTS, type RunOptions } from '../../run-options.js';
+import { IN_WORKER, type Job } from './protocol.js';
+import { Crew } from './supervisor.js';
+import { CrewView } from './supervisor-view.js';
+
+/** Whether the options ask for worker processes. One worker is this process itself. */
+export function usesWorkers({ workers = 1 }: RunOptions): boolean {
+  return sizeOf(workers) > 1;
+}
+
+function sizeOf(workers: number | 'auto'): number {
+  return workers === 'auto' ? availableParallelism() : workers;
+}
+
+/** Runs a file on several cores. Only the web page needs the topology here, so it is loaded only for that. */
+export function supervise(
+  what: Pick<Job, 'file' | 'plugin'>,
+  given: RunOptions,
+  topology: () => Promise<Topology>,
+): Run {
+  const { workers = 1, logger, http, httpToken, httpTokenFile, httpHosts, ...shared } = given;
+  if (process.env[IN_WORKER])
+    throw new UsageError(
+      'BAD_OPTION',
+      `Cannot run: loading ${what.file} starts workers. Keep the topology in a file of its own.`,
+    );
+  const unsendable = Object.keys(shared).find((name) => typeof shared[name as keyof typeof shared] === 'function');
+  if (unsendable)
+    throw new UsageError(
+      'BAD_OPTION',
+      `Cannot run: "${unsendable}" is a function, which cannot go to a worker. Give a module's path.`,
+    );
+
+  const size = sizeOf(workers);
+  const log = logger ?? createLogger(given.logLevel);
+  const options = { ...shared, cacheMb: Math.ceil((shared.cacheMb ?? DEFAULTS.cacheMb) / size) };
+  const crew = new Crew(size, { ...what, options, isWatched: http !== undefined }, log);
+  return launch(
+    async () => new CrewView(await topology(), crew),
+    given,
+    log,
+    async (signal) => {
+      const counts = settled(await crew.run(signal));
+      summarize(counts, log, signal);
+      return counts;
+    },
+  );
+}

@@ -1,0 +1,112 @@
+import { noCounts, settled } from '../../../engine/counts.js';
+import { MillraceError } from '../../../errors.js';
+import {
+  type MemberFigures,
+  type Observed,
+  type Sample,
+  type Snapshot,
+  TIMING_BOUNDS,
+} from '../../../monitor/observed.js';
+import type { Topology } from '../../../topology/graph.js';
+import type { Question } from './protocol.js';
+import type { Crew } from './supervisor.js';
+import type { WorkerProcess } from './worker-process.js';
+
+const ANSWER_WITHIN = 2000;
+const STUCK_AFTER = 60_000;
+
+type Totals = Pick<Snapshot, 'counts' | 'steps' | 'commits' | 'rebalances'>;
+
+/** One view of all workers. */
+export class CrewView implements Observed {
+  /** By number: the last answer of the worker that is there now. */
+  readonly #seen = new Map<number, { worker: WorkerProcess; snapshot?: Snapshot; silentSince?: number }>();
+  /** What the workers that have died had counted when last asked, so that no counter goes back. */
+  #departed: Totals = {
+    counts: noCounts(),
+    steps: {},
+    commits: { count: 0, seconds: 0, buckets: TIMING_BOUNDS.map(() => 0) },
+    rebalances: 0,
+  };
+
+  constructor(
+    readonly topology: Topology,
+    private readonly crew: Crew,
+  ) {}
+
+  async snapshot(): Promise<Snapshot> {
+    await Promise.all([...this.crew.workers].map(([number, worker]) => this.#refresh(number, worker)));
+    const posts = Array.from({ length: this.crew.size }, (_, n) => ({
+      ...this.#seen.get(n + 1),
+      name: `worker ${n + 1}`,
+    }));
+    const snapshots = posts.flatMap(({ snapshot }) => snapshot ?? []);
+    const firstOf = (reasonOf: (post: (typeof posts)[number]) => string | undefined): string | undefined =>
+      posts.flatMap((post) => (reasonOf(post) === undefined ? [] : `${post.name}: ${reasonOf(post)}`))[0];
+    const totals = snapshots.map(totalsOf).reduce(sum, this.#departed);
+    return {
+      mode: 'kafka',
+      stuck: firstOf(({ snapshot, silentSince = Infinity }) =>
+        performance.now() - silentSince > STUCK_AFTER ? 'does not answer' : snapshot?.stuck,
+      ),
+      unready: firstOf(({ worker, snapshot }) => (worker?.isAlive && snapshot ? snapshot.unready : 'starting')),
+      outage: Math.max(0, ...snapshots.map(({ outage }) => outage)),
+      finished: false,
+      ...totals,
+      counts: settled(totals.counts),
+      tasks: uniqueTasks(snapshots),
+      diskBytes: snapshots.reduce((bytes, { diskBytes }) => bytes + diskBytes, 0),
+      deadLetters: snapshots.flatMap(({ deadLetters }) => deadLetters).sort((a, b) => a.at - b.at),
+    };
+  }
+
+  async sample(step: string, max: number, milliseconds: number): Promise<Sample[]> {
+    const all = (await this.#askAll<Sample[]>({ about: 'sample', step, max, milliseconds }, milliseconds)).flat();
+    return ['in', 'out'].flatMap((wanted) => all.filter(({ side }) => side === wanted).slice(0, max));
+  }
+
+  async members(): Promise<MemberFigures[]> {
+    const views = await this.#askAll<MemberFigures[]>({ about: 'members' }, ANSWER_WITHIN);
+    const local = views.flat().flatMap(({ instanceId, isLocal }) => (isLocal ? instanceId : []));
+    const fullest = views.find((members) => members.length > 0) ?? views[0];
+    if (!fullest) throw new MillraceError('UNREACHABLE', 'No worker could ask Kafka for the members.');
+    return fullest.map((member) => ({ ...member, isLocal: local.includes(member.instanceId) }));
+  }
+
+  async #refresh(number: number, worker: WorkerProcess): Promise<void> {
+    const earlier = this.#seen.get(number);
+    const seen = earlier?.worker === worker ? earlier : { worker };
+    if (seen !== earlier && earlier?.snapshot) this.#departed = sum(this.#departed, totalsOf(earlier.snapshot));
+    this.#seen.set(number, seen);
+    const snapshot = await worker.ask<Snapshot>({ about: 'snapshot' }, ANSWER_WITHIN);
+    seen.snapshot = snapshot ?? seen.snapshot;
+    seen.silentSince = snapshot || !worker.isAlive ? undefined : (seen.silentSince ?? performance.now());
+  }
+
+  async #askAll<T>(question: Question, milliseconds: number): Promise<T[]> {
+    const asked = [...this.crew.workers.values()].map((worker) =>
+      worker.ask<T>(question, milliseconds + ANSWER_WITHIN),
+    );
+    return (await Promise.all(asked)).filter((answer) => answer !== undefined);
+  }
+}
+
+function totalsOf({ counts, steps, commits, rebalances }: Snapshot): Totals {
+  return { counts, steps, commits, rebalances };
+}
+
+/** While a task moves, the last answers of two workers can both have it. */
+function uniqueTasks(snapshots: readonly Snapshot[]): Snapshot['tasks'] {
+  const all = snapshots.flatMap(({ tasks }) => tasks);
+  return [...new Map(all.map((task) => [`${task.topic}/${task.partition}`, task])).values()];
+}
+
+/** Adds two trees of numbers. */
+function sum<T>(a: T, b: T): T {
+  if (a === undefined || b === undefined) return a ?? b;
+  if (typeof a === 'number') return (a + (b as number)) as T;
+  if (Array.isArray(a)) return a.map((item, n) => sum(item, (b as unknown[])[n])) as T;
+  const [first, second] = [a, b].map((tree) => new Map(Object.entries(tree as object)));
+  const names = Object.keys({ ...(a as object), ...(b as object) });
+  return Object.fromEntries(names.map((name) => [name, sum(first?.get(name), second?.get(name))])) as T;
+}

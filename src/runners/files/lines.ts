@@ -1,0 +1,44 @@
+import { textOrBytes } from '../../event/text.js';
+import type { Decoder } from '../../formats/encoding.js';
+import { LineCutter } from '../../formats/line-cutter.js';
+
+export const MAX_LINE_BYTES = 16 * 1024 * 1024;
+
+/** A line past the limit. Only its start is kept. */
+export class LongLine {
+  constructor(
+    readonly start: string,
+    readonly bytes: number,
+  ) {}
+}
+
+/** A line without its line break: text, or bytes if it is not in the file's encoding. */
+export type Line = string | Uint8Array | LongLine;
+
+/** Cuts chunks of bytes into lines that end in LF or CRLF. */
+export class LineSplitter {
+  readonly #lines: Line[] = [];
+  readonly #cutter = new LineCutter(MAX_LINE_BYTES, (buffer, start, end, length) => {
+    this.#lines.push(length > end - start ? new LongLine(buffer.toString(), length) : this.#lineOf(buffer, start, end));
+  });
+
+  /** With no decoder, the bytes are UTF-8. */
+  constructor(private readonly decode?: Decoder) {}
+
+  push(chunk: Buffer): Line[] {
+    this.#cutter.push(chunk);
+    return this.#lines.splice(0);
+  }
+
+  /** The last line, if no line break followed it. */
+  end(): Line[] {
+    this.#cutter.end();
+    return this.#lines.splice(0);
+  }
+
+  #lineOf(buffer: Buffer, start: number, end: number): Line {
+    const line = this.decode ? this.decode(buffer.subarray(start, end)) : textOrBytes(buffer, start, end);
+    // Files that were joined have a byte-order mark at the start of each part.
+    return typeof line === 'string' && line.charCodeAt(0) === 0xfeff ? line.slice(1) : line;
+  }
+}

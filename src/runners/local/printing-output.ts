@@ -1,0 +1,57 @@
+import type { Writable } from 'node:stream';
+import type { TaskHost } from '../../engine/task/host.js';
+import type { Topology } from '../../topology/graph.js';
+import type { DeadLetterOutput } from './dead-letter-output.js';
+import { LineWriter } from './line-writer.js';
+import type { Outlet } from './output-port.js';
+import { Printer, type Turn } from './printer.js';
+import type { ScratchSinks } from './scratch-sinks.js';
+
+export interface PrintSettings {
+  readonly output: Writable;
+  readonly outputFormat: 'records' | 'events';
+  readonly deadLetters: DeadLetterOutput;
+  /** With none, the events of sink connectors are printed too. */
+  readonly sinks?: ScratchSinks;
+  /** Set if the tasks of one stage run side by side. */
+  readonly interleaves: boolean;
+}
+
+/** Prints the output of a run. */
+export class PrintingOutlet implements Outlet {
+  readonly shows: TaskHost['shows'];
+  readonly write: TaskHost['write'];
+  readonly enqueue: TaskHost['enqueue'];
+  readonly deadLetter: TaskHost['deadLetter'];
+  readonly #output: LineWriter;
+  readonly #printer: Printer;
+  #nextTurn = (): Turn => [0, 0];
+
+  constructor(
+    topology: Topology,
+    private readonly settings: PrintSettings,
+  ) {
+    const { output, outputFormat, deadLetters, sinks, interleaves } = settings;
+    this.#output = new LineWriter(output, 'the output');
+    this.#printer = new Printer(topology, outputFormat, this.#output, () => this.#nextTurn(), interleaves);
+    this.shows = this.#printer.shows;
+    this.write = this.#printer.write;
+    this.enqueue = sinks && ((step, _key, message) => sinks.add(step, message));
+    this.deadLetter = deadLetters.add;
+  }
+
+  get closed(): boolean {
+    return this.#output.closed;
+  }
+
+  orderBy(nextTurn: () => Turn): void {
+    this.#nextTurn = nextTurn;
+  }
+
+  async flush(caughtUp: boolean): Promise<void> {
+    if (caughtUp || this.#printer.isFull) this.#printer.release();
+    await this.settings.sinks?.flush();
+    await this.settings.deadLetters.flush();
+    await this.#output.flush();
+  }
+}

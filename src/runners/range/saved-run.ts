@@ -1,0 +1,43 @@
+import type { Task } from '../../engine/task/task.js';
+import type { MillraceError } from '../../errors.js';
+import type { Topology } from '../../topology/graph.js';
+import type { Outlet } from '../local/output-port.js';
+import { RangeRun, type RangeSettings } from './range-run.js';
+import type { SavedFile } from './saved-file.js';
+
+/** Runs a topology on a saved range, as a replay of that range would. */
+export class SavedRun {
+  #run: RangeRun | undefined;
+
+  constructor(
+    private readonly topology: Topology,
+    private readonly file: SavedFile,
+    private readonly outlet: Outlet,
+    private readonly settings: RangeSettings,
+  ) {}
+
+  get tasks(): readonly Task[] {
+    return this.#run?.tasks ?? [];
+  }
+
+  get bytesRead(): number {
+    return this.file.bytesRead;
+  }
+
+  /** Gives the failure that ended the input early, if any. What was read before it is flushed. */
+  async run(): Promise<MillraceError | undefined> {
+    const { file, outlet, settings } = this;
+    const run = await RangeRun.open(this.topology, file.range, outlet, settings);
+    this.#run = run;
+    try {
+      for await (const records of file.records()) {
+        await run.take(records);
+        if (settings.signal.aborted || outlet.closed) break;
+      }
+      if (!outlet.closed) await run.end();
+      return file.failure;
+    } finally {
+      await run.close();
+    }
+  }
+}

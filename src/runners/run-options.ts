@@ -1,0 +1,132 @@
+import type { Writable } from 'node:stream';
+import { UsageError } from '../errors.js';
+import { type Duration, parseDuration } from '../event/duration.js';
+import { anEncoding } from '../formats/encoding.js';
+import { INPUT_FORMATS } from '../formats/input-formats.js';
+import { CLUSTER_RULES, type ClusterOptions, namesCluster } from '../kafka/access.js';
+import { LOG_LEVELS, type Logger, type LogLevel } from '../log.js';
+import { HTTP_RULES, type HttpOptions } from '../monitor/options.js';
+import { aBoolean, aDuration, check, checkOptions, either, listOf, oneOf, rule, wholeNumber } from '../options.js';
+import { anId } from '../topology/topology.js';
+import { UPGRADE_RULES } from '../topology/upgrades.js';
+import type { FileFormat } from './files/file-reader.js';
+import type { InputOption } from './files/inputs.js';
+
+/** Each flag of `millrace run` has a field here. */
+export interface RunOptions extends ClusterOptions, HttpOptions {
+  /** Names the application, in place of the topology's own id. */
+  readonly id?: string;
+  /** Where RocksDB lives. The default is `.millrace`, and on files the system's temporary folder. */
+  readonly stateDir?: string;
+  /** On Kafka: stops once the group has processed all that the input topics held at the start. */
+  readonly untilEnd?: boolean;
+  /** On Kafka: how soon the group gives up on a dead member. The default is 10 s. */
+  readonly sessionTimeout?: Duration;
+  /** On Kafka: how far a record's timestamp may be from the moment that it arrives. The default is 500 ms. */
+  readonly slack?: Duration;
+  /** On Kafka: how many cores to use. The default is 1. More need `file`. */
+  readonly workers?: number | 'auto';
+  /** For `workers`: the path of the module whose default export is this topology. Each worker loads it. */
+  readonly file?: string;
+  /** Each as `OLD=NEW`. It stands for `t.rename`, as for a configuration, which has no code. */
+  readonly rename?: readonly string[];
+  /** Steps for which it stands for `t.drop`. */
+  readonly drop?: readonly string[];
+  /** On files: what to read. */
+  readonly input?: InputOption | readonly InputOption[];
+  /** Overrides the formats of the topology's sources. `events` is for files only. */
+  readonly inputFormat?: FileFormat;
+  /** Of text that is not UTF-8, such as `windows-1252` or `shift_jis`. A file's byte-order mark wins over it. */
+  readonly encoding?: string;
+  /** On files: where the output goes. The default is standard output. */
+  readonly output?: Writable;
+  /** On files: `records`, the default, or `events`, which adds each one's tag and time. */
+  readonly outputFormat?: 'records' | 'events';
+  /** On files: a file for the dead letters. With none, they are logged. */
+  readonly deadLetters?: string;
+  /** The memory for cached state, in MiB, of all workers together. The default is 32. */
+  readonly cacheMb?: number;
+  /** For the built-in logger, which writes to standard error. The default is `info`. */
+  readonly logLevel?: LogLevel;
+  /** Takes the place of the built-in logger. */
+  readonly logger?: Logger;
+}
+
+export const DEFAULTS = { stateDir: '.millrace', sessionTimeout: '10s', slack: '500ms', cacheMb: 32 } as const;
+export const FILE_FORMATS = [...INPUT_FORMATS, 'events'];
+export const OUTPUT_FORMATS = ['records', 'events'];
+
+const has = (value: unknown, method: string): boolean =>
+  typeof (value as Record<string, unknown>)?.[method] === 'function';
+const aPath = rule('a path', (value) => typeof value === 'string' && value !== '');
+const anInput = either(
+  aPath,
+  rule('{ stream }', (value) => has((value as { stream?: unknown })?.stream, 'pipe')),
+);
+
+const RULES = {
+  id: anId,
+  ...CLUSTER_RULES,
+  ...HTTP_RULES,
+  stateDir: aPath,
+  untilEnd: aBoolean,
+  sessionTimeout: rule(`a duration from '1s' to '1h'`, (value) => {
+    const milliseconds = parseDuration(value) ?? 0;
+    return milliseconds >= 1000 && milliseconds <= 3_600_000;
+  }),
+  slack: aDuration,
+  workers: either(
+    wholeNumber(1, 256),
+    rule('auto', (value) => value === 'auto'),
+  ),
+  file: aPath,
+  ...UPGRADE_RULES,
+  input: either(anInput, { ...listOf(anInput), wanted: 'a list of those' }),
+  inputFormat: oneOf(FILE_FORMATS),
+  encoding: anEncoding,
+  output: rule('a writable stream', (value) => has(value, 'write')),
+  outputFormat: oneOf(OUTPUT_FORMATS),
+  deadLetters: aPath,
+  cacheMb: wholeNumber(0),
+  logLevel: oneOf(LOG_LEVELS),
+  logger: rule('a logger, such as a pino one', (value) =>
+    ['debug', 'info', 'warn', 'error'].every((name) => has(value, name)),
+  ),
+};
+
+const FILES_ONLY = {
+  input: 'On Kafka, the input is the topics of from().',
+  output: 'On Kafka, the output goes to the topics of to().',
+  outputFormat: 'On Kafka, the format is the one that to() names.',
+  deadLetters: 'On Kafka, dead letters go to the topic <id>.dead-letters.',
+};
+
+/** Refuses wrong options. `spell` gives an option's name as its user wrote it. */
+export function checkRunOptions(
+  options: RunOptions,
+  spell = (name: string): string => `"${name}"`,
+  needsNoInput = false,
+): void {
+  const given = Object.entries(options ?? {}).filter(
+    ([name, value]) => Object.hasOwn(RULES, name) && value !== undefined,
+  );
+  for (const [name, value] of given) check('Cannot run', spell(name), value, RULES[name as keyof RunOptions]);
+  checkOptions('Cannot run', options, RULES);
+
+  const refuse = (fault: string): never => {
+    throw new UsageError('BAD_OPTION', `Cannot run: ${fault}`);
+  };
+  if (!namesCluster(options)) {
+    if (options.input === undefined && !needsNoInput)
+      refuse(`give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
+    return;
+  }
+  for (const [name, instead] of Object.entries(FILES_ONLY)) {
+    if (options[name as keyof RunOptions] === undefined) continue;
+    refuse(
+      `${spell(name)} is for files, and cannot go with ${spell(options.brokers === undefined ? 'clientConfig' : 'brokers')}. ${instead}`,
+    );
+  }
+  if (options.inputFormat === 'events')
+    refuse('the input format "events" is for files. On Kafka, use auto, text or json.');
+}

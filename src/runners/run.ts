@@ -1,0 +1,138 @@
+import { tmpdir } from 'node:os';
+import { aborted } from '../async/abort.js';
+import { type Counts, settled } from '../engine/counts.js';
+import { UsageError } from '../errors.js';
+import { parseDuration } from '../event/duration.js';
+import type { InputFormat } from '../formats/input-formats.js';
+import { accessOf, namesCluster } from '../kafka/access.js';
+import { createLogger, type Logger } from '../log.js';
+import type { Snapshot } from '../monitor/observed.js';
+import { Vitals } from '../monitor/run-stats.js';
+import { check, rule } from '../options.js';
+import { connectedSinks, isTopology, runsByItself, type Topology } from '../topology/graph.js';
+import { withUpgrades } from '../topology/upgrades.js';
+import { supervise, usesWorkers } from './cluster/workers/supervise.js';
+import { EmbeddedRun } from './files/embedded.js';
+import { launch, type Run, summarize } from './launch.js';
+import { checkRunOptions, DEFAULTS, type RunOptions } from './run-options.js';
+import { runService } from './service/service.js';
+
+/** What the command line asks of a run, beyond its options. */
+export interface Extras {
+  /** Keeps the web page up after the end of the input, until the run is stopped. */
+  readonly lingers?: boolean;
+  /** Set if a supervisor serves the page, prints the output and sums the counts up. */
+  readonly asWorker?: { readonly isWatched: boolean; print(bytes: Uint8Array): Promise<unknown> };
+}
+
+/** Starts a topology, on Kafka, on files, or on its source connectors. It throws a UsageError at once if an option is wrong. */
+export function run(topology: Topology, options: RunOptions): Run {
+  const whole = checked(topology, options);
+  if (!usesWorkers(options) || !namesCluster(options)) {
+    const { done, url, stop } = start(topology, options, {});
+    return { done, url, stop };
+  }
+  const { file } = options;
+  if (file === undefined)
+    throw new UsageError('BAD_OPTION', 'Cannot run: each of the "workers" loads the topology anew. Give its "file".');
+  return supervise({ file, plugin: undefined }, { ...options, id: whole.id }, async () => whole);
+}
+
+function checked(given: Topology, options: RunOptions): Topology {
+  check('Cannot run', 'the first argument', given, rule('the result of topology()', isTopology));
+  checkRunOptions(options, undefined, runsByItself(given));
+  for (const { connector } of connectedSinks(given)) connector.check?.();
+  return withUpgrades({ ...given, id: options.id ?? given.id }, options);
+}
+
+/** Runs a topology in this process. */
+export function start(
+  given: Topology,
+  options: RunOptions,
+  { lingers, asWorker }: Extras,
+): Run & { readonly vitals: Vitals } {
+  const topology = checked(given, options);
+  const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
+  const log = options.logger ?? createLogger(options.logLevel);
+  const vitals = new Vitals(topology, mode, asWorker?.isWatched ?? options.http !== undefined);
+  const cacheBytes = (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024;
+  const print = asWorker?.print ?? ((bytes) => new Promise((resolve) => process.stdout.write(bytes, resolve)));
+  if (usesWorkers(options)) log.warn({}, 'Workers are for Kafka. With no broker, the topology runs on one core.');
+
+  async function work(signal: AbortSignal, url: string | undefined): Promise<Counts> {
+    const shared = { log, signal, vitals, print, encoding: options.encoding, cacheBytes };
+    const isRead = await RUNNERS[mode](topology, options, shared);
+    const counts = settled(vitals.counts);
+    vitals.finished = true;
+    if (isRead !== false && !asWorker) summarize(counts, log, signal);
+    if (url && lingers && mode === 'files' && !signal.aborted) {
+      log.info({}, `The page stays at ${url} until you press Ctrl-C.`);
+      await aborted(signal);
+    }
+    return counts;
+  }
+  return { ...launch(async () => vitals, options, log, work), vitals };
+}
+
+interface Shared {
+  readonly log: Logger;
+  readonly signal: AbortSignal;
+  readonly vitals: Vitals;
+  print(bytes: Uint8Array): Promise<unknown>;
+  readonly encoding: string | undefined;
+  readonly cacheBytes: number;
+}
+
+/** Gives false if the output's reader has gone, so that no summary is wanted. */
+type Runner = (topology: Topology, options: RunOptions, shared: Shared) => Promise<unknown>;
+
+const RUNNERS: Record<Snapshot['mode'], Runner> = {
+  async files(topology, options, shared) {
+    const output = options.output ?? process.stdout;
+    // Progress would get in the way of output on the same terminal.
+    const showsProgress = process.stderr.isTTY && !('isTTY' in output && output.isTTY);
+    const embedded = new EmbeddedRun(topology, {
+      ...shared,
+      input: [options.input ?? []].flat(),
+      inputFormat: options.inputFormat,
+      output,
+      outputFormat: options.outputFormat ?? 'records',
+      deadLetters: options.deadLetters,
+      scratchDir: options.stateDir ?? tmpdir(),
+      terminal: showsProgress && !options.logger && options.logLevel !== 'silent' ? process.stderr : undefined,
+    });
+    await embedded.run();
+    return !embedded.outputClosed;
+  },
+
+  service: (topology, options, shared) =>
+    runService(topology, {
+      ...shared,
+      ...lasting(options),
+      output: options.output ?? process.stdout,
+      outputFormat: options.outputFormat ?? 'records',
+      deadLetters: options.deadLetters,
+      format: options.inputFormat === 'events' ? undefined : options.inputFormat,
+    }),
+
+  async kafka(topology, options, shared) {
+    // Loaded only here, so that a run on files needs no Kafka client and none of its native modules.
+    const { runMember } = await import('./cluster/run-member.js');
+    await runMember(topology, {
+      ...shared,
+      ...lasting(options),
+      access: await accessOf(options),
+      sessionTimeout: parseDuration(options.sessionTimeout ?? DEFAULTS.sessionTimeout) as number,
+      inputFormat: options.inputFormat as InputFormat | undefined,
+    });
+  },
+};
+
+/** The settings of a run whose state outlasts it. */
+function lasting(options: RunOptions): { stateDir: string; untilEnd: boolean; slack: number } {
+  return {
+    stateDir: options.stateDir ?? DEFAULTS.stateDir,
+    untilEnd: options.untilEnd ?? false,
+    slack: parseDuration(options.slack ?? DEFAULTS.slack) as number,
+  };
+}
