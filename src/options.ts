@@ -90,7 +90,7 @@ export function didYouMean(word: string, known: readonly string[]): string {
 
 /** Refuses unknown, missing and wrong options. Types do not do this for us, since a topology runs unchecked. */
 export function checkOptions<T extends object>(subject: string, options: T, rules: Record<keyof T, Rule>): void {
-  if (options instanceof Object && 'pipe' in options && 'outlets' in options) {
+  if (options instanceof Object && 'pipe' in options && 'outputs' in options) {
     throw new UsageError(
       'BAD_OPTION',
       `${subject}: the operator was given to pipe() with no call. Add its () or its options.`,

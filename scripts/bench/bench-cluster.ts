@@ -17,26 +17,26 @@ export const signal: AbortSignal = sharedController().signal;
 export const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 /** One real broker, with a workload in the topic "logs", on which runners take their laps. */
-export class Track {
+export class BenchCluster {
   /** How many records the workload has. */
   total = 0;
   readonly cluster: Cluster;
 
   /** `course` starts the names of the workload's and the peer's Java classes. */
-  static async use(course: string, records: number, work: (track: Track) => Promise<void>): Promise<void> {
+  static async use(course: string, records: number, work: (bench: BenchCluster) => Promise<void>): Promise<void> {
     const missing = process.platform === 'linux' ? missingTool() : "Linux's /proc";
     if (missing) throw new Error(`The benchmark needs ${missing}.`);
     const classPath = await compiledClassPath(
       ['Harness', 'Latency', `${course}Workload`, `${course}Job`].map((name) => here(`${name}.java`)),
     );
-    const track = new Track(await Broker.start(), course, records, classPath);
+    const bench = new BenchCluster(await Broker.start(), course, records, classPath);
     try {
-      await track.create('logs');
-      if (records > 0) track.total = Number(await track.workload('load', 'logs'));
-      await work(track);
+      await bench.create('logs');
+      if (records > 0) bench.total = Number(await bench.workload('load', 'logs'));
+      await work(bench);
     } finally {
-      track.cluster.close();
-      await track.broker.destroy();
+      bench.cluster.close();
+      await bench.broker.destroy();
     }
   }
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort } from '../broker/broker.js';
-import { Track } from './bench-cluster.js';
+import { BenchCluster } from './bench-cluster.js';
 import { stop, usageOf } from './lap.js';
 
 const JOBS = ['traces', 'sessions'];
@@ -9,10 +9,10 @@ const MINUTES = 5;
 
 /** What a member costs with nothing to do, minute by minute, since V8 goes on compiling for a while. */
 export function timeIdle(): Promise<void> {
-  return Track.use('Traces', 0, async (track) => {
+  return BenchCluster.use('Traces', 0, async (bench) => {
     const members = [];
     for (const job of JOBS)
-      members.push(track.millrace(`idle-${job}`, ['run', `${job}-job.ts`, '--http', `${await freePort()}`]));
+      members.push(bench.millrace(`idle-${job}`, ['run', `${job}-job.ts`, '--http', `${await freePort()}`]));
     try {
       await sleep(SETTLE);
       for (let minute = 1; minute <= MINUTES; minute++) {

@@ -1,5 +1,5 @@
 import { freePort } from '../broker/broker.js';
-import { Track } from './bench-cluster.js';
+import { BenchCluster } from './bench-cluster.js';
 import { type Figures, ratioOf } from './lap.js';
 import type { Settings } from './race.js';
 
@@ -7,7 +7,7 @@ const LAPS = 5;
 
 /** What --http costs while it is scraped every second. */
 export function timeMonitor({ records }: Settings): Promise<void> {
-  return Track.use('Traces', records, async (track) => {
+  return BenchCluster.use('Traces', records, async (bench) => {
     const port = await freePort();
     const [off, on]: [Figures[], Figures[]] = [[], []];
     let scrapes = 0;
@@ -20,9 +20,9 @@ export function timeMonitor({ records }: Settings): Promise<void> {
         );
     const scraper = setInterval(scrape, 1000).unref();
     for (let lap = 0; lap < LAPS; lap++) {
-      off.push(await track.lap(`off-${lap}`, () => track.millrace(`off-${lap}`, ['run', 'traces-job.ts'])));
+      off.push(await bench.lap(`off-${lap}`, () => bench.millrace(`off-${lap}`, ['run', 'traces-job.ts'])));
       on.push(
-        await track.lap(`on-${lap}`, () => track.millrace(`on-${lap}`, ['run', 'traces-job.ts', '--http', `${port}`])),
+        await bench.lap(`on-${lap}`, () => bench.millrace(`on-${lap}`, ['run', 'traces-job.ts', '--http', `${port}`])),
       );
     }
     clearInterval(scraper);

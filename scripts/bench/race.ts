@@ -1,4 +1,4 @@
-import { Track } from './bench-cluster.js';
+import { BenchCluster } from './bench-cluster.js';
 import { type Figures, ratioOf } from './lap.js';
 
 export interface Settings {
@@ -20,12 +20,12 @@ const COURSES = {
 /** Races Millrace against tuned Kafka Streams on one real broker. */
 export function race(course: keyof typeof COURSES, { records, laps, flags }: Settings): Promise<void> {
   const { job, repartitions } = COURSES[course];
-  return Track.use(course, records, async (track) => {
+  return BenchCluster.use(course, records, async (bench) => {
     const [theirs, ours]: [Figures[], Figures[]] = [[], []];
     for (let lap = 0; lap < laps; lap++) {
       const [peer, own] = [`streams-${lap}`, `millrace-${lap}`];
-      theirs.push(await track.lap(peer, () => track.streams(peer), repartitions[0]));
-      ours.push(await track.lap(own, () => track.millrace(own, ['run', job, ...flags]), repartitions[1]));
+      theirs.push(await bench.lap(peer, () => bench.streams(peer), repartitions[0]));
+      ours.push(await bench.lap(own, () => bench.millrace(own, ['run', job, ...flags]), repartitions[1]));
     }
     const ratio = (figure: keyof Figures): string => ratioOf(ours, theirs, figure);
     console.log(

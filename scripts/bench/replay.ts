@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import type { Readable } from 'node:stream';
-import { report, Track } from './bench-cluster.js';
+import { BenchCluster, report } from './bench-cluster.js';
 import { type Figures, ratioOf, timeLap } from './lap.js';
 import type { Settings } from './race.js';
 
@@ -15,17 +15,17 @@ const TIMED_SHARE = 0.95;
 export async function timeReplay({ records }: Settings): Promise<void> {
   const [live, replays]: [Figures[], Figures[]] = [[], []];
   let bytesPerRecord = 0;
-  await Track.use('Traces', records, async (track) => {
-    const [first, second] = [await outputOf(track), await outputOf(track)];
+  await BenchCluster.use('Traces', records, async (bench) => {
+    const [first, second] = [await outputOf(bench), await outputOf(bench)];
     if (first.digest !== second.digest) throw new Error('Two replays gave different output.');
-    bytesPerRecord = first.bytes / track.total;
+    bytesPerRecord = first.bytes / bench.total;
     for (let lap = 0; lap < LAPS; lap++) {
-      live.push(await track.lap(`live-${lap}`, () => track.millrace(`live-${lap}`, ['run', 'traces-job.ts'])));
-      replays.push(await replayLap(track, `replay-${lap}`, bytesPerRecord));
+      live.push(await bench.lap(`live-${lap}`, () => bench.millrace(`live-${lap}`, ['run', 'traces-job.ts'])));
+      replays.push(await replayLap(bench, `replay-${lap}`, bytesPerRecord));
     }
   });
-  await Track.use('Traces', 10 * records, async (track) => {
-    const large = await replayLap(track, 'replay-10×', bytesPerRecord);
+  await BenchCluster.use('Traces', 10 * records, async (bench) => {
+    const large = await replayLap(bench, 'replay-10×', bytesPerRecord);
     console.log(
       `Against the live run: ${ratioOf(replays, live, 'perSecond')} by the clock, ` +
         `${ratioOf(replays, live, 'perCpuSecond')} by CPU. ` +
@@ -34,13 +34,13 @@ export async function timeReplay({ records }: Settings): Promise<void> {
   });
 }
 
-function start(track: Track): ChildProcess & { stdout: Readable } {
-  const child = track.millrace('replay', ['replay', 'traces-job.ts'], ['ignore', 'pipe', 'inherit']);
+function start(bench: BenchCluster): ChildProcess & { stdout: Readable } {
+  const child = bench.millrace('replay', ['replay', 'traces-job.ts'], ['ignore', 'pipe', 'inherit']);
   return child as ChildProcess & { stdout: Readable };
 }
 
-async function outputOf(track: Track): Promise<{ bytes: number; digest: string }> {
-  const [child, hash] = [start(track), createHash('sha256')];
+async function outputOf(bench: BenchCluster): Promise<{ bytes: number; digest: string }> {
+  const [child, hash] = [start(bench), createHash('sha256')];
   let bytes = 0;
   child.stdout.on('data', (chunk: Buffer) => {
     bytes += chunk.length;
@@ -52,8 +52,8 @@ async function outputOf(track: Track): Promise<{ bytes: number; digest: string }
 }
 
 /** A replay commits nothing, so the size of its output shows how far it has got. */
-async function replayLap(track: Track, name: string, bytesPerRecord: number): Promise<Figures> {
-  const [child, goal] = [start(track), TIMED_SHARE * track.total];
+async function replayLap(bench: BenchCluster, name: string, bytesPerRecord: number): Promise<Figures> {
+  const [child, goal] = [start(bench), TIMED_SHARE * bench.total];
   let done = 0;
   child.stdout.on('data', (chunk: Buffer) => {
     done += chunk.length / bytesPerRecord;

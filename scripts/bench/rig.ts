@@ -6,16 +6,16 @@ import { readTopic } from '../../src/kafka/read-range.js';
 import { DEFAULT_MAX_BYTES } from '../../src/kafka/record-size.js';
 import { NO_MEMBER } from '../../src/runners/cluster/append.js';
 import { Outbox } from '../../src/runners/cluster/outbox.js';
-import { signal, type Track } from './bench-cluster.js';
+import { type BenchCluster, signal } from './bench-cluster.js';
 import { type Figures, type Sample, Stopwatch, stop } from './lap.js';
 
 const RECORDS_PER_SEND = 50_000;
 
 /** Feeds a member that combines sessions, and watches it from outside. */
-export class Pit {
+export class Rig {
   #producer: TransactionalProducer | undefined;
 
-  constructor(private readonly track: Track) {}
+  constructor(private readonly bench: BenchCluster) {}
 
   /** Writes the records with these numbers. */
   async send(
@@ -24,10 +24,10 @@ export class Pit {
     to: number,
     recordOf: (n: number) => [key: string, value: string],
   ): Promise<void> {
-    const [info] = await this.track.cluster.lookUp([name]);
+    const [info] = await this.bench.cluster.lookUp([name]);
     const limits = { maxBytes: DEFAULT_MAX_BYTES, compacted: false, maxAhead: Infinity, maxBehind: Infinity };
     const topic = { name, id: '', partitions: info?.leaders.length ?? 1, tombstoneRetention: 0, ...limits };
-    this.#producer ??= await TransactionalProducer.start(this.track.cluster, 'bench', signal);
+    this.#producer ??= await TransactionalProducer.start(this.bench.cluster, 'bench', signal);
     for (let n = from; n < to; ) {
       const outbox = new Outbox();
       for (const end = Math.min(to, n + RECORDS_PER_SEND); n < end; n++) {
@@ -41,12 +41,12 @@ export class Pit {
 
   async count(topic: string): Promise<number> {
     let count = 0;
-    for await (const { records } of readTopic(this.track.cluster, topic, 'stable', signal)) count += records.length;
+    for await (const { records } of readTopic(this.bench.cluster, topic, 'stable', signal)) count += records.length;
     return count;
   }
 
   async diskOf(id: string): Promise<number> {
-    const folder = join(this.track.broker.folder, id, id);
+    const folder = join(this.bench.broker.folder, id, id);
     const names = await readdir(folder).catch(() => []);
     const files = await Promise.all(names.map((name) => stat(join(folder, name)).catch(() => undefined)));
     return files.reduce((sum, file) => sum + (file?.size ?? 0), 0);
@@ -54,10 +54,10 @@ export class Pit {
 
   /** Times a combine from its first commit until both its stages have committed all the input. Then it is killed. */
   async timeBoth(member: ChildProcess, id: string, input: string, count: number): Promise<Figures> {
-    const { track } = this;
+    const { bench } = this;
     const watch = new Stopwatch(member);
     try {
-      const start = await watch.until(() => track.committed(id, input), (await track.committed(id, input)) + 1);
+      const start = await watch.until(() => bench.committed(id, input), (await bench.committed(id, input)) + 1);
       return watch.figures(count, start, await this.drained(watch, id, input));
     } finally {
       await stop(member);
@@ -66,9 +66,9 @@ export class Pit {
 
   /** Waits until a combine has committed all that its input now holds. */
   async drained(watch: Stopwatch, id: string, input: string): Promise<Sample> {
-    const { track } = this;
+    const { bench } = this;
     const endOf = async (topic: string): Promise<Sample> =>
-      watch.until(() => track.committed(id, topic), await track.stored(topic));
+      watch.until(() => bench.committed(id, topic), await bench.stored(topic));
     await endOf(input);
     return endOf(`${id}.repartition.combine.input`);
   }

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Track } from './bench-cluster.js';
+import { BenchCluster } from './bench-cluster.js';
 import { median, Stopwatch, stop, usageOf } from './lap.js';
 import type { Settings } from './race.js';
-import { Pit } from './rig.js';
+import { Rig } from './rig.js';
 import { sessionRecord } from './session-records.js';
 
 const PER_SECOND = 1000;
@@ -11,21 +11,21 @@ const LASTS = 20;
 
 /** Runs for a long time on ever-new keys, of which every other finishes and the rest expire. */
 export function soak({ minutes }: Settings): Promise<void> {
-  return Track.use('Sessions', 0, async (track) => {
-    const pit = new Pit(track);
-    const member = track.millrace('soak', ['run', 'state-job.ts']);
+  return BenchCluster.use('Sessions', 0, async (bench) => {
+    const rig = new Rig(bench);
+    const member = bench.millrace('soak', ['run', 'state-job.ts']);
     const samples: { memory: number; disk: number }[] = [];
     const started = performance.now();
     try {
       for (let second = 0; second < 60 * minutes; second++) {
         await sleep(started + 1000 * second - performance.now());
         const [first, due] = [second * PER_SECOND, Math.max(0, second - LASTS) * PER_SECOND];
-        await pit.send('logs', first, first + PER_SECOND, (n) => sessionRecord(n, 'start'));
-        if (second >= LASTS) await pit.send('logs', 0, PER_SECOND / 2, (n) => sessionRecord(due + 2 * n, 'done'));
+        await rig.send('logs', first, first + PER_SECOND, (n) => sessionRecord(n, 'start'));
+        if (second >= LASTS) await rig.send('logs', 0, PER_SECOND / 2, (n) => sessionRecord(due + 2 * n, 'done'));
         if (member.exitCode !== null) throw new Error(`The member exited with ${member.exitCode}.`);
-        samples.push({ memory: usageOf(member).mib, disk: (await pit.diskOf('soak')) / 2 ** 20 });
+        samples.push({ memory: usageOf(member).mib, disk: (await rig.diskOf('soak')) / 2 ** 20 });
       }
-      await pit.drained(new Stopwatch(member), 'soak', 'logs');
+      await rig.drained(new Stopwatch(member), 'soak', 'logs');
     } finally {
       await stop(member);
     }
@@ -37,6 +37,6 @@ export function soak({ minutes }: Settings): Promise<void> {
       });
       console.log(`Up to minute ${Math.round(((sixth + 1) * minutes) / 6)}: ${memory}; ${disk}`);
     }
-    console.log(`${await pit.count('soak.out')} sessions paired, of ${((60 * minutes - LASTS) * PER_SECOND) / 2}.`);
+    console.log(`${await rig.count('soak.out')} sessions paired, of ${((60 * minutes - LASTS) * PER_SECOND) / 2}.`);
   });
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pack } from 'msgpackr';
 import { freePort } from '../broker/broker.js';
-import { report, Track } from './bench-cluster.js';
+import { BenchCluster, report } from './bench-cluster.js';
 import { type Figures, ratioOf, timeLap } from './lap.js';
 import type { Settings } from './race.js';
 
@@ -25,19 +25,19 @@ const LINES = Buffer.from(RECORDS.map((record) => `${JSON.stringify(record)}\n`)
 
 /** Times how fast the sources commit to Kafka, while the same process copies what they bring to an output. */
 export function timeSources({ records }: Settings): Promise<void> {
-  return Track.use('Traces', records, async (track) => {
+  return BenchCluster.use('Traces', records, async (bench) => {
     async function feed(id: string, chunks: number): Promise<Figures> {
-      const member = track.millrace(id, ['run', 'sources-job.ts']);
-      const figures = await timeLap(member, chunks * CHUNK, () => track.stored(`${id}.source.lines`));
+      const member = bench.millrace(id, ['run', 'sources-job.ts']);
+      const figures = await timeLap(member, chunks * CHUNK, () => bench.stored(`${id}.source.lines`));
       report(id, figures);
       return figures;
     }
     async function sweep(id: string, bytes: number): Promise<Figures> {
       const chunks = Math.ceil(bytes / LINES.length);
-      await writeFile(join(track.broker.folder, `${id}.jsonl`), Array(chunks).fill(LINES));
+      await writeFile(join(bench.broker.folder, `${id}.jsonl`), Array(chunks).fill(LINES));
       return feed(id, chunks);
     }
-    const race = await track.lap('race', () => track.millrace('race', ['run', 'traces-job.ts']));
+    const race = await bench.lap('race', () => bench.millrace('race', ['run', 'traces-job.ts']));
     const port = await freePort();
     process.env.BENCH_PORT = `${port}`;
     const chunks = Math.ceil(records / CHUNK);

@@ -1,16 +1,16 @@
-/** Wakes one waiting loop. A ring that comes while the loop is busy is kept for its next wait. */
-export class Bell {
-  #rung = false;
+/** Wakes one waiting loop. A notification that comes while the loop is busy is kept for its next wait. */
+export class Notifier {
+  #notified = false;
   #wake: (() => void) | undefined;
 
-  readonly ring = (): void => {
-    this.#rung = true;
+  readonly notify = (): void => {
+    this.#notified = true;
     this.#wake?.();
   };
 
-  /** Resolves at the next ring, or after the given time. */
+  /** Resolves at the next notification, or after the given time. */
   async wait(milliseconds: number): Promise<void> {
-    if (!this.#rung) {
+    if (!this.#notified) {
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, milliseconds);
         this.#wake = (): void => {
@@ -20,6 +20,6 @@ export class Bell {
       });
     }
     this.#wake = undefined;
-    this.#rung = false;
+    this.#notified = false;
   }
 }

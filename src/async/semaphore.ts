@@ -1,5 +1,5 @@
 /** Lets so many pieces of work run at once. The others wait in their order. */
-export class Turnstile {
+export class Semaphore {
   readonly #waiting: (() => void)[] = [];
 
   constructor(private free: number) {}

@@ -37,8 +37,8 @@ async function checkFile(file: string, flags: Flags): Promise<void> {
 }
 
 async function compare({ cluster, signal }: Application, topology: Topology): Promise<void> {
-  const { successionOn } = await import('../runners/cluster/deployment.js');
-  const { deployed, changes } = await successionOn(cluster, topology, signal);
+  const { upgradePlanOn } = await import('../runners/cluster/deployment.js');
+  const { deployed, changes } = await upgradePlanOn(cluster, topology, signal);
   const lines =
     changes.length === 0
       ? ['Its state and internal topics are those that are deployed, so it can run beside that version.']

@@ -3,13 +3,13 @@ import { join } from 'node:path';
 import { noCounts } from '../engine/counts.js';
 import { MillraceError, UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
-import type { Vitals } from '../monitor/run-stats.js';
+import type { RunStats } from '../monitor/run-stats.js';
 import type { Ending, Job, Order, Question, Report } from '../runners/cluster/workers/protocol.js';
 import { start } from '../runners/run.js';
 import { DEFAULTS } from '../runners/run-options.js';
 import { loadRun } from './load-run.js';
 
-let vitals: Vitals | undefined;
+let stats: RunStats | undefined;
 let stop = (): unknown => end({ kind: 'done', counts: noCounts() });
 
 function tell(report: Report): Promise<unknown> {
@@ -34,17 +34,17 @@ async function work({ file, plugin, options: given, number, isWatched }: Job): P
     { ...options, logger, stateDir: own },
     { asWorker: { isWatched, print: (bytes) => tell({ kind: 'print', bytes }) } },
   );
-  ({ vitals } = running);
+  ({ stats } = running);
   stop = () => running.stop().catch(() => {});
   await running.done;
-  await end({ kind: 'done', counts: running.vitals.counts });
+  await end({ kind: 'done', counts: running.stats.counts });
 }
 
 async function answerTo(question: Question): Promise<unknown> {
-  if (question.about === 'sample') return vitals?.sample(question.step, question.max, question.milliseconds);
-  if (question.about === 'members') return vitals?.members().catch(() => undefined);
+  if (question.about === 'sample') return stats?.sample(question.step, question.max, question.milliseconds);
+  if (question.about === 'members') return stats?.members().catch(() => undefined);
   // Unsettled, since what one worker holds another may emit.
-  return vitals && { ...(await vitals.snapshot()), counts: vitals.counts };
+  return stats && { ...(await stats.snapshot()), counts: stats.counts };
 }
 
 process.on('message', async (order: Order) => {

@@ -5,7 +5,7 @@ const MAX_HELD = 512 * 1024 * 1024;
 const LONGEST_SILENCE = 120_000;
 
 /** Counts the memory that the connections of one port hold in unfinished messages. */
-export class Holdings {
+export class ConnectionMemory {
   readonly #held = new Map<Socket, number>();
   #total = 0;
 

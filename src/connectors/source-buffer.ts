@@ -5,7 +5,7 @@ const MAX_PENDING = 12 * 1024 * 1024;
 const RECORD_OVERHEAD = 200;
 
 /** Lets a source read on while its earlier records are being committed, up to a budget. */
-export class Feeder {
+export class SourceBuffer {
   /** Resolves once all that has been sent so far is committed. */
   committed: Promise<void> = Promise.resolve();
   readonly #pending: Promise<void>[] = [];

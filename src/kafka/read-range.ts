@@ -1,4 +1,4 @@
-import { Bell } from '../async/notifier.js';
+import { Notifier } from '../async/notifier.js';
 import type { Input } from '../engine/task/host.js';
 import type { Cluster } from './client/cluster.js';
 import type { FeedSpec } from './client/feed.js';
@@ -15,8 +15,8 @@ export async function* readRange(
   signal: AbortSignal,
 ): AsyncGenerator<Input[]> {
   if (spec.offset >= end) return;
-  const bell = new Bell();
-  const feed = fetcher.open({ ...spec, onChange: bell.ring });
+  const notifier = new Notifier();
+  const feed = fetcher.open({ ...spec, onChange: notifier.notify });
   try {
     while (!feed.drained || feed.position < end) {
       signal.throwIfAborted();
@@ -24,7 +24,7 @@ export async function* readRange(
       const records = read.filter(({ offset }) => offset < end);
       if (records.length > 0) yield records;
       if (records.length < read.length) return;
-      if (feed.drained && feed.position < end) await bell.wait(100);
+      if (feed.drained && feed.position < end) await notifier.wait(100);
     }
   } finally {
     fetcher.close(feed);

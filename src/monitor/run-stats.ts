@@ -33,7 +33,7 @@ const LETTERS_KEPT = 20;
 const DISK_EVERY = 10_000;
 
 /** Gathers the figures of one run in this thread. */
-export class Vitals implements Observed {
+export class RunStats implements Observed {
   readonly counts: Counts = noCounts();
   /** Set if somebody is watching. */
   readonly meters: Meters | undefined;

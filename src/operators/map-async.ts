@@ -1,5 +1,5 @@
 import { unlessAborted } from '../async/abort.js';
-import { Turnstile } from '../async/semaphore.js';
+import { Semaphore } from '../async/semaphore.js';
 import { MillraceError } from '../errors.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Event } from '../event/event.js';
@@ -34,7 +34,7 @@ export function mapAsync<In, Out>(
   checkOptions(step, options, { name: aStepName, concurrency: wholeNumber(1), timeout: aDuration });
   const timeout = parseDuration(options.timeout ?? '10s') as number;
   const outcomes = new WeakMap<object, PromiseSettledResult<Out>>();
-  const calls = new Turnstile(options.concurrency ?? 16);
+  const calls = new Semaphore(options.concurrency ?? 16);
 
   async function call(record: In, event: Event<In>): Promise<Out> {
     const controller = new AbortController();

@@ -7,7 +7,7 @@ import type { InputFormat } from '../formats/input-formats.js';
 import { accessOf, namesCluster } from '../kafka/access.js';
 import { createLogger, type Logger } from '../log.js';
 import type { Snapshot } from '../monitor/observed.js';
-import { Vitals } from '../monitor/run-stats.js';
+import { RunStats } from '../monitor/run-stats.js';
 import { check, rule } from '../options.js';
 import { connectedSinks, isTopology, runsByItself, type Topology } from '../topology/graph.js';
 import { withUpgrades } from '../topology/upgrades.js';
@@ -50,20 +50,20 @@ export function start(
   given: Topology,
   options: RunOptions,
   { lingers, asWorker }: Extras,
-): Run & { readonly vitals: Vitals } {
+): Run & { readonly stats: RunStats } {
   const topology = checked(given, options);
   const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
   const log = options.logger ?? createLogger(options.logLevel);
-  const vitals = new Vitals(topology, mode, asWorker?.isWatched ?? options.http !== undefined);
+  const stats = new RunStats(topology, mode, asWorker?.isWatched ?? options.http !== undefined);
   const cacheBytes = (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024;
   const print = asWorker?.print ?? ((bytes) => new Promise((resolve) => process.stdout.write(bytes, resolve)));
   if (usesWorkers(options)) log.warn({}, 'Workers are for Kafka. With no broker, the topology runs on one core.');
 
   async function work(signal: AbortSignal, url: string | undefined): Promise<Counts> {
-    const shared = { log, signal, vitals, print, encoding: options.encoding, cacheBytes };
+    const shared = { log, signal, stats, print, encoding: options.encoding, cacheBytes };
     const isRead = await RUNNERS[mode](topology, options, shared);
-    const counts = settled(vitals.counts);
-    vitals.finished = true;
+    const counts = settled(stats.counts);
+    stats.finished = true;
     if (isRead !== false && !asWorker) summarize(counts, log, signal);
     if (url && lingers && mode === 'files' && !signal.aborted) {
       log.info({}, `The page stays at ${url} until you press Ctrl-C.`);
@@ -71,13 +71,13 @@ export function start(
     }
     return counts;
   }
-  return { ...launch(async () => vitals, options, log, work), vitals };
+  return { ...launch(async () => stats, options, log, work), stats };
 }
 
 interface Shared {
   readonly log: Logger;
   readonly signal: AbortSignal;
-  readonly vitals: Vitals;
+  readonly stats: RunStats;
   print(bytes: Uint8Array): Promise<unknown>;
   readonly encoding: string | undefined;
   readonly cacheBytes: number;

@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import { UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
-import type { Outlet } from '../runners/local/output-port.js';
+import type { OutputPort } from '../runners/local/output-port.js';
 import type { Turn } from '../runners/local/printer.js';
 import { SavedFile } from '../runners/range/saved-file.js';
 import { SavedRun } from '../runners/range/saved-run.js';
@@ -19,7 +19,7 @@ export async function runSaved(topology: Topology, path: string, committed: Comm
   }
   const written: { readonly clock: number; readonly event: OutputEvent<unknown> }[] = [];
   let turnOf: () => Turn;
-  const outlet: Outlet = {
+  const output: OutputPort = {
     write: (...parts) => void written.push({ clock: turnOf()[0], event: outputEventOf(...parts) }),
     deadLetter: (letter) => void committed.deadLetters.push(storedLetterOf(letter)),
     orderBy(nextTurn) {
@@ -27,7 +27,7 @@ export async function runSaved(topology: Topology, path: string, committed: Comm
     },
     async flush() {},
   };
-  const failure = await new SavedRun(topology, file, outlet, {
+  const failure = await new SavedRun(topology, file, output, {
     sourcesOf: file.sourcesFor(topology, undefined),
     scratchDir: tmpdir(),
     cacheBytes: Infinity,

@@ -16,7 +16,7 @@ export class TestCluster {
 
   constructor(
     private readonly topology: Topology,
-    private readonly width: number,
+    private readonly partitionCount: number,
     private readonly warn: TaskHost['warn'],
     private readonly cacheBytes: number,
   ) {}
@@ -28,7 +28,7 @@ export class TestCluster {
 
   partition(topic: string, partition: number, entries: readonly Entry[]): TestPartition {
     const name = `${topic}/${partition}`;
-    const spec = { topology: this.topology, entries, input: { topic, partition }, partitions: this.width };
+    const spec = { topology: this.topology, entries, input: { topic, partition }, partitions: this.partitionCount };
     const found = this.partitions.get(name) ?? new TestPartition(spec, this, this.warn, this.cacheBytes);
     this.partitions.set(name, found);
     return found;
@@ -46,7 +46,7 @@ export class TestCluster {
         .map(({ name, task }) => ({ name, ...task.progress(quietUntil) }));
       const messages = this.committed.messages.filter((message) => message.step === step.name);
       this.committed.messages = this.committed.messages.filter((message) => message.step !== step.name);
-      for (let number = 0; number < this.width; number++) {
+      for (let number = 0; number < this.partitionCount; number++) {
         const partition = this.partition(repartitionTopic(this.topology.id, step.name), number, [step]);
         const inputs = messages
           .filter((message) => message.partition === number)

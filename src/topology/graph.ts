@@ -37,7 +37,7 @@ export function storedName({ stored }: Topology, step: string): string {
 }
 
 /** One output of one step. */
-export interface Outlet {
+export interface StepOutput {
   readonly step: string;
   readonly port: string;
 }
@@ -61,7 +61,7 @@ export type Entry = SourceStep | RepartitionStep;
 
 interface Wired {
   readonly name: string;
-  readonly inputs: readonly Outlet[];
+  readonly inputs: readonly StepOutput[];
 }
 
 export interface SourceStep extends Wired {

@@ -76,11 +76,11 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
   const logic = { ...options } as KeyedStep['logic'];
 
   return (input) => {
-    const { graph, outlets } = options.repartition ? input.pipe(repartition<In>(by, { name: `${name}.input` })) : input;
+    const { graph, outputs } = options.repartition ? input.pipe(repartition<In>(by, { name: `${name}.input` })) : input;
     graph.add({
       kind: 'keyed',
       name,
-      inputs: outlets,
+      inputs: outputs,
       ports: [MAIN_PORT, ...sideOutputs],
       keyOf,
       logic,

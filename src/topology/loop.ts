@@ -15,13 +15,13 @@ export type LoopStream<R> = Stream<R> & {
  */
 export function loop<R = Fields>(options: StepOptions = {}): Operator<R, LoopStream<R & Fields>> {
   checkOptions(stepLabel('loop', options), options, { name: aStepName });
-  return ({ graph, outlets }) => {
+  return ({ graph, outputs }) => {
     const name = options.name ?? graph.freeName('loop');
-    graph.add({ kind: 'loop', name, inputs: outlets });
+    graph.add({ kind: 'loop', name, inputs: outputs });
     function again(stream: Stream<R & Fields>): void {
       const sibling = rule('a stream of the same topology', (other) => (other as Stream)?.graph === graph);
       check(`Step "${name}"`, 'the argument of again()', stream, sibling);
-      graph.add({ kind: 'again', name: graph.freeName('again'), inputs: stream.outlets, loop: name });
+      graph.add({ kind: 'again', name: graph.freeName('again'), inputs: stream.outputs, loop: name });
     }
     return Object.assign(new Stream<R & Fields>(graph, [{ step: name, port: MAIN_PORT }]), { again });
   };

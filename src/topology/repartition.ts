@@ -12,11 +12,11 @@ export function repartition<R = Fields>(by: Field<NoInfer<R>>, options: StepOpti
   check(stepLabel('repartition', options), 'the first argument', by, aField);
   checkOptions(stepLabel('repartition', options), options, { name: aStepName });
   const { name = 'repartition' } = options;
-  return ({ graph, outlets }) => {
+  return ({ graph, outputs }) => {
     graph.add({
       kind: 'repartition',
       name,
-      inputs: outlets,
+      inputs: outputs,
       by: fieldsText(by),
       keyOf: fieldReader(by) as RepartitionStep['keyOf'],
     });

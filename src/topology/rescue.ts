@@ -22,6 +22,6 @@ export function rescue<In, Result extends object>(
       steps.map(({ name }) => ({ step: name, port: FAILED_PORT })),
     );
     // The operator may have given its input back, which must stay as it is.
-    return Object.assign(result instanceof Stream ? new Stream(graph, result.outlets) : {}, result, { failed });
+    return Object.assign(result instanceof Stream ? new Stream(graph, result.outputs) : {}, result, { failed });
   };
 }

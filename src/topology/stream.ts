@@ -19,7 +19,7 @@ import {
 import type { GraphBuilder } from './builder.js';
 import { aSinkConnector, type SinkConnector } from './connector.js';
 import { type SinkOptions, sinkSettings } from './ends.js';
-import { MAIN_PORT, type Outlet, STDOUT, type StepOptions, type TransformStep } from './graph.js';
+import { MAIN_PORT, STDOUT, type StepOptions, type StepOutput, type TransformStep } from './graph.js';
 import * as steps from './stream-steps.js';
 import { isTopicName, TOPIC_RULE } from './topics.js';
 
@@ -50,12 +50,12 @@ export class Stream<R = Fields> {
   /** @internal */
   readonly graph: GraphBuilder;
   /** @internal */
-  readonly outlets: readonly Outlet[];
+  readonly outputs: readonly StepOutput[];
 
   /** @internal */
-  constructor(graph: GraphBuilder, outlets: readonly Outlet[]) {
+  constructor(graph: GraphBuilder, outputs: readonly StepOutput[]) {
     this.graph = graph;
-    this.outlets = outlets;
+    this.outputs = outputs;
   }
 
   /** Replaces each record. The callback gets a copy of its own, which it may change and return. */
@@ -128,7 +128,7 @@ export class Stream<R = Fields> {
       for (const { port, test } of branches) if (test(event.record, event)) return port;
       return REST;
     };
-    this.graph.add({ kind: 'branch', name, inputs: this.outlets, ports, choose });
+    this.graph.add({ kind: 'branch', name, inputs: this.outputs, ports, choose });
     return Object.fromEntries(ports.map((port) => [port, new Stream(this.graph, [{ step: name, port }])])) as never;
   }
 
@@ -136,7 +136,7 @@ export class Stream<R = Fields> {
   merge<Others extends unknown[]>(...others: { [N in keyof Others]: Stream<Others[N]> }): Stream<R | Others[number]> {
     const sibling = rule('a stream of the same topology', (other) => (other as Stream)?.graph === this.graph);
     for (const other of others) check('merge()', 'each argument', other, sibling);
-    return new Stream(this.graph, [...this.outlets, ...others.flatMap((other) => other.outlets)]);
+    return new Stream(this.graph, [...this.outputs, ...others.flatMap((other) => other.outputs)]);
   }
 
   /** Applies an operator, such as `concat(...)` or a function of your own. */
@@ -155,7 +155,7 @@ export class Stream<R = Fields> {
       this.graph.add({
         kind: 'sink',
         name,
-        inputs: this.outlets,
+        inputs: this.outputs,
         topic: name,
         connector,
         formatter: undefined,
@@ -165,14 +165,14 @@ export class Stream<R = Fields> {
     }
     const settings = sinkSettings(stepLabel('to', options), options as SinkOptions<never>);
     const name = this.#name('to', topic, either(rule(TOPIC_RULE, isTopicName), aFunction), { name: options.name });
-    this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: topic as string, ...settings });
+    this.graph.add({ kind: 'sink', name, inputs: this.outputs, topic: topic as string, ...settings });
   }
 
   /** Prints each record on standard output, and gives this stream back. On Kafka it prints once the work is committed. */
   print(options: Omit<SinkOptions<R>, 'key'> = {}): this {
     const settings = sinkSettings(stepLabel('print', options), options as SinkOptions<never>);
     const name = options.name ?? this.graph.freeName('print');
-    this.graph.add({ kind: 'sink', name, inputs: this.outlets, topic: STDOUT, ...settings });
+    this.graph.add({ kind: 'sink', name, inputs: this.outputs, topic: STDOUT, ...settings });
     return this;
   }
 
@@ -189,7 +189,7 @@ export class Stream<R = Fields> {
     build: (callback: steps.Callback) => TransformStep['apply'],
     callback: (record: R, event: Event<R>) => unknown,
   ): Stream<Out> {
-    this.graph.add({ kind: 'transform', name, inputs: this.outlets, apply: build(callback as steps.Callback) });
+    this.graph.add({ kind: 'transform', name, inputs: this.outputs, apply: build(callback as steps.Callback) });
     return new Stream(this.graph, [{ step: name, port: MAIN_PORT }]);
   }
 }

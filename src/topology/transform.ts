@@ -56,9 +56,9 @@ export function transform<In, Out = In, Row = unknown>(
   const prepare =
     options.prepare && ((event: Event<unknown>) => options.prepare?.(event.record as In, event as Event<In>));
 
-  return ({ graph, outlets }) => {
+  return ({ graph, outputs }) => {
     const name = options.name ?? graph.freeName(kind);
-    graph.add({ kind: 'transform', name, inputs: outlets, apply, prepare, passOnError, reads: options.reads?.name });
+    graph.add({ kind: 'transform', name, inputs: outputs, apply, prepare, passOnError, reads: options.reads?.name });
     return new Stream(graph, [{ step: name, port: MAIN_PORT }]);
   };
 }

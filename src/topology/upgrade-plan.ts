@@ -4,7 +4,7 @@ import type { Topology } from './graph.js';
 import { fingerprintOf, type Part, partsOf, type Shape } from './shape.js';
 
 /** How a topology takes over from the one that is deployed. */
-export interface Succession {
+export interface UpgradePlan {
   /** With the stored names that it inherits. */
   readonly topology: Topology;
   /** The deployed one, if nothing changes. */
@@ -22,25 +22,25 @@ const HOLDS: Record<Part['kind'], string> = {
 };
 
 /** Throws if state would be orphaned or misread. `topics` are those that exist, for patterns to match. */
-export function succeed(deployed: Shape, given: Topology, topics: readonly string[] = []): Succession {
+export function planUpgrade(deployed: Shape, given: Topology, topics: readonly string[] = []): UpgradePlan {
   const own = partsOf(given);
-  const forebears = forebearsOf(deployed, own, given);
+  const predecessors = predecessorsOf(deployed, own, given);
   const taken = new Set([...deployed.retired, ...deployed.parts.map(({ storedAs }) => storedAs)]);
   const freshName = (name: string): string => (taken.has(name) ? `${name}-${deployed.revision + 1}` : name);
-  const stored = new Map(own.map(({ name }) => [name, forebears.get(name)?.storedAs ?? freshName(name)]));
-  const dropped = deployed.parts.filter((old) => ![...forebears.values()].includes(old));
+  const stored = new Map(own.map(({ name }) => [name, predecessors.get(name)?.storedAs ?? freshName(name)]));
+  const dropped = deployed.parts.filter((old) => ![...predecessors.values()].includes(old));
   const retired = [...deployed.retired, ...dropped.map(({ storedAs }) => storedAs)];
   const topology = { ...given, stored, retired };
   const parts = partsOf(topology);
 
-  const added = parts.filter(({ name }) => !forebears.has(name));
+  const added = parts.filter(({ name }) => !predecessors.has(name));
   const undeclared = dropped.filter(({ name }) => !given.upgrades.drops.some((step) => isWithin(name, step)));
   const faults = [
     // The step's own repartition goes with it, and needs no line of its own.
     ...undeclared
       .filter((old) => !undeclared.some((other) => other !== old && isWithin(old.name, other.name)))
       .map((old) => orphaning(old, added)),
-    ...parts.flatMap((part) => misreading(forebears.get(part.name), part, topics) ?? []),
+    ...parts.flatMap((part) => misreading(predecessors.get(part.name), part, topics) ?? []),
   ];
   if (faults.length > 0) {
     const lines = [`This version of "${given.id}" cannot follow the one that is deployed.`, ...faults];
@@ -50,7 +50,7 @@ export function succeed(deployed: Shape, given: Topology, topics: readonly strin
   if (fingerprintOf(parts) === fingerprintOf(deployed.parts))
     return { topology, shape: deployed, dropped, changes: [] };
   const changes = [
-    ...parts.flatMap((part) => changeOf(forebears.get(part.name), part) ?? []),
+    ...parts.flatMap((part) => changeOf(predecessors.get(part.name), part) ?? []),
     ...dropped.map(({ name }) => `"${name}" is dropped.`),
   ];
   return { topology, shape: { revision: deployed.revision + 1, parts, retired }, dropped, changes };
@@ -62,22 +62,25 @@ function isWithin(name: string, step: string): boolean {
 }
 
 /** By name: the deployed part that each one goes on from. A rename that has been deployed does nothing any more. */
-function forebearsOf({ parts }: Shape, own: readonly Part[], { upgrades }: Topology): Map<string, Part> {
+function predecessorsOf({ parts }: Shape, own: readonly Part[], { upgrades }: Topology): Map<string, Part> {
   const renames = upgrades.renames.filter(([, to]) => !parts.some(({ name }) => name === to));
-  const forebears = new Map<string, Part>();
+  const predecessors = new Map<string, Part>();
   for (const old of parts) {
     const [from = '', to = ''] = renames.find(([step]) => isWithin(old.name, step)) ?? [];
-    const heir = [to + old.name.slice(from.length), old.name].find((name) => own.some((part) => part.name === name));
-    if (heir !== undefined) forebears.set(heir, old);
+    const successor = [to + old.name.slice(from.length), old.name].find((name) =>
+      own.some((part) => part.name === name),
+    );
+    if (successor !== undefined) predecessors.set(successor, old);
   }
-  return forebears;
+  return predecessors;
 }
 
 function orphaning({ name, kind, layout }: Part, added: readonly Part[]): string {
-  const heir = added.find((part) => part.kind === kind && part.layout?.operator === layout?.operator)?.name ?? 'NEW';
+  const successor =
+    added.find((part) => part.kind === kind && part.layout?.operator === layout?.operator)?.name ?? 'NEW';
   return (
     `Step "${name}" has ${HOLDS[kind]}, and no step has that name now. If it was renamed, add ` +
-    `t.rename('${name}', '${heir}') or --rename ${name}=${heir}. To discard what it holds, add t.drop('${name}') or --drop ${name}.`
+    `t.rename('${name}', '${successor}') or --rename ${name}=${successor}. To discard what it holds, add t.drop('${name}') or --drop ${name}.`
   );
 }
 

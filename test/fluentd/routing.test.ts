@@ -20,7 +20,8 @@ function sectionsOf(seed: number) {
     if (stores)
       return { stores, text: `@type copy | ${stores.map(({ text }) => `<store> | ${text} | </store>`).join(' | ')}` };
     const without = (tag: string) => (tag.startsWith(`${word}.`) ? tag.slice(2) : tag);
-    const rule = (tag: string) => `@type rewrite_tag_filter | <rule> | key trail | pattern /./ | tag ${tag} | </rule>`;
+    const rule = (tag: string) =>
+      `@type rewrite_tag_filter | <rule> | key loopPath | pattern /./ | tag ${tag} | </rule>`;
     return pick([
       { text: '@type stdout', prints: true },
       { text: '@type stdout', prints: true },
@@ -34,7 +35,7 @@ function sectionsOf(seed: number) {
   }
   function section() {
     const [pattern, mark] = [pick(PATTERNS), `-${++marks}`];
-    const body = `@type record_transformer | <record> | trail \${record["trail"]}${mark} | </record>`;
+    const body = `@type record_transformer | <record> | loopPath \${record["loopPath"]}${mark} | </record>`;
     if (roll() < 0.35) return { pattern, mark, text: `<filter ${pattern}> | ${body} | </filter>` };
     const own = output();
     return { pattern, output: own, text: `<match ${pattern}> | ${own.text} | </match>` };
@@ -49,16 +50,16 @@ class Loops extends Error {}
 /** Routes one event as Fluentd does. */
 function route(labels, label: string, tag: string, given: string, depth = 0) {
   if (depth > 8) throw new Loops();
-  let trail = given;
+  let loopPath = given;
   function send(output) {
     if (output.stores) return output.stores.flatMap(send);
-    if (output.retag) return route(labels, output.label ?? label, output.retag(tag), trail, depth + 1);
-    return output.prints ? [[tag, trail]] : [];
+    if (output.retag) return route(labels, output.label ?? label, output.retag(tag), loopPath, depth + 1);
+    return output.prints ? [[tag, loopPath]] : [];
   }
   for (const { pattern, mark, output } of labels[label]) {
     if (!tagMatches(pattern)({}, { tag })) continue;
     if (output) return send(output);
-    trail += mark;
+    loopPath += mark;
   }
   return [];
 }
@@ -72,10 +73,10 @@ test.for(Array.from({ length: 150 }, (_, n) => n + 1))('random routes equal a na
   ].join(' | ');
   const topologies = [topologyOf(config), ...(seed % 5 === 0 ? [loaded((await migrate(saved(config))).source)] : [])];
   for (const [tag, topology] of TAGS.flatMap((tag) => topologies.map((each) => [tag, each]))) {
-    const { text, dead } = await runOn(topology, [{ tag, record: { trail: 'in' } }]);
+    const { text, dead } = await runOn(topology, [{ tag, record: { loopPath: 'in' } }]);
     try {
       const wanted = route(labels, '@ROOT', tag, 'in');
-      expect([jsonLines(text).map((event) => [event.tag, event.record.trail]), dead], `${tag}: ${config}`).toEqual([
+      expect([jsonLines(text).map((event) => [event.tag, event.record.loopPath]), dead], `${tag}: ${config}`).toEqual([
         wanted,
         0,
       ]);

@@ -3,7 +3,7 @@ import { files } from 'millrace/files';
 import { expect, test } from 'vitest';
 import { NO_SHAPE } from '../../src/topology/shape.js';
 import { queueTopics } from '../../src/topology/topics.js';
-import { succeed } from '../../src/topology/upgrade-plan.js';
+import { planUpgrade } from '../../src/topology/upgrade-plan.js';
 
 const sessions = (options = {}) => combine({ by: 'id', start: () => true, finish: () => true, ...options });
 const own = (options = {}) => keyed({ name: 'own', onEvent() {}, ...options });
@@ -16,7 +16,8 @@ const version = (operators, declare = (_t) => {}, from: unknown = 'logs') =>
     operators.reduce((stream, operator) => stream.pipe(operator), t.from(from)).to('out');
   });
 const TOPICS = ['logs', 'logs.a', 'logs.b'];
-const deploy = (...versions) => versions.reduce(({ shape }, next) => succeed(shape, next, TOPICS), { shape: NO_SHAPE });
+const deploy = (...versions) =>
+  versions.reduce(({ shape }, next) => planUpgrade(shape, next, TOPICS), { shape: NO_SHAPE });
 const migrate = (t) => t.migrate('own', { state: (old) => old });
 
 test.for([

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
-import { Backlog, Holdings } from '../connection-memory.js';
+import { Backlog, ConnectionMemory } from '../connection-memory.js';
 import { BadSender } from '../listening.js';
-import { Feeder } from '../source-buffer.js';
+import { SourceBuffer } from '../source-buffer.js';
 import { type Framing, framingFor, packedFraming } from './framing.js';
 import { greet, type Security } from './handshake.js';
 import { entriesIn, inflate, type Message, readMessage } from './message.js';
@@ -14,8 +14,8 @@ const RECORDS_PER_SEND = 4096;
 
 /** Serves the connections of one Forward port. */
 export class Receiver {
-  readonly #feeder: Feeder;
-  readonly #holdings = new Holdings();
+  readonly #buffer: SourceBuffer;
+  readonly #memory = new ConnectionMemory();
   #inflating: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -23,7 +23,7 @@ export class Receiver {
     private readonly security: Security,
     private readonly limit: number,
   ) {
-    this.#feeder = new Feeder(context);
+    this.#buffer = new SourceBuffer(context);
   }
 
   readonly serve = async (chunks: AsyncIterable<Buffer>, socket: Socket, address: string): Promise<void> => {
@@ -36,10 +36,10 @@ export class Receiver {
 
     const send = async (): Promise<void> => {
       const answers = Buffer.concat(acks);
-      const room = records.length > 0 ? this.#feeder.send(records) : undefined;
+      const room = records.length > 0 ? this.#buffer.send(records) : undefined;
       [records, acks] = [[], []];
       if (answers.length > 0)
-        answered = this.#feeder.committed.then(
+        answered = this.#buffer.committed.then(
           () => socket.write(answers),
           () => {},
         );
@@ -50,7 +50,7 @@ export class Receiver {
       for await (const chunk of chunks) {
         backlog.add(chunk);
         framing ??= framingFor(chunk[0]);
-        this.#holdings.set(socket, backlog.size);
+        this.#memory.set(socket, backlog.size);
         for (;;) {
           const length = framing.measure(backlog.bytes, admit ? MAX_PING_BYTES : this.limit);
           if (length === undefined) break;
@@ -68,14 +68,14 @@ export class Receiver {
           if (message.compression) await send();
         }
         await send();
-        this.#holdings.set(socket, backlog.size);
+        this.#memory.set(socket, backlog.size);
         if (socket.writableLength > MAX_UNREAD_ACKS)
           throw new BadSender('it asks for acknowledgements, and reads none.');
       }
       if (backlog.size > 0) throw new BadSender('it ended within a message.');
     } finally {
       clearTimeout(deadline);
-      this.#holdings.set(socket, 0);
+      this.#memory.set(socket, 0);
       // The messages before a bad one stand.
       await send();
       await answered;
@@ -86,7 +86,7 @@ export class Receiver {
   #inflate(message: Message, socket: Socket, backlog: Backlog): Promise<Buffer> {
     const inflated = this.#inflating.then(async () => {
       const entries = await inflate(message, this.limit);
-      this.#holdings.set(socket, backlog.size + entries.length);
+      this.#memory.set(socket, backlog.size + entries.length);
       return entries;
     });
     this.#inflating = inflated.catch(() => {});

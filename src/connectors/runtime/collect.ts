@@ -12,7 +12,7 @@ const COMMIT_BYTES = 8 * 1024 * 1024;
 export type Positions = Map<string, string | undefined>;
 
 /** Where a source's records and positions go. It waits out an outage, so a failure is final. */
-export interface Inlet {
+export interface SourceStore {
   positions(): Promise<ReadonlyMap<string, string>>;
   /** One call is under way at a time. */
   store(records: readonly (readonly SourceRecord[])[], positions: Positions): Promise<void>;
@@ -29,7 +29,7 @@ interface Group {
 export async function collectFrom(
   step: string,
   source: Source<unknown>,
-  inlet: Inlet,
+  sourceStore: SourceStore,
   { meters, ...settings }: Pick<SourceContext, 'untilEnd' | 'scope'> & RetryContext,
 ): Promise<void> {
   const stopping = sharedController();
@@ -42,7 +42,7 @@ export async function collectFrom(
     const group: Group = { records: [], positions: new Map(), bytes: 0, stored: last };
     group.stored = last.then(() => {
       if (gathering === group) gathering = undefined;
-      return inlet.store(group.records, group.positions);
+      return sourceStore.store(group.records, group.positions);
     });
     last = group.stored;
     last.catch(stop);
@@ -62,7 +62,7 @@ export async function collectFrom(
   };
 
   const { signal } = stopping;
-  const context = { ...settings, step, signal, commit, positions: () => last.then(() => inlet.positions()) };
+  const context = { ...settings, step, signal, commit, positions: () => last.then(() => sourceStore.positions()) };
   settings.signal.addEventListener('abort', stop);
   try {
     if (!settings.signal.aborted)

@@ -8,7 +8,7 @@ import { warnOnce } from '../../log.js';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
 import { findFiles, unlessGone } from '../find-files.js';
 import { type LineOptions, type Place, Rewritten, readLines, START } from '../lines.js';
-import { Feeder } from '../source-buffer.js';
+import { SourceBuffer } from '../source-buffer.js';
 import { Claim, claimedName } from './claim.js';
 import { beingWritten } from './writers.js';
 
@@ -42,7 +42,7 @@ const MAX_WHOLE_BYTES = 32 * 1024 * 1024;
 const MAX_CLAIMS = 32;
 
 export class Sweeper {
-  readonly #feeder: Feeder;
+  readonly #buffer: SourceBuffer;
   readonly #warn: (message: string) => void;
   readonly #patterns: readonly string[];
   readonly #claimSuffix: string;
@@ -53,7 +53,7 @@ export class Sweeper {
     private readonly options: SweepOptions & { readonly moveTo: string },
     private readonly context: SourceContext,
   ) {
-    this.#feeder = new Feeder(context);
+    this.#buffer = new SourceBuffer(context);
     this.#warn = warnOnce(context.log).bind(undefined, context.step);
     this.#patterns = [options.paths].flat();
     this.#claimSuffix = options.claimSuffix ?? '.processing';
@@ -90,7 +90,7 @@ export class Sweeper {
       const [folder, ...files] = await Promise.all(
         [join(path, '..'), path, path + this.#errorSuffix].map((each) => unlessGone(stat(each))),
       );
-      if (folder && !files.some(Boolean)) await this.#feeder.send([], { [stamp]: undefined });
+      if (folder && !files.some(Boolean)) await this.#buffer.send([], { [stamp]: undefined });
     }
   }
 
@@ -123,10 +123,10 @@ export class Sweeper {
     if (!claim) return;
     const reading = this.#read(claim, claim.path === path);
     const finishing = reading
-      .then((finish) => this.#feeder.committed.then(finish))
+      .then((finish) => this.#buffer.committed.then(finish))
       .catch(failed)
       // Nobody may read the position before its last commit has ended.
-      .then(() => this.#feeder.committed.catch(failed))
+      .then(() => this.#buffer.committed.catch(failed))
       .finally(() => claim.file.close());
     this.#finishing.push(finishing);
     await reading.catch(() => {});
@@ -143,7 +143,7 @@ export class Sweeper {
     const { size, mtimeMs } = await file.stat();
     const held: SourceRecord[][] = [];
     const send = (): Promise<void> =>
-      this.#feeder.send(held.splice(0).flat(), { [stamp]: JSON.stringify({ ...from, host: hostname(), path }) });
+      this.#buffer.send(held.splice(0).flat(), { [stamp]: JSON.stringify({ ...from, host: hostname(), path }) });
     try {
       for await (const [records, place] of readLines(
         file,
@@ -167,7 +167,7 @@ export class Sweeper {
     return async () => {
       if ((await file.stat()).size !== size) throw new Error('it has grown since it was read');
       await (options.remove ? claim.remove() : claim.archive(options.moveTo));
-      await this.#feeder.send([], { [stamp]: undefined });
+      await this.#buffer.send([], { [stamp]: undefined });
     };
   }
 }

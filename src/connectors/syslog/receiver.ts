@@ -1,15 +1,15 @@
 import { counted } from '../../event/describe.js';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
-import { Holdings } from '../connection-memory.js';
+import { ConnectionMemory } from '../connection-memory.js';
 import { tooLong } from '../lines.js';
 import { type Handlers, plainAddress } from '../listening.js';
-import { Feeder } from '../source-buffer.js';
+import { SourceBuffer } from '../source-buffer.js';
 import { type Framing, framingFor, MAX_MESSAGE_BYTES } from './framing.js';
 
 /** The handlers of one syslog port. */
 export function receiver(context: SourceContext): Required<Handlers> {
   const { step, log } = context;
-  const [feeder, holdings] = [new Feeder(context), new Holdings()];
+  const [buffer, memory] = [new SourceBuffer(context), new ConnectionMemory()];
   let dropped = 0;
 
   return {
@@ -24,26 +24,26 @@ export function receiver(context: SourceContext): Required<Handlers> {
         for await (const chunk of chunks) {
           framing ??= framingFor(chunk[0] as number, take);
           framing.push(chunk);
-          holdings.set(socket, framing.size);
-          if (records.length > 0) await feeder.send(records.splice(0));
+          memory.set(socket, framing.size);
+          if (records.length > 0) await buffer.send(records.splice(0));
         }
         framing?.end();
       } finally {
-        holdings.set(socket, 0);
-        if (records.length > 0) await feeder.send(records);
+        memory.set(socket, 0);
+        if (records.length > 0) await buffer.send(records);
       }
     },
 
     // UDP cannot push back.
     datagram(bytes, { address }) {
-      if (feeder.isFull) {
+      if (buffer.isFull) {
         if (dropped++ === 0)
           log.warn({ step }, `Step "${step}" is full, and drops datagrams. Send over TCP, which can wait.`);
         return;
       }
       if (dropped > 0) log.warn({ step, dropped }, `Step "${step}" has dropped ${counted(dropped, 'datagram')}.`);
       dropped = 0;
-      if (bytes.length > 0) feeder.send([{ key: plainAddress(address), value: trimmed(bytes) }]).catch(() => {});
+      if (bytes.length > 0) buffer.send([{ key: plainAddress(address), value: trimmed(bytes) }]).catch(() => {});
     },
   };
 }

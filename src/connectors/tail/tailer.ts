@@ -9,7 +9,7 @@ import { warnOnce } from '../../log.js';
 import type { SourceContext } from '../../topology/connector.js';
 import { findFiles, unlessGone } from '../find-files.js';
 import { type LineOptions, Rewritten, readLines, START } from '../lines.js';
-import { Feeder } from '../source-buffer.js';
+import { SourceBuffer } from '../source-buffer.js';
 import { type Generation, openGenerations, rotatedFrom } from './generations.js';
 import { endOf, fits, type Position, startOf, startsAs, startsWith } from './positions.js';
 
@@ -39,7 +39,7 @@ interface Followed {
 const POLL_EVERY = 100;
 
 export class Tailer {
-  readonly #feeder: Feeder;
+  readonly #buffer: SourceBuffer;
   readonly #warn: (message: string) => void;
   /** Those of files that are not open, by id. */
   readonly #stored = new Map<string, Position>();
@@ -55,7 +55,7 @@ export class Tailer {
     private readonly options: TailOptions,
     private readonly context: SourceContext,
   ) {
-    this.#feeder = new Feeder(context);
+    this.#buffer = new SourceBuffer(context);
     this.#warn = warnOnce(context.log).bind(undefined, context.step);
   }
 
@@ -75,13 +75,13 @@ export class Tailer {
           nextScan = now + (parseDuration(this.options.every ?? '1s') as number);
         }
         await this.#round();
-        if (this.#since === undefined) await this.#feeder.send([], { [marker]: String(now) });
+        if (this.#since === undefined) await this.#buffer.send([], { [marker]: String(now) });
         this.#since ??= now;
         if (untilEnd) return;
       }
     } finally {
       for (const { file } of this.#open.values()) await file.close();
-      await this.#feeder.committed;
+      await this.#buffer.committed;
     }
   }
 
@@ -151,7 +151,7 @@ export class Tailer {
     if (generations.length === 0 && !(await unlessGone(stat(path)))) this.#names.delete(path);
     for (const [id] of [...this.#stored].filter(isOwn)) {
       this.#stored.delete(id);
-      await this.#feeder.send([], { [id]: undefined });
+      await this.#buffer.send([], { [id]: undefined });
     }
     // One that has been packed or deleted is no generation any more, yet its last lines come first.
     for (const followed of earlier) if (followed.position.ino !== live?.stats.ino) await this.#follow(followed, false);
@@ -200,7 +200,7 @@ export class Tailer {
     for (const each of all) if (each.isLive && !(await startsWith(each.file, start, encoding))) throw new Rewritten();
     const place = isOld && !fromStart ? await endOf(generation, this.options) : START;
     const [id, position] = [randomUUID(), { ...place, host, path, ino, size: 0, time: 0 }];
-    await this.#feeder.send([], { [id]: JSON.stringify(position) });
+    await this.#buffer.send([], { [id]: JSON.stringify(position) });
     return { id, file, position };
   }
 
@@ -227,7 +227,7 @@ export class Tailer {
         if (start && !(start.length > 0 && (await startsWith(file, start, this.options.encoding))))
           return void this.#names.set(from.path, -1);
         followed.position = { ...from, ...place, ...knownAt(place.offset), done: undefined };
-        await this.#feeder.send(records, { [id]: JSON.stringify(followed.position) });
+        await this.#buffer.send(records, { [id]: JSON.stringify(followed.position) });
       }
     } catch (error) {
       if (!(error instanceof Rewritten)) throw error;
@@ -237,7 +237,7 @@ export class Tailer {
     followed.seen = { state, at: Date.now() };
     if (!isLast) return;
     const position = { ...followed.position, size, done: true };
-    if (!from.done || from.size !== size) await this.#feeder.send([], { [id]: JSON.stringify(position) });
+    if (!from.done || from.size !== size) await this.#buffer.send([], { [id]: JSON.stringify(position) });
     await this.#close(followed, position);
   }
 

@@ -18,7 +18,7 @@ import {
   wholeNumber,
 } from '../../options.js';
 import type { SinkBatch, SinkConnector, SinkEvent } from '../../topology/connector.js';
-import { Sifter } from './item-batcher.js';
+import { ItemBatcher } from './item-batcher.js';
 import { DEFAULT_PORT, Sender, type Value } from './sender.js';
 import { type ItemRule, valueMaker } from './values.js';
 
@@ -54,7 +54,7 @@ export function zabbix<R = Fields>(options: ZabbixOptions<R>): SinkConnector<R> 
   const { server, port = DEFAULT_PORT, host = hostname(), items, everyMatch = false, timeout = '30s' } = options;
   const valuesOf = valueMaker(items, everyMatch);
   const sender = new Sender({ host: server, port }, parseDuration(timeout) as number);
-  const sifter = new Sifter();
+  const batcher = new ItemBatcher();
 
   function byHost(events: readonly SinkEvent<R>[], batch: SinkBatch<R>): Iterable<Map<Value, SinkEvent<R>>> {
     const hosts = new Map<string, Map<Value, SinkEvent<R>>>();
@@ -77,7 +77,7 @@ export function zabbix<R = Fields>(options: ZabbixOptions<R>): SinkConnector<R> 
     for await (const events of batch.events()) {
       for (const eventOf of byHost(events, batch)) {
         const refused = new Map<SinkEvent<R>, Value[]>();
-        for (const value of await sifter.refusedOf([...eventOf.keys()], send)) {
+        for (const value of await batcher.refusedOf([...eventOf.keys()], send)) {
           const event = eventOf.get(value) as SinkEvent<R>;
           refused.set(event, [...(refused.get(event) ?? []), value]);
         }

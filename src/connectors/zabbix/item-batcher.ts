@@ -9,7 +9,7 @@ type Send = (values: readonly Value[]) => Promise<number>;
  * Zabbix says how many values it took, but not which. It refuses by item, so an item goes alone until its fate is known.
  * A value is then sent twice only when an item changes.
  */
-export class Sifter {
+export class ItemBatcher {
   readonly #taken = new Map<string, boolean>();
 
   /** Sends the values of one host. */

@@ -11,13 +11,13 @@ export function forwardReceiver(
   runtime: Runtime,
   forward: TaskHost['forward'],
 ): Receiver {
-  const { agenda } = runtime;
+  const { mailbox } = runtime;
 
   function send(key: string, encoded: Encoded): void {
     const { event, body } = encoded;
-    if (agenda.deferring) {
+    if (mailbox.deferring) {
       const kept = { ...encoded, body: typeof body === 'string' ? body : Buffer.from(body) };
-      agenda.defer(() => send(key, kept));
+      mailbox.defer(() => send(key, kept));
       return;
     }
     try {

@@ -70,14 +70,14 @@ export class Merge {
       const message = decodeMessage(value);
       if ('roster' in message) {
         this.#takeRoster(message.roster);
-        for (const [task, clock, promise] of message.tasks) this.report(task, { clock, promise });
+        for (const [task, clock, watermark] of message.tasks) this.report(task, { clock, watermark });
         continue;
       }
       const { stamp } = message;
       // Events come in runs, and comparing a name costs less than hashing it.
       if (from?.name !== message.from) from = this.#queueOf(message.from);
       const wasEmpty = !from.first;
-      from.promise = stamp;
+      from.watermark = stamp;
       // After a restart, what was processed out of the topic's order is read again.
       if (offset >= from.position) from.push(offset, stamp, value as string);
       if (wasEmpty) this.#place(from);
@@ -96,9 +96,9 @@ export class Merge {
     }
   }
 
-  report(origin: string, { clock, promise }: Progress): void {
+  report(origin: string, { clock, watermark }: Progress): void {
     const queue = this.#queueOf(origin);
-    queue.promise = promise;
+    queue.watermark = watermark;
     this.#place(queue);
     this.#latestClock = Math.max(this.#latestClock, clock);
   }

@@ -14,16 +14,16 @@ const EVENT = '1e\t';
 const MOST_DIGITS = 128;
 const CLOCKS = '1c\t';
 
-/** How far a task has got. Nothing that it sends later has a stamp below its promise. */
+/** How far a task has got. Nothing that it sends later has a stamp below its watermark. */
 export interface Progress {
   readonly clock: number;
-  readonly promise: number;
+  readonly watermark: number;
 }
 
 export interface Clocks {
   /** All the topics whose tasks send here, each with its count of partitions. */
   readonly roster: readonly (readonly [topic: string, partitions: number])[];
-  readonly tasks: readonly (readonly [task: string, clock: number, promise: number])[];
+  readonly tasks: readonly (readonly [task: string, clock: number, watermark: number])[];
 }
 
 export type Message = { readonly stamp: number; readonly from: string } | Clocks;

@@ -48,7 +48,7 @@ export class OriginQueue implements HeapItem {
   heapIndex = -1;
   /** Breaks ties: by topic, and then by partition. */
   readonly key: string;
-  promise = -Infinity;
+  watermark = -Infinity;
   retired = false;
   first: Queued | undefined;
   #spilled: (() => string)[] | undefined;
@@ -67,7 +67,7 @@ export class OriginQueue implements HeapItem {
   }
 
   get bound(): number {
-    return this.first?.stamp ?? (this.retired ? Infinity : this.promise);
+    return this.first?.stamp ?? (this.retired ? Infinity : this.watermark);
   }
 
   push(offset: number, stamp: number, text: string): void {

@@ -108,7 +108,7 @@ export class KeyedRunner {
     const { runtime, cache } = this;
     const entry = cache.get(key);
     const unknown = (entry === undefined && !cache.complete) || (this.ages?.lacks(key) ?? false);
-    if (unknown || runtime.agenda.deferring) {
+    if (unknown || runtime.mailbox.deferring) {
       this.#defer(key, event, unknown);
       return;
     }
@@ -131,11 +131,11 @@ export class KeyedRunner {
   }
 
   #defer(key: string, event: Event<unknown>, unknown: boolean): void {
-    const { agenda } = this.runtime;
+    const { mailbox } = this.runtime;
     const job = (): void => this.#onEvent(key, event);
     if (unknown) this.#wanted.add(key);
-    if (agenda.deferring) agenda.defer(job);
-    else agenda.deferUntil(() => this.#loadWanted(), job);
+    if (mailbox.deferring) mailbox.defer(job);
+    else mailbox.deferUntil(() => this.#loadWanted(), job);
   }
 
   async #loadWanted(): Promise<void> {
@@ -161,7 +161,7 @@ export class KeyedRunner {
   }
 
   #forwardHeld(call: KeyCall): void {
-    this.runtime.agenda.along({ loop: undefined, tag: call.cause.tag, earlier: undefined }, () => this.#forward(call));
+    this.runtime.mailbox.along({ loop: undefined, tag: call.cause.tag, earlier: undefined }, () => this.#forward(call));
   }
 
   #forward(call: KeyCall): void {

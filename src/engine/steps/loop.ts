@@ -5,12 +5,12 @@ import type { Receiver, Runtime } from '../task/runtime.js';
 
 export const MAX_PASSES = 32;
 
-export function loopReceiver({ name }: LoopStep, next: Receiver, { agenda }: Runtime): Receiver {
+export function loopReceiver({ name }: LoopStep, next: Receiver, { mailbox }: Runtime): Receiver {
   return (event) => {
-    const earlier = agenda.trail;
-    agenda.trail = { loop: name, tag: event.tag, earlier };
+    const earlier = mailbox.loopPath;
+    mailbox.loopPath = { loop: name, tag: event.tag, earlier };
     next(event);
-    agenda.trail = earlier;
+    mailbox.loopPath = earlier;
   };
 }
 
@@ -18,8 +18,8 @@ export function loopReceiver({ name }: LoopStep, next: Receiver, { agenda }: Run
 export function againReceiver({ name, loop }: AgainStep, start: () => Receiver, runtime: Runtime): Receiver {
   function faultOf(tag: string): string | undefined {
     let passes = 0;
-    for (let trail = runtime.agenda.trail; trail; trail = trail.earlier, passes++)
-      if (trail.tag === tag && (trail.loop ?? loop) === loop) return 'with the same tag';
+    for (let loopPath = runtime.mailbox.loopPath; loopPath; loopPath = loopPath.earlier, passes++)
+      if (loopPath.tag === tag && (loopPath.loop ?? loop) === loop) return 'with the same tag';
     return passes < MAX_PASSES ? undefined : counted(passes, 'time');
   }
   return (event) => {

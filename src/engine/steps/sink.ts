@@ -12,7 +12,7 @@ import type { Receiver, Runtime } from '../task/runtime.js';
 
 /** Encodes events, and hands them to the host. */
 export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtime): Receiver {
-  const { agenda, host } = runtime;
+  const { mailbox, host } = runtime;
   const meter = host.meters?.of(step.name);
   const topicOf = topicChooser(step, topology);
   const formatter = host.shows === 'json' ? undefined : step.formatter;
@@ -53,12 +53,12 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
   }
 
   function deliver(topic: string, event: Event<unknown>, value: Uint8Array | null, isText: boolean): void {
-    const preparing = agenda.deferring ? undefined : host.prepare(topic);
-    if (agenda.deferring || preparing) {
+    const preparing = mailbox.deferring ? undefined : host.prepare(topic);
+    if (mailbox.deferring || preparing) {
       const kept = value && Buffer.from(value);
       const job = (): void => deliver(topic, event, kept, isText);
-      if (preparing) agenda.deferUntil(() => preparing, job);
-      else agenda.defer(job);
+      if (preparing) mailbox.deferUntil(() => preparing, job);
+      else mailbox.defer(job);
       return;
     }
     try {

@@ -1,9 +1,9 @@
 /** The loops that an event has entered, latest first, each with the tag that it had there. */
-export interface Trail {
-  /** Undefined stands for any, since an event that has waited in state has no trail but its key's tag. */
+export interface LoopPath {
+  /** Undefined stands for any, since an event that has waited in state has no path but its key's tag. */
   readonly loop: string | undefined;
   readonly tag: string;
-  readonly earlier: Trail | undefined;
+  readonly earlier: LoopPath | undefined;
 }
 
 export type Job = () => void;
@@ -13,24 +13,24 @@ export type Job = () => void;
  * call. From then on, every call with an effect is deferred behind it, so all of them run in their original order.
  * Steps with no effects keep running, since nobody can tell when they ran.
  */
-export class Agenda {
+export class Mailbox {
   /** While true, a call with an effect must `defer` itself. */
   deferring = false;
   /** Of the event that is under way. A deferred call keeps its own. */
-  trail: Trail | undefined;
+  loopPath: LoopPath | undefined;
   #jobs: Job[] = [];
   #wait: (() => Promise<void>) | undefined;
 
   defer(job: Job): void {
-    const { trail } = this;
-    this.#jobs.push(trail ? () => this.along(trail, job) : job);
+    const { loopPath } = this;
+    this.#jobs.push(loopPath ? () => this.along(loopPath, job) : job);
   }
 
   /** Runs a call that no other is under way around. */
-  along(trail: Trail, job: Job): void {
-    this.trail = trail;
+  along(loopPath: LoopPath, job: Job): void {
+    this.loopPath = loopPath;
     job();
-    this.trail = undefined;
+    this.loopPath = undefined;
   }
 
   /** Defers a job until after `wait`. */

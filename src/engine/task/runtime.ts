@@ -4,7 +4,7 @@ import { type Content, type DeadLetter, deadLetter } from '../dead-letter.js';
 import type { TaskRecord } from '../state/rows.js';
 import { TaskClock } from '../time/clock.js';
 import type { TaskHost } from './host.js';
-import { Agenda, type Job } from './mailbox.js';
+import { type Job, Mailbox } from './mailbox.js';
 import type { Need } from './preparation.js';
 
 /** Takes an event through a step and all that follows it. */
@@ -12,7 +12,7 @@ export type Receiver = (event: Event<unknown>) => void;
 
 /** What the steps of one task share. */
 export class Runtime {
-  readonly agenda = new Agenda();
+  readonly mailbox = new Mailbox();
   readonly clock: TaskClock;
   /** By step: what takes the events that would be its dead letters. */
   readonly rescues = new Map<string, Receiver>();
@@ -37,8 +37,8 @@ export class Runtime {
 
   /** Runs a call once its step has what it needs. All later effects wait behind it. */
   after(need: Need, call: Job): void {
-    if (this.agenda.deferring) this.agenda.defer(() => this.after(need, call));
-    else this.agenda.deferUntil(() => this.host.meet(this.#watched(need)), call);
+    if (this.mailbox.deferring) this.mailbox.defer(() => this.after(need, call));
+    else this.mailbox.deferUntil(() => this.host.meet(this.#watched(need)), call);
   }
 
   /** Counts events as dropped on purpose. */
@@ -61,8 +61,8 @@ export class Runtime {
   }
 
   #post(letter: DeadLetter): void {
-    if (this.agenda.deferring) {
-      this.agenda.defer(() => this.#post(letter));
+    if (this.mailbox.deferring) {
+      this.mailbox.defer(() => this.#post(letter));
       return;
     }
     this.counts.deadLetters++;

@@ -64,7 +64,7 @@ export class Task {
   readonly steps: readonly KeyedRunner[];
   readonly #intake: SourceIntake | MergeIntake;
   readonly #receivers: ReadonlyMap<string, Receiver>;
-  /** Whether it is in the middle of a batch, when only its clock can be promised. */
+  /** Whether it is in the middle of a batch, when its watermark is its clock. */
   #busy = false;
 
   static async open(spec: TaskSpec): Promise<Task> {
@@ -150,7 +150,7 @@ export class Task {
   progress(quietUntil: number): Progress {
     const clock = this.#runtime.clock.now;
     const until = this.#busy ? 0 : Math.min(this.merge?.frontier ?? quietUntil, nextDeadline(this.steps));
-    return { clock, promise: Math.max(clock, until) };
+    return { clock, watermark: Math.max(clock, until) };
   }
 
   /** Gives a promise if the sources must load something, such as a schema, before `process` can have these inputs. */
@@ -287,7 +287,7 @@ export class Task {
 
   async #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
     const runtime = this.#runtime;
-    const { agenda, clock } = runtime;
+    const { mailbox, clock } = runtime;
     const keyed = this.steps;
     const wall = runtime.host.wallClock();
     let rehearsed: Job[][] | undefined;
@@ -301,10 +301,10 @@ export class Task {
 
       if (rehearsed) for (const job of rehearsed[n] as Job[]) job();
       else intake.admit(input);
-      if (agenda.deferring) {
+      if (mailbox.deferring) {
         // The store must be read, so find the keys of the rest of the batch, and read them all at once.
         rehearsed ??= inputs.map((later, m) => (m > n ? this.#rehearse(() => intake.admit(later)) : []));
-        await agenda.settle();
+        await mailbox.settle();
       }
       intake.done(input);
     }
@@ -317,7 +317,7 @@ export class Task {
   #rehearse(admit: Job): Job[] {
     const runtime = this.#runtime;
     const earlier = this.takeCounts();
-    const jobs = runtime.agenda.rehearse(admit);
+    const jobs = runtime.mailbox.rehearse(admit);
     const counts = runtime.counts;
     runtime.counts = earlier;
     return [() => addCounts(runtime.counts, counts), ...jobs];

@@ -21,7 +21,7 @@ export async function fireTimers(runners: readonly KeyedRunner[], runtime: Runti
       await loading;
       continue;
     }
-    if (runtime.agenda.deferring) await runtime.agenda.settle();
+    if (runtime.mailbox.deferring) await runtime.mailbox.settle();
     if (++fired % CALLS_PER_CHECKPOINT === 0) await runtime.host.checkpoint();
   }
 }
@@ -49,7 +49,7 @@ export async function endKeys(topology: Topology, runners: readonly KeyedRunner[
       for (const { runner, key } of batch) {
         const entry = runner.cache.get(key);
         if (entry) runner.end(entry);
-        await runtime.agenda.settle();
+        await runtime.mailbox.settle();
       }
       await runtime.host.checkpoint();
     }

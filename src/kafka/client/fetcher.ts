@@ -1,5 +1,5 @@
 import { sharedController } from '../../async/abort.js';
-import { Bell } from '../../async/notifier.js';
+import { Notifier } from '../../async/notifier.js';
 import { MillraceError } from '../../errors.js';
 import { nameOf } from '../../event/partition.js';
 import { groupBy } from '../by-topic.js';
@@ -43,7 +43,7 @@ export class Fetcher {
   /** In the order in which they are asked for. A feed that got records goes to the back, so that none starves. */
   readonly #slots = new Map<Feed, Slot>();
   readonly #busyBrokers = new Set<string>();
-  readonly #bell = new Bell();
+  readonly #notifier = new Notifier();
   readonly #closing = sharedController();
 
   constructor(
@@ -56,12 +56,12 @@ export class Fetcher {
 
   open(spec: FeedSpec): Feed {
     const feed: Feed = new Feed(spec, () => {
-      // While its broker is being asked, the answer rings the bell.
-      if (feed.bytes < this.#lowWater && !this.#busyBrokers.has(slot.broker)) this.#bell.ring();
+      // While its broker is being asked, the answer wakes the loop.
+      if (feed.bytes < this.#lowWater && !this.#busyBrokers.has(slot.broker)) this.#notifier.notify();
     });
     const slot: Slot = { feed, broker: '', inFlight: false, notBefore: 0, failingSince: undefined, leastBytes: 0 };
     this.#slots.set(feed, slot);
-    this.#bell.ring();
+    this.#notifier.notify();
     return feed;
   }
 
@@ -71,7 +71,7 @@ export class Fetcher {
 
   stop(): void {
     this.#closing.abort();
-    this.#bell.ring();
+    this.#notifier.notify();
   }
 
   get #share(): number {
@@ -86,9 +86,9 @@ export class Fetcher {
   async #run(): Promise<void> {
     while (!this.#closing.signal.aborted) {
       await this.#dispatch();
-      // The end of a fetch rings the bell.
+      // The end of a fetch wakes the loop.
       const allAsked = [...this.#slots.values()].every(({ inFlight }) => inFlight);
-      await this.#bell.wait(allAsked ? 10 * RETRY_PAUSE : RETRY_PAUSE);
+      await this.#notifier.wait(allAsked ? 10 * RETRY_PAUSE : RETRY_PAUSE);
     }
   }
 
@@ -114,7 +114,7 @@ export class Fetcher {
       void this.#fetch(group, maxWait).finally(() => {
         for (const { slot } of group) slot.inFlight = false;
         this.#busyBrokers.delete(broker);
-        this.#bell.ring();
+        this.#notifier.notify();
       });
     }
   }

@@ -15,8 +15,8 @@ import type { Job } from '../replay/job.js';
 import { announce } from '../replay/reading.js';
 import { summarize } from '../replay/replay.js';
 import type { Link } from '../replay/span-fetcher.js';
-import { KafkaOutlet } from './kafka-output.js';
-import { type BackfillPlan, Logbook } from './progress-store.js';
+import { KafkaOutput } from './kafka-output.js';
+import { type BackfillPlan, ProgressStore } from './progress-store.js';
 
 export interface Backfill {
   /** A later run with the same name resumes it. */
@@ -41,15 +41,15 @@ export async function backfill(
   const catalog = new Catalog(topology, cluster, log);
   // Its own look at the inputs would create the live run's internal topics.
   catalog.inputs = [...new Set(choice.extents.map(({ topic }) => cluster.topic(topic) as TopicInfo))];
-  const logbook = await Logbook.open(link, topology.id, name, await catalog.prepareConnectorState(signal));
+  const progressStore = await ProgressStore.open(link, topology.id, name, await catalog.prepareConnectorState(signal));
 
-  let { plan } = logbook;
+  let { plan } = progressStore;
   if (plan) {
     refuseOtherRange(name, plan, asked);
-    if (logbook.progress.done)
+    if (progressStore.progress.done)
       return log.info({}, `The backfill "${name}" is done already. Its range was ${plan.words}.`);
     refuseLostInput(name, plan, choice, catalog);
-    const { outputs } = logbook.progress;
+    const { outputs } = progressStore.progress;
     log.info(
       { outputs },
       `Resuming the backfill "${name}" after ${counted(outputs, 'output')}. It reads ${plan.words}.`,
@@ -60,20 +60,20 @@ export async function backfill(
     const topicIds = Object.fromEntries(catalog.inputs.map((topic) => [topic.name, topic.id]));
     plan = { asked, words, range: choice.range, topicIds };
   }
-  await logbook.commit(() => ({}), [], plan);
+  await progressStore.commit(() => ({}), [], plan);
 
   const counts = noCounts();
   const deadLetters = await catalog.prepareDeadLetters(deadLetterTopic(topology.id), signal);
-  const sinks = await openSinks(job, topology, logbook, { plan, deadLetters, counts });
+  const sinks = await openSinks(job, topology, progressStore, { plan, deadLetters, counts });
   try {
-    const outlet = new KafkaOutlet(logbook, { catalog, deadLetters, sinks, output, signal });
-    await job.run(link, plan.range, [{ topology, outlet, counts }]);
-    await outlet.end();
+    const port = new KafkaOutput(progressStore, { catalog, deadLetters, sinks, output, signal });
+    await job.run(link, plan.range, [{ topology, output: port, counts }]);
+    await port.end();
     await sinks?.drain();
-    await logbook.commit(() => ({ done: true }));
+    await progressStore.commit(() => ({ done: true }));
   } finally {
     await sinks?.close();
-    await logbook.settle();
+    await progressStore.settle();
   }
   summarize(counts, plan.words, log);
 }
@@ -81,7 +81,7 @@ export async function backfill(
 async function openSinks(
   { settings, log, signal }: Job,
   topology: Topology,
-  logbook: Logbook,
+  progressStore: ProgressStore,
   { plan, deadLetters, counts }: { plan: BackfillPlan; deadLetters: Destination; counts: Counts },
 ): Promise<ScratchSinks | undefined> {
   if (connectedSinks(topology).length === 0) return undefined;
@@ -90,17 +90,17 @@ async function openSinks(
     settings.scratchDir,
     {
       // Every run of one backfill gives its events the same ids.
-      id: JSON.stringify([topology.id, logbook.name, plan.range.chosenAt]),
+      id: JSON.stringify([topology.id, progressStore.name, plan.range.chosenAt]),
       fullBatches: true,
       commit(rows, letters) {
         const outbox = new Outbox();
         for (const letter of letters) outbox.addDeadLetter(deadLetters, letter);
         const delivered = Object.fromEntries(rows) as Record<string, string>;
-        return logbook.commit(({ sinks }) => ({ sinks: { ...sinks, ...delivered } }), outbox.take());
+        return progressStore.commit(({ sinks }) => ({ sinks: { ...sinks, ...delivered } }), outbox.take());
       },
     },
     { log, signal, counts },
-    Object.entries(logbook.progress.sinks),
+    Object.entries(progressStore.progress.sinks),
   );
 }
 

@@ -6,10 +6,10 @@ import { counted } from '../../event/describe.js';
 import type { Catalog, Destination } from '../../runners/cluster/catalog.js';
 import { Outbox } from '../../runners/cluster/outbox.js';
 import { LineWriter } from '../../runners/local/line-writer.js';
-import type { Outlet } from '../../runners/local/output-port.js';
+import type { OutputPort } from '../../runners/local/output-port.js';
 import type { ScratchSinks } from '../../runners/local/scratch-sinks.js';
 import { STDOUT } from '../../topology/graph.js';
-import type { BackfillProgress, Logbook } from './progress-store.js';
+import type { BackfillProgress, ProgressStore } from './progress-store.js';
 
 const COMMIT_BYTES = 4 * 1024 * 1024;
 const COMMIT_MS = 500;
@@ -26,7 +26,7 @@ export interface Targets {
  * Writes a backfill's output as a live run would. The output is the same at every run, so one that resumes makes all of
  * it again, and passes over as much as was committed.
  */
-export class KafkaOutlet implements Outlet {
+export class KafkaOutput implements OutputPort {
   readonly #outbox = new Outbox();
   readonly #printed: LineWriter;
   /** What earlier runs have committed. */
@@ -40,10 +40,10 @@ export class KafkaOutlet implements Outlet {
   #committing: Promise<void> = Promise.resolve();
 
   constructor(
-    private readonly logbook: Logbook,
+    private readonly progressStore: ProgressStore,
     private readonly targets: Targets,
   ) {
-    this.#earlier = logbook.progress;
+    this.#earlier = progressStore.progress;
     this.#printed = new LineWriter(targets.output, 'the output');
   }
 
@@ -97,10 +97,12 @@ export class KafkaOutlet implements Outlet {
   async #commit(): Promise<void> {
     await this.#committing;
     const reached = { outputs: this.#outputs, checksum: this.#checksum };
-    if (reached.outputs === this.logbook.progress.outputs) return;
+    if (reached.outputs === this.progressStore.progress.outputs) return;
     const printed = this.#outbox.takePrinted();
     this.#committedAt = performance.now();
-    this.#committing = this.logbook.commit(() => reached, this.#outbox.take()).then(() => this.#printed.send(printed));
+    this.#committing = this.progressStore
+      .commit(() => reached, this.#outbox.take())
+      .then(() => this.#printed.send(printed));
     this.#committing.catch(() => {});
   }
 
@@ -119,7 +121,7 @@ export class KafkaOutlet implements Outlet {
   #refuse(): never {
     throw new MillraceError(
       'BACKFILL_DIFFERS',
-      `The backfill "${this.logbook.name}" cannot resume: the ${counted(this.#earlier.outputs, 'output')} that it ` +
+      `The backfill "${this.progressStore.name}" cannot resume: the ${counted(this.#earlier.outputs, 'output')} that it ` +
         'committed came out differently this time, so nothing more was written. Run the topology that began it, or ' +
         'start another backfill, which writes everything again.',
     );

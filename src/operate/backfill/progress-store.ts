@@ -35,7 +35,7 @@ export interface BackfillProgress {
 const NO_GROUP = { groupId: '', generation: -1, memberId: '', instanceId: null };
 
 /** Commits a backfill's output together with how far it has got. */
-export class Logbook {
+export class ProgressStore {
   plan: BackfillPlan | undefined;
   /** As of the last commit. */
   progress: BackfillProgress = { outputs: 0, checksum: 0, sinks: {}, done: false };
@@ -47,13 +47,16 @@ export class Logbook {
   #commits: Promise<void> = Promise.resolve();
 
   /** Shuts out any other process that runs this backfill. */
-  static async open(link: Link, id: string, name: string, topic: Destination): Promise<Logbook> {
-    const logbook = new Logbook(link, id, name, topic);
-    await logbook.#fence();
-    const [plan, progress] = [logbook.#rows.get(logbook.#keyOf('plan')), logbook.#rows.get(logbook.#keyOf('progress'))];
-    if (plan !== undefined) logbook.plan = decodeStored(plan);
-    if (progress !== undefined) logbook.progress = decodeStored(progress);
-    return logbook;
+  static async open(link: Link, id: string, name: string, topic: Destination): Promise<ProgressStore> {
+    const progressStore = new ProgressStore(link, id, name, topic);
+    await progressStore.#fence();
+    const [plan, progress] = [
+      progressStore.#rows.get(progressStore.#keyOf('plan')),
+      progressStore.#rows.get(progressStore.#keyOf('progress')),
+    ];
+    if (plan !== undefined) progressStore.plan = decodeStored(plan);
+    if (progress !== undefined) progressStore.progress = decodeStored(progress);
+    return progressStore;
   }
 
   private constructor(

@@ -1,5 +1,5 @@
 import { pages, type Row } from '../../engine/state/store.js';
-import type { Outlet } from '../../runners/local/output-port.js';
+import type { OutputPort } from '../../runners/local/output-port.js';
 import { ScratchStore } from '../../store/scratch-store.js';
 import type { Entry, EntryMaker } from './entry.js';
 import type { Findings } from './findings.js';
@@ -36,7 +36,7 @@ export class Comparison {
     this.#store = new ScratchStore(scratchDir);
   }
 
-  outletFor(side: Side): Outlet {
+  outputFor(side: Side): OutputPort {
     return {
       shows: 'values',
       write: (topic, event, value, formatter, isText) =>

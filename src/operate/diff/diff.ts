@@ -40,7 +40,7 @@ export async function diff(job: Job, versions: Versions, feed: Feed): Promise<Re
   const sides = (['old', 'new'] as const).map((name) => ({
     name,
     topology: withoutRegistrations(versions[name], job.log),
-    outlet: comparison.outletFor(name),
+    output: comparison.outputFor(name),
     counts: noCounts(),
   }));
   try {
@@ -74,8 +74,8 @@ export function fromFiles(job: Job, inputs: readonly string[], format: FileForma
     const bytes = totalSize(files);
     let failure: unknown;
     // Side by side, so that most records meet their twins in memory.
-    const running = sides.map(async ({ outlet, counts }, n) => {
-      const runner = (plans[n] as (typeof plans)[number]).runnerFor(outlet, {
+    const running = sides.map(async ({ output, counts }, n) => {
+      const runner = (plans[n] as (typeof plans)[number]).runnerFor(output, {
         ...job.settingsFor(counts),
         onProgress(): void {
           job.signal.throwIfAborted();

@@ -84,7 +84,7 @@ export async function chooseRange(link: Link, topologies: readonly Topology[], r
   }
 
   const spans = await Promise.all(bounds.map(spanOf));
-  return { range: { spans, widths: await widthsOf(link, topologies), chosenAt: now }, extents, startsAt };
+  return { range: { spans, widths: await partitionCountsOf(link, topologies), chosenAt: now }, extents, startsAt };
 }
 
 /** The first few records of each of some partitions. */
@@ -144,8 +144,8 @@ async function inputsOf({ cluster, signal }: Link, topologies: readonly Topology
   return inputs.sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-/** A repartition topic keeps the width that it was made with, even when the input grows. */
-async function widthsOf({ cluster, signal }: Link, topologies: readonly Topology[]): Promise<Range['widths']> {
+/** A repartition topic keeps the partition count that it was made with, even when the input grows. */
+async function partitionCountsOf({ cluster, signal }: Link, topologies: readonly Topology[]): Promise<Range['widths']> {
   const widths = new Map<string, number>();
   for (const topology of topologies) {
     for (const { name } of repartitionsOf(topology)) {

@@ -4,7 +4,7 @@ import type { InputSettings } from '../../engine/steps/source.js';
 import type { Access } from '../../kafka/access.js';
 import { connect } from '../../kafka/connect.js';
 import type { Logger } from '../../log.js';
-import type { LocalSettings, Outlet } from '../../runners/local/output-port.js';
+import type { LocalSettings, OutputPort } from '../../runners/local/output-port.js';
 import { Progress } from '../../runners/local/progress.js';
 import type { Range } from '../../runners/range/range.js';
 import { RangeRun } from '../../runners/range/range-run.js';
@@ -25,7 +25,7 @@ export interface JobSettings extends InputSettings {
 /** A topology, and where its output goes. */
 export interface Side {
   readonly topology: Topology;
-  readonly outlet: Outlet;
+  readonly output: OutputPort;
   readonly counts: Counts;
 }
 
@@ -62,11 +62,11 @@ export class Job {
   async run(link: Link, range: Range, sides: readonly Side[]): Promise<void> {
     const runs: RangeRun[] = [];
     try {
-      for (const { topology, outlet, counts } of sides)
-        runs.push(await RangeRun.open(topology, range, outlet, this.settingsFor(counts)));
+      for (const { topology, output, counts } of sides)
+        runs.push(await RangeRun.open(topology, range, output, this.settingsFor(counts)));
       for await (const records of recordsOf(link, range, this.progress)) {
         for (const run of runs) await run.take(records);
-        if (sides.some(({ outlet }) => outlet.closed)) return;
+        if (sides.some(({ output }) => output.closed)) return;
       }
       for (const run of runs) await run.end();
     } finally {

@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 import { type Counts, describeCounts, noCounts, settled } from '../../engine/counts.js';
 import type { Logger } from '../../log.js';
 import { deadLettersToFile, deadLettersToLog } from '../../runners/local/dead-letter-output.js';
-import { PrintingOutlet } from '../../runners/local/printing-output.js';
+import { PrintingOutput } from '../../runners/local/printing-output.js';
 import type { Step, Topology } from '../../topology/graph.js';
 import { chooseRange, type Request } from './choose-range.js';
 import type { Job } from './job.js';
@@ -31,14 +31,14 @@ export async function replay(
     printing.deadLetters === undefined
       ? deadLettersToLog(job.log, true)
       : await deadLettersToFile(printing.deadLetters, []);
-  const outlet = new PrintingOutlet(topology, { ...printing, deadLetters, interleaves: true });
+  const output = new PrintingOutput(topology, { ...printing, deadLetters, interleaves: true });
   const counts = noCounts();
   try {
-    await job.run(link, choice.range, [{ topology, outlet, counts }]);
+    await job.run(link, choice.range, [{ topology, output, counts }]);
   } finally {
     await deadLetters.close();
   }
-  if (!outlet.closed) summarize(counts, words, job.log);
+  if (!output.closed) summarize(counts, words, job.log);
 }
 
 export function summarize(running: Counts, range: string, log: Logger): void {

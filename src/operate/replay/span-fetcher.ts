@@ -1,5 +1,5 @@
 import { sharedController } from '../../async/abort.js';
-import { Bell } from '../../async/notifier.js';
+import { Notifier } from '../../async/notifier.js';
 import type { Input } from '../../engine/task/host.js';
 import { MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
@@ -45,8 +45,8 @@ interface Slot {
 export class SpanFetcher {
   readonly #slots: readonly Slot[];
   readonly #share: number;
-  readonly #room = new Bell();
-  readonly #news = new Bell();
+  readonly #room = new Notifier();
+  readonly #news = new Notifier();
   readonly #closing = sharedController();
   #awaited: Slot | undefined;
   #failure: unknown;
@@ -61,14 +61,14 @@ export class SpanFetcher {
       const topicId = link.cluster.topic(topic)?.id as string;
       const onGap = (from: number, to: number): void => this.#reportGap({ topic, partition }, from, Math.min(to, end));
       const feed: Feed = new Feed(
-        { topic, partition, topicId, offset: start, onChange: this.#news.ring, onGap },
-        () => feed.bytes < this.#share / 2 && this.#room.ring(),
+        { topic, partition, topicId, offset: start, onChange: this.#news.notify, onGap },
+        () => feed.bytes < this.#share / 2 && this.#room.notify(),
       );
       return { feed, end, maxBytes: this.#share, isPastEnd: false };
     });
     this.#run().catch((error: unknown) => {
       this.#failure = error;
-      this.#news.ring();
+      this.#news.notify();
     });
   }
 
@@ -82,7 +82,7 @@ export class SpanFetcher {
       if (slot.isPastEnd) return inputs.filter(({ offset }) => offset < end);
       if (inputs.length > 0) return inputs;
       this.#awaited = slot;
-      this.#room.ring();
+      this.#room.notify();
       await this.#news.wait(100);
       this.link.signal.throwIfAborted();
       if (this.#failure) throw this.#failure;
@@ -92,7 +92,7 @@ export class SpanFetcher {
 
   close(): void {
     this.#closing.abort();
-    this.#room.ring();
+    this.#room.notify();
   }
 
   async #run(): Promise<void> {

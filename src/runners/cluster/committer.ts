@@ -7,11 +7,11 @@ import type { MemberContext } from './context.js';
 import { offsetMetadata } from './open-task.js';
 import type { Outbox } from './outbox.js';
 import type { RunningTask } from './running-task.js';
-import { addClockMessages, promiseInterval } from './watermarks.js';
+import { addWatermarks, watermarkInterval } from './watermarks.js';
 
 const LIVE_INTERVAL = 100;
 const BACKLOG_INTERVAL = 1000;
-/** While all tasks rest, a commit holds only promises, and would be most of an idle member's CPU. */
+/** While all tasks rest, a commit holds only watermarks, and would be most of an idle member's CPU. */
 const REST_INTERVAL = 1000;
 /** How often a task that only waits for timers saves its idle time. */
 const IDLE_INTERVAL = 10_000;
@@ -51,14 +51,14 @@ export class Committer {
   get dueIn(): number {
     if (this.#underWay) return Infinity;
     const now = performance.now();
-    const promisedBy = now - promiseInterval(this.context);
+    const sentBy = now - watermarkInterval(this.context);
     let behind = false;
     let resting = true;
     let due = false;
     for (const running of this.tasks.values()) {
       behind ||= running.feed.behind;
       resting &&= running.isResting;
-      due ||= needsCommit(running, now - IDLE_INTERVAL, promisedBy);
+      due ||= needsCommit(running, now - IDLE_INTERVAL, sentBy);
     }
     const interval = behind ? BACKLOG_INTERVAL : resting ? REST_INTERVAL : LIVE_INTERVAL;
     return due ? this.#startedAt + interval - now : Infinity;
@@ -86,8 +86,8 @@ export class Committer {
 
   #start(idleSavedBy: number): void {
     if (this.#failure) throw this.#failure;
-    const promisedBy = performance.now() - promiseInterval(this.context);
-    const tasks = [...this.tasks.values()].filter((running) => needsCommit(running, idleSavedBy, promisedBy));
+    const sentBy = performance.now() - watermarkInterval(this.context);
+    const tasks = [...this.tasks.values()].filter((running) => needsCommit(running, idleSavedBy, sentBy));
     if (tasks.length === 0) return;
     this.#startedAt = performance.now();
     this.#underWay = this.#commit(tasks)
@@ -96,15 +96,15 @@ export class Committer {
       })
       .finally(() => {
         this.#underWay = undefined;
-        this.context.bell.ring();
+        this.context.notifier.notify();
       });
   }
 
   /** All that comes before the first await sees one moment, between two records or two timers. */
   async #commit(tasks: readonly RunningTask[]): Promise<void> {
-    const { group, state, counts, deadline, vitals, meters } = this.context;
+    const { group, state, counts, deadline, stats, meters } = this.context;
     const at = Date.now();
-    addClockMessages(this.context, this.outbox, tasks, this.#startedAt);
+    addWatermarks(this.context, this.outbox, tasks, this.#startedAt);
     const work = tasks.map((running) => {
       const changes = running.task.takeChanges();
       running.committed = running.task.offset;
@@ -121,7 +121,7 @@ export class Committer {
       .commit({ membership: group.membership, offsets, writes }, deadline)
       .finally(() => this.size.adapt(bytes, performance.now() - this.#startedAt));
     for (const { batches } of writes) batches.forEach(giveBack);
-    vitals.noteCommit(performance.now() - this.#startedAt);
+    stats.noteCommit(performance.now() - this.#startedAt);
     for (const each of work) {
       addCounts(counts, each.counts);
       each.running.savedResent = each.resent;
@@ -140,8 +140,8 @@ export class Committer {
   }
 }
 
-function needsCommit(running: RunningTask, idleSavedBy: number, promisedBy: number): boolean {
-  const { task, committedAt, promised } = running;
-  if (task.exits.length > 0 && promised.at < promisedBy) return true;
+function needsCommit(running: RunningTask, idleSavedBy: number, sentBy: number): boolean {
+  const { task, committedAt, watermarkSent } = running;
+  if (task.exits.length > 0 && watermarkSent.at < sentBy) return true;
   return running.hasWork || (committedAt < idleSavedBy && task.untilTimer < Infinity);
 }

@@ -1,4 +1,4 @@
-import type { Bell } from '../../async/notifier.js';
+import type { Notifier } from '../../async/notifier.js';
 import type { Counts } from '../../engine/counts.js';
 import type { GlobalRows } from '../../engine/global-rows.js';
 import type { Meters } from '../../engine/meters.js';
@@ -10,7 +10,7 @@ import type { Cluster } from '../../kafka/client/cluster.js';
 import type { Fetcher } from '../../kafka/client/fetcher.js';
 import type { Group } from '../../kafka/group/group.js';
 import type { Logger } from '../../log.js';
-import type { Vitals } from '../../monitor/run-stats.js';
+import type { RunStats } from '../../monitor/run-stats.js';
 import type { StateFolder } from '../../store/state-folder.js';
 import type { Topology } from '../../topology/graph.js';
 import type { Catalog } from './catalog.js';
@@ -26,7 +26,7 @@ export interface MemberSettings {
   readonly encoding: string | undefined;
   readonly cacheBytes: number;
   readonly log: Logger;
-  readonly vitals: Vitals;
+  readonly stats: RunStats;
   /** Takes what `print` steps have written, once it is committed. */
   print(bytes: Uint8Array): Promise<unknown>;
   /** Asks the member to commit and stop. */
@@ -59,7 +59,7 @@ export interface MemberContext extends MemberSettings {
   resent: ResentRange | undefined;
   readonly globalRows: GlobalRows;
   /** Wakes the member's loop. */
-  readonly bell: Bell;
+  readonly notifier: Notifier;
   /** Of the work that this member has committed. */
   readonly counts: Counts;
   readonly meters: Meters | undefined;

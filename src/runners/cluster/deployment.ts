@@ -5,16 +5,16 @@ import type { Logger } from '../../log.js';
 import type { Topology } from '../../topology/graph.js';
 import { fingerprintOf, type Shape } from '../../topology/shape.js';
 import { changelogTopic, isInternalTopic, namedOutputs, queueOfPart } from '../../topology/topics.js';
-import { type Succession, succeed } from '../../topology/upgrade-plan.js';
+import { planUpgrade, type UpgradePlan } from '../../topology/upgrade-plan.js';
 import type { Version } from './assignment/assign.js';
 import { proposeShape, readShape } from './shape-log.js';
 
 /** How a topology would follow what is deployed on a cluster. It throws if that is unsafe, and writes nothing. */
-export async function successionOn(
+export async function upgradePlanOn(
   cluster: Cluster,
   topology: Topology,
   signal: AbortSignal,
-): Promise<Succession & { readonly deployed: Shape }> {
+): Promise<UpgradePlan & { readonly deployed: Shape }> {
   const { id } = topology;
   const deployed = await readShape(cluster, id, signal);
   if (deployed.resetting)
@@ -24,7 +24,7 @@ export async function successionOn(
   const topics = all
     .map(({ name }) => name)
     .filter((name) => !isInternalTopic(id, name) && !namedOutputs(topology).includes(name));
-  return { ...succeed(deployed, topology, topics), deployed };
+  return { ...planUpgrade(deployed, topology, topics), deployed };
 }
 
 /** A member's version of the topology, beside the one that is deployed. A change takes effect once all members have it. */
@@ -33,13 +33,13 @@ export class Deployment {
   readonly #fingerprint: string;
 
   static async open(cluster: Cluster, given: Topology, log: Logger, signal: AbortSignal): Promise<Deployment> {
-    return new Deployment(cluster, given, await successionOn(cluster, given, signal), log, signal);
+    return new Deployment(cluster, given, await upgradePlanOn(cluster, given, signal), log, signal);
   }
 
   private constructor(
     private readonly cluster: Cluster,
     private readonly given: Topology,
-    private latest: Succession & { readonly deployed: Shape },
+    private latest: UpgradePlan & { readonly deployed: Shape },
     private readonly log: Logger,
     private readonly signal: AbortSignal,
   ) {
@@ -76,7 +76,7 @@ export class Deployment {
   }
 
   async #read(): Promise<void> {
-    this.latest = await successionOn(this.cluster, this.given, this.signal);
+    this.latest = await upgradePlanOn(this.cluster, this.given, this.signal);
     if (fingerprintOf(this.latest.shape.parts) === this.#fingerprint) return;
     throw new MillraceError(
       'OTHER_VERSION',

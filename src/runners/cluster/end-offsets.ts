@@ -11,19 +11,19 @@ type End = TopicPartition & { readonly input: TopicInfo; readonly end: number };
 
 /**
  * For `--until-end`: where the inputs ended at the start, and whether the whole group has got there. Once it has, the
- * line moves to where the first repartition topic then ends, and so on through every stage.
+ * ends move to where the first repartition topic then ends, and so on through every stage.
  */
-export class FinishLine {
+export class EndOffsets {
   #reached = false;
   #asking = false;
   #askedAt = 0;
 
-  static async draw(context: MemberContext): Promise<FinishLine> {
+  static async find(context: MemberContext): Promise<EndOffsets> {
     const { topology, catalog } = context;
     const { repartitions, sinks } = queueTopics(topology);
     const later = [...repartitions, ...sinks];
     const inputs = catalog.inputs.filter(({ name }) => !later.includes(name));
-    return new FinishLine(context, await endsOf(context, inputs), later);
+    return new EndOffsets(context, await endsOf(context, inputs), later);
   }
 
   private constructor(
@@ -51,7 +51,7 @@ export class FinishLine {
         .then(() => {
           this.#asking = false;
           this.#askedAt = performance.now();
-          this.context.bell.ring();
+          this.context.notifier.notify();
         });
     }
     return this.#reached;

@@ -1,6 +1,6 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
 import { sharedController } from '../../async/abort.js';
-import { Turnstile } from '../../async/semaphore.js';
+import { Semaphore } from '../../async/semaphore.js';
 import { CacheBudget } from '../../engine/state/cache-budget.js';
 import type { TaskHost } from '../../engine/task/host.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
@@ -36,7 +36,7 @@ export class Epoch {
   readonly #budget: CacheBudget;
   readonly #host: TaskHost;
   readonly #resends: Resends;
-  readonly #restores = new Turnstile(RESTORES_AT_ONCE);
+  readonly #restores = new Semaphore(RESTORES_AT_ONCE);
   readonly #opening = new Set<Promise<void>>();
   #stopOpening = sharedController();
   #failure: unknown;
@@ -113,7 +113,7 @@ export class Epoch {
     }
     if (worked) return;
     await this.#checkpoint();
-    await this.context.bell.wait(Math.max(0, Math.min(this.#committer.dueIn, this.#pacer.dueIn, LONGEST_WAIT)));
+    await this.context.notifier.wait(Math.max(0, Math.min(this.#committer.dueIn, this.#pacer.dueIn, LONGEST_WAIT)));
   }
 
   /** Commits everything, before a rebalance or a stop. Restores that are under way stop where they are. */
@@ -157,7 +157,7 @@ export class Epoch {
       .finally(() => {
         this.#opening.delete(opening);
         this.context.restores.delete(nameOf(where));
-        this.context.bell.ring();
+        this.context.notifier.notify();
       });
     this.#opening.add(opening);
   }

@@ -1,5 +1,5 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
-import { Bell } from '../../async/notifier.js';
+import { Notifier } from '../../async/notifier.js';
 import { SourceReader } from '../../engine/steps/source.js';
 import { needOf, waitUntilMet } from '../../engine/task/preparation.js';
 import { MillraceError, messageOf } from '../../errors.js';
@@ -47,9 +47,9 @@ async function follow(
     await offsetAt(cluster, where, 'start', signal),
     await offsetAt(cluster, where, 'end', signal),
   ];
-  const bell = new Bell();
-  const feed = fetcher.open({ ...where, topicId, offset, onChange: bell.ring, onGap: () => {} });
-  signal.addEventListener('abort', bell.ring);
+  const notifier = new Notifier();
+  const feed = fetcher.open({ ...where, topicId, offset, onChange: notifier.notify, onGap: () => {} });
+  signal.addEventListener('abort', notifier.notify);
   for (;;) {
     signal.throwIfAborted();
     for (const input of feed.read(BATCH)) {
@@ -64,6 +64,6 @@ async function follow(
       }
     }
     if (feed.drained && feed.position >= end) loaded();
-    await (feed.drained ? bell.wait(1000) : nextTick());
+    await (feed.drained ? notifier.wait(1000) : nextTick());
   }
 }

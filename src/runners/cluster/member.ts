@@ -7,7 +7,7 @@ import { bareFigures } from '../../monitor/run-stats.js';
 import { CommitSize } from './committer.js';
 import { Deliveries } from './connectors/deliveries.js';
 import type { MemberContext } from './context.js';
-import type { FinishLine } from './end-offsets.js';
+import type { EndOffsets } from './end-offsets.js';
 import { Epoch } from './epoch.js';
 
 /** State of a task that has been elsewhere this long is too old to use, by Kafka's default for tombstones. */
@@ -23,7 +23,7 @@ export class Member {
 
   constructor(
     private readonly context: MemberContext,
-    private readonly finishLine: FinishLine | undefined,
+    private readonly endOffsets: EndOffsets | undefined,
   ) {}
 
   get figures(): TaskFigures[] {
@@ -44,7 +44,7 @@ export class Member {
     return !this.#hasJoined ? 'joining the group' : size > 0 ? `restoring ${counted(size, 'task')}` : undefined;
   }
 
-  /** Resolves at the finish line. When it is told to stop, it commits and then rejects with the signal's reason. */
+  /** Resolves at the end offsets. When it is told to stop, it commits and then rejects with the signal's reason. */
   async run(): Promise<void> {
     const { log, signal } = this.context;
     for (let pause = 0; ; ) {
@@ -68,11 +68,11 @@ export class Member {
     }
   }
 
-  /** Gives true at the finish line, and false if a new epoch is needed. */
+  /** Gives true at the end offsets, and false if a new epoch is needed. */
   async #runEpoch(): Promise<boolean> {
     const { group } = this.context;
     const epoch = await Epoch.start(this.context, this.#commitSize);
-    const deliveries = new Deliveries(this.context, this.finishLine);
+    const deliveries = new Deliveries(this.context, this.endOffsets);
     const takeUp = (): void => {
       epoch.assign(this.assigned);
       deliveries.start(this.assigned);
@@ -91,7 +91,7 @@ export class Member {
           takeUp();
         }
         if (deliveries.failure) throw deliveries.failure;
-        if (this.finishLine?.isReached(epoch)) break;
+        if (this.endOffsets?.isReached(epoch)) break;
         await epoch.turn();
       }
       await epoch.flush();
@@ -122,7 +122,7 @@ export class Member {
     if (isUnanimous ? revision < 0 : revision !== claimed.revision) group.rejoin();
     if (catalog.inputs !== inputs) group.rejoin();
     this.assigned = tasks;
-    this.context.vitals.rebalances++;
+    this.context.stats.rebalances++;
 
     const names = tasks.map(nameOf).sort();
     const { generation } = group.membership;

@@ -62,11 +62,11 @@ export async function openTask(
   if (task.restored && task.inputId !== input.id) task.merge?.forgetPositions();
   task.inputId = input.id;
   await unlessAborted(catalog.prepareQueues(context.signal), signal);
-  const width = task.restored?.merge?.partitions ?? input.leaders.length;
-  if (width !== input.leaders.length) {
+  const partitionCount = task.restored?.merge?.partitions ?? input.leaders.length;
+  if (partitionCount !== input.leaders.length) {
     throw new MillraceError(
       'BAD_REPARTITION',
-      `The topic "${input.name}" had ${counted(width, 'partition')}, and now has ${input.leaders.length}, so keys would ` +
+      `The topic "${input.name}" had ${counted(partitionCount, 'partition')}, and now has ${input.leaders.length}, so keys would ` +
         'lose their state. Run millrace reset.',
     );
   }

@@ -32,13 +32,13 @@ export class Resends {
 
   /** Gives whether there were any. */
   async turn(): Promise<boolean> {
-    const { resent: range, fetcher, topology, bell } = this.context;
+    const { resent: range, fetcher, topology, notifier } = this.context;
     if (!range) return false;
     const from = this.#lowest(range);
     if (from !== this.#reading?.next || range.topicId !== this.#reading.feed.spec.topicId) this.close();
     if (from >= range.end) return false;
     const spec = { topic: resendTopic(topology.id), partition: 0, topicId: range.topicId, offset: from };
-    this.#reading ??= { feed: fetcher.open({ ...spec, onChange: bell.ring, onGap(): void {} }), next: from };
+    this.#reading ??= { feed: fetcher.open({ ...spec, onChange: notifier.notify, onGap(): void {} }), next: from };
     const reading = this.#reading;
     const records = reading.feed.read(BATCH);
     reading.next = reading.feed.drained ? reading.feed.position : (records.at(-1)?.offset ?? from - 1) + 1;

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { sharedController } from '../../async/abort.js';
-import { Bell } from '../../async/notifier.js';
+import { Notifier } from '../../async/notifier.js';
 import { GlobalRows } from '../../engine/global-rows.js';
 import { codeOf, MillraceError, messageOf } from '../../errors.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
@@ -18,7 +18,7 @@ import { Catalog } from './catalog.js';
 import { runSources } from './connectors/sources.js';
 import type { MemberContext, MemberSettings } from './context.js';
 import { Deployment } from './deployment.js';
-import { FinishLine } from './end-offsets.js';
+import { EndOffsets } from './end-offsets.js';
 import { followGlobalTables } from './global-tables.js';
 import { Member } from './member.js';
 import { purge } from './purge.js';
@@ -61,8 +61,8 @@ async function takePart(
   settings: MemberSettings,
 ): Promise<void> {
   const { topology } = deployment;
-  const { log, sessionTimeout, vitals } = settings;
-  const bell = new Bell();
+  const { log, sessionTimeout, stats } = settings;
+  const notifier = new Notifier();
   const [stopping, deadline] = [sharedController(), sharedController()];
   const restores: MemberContext['restores'] = new Map();
   const context: MemberContext = {
@@ -70,9 +70,9 @@ async function takePart(
     topology,
     state,
     cluster,
-    bell,
-    counts: vitals.counts,
-    meters: vitals.meters,
+    notifier,
+    counts: stats.counts,
+    meters: stats.meters,
     restores,
     deployment,
     resent: undefined,
@@ -81,7 +81,7 @@ async function takePart(
       groupId: topology.id,
       instanceId: state.instanceId,
       sessionTimeout,
-      onChange: bell.ring,
+      onChange: notifier.notify,
     }),
     catalog: new Catalog(topology, cluster, log),
     globalRows: new GlobalRows(),
@@ -95,7 +95,7 @@ async function takePart(
   const timers: NodeJS.Timeout[] = [];
   function stop(): void {
     stopping.abort();
-    bell.ring();
+    notifier.notify();
     const late = new KafkaError('NO_ANSWER', 'lost', 'The last commit did not get through');
     timers.push(setTimeout(() => deadline.abort(late), TRANSACTION_TIMEOUT));
   }
@@ -113,8 +113,8 @@ async function takePart(
     sources = runSources(context, fail);
     // The end lies behind all that the connectors find.
     if (settings.untilEnd) await sources;
-    const member = new Member(context, settings.untilEnd ? await FinishLine.draw(context) : undefined);
-    vitals.probe = {
+    const member = new Member(context, settings.untilEnd ? await EndOffsets.find(context) : undefined);
+    stats.probe = {
       folder: state.folder,
       tasks: () => member.figures,
       unready: () => member.unready,

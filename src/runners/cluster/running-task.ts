@@ -19,7 +19,7 @@ const MAX_BATCH = 512;
 /** A turn may wait about this long, though a batch stays large enough for look-ups to overlap. */
 const WAIT_MS = 1000;
 const LOOK_UP_BATCH = 32;
-/** Beyond the slack. A promise is always a few commits old. */
+/** Beyond the slack. A watermark is always a few commits old. */
 const HELD_AFTER = 2000;
 const REST_AFTER = 10_000;
 /** A rest ends this long before a timer, so that it fires on time. */
@@ -36,7 +36,7 @@ export class RunningTask implements Pace {
   /** A time on `performance.now()`. */
   committedAt = performance.now();
   /** When, and at which offset, it last told the next stage how far it had got. */
-  promised = { at: -Infinity, offset: 0 };
+  watermarkSent = { at: -Infinity, offset: 0 };
   /** Its place among the resent dead letters, in the latest commit that has ended. */
   savedResent: Task['resent'];
   workedAt = performance.now();
@@ -66,7 +66,7 @@ export class RunningTask implements Pace {
       ...where,
       topicId: task.inputId,
       offset: task.offset,
-      onChange: context.bell.ring,
+      onChange: context.notifier.notify,
       onGap: (from, to) => this.#reportGap(from, to),
     });
   }
@@ -195,7 +195,7 @@ export class RunningTask implements Pace {
       )
       .then((state) => {
         this.#held = { inputs, state };
-        this.context.bell.ring();
+        this.context.notifier.notify();
       });
     return undefined;
   }

@@ -8,34 +8,35 @@ import type { RunningTask } from './running-task.js';
 
 /** How often a task with nothing to send tells the next stage how far it has got. */
 const IDLE_INTERVAL = 250;
-/** Every sender's promise goes to every receiver. For each such pair, this is twenty times what that costs. */
+/** Every sender's watermark goes to every receiver. For each such pair, this is twenty times what that costs. */
 const SPACING_PER_PAIR = 0.02;
 
-function widthOf({ catalog }: MemberContext): number {
+function partitionCountOf({ catalog }: MemberContext): number {
   return Math.max(0, ...catalog.inputs.map(({ leaders }) => leaders.length));
 }
 
-export function promiseInterval(context: MemberContext): number {
-  return Math.max(IDLE_INTERVAL, SPACING_PER_PAIR * widthOf(context) ** 2);
+export function watermarkInterval(context: MemberContext): number {
+  return Math.max(IDLE_INTERVAL, SPACING_PER_PAIR * partitionCountOf(context) ** 2);
 }
 
 /**
  * Tells each next stage how far these tasks have got, in one message to each of its partitions. With very many
  * partitions, a task leaves some commits out, until it has read a record for each or some time has passed.
  */
-export function addClockMessages(
+export function addWatermarks(
   context: MemberContext,
   outbox: Outbox,
   committing: readonly RunningTask[],
   now: number,
 ): void {
   const { topology, catalog } = context;
-  const width = widthOf(context);
+  const partitionCount = partitionCountOf(context);
   const tasks = committing.filter(
-    ({ task, promised }) =>
-      task.offset - promised.offset >= width || now - promised.at >= SPACING_PER_PAIR * width ** 2,
+    ({ task, watermarkSent }) =>
+      task.offset - watermarkSent.offset >= partitionCount ||
+      now - watermarkSent.at >= SPACING_PER_PAIR * partitionCount ** 2,
   );
-  for (const running of tasks) running.promised = { at: now, offset: running.task.offset };
+  for (const running of tasks) running.watermarkSent = { at: now, offset: running.task.offset };
   for (const step of new Set(tasks.flatMap(({ task }) => task.exits))) {
     const roster = catalog.inputs
       .filter(({ name }) => exitsOf(topology, entriesReading(topology, name)).some((exit) => exit.name === step))
@@ -43,7 +44,7 @@ export function addClockMessages(
     const senders = tasks.filter(({ task }) => task.exits.includes(step));
     const message = encodeClocks({
       roster,
-      tasks: senders.map(({ name, progress: { clock, promise } }) => [name, clock, promise] as const),
+      tasks: senders.map(({ name, progress: { clock, watermark } }) => [name, clock, watermark] as const),
     });
     outbox.addToAll(
       catalog.destination(queueOf(topology, { kind: 'repartition', name: step })) as Destination,

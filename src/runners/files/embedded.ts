@@ -4,10 +4,10 @@ import type { Writable } from 'node:stream';
 import type { WriteStream } from 'node:tty';
 import type { Counts } from '../../engine/counts.js';
 import type { Logger } from '../../log.js';
-import { taskFiguresOf, type Vitals } from '../../monitor/run-stats.js';
+import { type RunStats, taskFiguresOf } from '../../monitor/run-stats.js';
 import { connectedSinks, type Topology } from '../../topology/graph.js';
 import { type DeadLetterOutput, deadLettersToFile, deadLettersToLog } from '../local/dead-letter-output.js';
-import { PrintingOutlet } from '../local/printing-output.js';
+import { PrintingOutput } from '../local/printing-output.js';
 import { Progress } from '../local/progress.js';
 import { ScratchSinks } from '../local/scratch-sinks.js';
 import type { FileFormat } from './file-reader.js';
@@ -26,7 +26,7 @@ export interface EmbeddedSettings {
   readonly cacheBytes: number;
   readonly terminal: WriteStream | undefined;
   readonly log: Logger;
-  readonly vitals: Vitals;
+  readonly stats: RunStats;
   /** Ends the input early. Open buffers are flushed, since no later run would find them. */
   readonly signal: AbortSignal;
 }
@@ -36,25 +36,25 @@ export class EmbeddedRun {
   readonly counts: Counts;
   readonly #progress: Progress;
   readonly #log: Logger;
-  #outlet: PrintingOutlet | undefined;
+  #output: PrintingOutput | undefined;
 
   constructor(
     private readonly topology: Topology,
     private readonly settings: EmbeddedSettings,
   ) {
-    this.counts = settings.vitals.counts;
+    this.counts = settings.stats.counts;
     this.#progress = new Progress('line', settings.terminal);
     this.#log = this.#progress.around(settings.log);
   }
 
   /** Whether the output's reader went away, which ends the run. */
   get outputClosed(): boolean {
-    return this.#outlet?.closed ?? false;
+    return this.#output?.closed ?? false;
   }
 
   async run(): Promise<void> {
     const { topology, settings, counts } = this;
-    const { vitals } = settings;
+    const { stats } = settings;
     const files = await findFiles(settings.input);
     const plan = await planRun(topology, files, settings.inputFormat);
     const deadLetters =
@@ -64,12 +64,12 @@ export class EmbeddedRun {
     let sinks: ScratchSinks | undefined;
     try {
       if (connectedSinks(topology).length > 0) sinks = await this.#openSinks(files, deadLetters);
-      this.#outlet = new PrintingOutlet(topology, { ...settings, deadLetters, sinks, interleaves: plan.isSavedRange });
+      this.#output = new PrintingOutput(topology, { ...settings, deadLetters, sinks, interleaves: plan.isSavedRange });
       const bytes = totalSize(files);
       const onProgress = (): void => this.#progress.show(counts.read, runner.bytesRead / bytes);
-      const own = { counts, meters: vitals.meters, log: this.#log, onProgress };
-      const runner = plan.runnerFor(this.#outlet, { ...settings, ...own });
-      vitals.probe = { tasks: () => runner.tasks.map(taskFiguresOf) };
+      const own = { counts, meters: stats.meters, log: this.#log, onProgress };
+      const runner = plan.runnerFor(this.#output, { ...settings, ...own });
+      stats.probe = { tasks: () => runner.tasks.map(taskFiguresOf) };
       const failure = await runner.run();
       await sinks?.drain();
       if (failure) throw failure;
@@ -81,7 +81,7 @@ export class EmbeddedRun {
   }
 
   #openSinks(files: readonly FoundFile[], deadLetters: DeadLetterOutput): Promise<ScratchSinks> {
-    const { scratchDir, signal, vitals } = this.settings;
+    const { scratchDir, signal, stats } = this.settings;
     // A second run on the same files gives its events the same ids, so a service can tell that they are repeats.
     const repeatable = files.every(({ size }) => size !== undefined);
     const identity = files.map(({ name, size, modified }) => [resolve(name), size, modified]);
@@ -96,7 +96,7 @@ export class EmbeddedRun {
           await deadLetters.flush();
         },
       },
-      { log: this.#log, signal, counts: this.counts, meters: vitals.meters },
+      { log: this.#log, signal, counts: this.counts, meters: stats.meters },
     );
   }
 }

@@ -6,7 +6,7 @@ import type { Task } from '../../engine/task/task.js';
 import type { MillraceError } from '../../errors.js';
 import type { Topology } from '../../topology/graph.js';
 import { LocalStages, type Upstream } from '../local/local-stages.js';
-import { hostOf, type LocalSettings, type Outlet } from '../local/output-port.js';
+import { hostOf, type LocalSettings, type OutputPort } from '../local/output-port.js';
 import { ScratchStores } from '../local/scratch-stores.js';
 import { type FileFormat, FileReader } from './file-reader.js';
 import type { InputFile } from './inputs.js';
@@ -26,12 +26,12 @@ export class FileRun {
   constructor(
     topology: Topology,
     private readonly files: readonly InputFile[],
-    private readonly outlet: Outlet,
+    private readonly output: OutputPort,
     private readonly settings: FileSettings,
   ) {
     const { scratchDir, cacheBytes, counts } = settings;
     const host: TaskHost = {
-      ...hostOf(outlet, settings),
+      ...hostOf(output, settings),
       checkpoint: () => this.#checkpoint(false),
       forward: (step, _key, message) => this.#stages.forward(step, message),
       globalRows: this.#globalRows,
@@ -39,7 +39,7 @@ export class FileRun {
     };
     this.#stores = new ScratchStores(scratchDir, cacheBytes, counts);
     this.#stages = new LocalStages(topology, host, this.#stores.open, scratchDir, cacheBytes);
-    outlet.orderBy?.(() => this.#stages.nextTurn());
+    output.orderBy?.(() => this.#stages.nextTurn());
   }
 
   get tasks(): readonly Task[] {
@@ -52,7 +52,7 @@ export class FileRun {
 
   /** Gives the failure that ended the input early, if any. What was read before it is flushed. */
   async run(): Promise<MillraceError | undefined> {
-    const { files, outlet } = this;
+    const { files, output } = this;
     // A global table is whole before any event looks into it.
     const tables = files.filter((file) => file.sources.some(({ table }) => table?.global));
     const streams = files
@@ -63,10 +63,10 @@ export class FileRun {
       await this.#stages.start(streams.map((file, partition) => this.#upstreamOf(file, partition)));
       let failure: MillraceError | undefined;
       for (const [partition, file] of streams.entries()) {
-        if (this.settings.signal.aborted || failure || outlet.closed) this.#stages.skip(`${file.topic}/${partition}`);
+        if (this.settings.signal.aborted || failure || output.closed) this.#stages.skip(`${file.topic}/${partition}`);
         else failure = await this.#runFile(file, partition);
       }
-      if (!outlet.closed) await this.#stages.end();
+      if (!output.closed) await this.#stages.end();
       await this.#checkpoint(true);
       return failure;
     } finally {
@@ -98,13 +98,13 @@ export class FileRun {
         } catch (error) {
           counts.read++;
           counts.deadLetters++;
-          this.outlet.deadLetter(
+          this.output.deadLetter(
             deadLetter(table.step.name, error, table.envelopeOf(input), rawContent(input.value ?? '')),
           );
         }
       }
     }
-    await this.outlet.flush(true);
+    await this.output.flush(true);
     if (reader.failure) throw reader.failure;
   }
 
@@ -119,7 +119,7 @@ export class FileRun {
       await task.prepare(batch);
       await task.process(batch);
       await this.#follow(name, task, false);
-      if (this.outlet.closed) return undefined;
+      if (this.output.closed) return undefined;
     }
     await task.end();
     await this.#follow(name, task, true);
@@ -137,7 +137,7 @@ export class FileRun {
 
   async #checkpoint(caughtUp: boolean): Promise<void> {
     await this.#stores.checkpoint();
-    await this.outlet.flush(caughtUp);
+    await this.output.flush(caughtUp);
     this.settings.onProgress?.();
   }
 }

@@ -1,6 +1,6 @@
 import { UsageError } from '../../errors.js';
 import type { Topology } from '../../topology/graph.js';
-import type { LocalSettings, Outlet } from '../local/output-port.js';
+import type { LocalSettings, OutputPort } from '../local/output-port.js';
 import { SavedFile } from '../range/saved-file.js';
 import { SavedRun } from '../range/saved-run.js';
 import { type FileFormat, refuseBinary } from './file-reader.js';
@@ -10,7 +10,7 @@ import { type FoundFile, inputFileOf } from './inputs.js';
 /** How a topology will run on some files. */
 export interface Plan {
   readonly isSavedRange: boolean;
-  runnerFor(outlet: Outlet, settings: LocalSettings): FileRun | SavedRun;
+  runnerFor(output: OutputPort, settings: LocalSettings): FileRun | SavedRun;
 }
 
 /** Refuses files that do not fit the topology, before anything is written. */
@@ -30,13 +30,13 @@ export async function planRun(
     const sourcesOf = saved.sourcesFor(topology, topic);
     return {
       isSavedRange: true,
-      runnerFor: (outlet, settings) => new SavedRun(topology, saved, outlet, { ...settings, format, sourcesOf }),
+      runnerFor: (output, settings) => new SavedRun(topology, saved, output, { ...settings, format, sourcesOf }),
     };
   }
   const files = found.map((file) => inputFileOf(topology, file));
   for (const file of files) refuseBinary(file, inputFormat);
   return {
     isSavedRange: false,
-    runnerFor: (outlet, settings) => new FileRun(topology, files, outlet, { ...settings, format, inputFormat }),
+    runnerFor: (output, settings) => new FileRun(topology, files, output, { ...settings, format, inputFormat }),
   };
 }

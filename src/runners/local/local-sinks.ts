@@ -1,4 +1,4 @@
-import { Bell } from '../../async/notifier.js';
+import { Notifier } from '../../async/notifier.js';
 import { type Delivered, type DeliveryContext, deliver, type Queue } from '../../connectors/runtime/deliver.js';
 import { decodeStored, deliveryOf, encodeStored } from '../../connectors/runtime/stored.js';
 import type { DeadLetter } from '../../engine/dead-letter.js';
@@ -70,7 +70,7 @@ class LocalQueue implements Queue {
   readonly added: string[] = [];
   isComplete = false;
   #next: number;
-  readonly #bell = new Bell();
+  readonly #notifier = new Notifier();
 
   constructor(
     private readonly step: string,
@@ -96,26 +96,26 @@ class LocalQueue implements Queue {
     const end = this.#next;
     if (messages.length > 0) rows.push([`queue/${this.step}`, encodeStored(end)]);
     return () => {
-      if (end > this.end) this.#bell.ring();
+      if (end > this.end) this.#notifier.notify();
       this.end = end;
     };
   }
 
   complete(): void {
     this.isComplete = true;
-    this.#bell.ring();
+    this.#notifier.notify();
   }
 
   async endOf(from: number, maxEvents: number): Promise<number> {
     const least = this.store.fullBatches && !this.isComplete ? maxEvents : 1;
     if (this.end - from >= least) return Math.min(this.end, from + maxEvents);
-    await this.#bell.wait(200);
+    await this.#notifier.wait(200);
     return from;
   }
 
   async *read(from: number, end: number): AsyncGenerator<{ offset: number; value: string }[]> {
     // A batch that an earlier run began is asked for before this run has made its events again.
-    for (; this.end < end; this.signal.throwIfAborted()) await this.#bell.wait(200);
+    for (; this.end < end; this.signal.throwIfAborted()) await this.#notifier.wait(200);
     for (let next = from; next < end; ) {
       const [[row, text]] = (await this.store.rocks.scan(this.#rowOf(next + 1), `queue/${this.step}0`, 1)) as [
         [string, string],

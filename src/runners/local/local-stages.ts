@@ -49,7 +49,7 @@ export class LocalStages {
       const task = await this.open({ entries: [step], input });
       const origins = upstreams.filter(({ entries }) => exitsOf(topology, entries).includes(step));
       task.merge?.announce(origins.map(({ name }) => name));
-      for (const { name, earliest } of origins) task.merge?.report(name, { clock: 0, promise: earliest });
+      for (const { name, earliest } of origins) task.merge?.report(name, { clock: 0, watermark: earliest });
       this.#later.set(step.name, { name: `${input.topic}/0`, task });
       upstreams.push({ name: `${input.topic}/0`, entries: [step], earliest: 0 });
     }
@@ -95,7 +95,7 @@ export class LocalStages {
 
   /** For a file that will not be read after all. */
   skip(name: string): void {
-    for (const step of this.#later.keys()) this.#mergeOf(step).report(name, { clock: 0, promise: Infinity });
+    for (const step of this.#later.keys()) this.#mergeOf(step).report(name, { clock: 0, watermark: Infinity });
   }
 
   /** Ends the later stages, each after those that send to it. */
@@ -116,8 +116,8 @@ export class LocalStages {
   }
 
   #report(name: string, task: Task, ended: boolean): void {
-    const { clock, promise } = task.progress(0);
-    for (const step of task.exits) this.#mergeOf(step).report(name, { clock, promise: ended ? Infinity : promise });
+    const { clock, watermark } = task.progress(0);
+    for (const step of task.exits) this.#mergeOf(step).report(name, { clock, watermark: ended ? Infinity : watermark });
   }
 
   #mergeOf(step: string): Merge {

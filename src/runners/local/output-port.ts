@@ -9,7 +9,7 @@ import { warnOnce } from '../../log.js';
 import type { Turn } from './printer.js';
 
 /** Takes all that comes out of a bounded run: to print it, to compare it, or to write it to Kafka. */
-export interface Outlet extends Pick<TaskHost, 'shows' | 'write' | 'enqueue' | 'deadLetter'> {
+export interface OutputPort extends Pick<TaskHost, 'shows' | 'write' | 'enqueue' | 'deadLetter'> {
   readonly prepare?: TaskHost['prepare'];
   /** Whether its reader has gone, which ends the run. */
   readonly closed?: boolean;
@@ -38,10 +38,10 @@ export interface LocalSettings extends InputSettings {
 
 /** The part of a host that does not depend on how the tasks are laid out. */
 export function hostOf(
-  outlet: Outlet,
+  output: OutputPort,
   { log, signal, meters, meet }: LocalSettings,
 ): Omit<TaskHost, 'forward' | 'globalRows' | 'checkpoint' | 'wallClock'> {
-  const { shows, prepare = () => undefined, write, enqueue, deadLetter } = outlet;
+  const { shows, prepare = () => undefined, write, enqueue, deadLetter } = output;
   const patiently: TaskHost['meet'] = (need) =>
     waitUntilMet(need, log, signal).catch((error: unknown) => {
       if (error !== signal.reason) throw error;

@@ -3,7 +3,7 @@ import type { TaskHost } from '../../engine/task/host.js';
 import type { Topology } from '../../topology/graph.js';
 import type { DeadLetterOutput } from './dead-letter-output.js';
 import { LineWriter } from './line-writer.js';
-import type { Outlet } from './output-port.js';
+import type { OutputPort } from './output-port.js';
 import { Printer, type Turn } from './printer.js';
 import type { ScratchSinks } from './scratch-sinks.js';
 
@@ -18,7 +18,7 @@ export interface PrintSettings {
 }
 
 /** Prints the output of a run. */
-export class PrintingOutlet implements Outlet {
+export class PrintingOutput implements OutputPort {
   readonly shows: TaskHost['shows'];
   readonly write: TaskHost['write'];
   readonly enqueue: TaskHost['enqueue'];

@@ -2,11 +2,11 @@ import type { Merge } from '../../engine/shuffle/merge.js';
 import type { Task } from '../../engine/task/task.js';
 import { partitionOfKey } from '../../event/partition.js';
 
-/** Sorts before the name of any task, so it also holds back the events that are stamped with its very promise. */
+/** Sorts before the name of any task, so it also holds back the events that are stamped with its very watermark. */
 const ALL_ORIGINS = '';
 
 /**
- * The tasks after one repartition. Each waits for one promise, the least of its origins'. Reporting every origin to
+ * The tasks after one repartition. Each waits for one watermark, the least of its origins'. Reporting every origin to
  * every task would cost the square of the partitions.
  */
 export class LaterStage {
@@ -32,11 +32,11 @@ export class LaterStage {
 
   /** Tells the tasks how far their origins have got. */
   follow(ended: boolean): void {
-    const all = { clock: 0, promise: Infinity };
+    const all = { clock: 0, watermark: Infinity };
     for (const origin of this.origins) {
-      const { clock, promise } = origin.progress(0);
+      const { clock, watermark } = origin.progress(0);
       all.clock = Math.max(all.clock, clock);
-      if (!ended) all.promise = Math.min(all.promise, promise);
+      if (!ended) all.watermark = Math.min(all.watermark, watermark);
     }
     for (const merge of this.#merges) merge.report(ALL_ORIGINS, all);
   }

@@ -13,7 +13,7 @@ import { FileSpill } from '../../store/file-spill.js';
 import type { SourceStep, Topology } from '../../topology/graph.js';
 import { repartitionsOf } from '../../topology/stages.js';
 import { repartitionTopic, sourcesReading } from '../../topology/topics.js';
-import { hostOf, type LocalSettings, type Outlet } from '../local/output-port.js';
+import { hostOf, type LocalSettings, type OutputPort } from '../local/output-port.js';
 import { ScratchStores } from '../local/scratch-stores.js';
 import { LaterStage } from './later-stage.js';
 import { isFarAhead, type Placed, type Range, type Span } from './range.js';
@@ -30,7 +30,7 @@ export interface RangeSettings extends LocalSettings {
 }
 
 /** One partition of the input. */
-interface Lane {
+interface RangePartition {
   readonly span: Span;
   /** Undefined if only global tables read it, or nothing does. */
   readonly task: Task | undefined;
@@ -47,7 +47,7 @@ export class RangeRun {
   readonly #spill: FileSpill;
   readonly #globalRows = new GlobalRows();
   readonly #host: TaskHost;
-  readonly #lanes: Lane[] = [];
+  readonly #partitions: RangePartition[] = [];
   /** By repartition, in the topology's order. */
   readonly #stages = new Map<string, LaterStage>();
   readonly #warmUp = new WarmUp();
@@ -59,8 +59,8 @@ export class RangeRun {
   #sawFarAhead = false;
 
   /** The caller closes it. */
-  static async open(topology: Topology, range: Range, outlet: Outlet, settings: RangeSettings): Promise<RangeRun> {
-    const run = new RangeRun(topology, range, outlet, settings);
+  static async open(topology: Topology, range: Range, output: OutputPort, settings: RangeSettings): Promise<RangeRun> {
+    const run = new RangeRun(topology, range, output, settings);
     await run.#openTasks();
     return run;
   }
@@ -68,15 +68,15 @@ export class RangeRun {
   private constructor(
     private readonly topology: Topology,
     private readonly range: Range,
-    private readonly outlet: Outlet,
+    private readonly output: OutputPort,
     private readonly settings: RangeSettings,
   ) {
     const { scratchDir, cacheBytes, counts } = settings;
-    const laterTasks = repartitionsOf(topology).reduce((sum, { name }) => sum + this.#widthOf(name), 0);
+    const laterTasks = repartitionsOf(topology).reduce((sum, { name }) => sum + this.#partitionCountOf(name), 0);
     this.#stores = new ScratchStores(scratchDir, cacheBytes, counts);
     this.#spill = new FileSpill(scratchDir, cacheBytes / 2 / laterTasks);
     this.#host = this.#makeHost();
-    outlet.orderBy?.(() => [this.#current.clock, 0]);
+    output.orderBy?.(() => [this.#current.clock, 0]);
   }
 
   get tasks(): readonly Task[] {
@@ -86,13 +86,13 @@ export class RangeRun {
   /** Takes the next records of the range. */
   async take(records: readonly Placed[]): Promise<void> {
     for (const { span, input } of records) {
-      const lane = this.#lanes[span] as Lane;
-      const isPreloaded = input.offset < (lane.span.preload ?? 0);
-      if (isFarAhead(this.range, input.timestamp)) this.#reportFarAhead(lane.span, input);
+      const partition = this.#partitions[span] as RangePartition;
+      const isPreloaded = input.offset < (partition.span.preload ?? 0);
+      if (isFarAhead(this.range, input.timestamp)) this.#reportFarAhead(partition.span, input);
       else if (input.timestamp > this.#clock && !isPreloaded) this.#clock = input.timestamp;
-      if (lane.tables.length > 0) await this.#updateTables(lane, input);
-      if (!lane.task) continue;
-      lane.inputs.push(input);
+      if (partition.tables.length > 0) await this.#updateTables(partition, input);
+      if (!partition.task) continue;
+      partition.inputs.push(input);
       this.#round.length += input.value?.length ?? 0;
       if (++this.#round.records >= ROUND_RECORDS || this.#round.length >= ROUND_LENGTH) await this.#runRound();
     }
@@ -101,7 +101,7 @@ export class RangeRun {
   /** Flushes what is still open. A partition that fell silent has had its timers fired up to here, as in a live run. */
   async end(): Promise<void> {
     await this.#runRound();
-    const tasks = this.#lanes.flatMap(({ task }) => task ?? []);
+    const tasks = this.#partitions.flatMap(({ task }) => task ?? []);
     const last = tasks.reduce((latest, { clock }) => Math.max(latest, clock), 0);
     for (const task of tasks) await this.#working(task).advanceTo(last);
     for (const task of tasks) await this.#working(task).end();
@@ -127,13 +127,13 @@ export class RangeRun {
         const input = { topic, partition: span.partition };
         const task = entries.length > 0 ? await open({ entries, input, partitions: spans.length }) : undefined;
         const tables = sources.flatMap((step) => (step.table?.global ? new SourceReader(step, input, settings) : []));
-        this.#lanes.push({ span, task, tables, keepsTime, isWarming: span.start < span.from, inputs: [] });
+        this.#partitions.push({ span, task, tables, keepsTime, isWarming: span.start < span.from, inputs: [] });
         if (task) this.#warmUp.add(span, keepsTime);
       }
     }
     for (const step of repartitionsOf(topology)) {
       const origins = this.tasks.filter(({ exits }) => exits.includes(step.name));
-      const [topic, partitions] = [repartitionTopic(topology.id, step.name), this.#widthOf(step.name)];
+      const [topic, partitions] = [repartitionTopic(topology.id, step.name), this.#partitionCountOf(step.name)];
       const tasks: Task[] = [];
       for (let partition = 0; partition < partitions; partition++)
         tasks.push(await open({ entries: [step], input: { topic, partition }, partitions }));
@@ -142,7 +142,7 @@ export class RangeRun {
   }
 
   /** A repartition that has never run would be as wide as the widest input. */
-  #widthOf(step: string): number {
+  #partitionCountOf(step: string): number {
     const { widths, spans } = this.range;
     if (Object.hasOwn(widths, step)) return widths[step] as number;
     const hasTasks = (topic: string): boolean =>
@@ -153,21 +153,22 @@ export class RangeRun {
 
   async #runRound(): Promise<void> {
     this.#round = { records: 0, length: 0 };
-    for (const lane of this.#lanes) if (lane.task) await this.#runLane(lane, this.#working(lane.task));
+    for (const partition of this.#partitions)
+      if (partition.task) await this.#runPartition(partition, this.#working(partition.task));
     await this.#runLaterStages(false);
   }
 
-  async #runLane(lane: Lane, task: Task): Promise<void> {
-    const { span, inputs, keepsTime } = lane;
-    lane.inputs = [];
+  async #runPartition(partition: RangePartition, task: Task): Promise<void> {
+    const { span, inputs, keepsTime } = partition;
+    partition.inputs = [];
     await task.prepare(inputs);
-    const edge = lane.isWarming ? inputs.findIndex(({ offset }) => offset >= span.from) : -1;
+    const edge = partition.isWarming ? inputs.findIndex(({ offset }) => offset >= span.from) : -1;
     if (edge >= 0) {
       await task.process(inputs.splice(0, edge));
       const { timestamp } = inputs[0] as Input;
       if (keepsTime && !isFarAhead(this.range, timestamp)) await task.advanceTo(timestamp);
       this.#warmUp.cross(span, task);
-      lane.isWarming = false;
+      partition.isWarming = false;
     }
     if (inputs.length > 0) await task.process(inputs);
     if (keepsTime) await task.advanceTo(this.#clock);
@@ -189,7 +190,7 @@ export class RangeRun {
   }
 
   /** The events before a row's change must not see it, so they go first. */
-  async #updateTables({ span, tables }: Lane, input: Input): Promise<void> {
+  async #updateTables({ span, tables }: RangePartition, input: Input): Promise<void> {
     if (this.#round.records > 0) await this.#runRound();
     for (const reader of tables) {
       const { name } = reader.step;
@@ -221,7 +222,7 @@ export class RangeRun {
 
   async #checkpoint(caughtUp: boolean): Promise<void> {
     await this.#stores.checkpoint();
-    await this.outlet.flush(caughtUp);
+    await this.output.flush(caughtUp);
     // Fetches and signals get their turn.
     await nextTick();
     this.settings.onProgress?.();
@@ -236,13 +237,13 @@ export class RangeRun {
   }
 
   #makeHost(): TaskHost {
-    const { outlet } = this;
-    const { enqueue } = outlet;
+    const { output } = this;
+    const { enqueue } = output;
     const originOf = (message: Uint8Array): Origin => decodeEvent(Buffer.from(message).toString()).origin;
     return {
-      ...hostOf(outlet, this.settings),
+      ...hostOf(output, this.settings),
       write: (topic, event, value, formatter, isText) => {
-        if (!this.#discards(event.origin, 'written')) outlet.write(topic, event, value, formatter, isText);
+        if (!this.#discards(event.origin, 'written')) output.write(topic, event, value, formatter, isText);
       },
       enqueue:
         enqueue &&
@@ -250,7 +251,7 @@ export class RangeRun {
           if (!this.#warmUp.exists || !this.#discards(originOf(message), 'merged')) enqueue(step, key, message);
         }),
       deadLetter: (letter) => {
-        if (!this.#discards(letter.origin, 'deadLetters')) outlet.deadLetter(letter);
+        if (!this.#discards(letter.origin, 'deadLetters')) output.deadLetter(letter);
       },
       forward: (step, key, message) => (this.#stages.get(step) as LaterStage).send(key, message),
       globalRows: this.#globalRows,

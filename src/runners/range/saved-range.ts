@@ -54,8 +54,9 @@ export class RangeDecoder {
     }
     const chosen = typeof chosenAt === 'string' ? parseTime(chosenAt) : undefined;
     want(chosen !== undefined, 'chosenAt', 'an RFC 3339 time');
-    const isWidth = (width: unknown): boolean => isOffset(width) && width > 0 && width <= MOST_PARTITIONS;
-    want(isFields(widths) && Object.values(widths).every(isWidth), 'widths', 'an object of partition counts');
+    const isCount = (partitionCount: unknown): boolean =>
+      isOffset(partitionCount) && partitionCount > 0 && partitionCount <= MOST_PARTITIONS;
+    want(isFields(widths) && Object.values(widths).every(isCount), 'widths', 'an object of partition counts');
     want(Array.isArray(spans) && spans.every(isSpan), 'spans', 'a list of all partitions, by topic and partition');
     this.range = { spans, widths: widths as Range['widths'], chosenAt: chosen.time };
     this.#places = new Map(spans.map((each, span) => [nameOf(each), { span, next: 0 }]));

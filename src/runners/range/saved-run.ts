@@ -1,7 +1,7 @@
 import type { Task } from '../../engine/task/task.js';
 import type { MillraceError } from '../../errors.js';
 import type { Topology } from '../../topology/graph.js';
-import type { Outlet } from '../local/output-port.js';
+import type { OutputPort } from '../local/output-port.js';
 import { RangeRun, type RangeSettings } from './range-run.js';
 import type { SavedFile } from './saved-file.js';
 
@@ -12,7 +12,7 @@ export class SavedRun {
   constructor(
     private readonly topology: Topology,
     private readonly file: SavedFile,
-    private readonly outlet: Outlet,
+    private readonly output: OutputPort,
     private readonly settings: RangeSettings,
   ) {}
 
@@ -26,15 +26,15 @@ export class SavedRun {
 
   /** Gives the failure that ended the input early, if any. What was read before it is flushed. */
   async run(): Promise<MillraceError | undefined> {
-    const { file, outlet, settings } = this;
-    const run = await RangeRun.open(this.topology, file.range, outlet, settings);
+    const { file, output, settings } = this;
+    const run = await RangeRun.open(this.topology, file.range, output, settings);
     this.#run = run;
     try {
       for await (const records of file.records()) {
         await run.take(records);
-        if (settings.signal.aborted || outlet.closed) break;
+        if (settings.signal.aborted || output.closed) break;
       }
-      if (!outlet.closed) await run.end();
+      if (!output.closed) await run.end();
       return file.failure;
     } finally {
       await run.close();

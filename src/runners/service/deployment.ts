@@ -3,7 +3,7 @@ import { TaskRows } from '../../store/task-rows.js';
 import type { Topology } from '../../topology/graph.js';
 import { decodeShape, encodeShape, NO_SHAPE } from '../../topology/shape.js';
 import { queueOfPart } from '../../topology/topics.js';
-import { succeed } from '../../topology/upgrade-plan.js';
+import { planUpgrade } from '../../topology/upgrade-plan.js';
 import type { Journal } from './journal.js';
 
 const SHAPE = 'topology';
@@ -12,7 +12,7 @@ const SHAPE = 'topology';
 export async function deployIn({ rocks }: Journal, given: Topology, log: Logger): Promise<Topology> {
   const [stored] = await rocks.get([SHAPE]);
   const deployed = stored === undefined ? NO_SHAPE : decodeShape(stored);
-  const { topology, shape, changes, dropped } = succeed(deployed, given);
+  const { topology, shape, changes, dropped } = planUpgrade(deployed, given);
   if (shape === deployed) return topology;
   await rocks.write([[SHAPE, encodeShape(shape)]]);
   if (deployed.revision > 0) log.info({ changes }, `Revision ${shape.revision} is deployed. ${changes.join(' ')}`);

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sharedController } from '../../async/abort.js';
-import { collectFrom, type Inlet } from '../../connectors/runtime/collect.js';
+import { collectFrom, type SourceStore } from '../../connectors/runtime/collect.js';
 import { decodeStored, encodeStored, positionsOf } from '../../connectors/runtime/stored.js';
 import { addCounts } from '../../engine/counts.js';
 import type { DeadLetter } from '../../engine/dead-letter.js';
@@ -30,7 +30,7 @@ import { Journal } from './journal.js';
 
 export interface ServiceSettings
   extends InputSettings,
-    Pick<EmbeddedSettings, 'output' | 'outputFormat' | 'deadLetters' | 'cacheBytes' | 'log' | 'signal' | 'vitals'> {
+    Pick<EmbeddedSettings, 'output' | 'outputFormat' | 'deadLetters' | 'cacheBytes' | 'log' | 'signal' | 'stats'> {
   readonly stateDir: string;
   readonly untilEnd: boolean;
   readonly slack: number;
@@ -49,7 +49,7 @@ export async function runService(given: Topology, settings: ServiceSettings): Pr
     throw error;
   });
   const service = new Service(topology, settings, journal, output);
-  settings.vitals.probe = { folder, tasks: () => service.tasks.map(taskFiguresOf) };
+  settings.stats.probe = { folder, tasks: () => service.tasks.map(taskFiguresOf) };
   try {
     await service.run();
   } finally {
@@ -90,7 +90,7 @@ class Service {
 
   async run(): Promise<void> {
     const { topology, journal } = this;
-    const { counts, meters } = this.settings.vitals;
+    const { counts, meters } = this.settings.stats;
     const { log, untilEnd, format, encoding } = this.settings;
     const { signal } = this.#stopping;
     const sources = connectedSources(topology).map((step) => ({ step, topic: queueOf(topology, step) }));
@@ -104,8 +104,8 @@ class Service {
     await this.#sinks.start(topology, queues, { log, signal, counts, meters });
 
     const collecting = sources.map(({ step: { name, connector }, topic }) => {
-      const inlet = this.#inletOf(name, this.#sources.get(`${topic}/0`) as Task);
-      return collectFrom(name, connector, inlet, {
+      const sourceStore = this.#sourceStoreOf(name, this.#sources.get(`${topic}/0`) as Task);
+      return collectFrom(name, connector, sourceStore, {
         log,
         signal,
         untilEnd,
@@ -156,7 +156,7 @@ class Service {
     }
   }
 
-  #inletOf(step: string, task: Task): Inlet {
+  #sourceStoreOf(step: string, task: Task): SourceStore {
     const prefix = positionsOf(storedName(this.topology, step));
     return {
       positions: async () => {
@@ -206,11 +206,11 @@ class Service {
     this.#printer.release();
     const started = performance.now();
     await this.journal.commit(rows, this.#letters.splice(0), this.output.take());
-    this.settings.vitals.noteCommit(performance.now() - started);
+    this.settings.stats.noteCommit(performance.now() - started);
     queued();
     for (const { landed, counts } of changes) {
       landed();
-      addCounts(this.settings.vitals.counts, counts);
+      addCounts(this.settings.stats.counts, counts);
     }
     this.#budget.enforce();
   }
@@ -238,7 +238,7 @@ class Service {
       forward: (step, _key, message) => this.#stages.forward(step, message),
       enqueue: (step, _key, message) => this.#sinks.add(step, message),
       globalRows: new GlobalRows(),
-      meters: this.settings.vitals.meters,
+      meters: this.settings.stats.meters,
       wallClock: Date.now,
     };
   }

@@ -42,13 +42,13 @@ export async function simulateStages(topology, inputs: Record<string, object[][]
 
   function commit(runner): void {
     const { task } = runner;
-    const { clock, promise } = task.progress(runner.log.length === task.offset ? Infinity : 0);
+    const { clock, watermark } = task.progress(runner.log.length === task.offset ? Infinity : 0);
     for (const step of task.exits) {
       const senders = runners.filter((each) => each.task.exits.includes(step));
       const roster = [...new Set(senders.map(({ topic }) => topic))].map((topic) => [topic, logs.get(topic).length]);
       // Until a task has ended, its open keys may still be flushed at its clock.
       const tasks = [
-        [`${runner.topic}/${runner.partition}`, clock, runner.ended ? Infinity : task.openKeys > 0 ? clock : promise],
+        [`${runner.topic}/${runner.partition}`, clock, runner.ended ? Infinity : task.openKeys > 0 ? clock : watermark],
       ];
       for (const log of logs.get(repartitionTopic(topology.id, step)))
         runner.pending.push([log, { value: `${Buffer.from(encodeClocks({ roster, tasks }))}` }]);

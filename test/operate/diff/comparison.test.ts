@@ -17,9 +17,9 @@ async function compare(context, writes, { ignore = [], memory = Infinity } = {})
   for (const [side, offset, record, { text, ...parts } = {}] of writes) {
     const origin = { topic: 'logs', partition: 0, offset };
     const event = { tag: 'logs', time: 0, nanos: 0, key: null, headers: NO_HEADERS, origin, record, ...parts };
-    const outlet = comparison.outletFor(side);
-    outlet.write('out', event, Buffer.from(text ?? stringifyJson(record)), text && csv({ columns: ['a'] }), true);
-    await outlet.flush(true);
+    const output = comparison.outputFor(side);
+    output.write('out', event, Buffer.from(text ?? stringifyJson(record)), text && csv({ columns: ['a'] }), true);
+    await output.flush(true);
   }
   await comparison.settle(context.signal);
   await comparison.close();

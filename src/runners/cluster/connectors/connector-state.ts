@@ -10,7 +10,7 @@ import type { MemberContext } from '../context.js';
 import { Outbox } from '../outbox.js';
 
 /** One connector's transactions, and its view of the topic that all connectors share. */
-export class Ledger {
+export class ConnectorState {
   /** Its own, so that neither it nor the tasks wait behind the other's requests. */
   readonly cluster: Cluster;
   readonly fetcher: Fetcher;

@@ -12,10 +12,10 @@ import type { TaskFigures } from '../../../monitor/observed.js';
 import { connectedSinks, storedName } from '../../../topology/graph.js';
 import { deadLetterTopic, queueOf } from '../../../topology/topics.js';
 import type { MemberContext } from '../context.js';
-import type { FinishLine } from '../end-offsets.js';
+import type { EndOffsets } from '../end-offsets.js';
 import { offsetMetadata } from '../open-task.js';
 import { Backlog } from './backlog.js';
-import { Ledger } from './connector-state.js';
+import { ConnectorState } from './connector-state.js';
 
 const POLL_EVERY = 200;
 
@@ -29,7 +29,7 @@ export class Deliveries {
 
   constructor(
     private readonly context: MemberContext,
-    private readonly finishLine: FinishLine | undefined,
+    private readonly endOffsets: EndOffsets | undefined,
   ) {}
 
   get figures(): TaskFigures[] {
@@ -43,16 +43,20 @@ export class Deliveries {
       assigned.some(({ topic, partition }) => partition === 0 && topic === queueOf(context.topology, step)),
     );
     this.#running = own.map(({ name, connector }) => {
-      const ledger = new Ledger(context, `${context.topology.id}-sink-${storedName(context.topology, name)}`, signal);
+      const connectorState = new ConnectorState(
+        context,
+        `${context.topology.id}-sink-${storedName(context.topology, name)}`,
+        signal,
+      );
       const attempt = async (): Promise<void> =>
-        deliver(name, connector, await this.#open(name, ledger, signal), { ...context, signal });
+        deliver(name, connector, await this.#open(name, connectorState, signal), { ...context, signal });
       return new Retrier(name, { ...context, signal })
         .run(attempt, (error) => !(error instanceof KafkaError))
         .catch((error: unknown) => {
           if (!signal.aborted) this.failure ??= error;
-          context.bell.ring();
+          context.notifier.notify();
         })
-        .finally(() => ledger.close());
+        .finally(() => connectorState.close());
     });
   }
 
@@ -64,8 +68,8 @@ export class Deliveries {
     this.#backlogs.clear();
   }
 
-  async #open(step: string, ledger: Ledger, signal: AbortSignal): Promise<Queue> {
-    const { context, finishLine } = this;
+  async #open(step: string, connectorState: ConnectorState, signal: AbortSignal): Promise<Queue> {
+    const { context, endOffsets } = this;
     const { topology, catalog, group } = context;
     const where = { topic: queueOf(topology, { kind: 'sink', name: step }), partition: 0 };
     const row = deliveryOf(storedName(topology, step));
@@ -73,9 +77,9 @@ export class Deliveries {
     const deadLetters = await catalog.prepareDeadLetters(deadLetterTopic(topology.id), signal);
     // A member that has been dropped must not fence its successor.
     await group.confirm(signal);
-    await ledger.fence();
-    const stored = (await ledger.read<Delivered & { topicId: string }>(row)).get('');
-    const first = await offsetAt(ledger.cluster, where, 'start', signal);
+    await connectorState.fence();
+    const stored = (await connectorState.read<Delivered & { topicId: string }>(row)).get('');
+    const first = await offsetAt(connectorState.cluster, where, 'start', signal);
     const onGap = (): never => {
       throw new MillraceError(
         'RECORDS_DELETED',
@@ -83,13 +87,13 @@ export class Deliveries {
       );
     };
     const start = stored?.topicId === topicId && stored.offset >= first ? stored : { offset: first };
-    const backlog = new Backlog(where, start.offset, () => offsetAt(ledger.cluster, where, 'stable', signal));
+    const backlog = new Backlog(where, start.offset, () => offsetAt(connectorState.cluster, where, 'stable', signal));
     this.#backlogs.set(step, backlog);
     return {
       id: topicId,
       start,
       get isComplete() {
-        return finishLine?.liesInSinks ?? false;
+        return endOffsets?.liesInSinks ?? false;
       },
       async endOf(from, maxEvents) {
         const end = await backlog.findEnd();
@@ -97,14 +101,19 @@ export class Deliveries {
         return Math.max(from, Math.min(end, from + maxEvents));
       },
       async *read(offset, end) {
-        for await (const records of readRange(ledger.fetcher, { ...where, topicId, offset, onGap }, end, signal)) {
+        for await (const records of readRange(
+          connectorState.fetcher,
+          { ...where, topicId, offset, onGap },
+          end,
+          signal,
+        )) {
           backlog.oldest ??= records[0]?.timestamp;
           yield records;
         }
       },
       async save(state, letters) {
         const offset = { ...where, offset: state.offset, metadata: offsetMetadata(0) };
-        await ledger.commit([[row, encodeStored({ ...state, topicId })]], [offset], (outbox) => {
+        await connectorState.commit([[row, encodeStored({ ...state, topicId })]], [offset], (outbox) => {
           for (const letter of letters) outbox.addDeadLetter(deadLetters, letter);
         });
         backlog.advanceTo(state.offset);

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { collectFrom, type Inlet } from '../../../connectors/runtime/collect.js';
+import { collectFrom, type SourceStore } from '../../../connectors/runtime/collect.js';
 import { Retrier } from '../../../connectors/runtime/retry.js';
 import { encodeStored, positionsOf } from '../../../connectors/runtime/stored.js';
 import type { Row } from '../../../engine/state/store.js';
@@ -7,24 +7,32 @@ import { KafkaError } from '../../../kafka/wire/errors.js';
 import { connectedSources, storedName } from '../../../topology/graph.js';
 import { queueOf, sourceTopic } from '../../../topology/topics.js';
 import type { MemberContext } from '../context.js';
-import { Ledger } from './connector-state.js';
+import { ConnectorState } from './connector-state.js';
 
 /** Runs every source connector into its topic. They work outside the group, which cannot move a file or a socket. */
 export async function runSources(context: MemberContext, fail: (error: unknown) => void): Promise<void> {
   const { topology, catalog, state, log, signal, untilEnd, meters } = context;
   const running = connectedSources(topology).map(async (step) => {
     const { name, connector } = step;
-    const ledger = new Ledger(context, `${topology.id}-${state.instanceId}-${storedName(topology, name)}`, signal);
+    const connectorState = new ConnectorState(
+      context,
+      `${topology.id}-${state.instanceId}-${storedName(topology, name)}`,
+      signal,
+    );
     const scope = `${catalog.input(queueOf(topology, step))?.id}`;
-    await inletOf(context, name, ledger)
-      .then((inlet) => collectFrom(name, connector, inlet, { log, signal, untilEnd, scope, meters }))
+    await sourceStoreOf(context, name, connectorState)
+      .then((sourceStore) => collectFrom(name, connector, sourceStore, { log, signal, untilEnd, scope, meters }))
       .catch((error: unknown) => (error === signal.reason ? undefined : fail(error)))
-      .finally(() => ledger.close());
+      .finally(() => connectorState.close());
   });
   await Promise.all(running);
 }
 
-async function inletOf(context: MemberContext, step: string, ledger: Ledger): Promise<Inlet> {
+async function sourceStoreOf(
+  context: MemberContext,
+  step: string,
+  connectorState: ConnectorState,
+): Promise<SourceStore> {
   const { topology, catalog, state, signal } = context;
   const stored = storedName(topology, step);
   const prefix = positionsOf(stored);
@@ -33,12 +41,12 @@ async function inletOf(context: MemberContext, step: string, ledger: Ledger): Pr
   const patiently = <T>(call: () => Promise<T>): Promise<T> =>
     retrier.run(call, (error) => !(error instanceof KafkaError));
   const topic = await patiently(async () => {
-    await ledger.fence();
+    await connectorState.fence();
     return catalog.prepareQueue(sourceTopic(topology.id, stored), signal);
   });
 
   return {
-    positions: () => patiently(() => ledger.read(prefix)),
+    positions: () => patiently(() => connectorState.read(prefix)),
     store(batches, positions) {
       const receipt = randomUUID();
       const rows = [...positions].map(
@@ -48,11 +56,11 @@ async function inletOf(context: MemberContext, step: string, ledger: Ledger): Pr
       return patiently(async () => {
         if (isInDoubt) {
           // Once the old epoch is fenced, the receipt shows whether its last commit got through.
-          await ledger.fence();
-          if ((await ledger.read(receiptRow)).get('') === receipt) return;
+          await connectorState.fence();
+          if ((await connectorState.read(receiptRow)).get('') === receipt) return;
         }
         isInDoubt = true;
-        await ledger.commit([...rows, [receiptRow, encodeStored(receipt)]], [], (outbox) => {
+        await connectorState.commit([...rows, [receiptRow, encodeStored(receipt)]], [], (outbox) => {
           for (const records of batches) for (const record of records) outbox.addSourced(topic, record);
         });
       });

@@ -6,8 +6,8 @@ import type { Topology } from '../../../topology/graph.js';
 import { launch, type Run, summarize } from '../../launch.js';
 import { DEFAULTS, type RunOptions } from '../../run-options.js';
 import { IN_WORKER, type Job } from './protocol.js';
-import { Crew } from './supervisor.js';
-import { CrewView } from './supervisor-view.js';
+import { Supervisor } from './supervisor.js';
+import { SupervisorView } from './supervisor-view.js';
 
 /** Whether the options ask for worker processes. One worker is this process itself. */
 export function usesWorkers({ workers = 1 }: RunOptions): boolean {
@@ -40,13 +40,13 @@ export function supervise(
   const size = sizeOf(workers);
   const log = logger ?? createLogger(given.logLevel);
   const options = { ...shared, cacheMb: Math.ceil((shared.cacheMb ?? DEFAULTS.cacheMb) / size) };
-  const crew = new Crew(size, { ...what, options, isWatched: http !== undefined }, log);
+  const supervisor = new Supervisor(size, { ...what, options, isWatched: http !== undefined }, log);
   return launch(
-    async () => new CrewView(await topology(), crew),
+    async () => new SupervisorView(await topology(), supervisor),
     given,
     log,
     async (signal) => {
-      const counts = settled(await crew.run(signal));
+      const counts = settled(await supervisor.run(signal));
       summarize(counts, log, signal);
       return counts;
     },

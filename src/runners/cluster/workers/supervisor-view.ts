@@ -9,7 +9,7 @@ import {
 } from '../../../monitor/observed.js';
 import type { Topology } from '../../../topology/graph.js';
 import type { Question } from './protocol.js';
-import type { Crew } from './supervisor.js';
+import type { Supervisor } from './supervisor.js';
 import type { WorkerProcess } from './worker-process.js';
 
 const ANSWER_WITHIN = 2000;
@@ -18,7 +18,7 @@ const STUCK_AFTER = 60_000;
 type Totals = Pick<Snapshot, 'counts' | 'steps' | 'commits' | 'rebalances'>;
 
 /** One view of all workers. */
-export class CrewView implements Observed {
+export class SupervisorView implements Observed {
   /** By number: the last answer of the worker that is there now. */
   readonly #seen = new Map<number, { worker: WorkerProcess; snapshot?: Snapshot; silentSince?: number }>();
   /** What the workers that have died had counted when last asked, so that no counter goes back. */
@@ -31,12 +31,12 @@ export class CrewView implements Observed {
 
   constructor(
     readonly topology: Topology,
-    private readonly crew: Crew,
+    private readonly supervisor: Supervisor,
   ) {}
 
   async snapshot(): Promise<Snapshot> {
-    await Promise.all([...this.crew.workers].map(([number, worker]) => this.#refresh(number, worker)));
-    const posts = Array.from({ length: this.crew.size }, (_, n) => ({
+    await Promise.all([...this.supervisor.workers].map(([number, worker]) => this.#refresh(number, worker)));
+    const posts = Array.from({ length: this.supervisor.size }, (_, n) => ({
       ...this.#seen.get(n + 1),
       name: `worker ${n + 1}`,
     }));
@@ -84,7 +84,7 @@ export class CrewView implements Observed {
   }
 
   async #askAll<T>(question: Question, milliseconds: number): Promise<T[]> {
-    const asked = [...this.crew.workers.values()].map((worker) =>
+    const asked = [...this.supervisor.workers.values()].map((worker) =>
       worker.ask<T>(question, milliseconds + ANSWER_WITHIN),
     );
     return (await Promise.all(asked)).filter((answer) => answer !== undefined);

@@ -12,7 +12,7 @@ const STOP_WITHIN = 15_000;
 const [YOUNG, MOST_DEATHS] = [10_000, 5];
 
 /** The workers of one command. Each is a member of the group, and one that dies is replaced. */
-export class Crew {
+export class Supervisor {
   /** By number, from 1. */
   readonly workers = new Map<number, WorkerProcess>();
   readonly #stopping = sharedController();
