@@ -1,5 +1,5 @@
 import { Notifier } from '../async/notifier.js';
-import type { Input } from '../engine/task/host.js';
+import type { RawRecord } from '../event/raw-record.js';
 import type { Cluster } from './client/cluster.js';
 import type { FeedSpec } from './client/feed.js';
 import { Fetcher } from './client/fetcher.js';
@@ -13,7 +13,7 @@ export async function* readRange(
   spec: Omit<FeedSpec, 'onChange'>,
   end: number,
   signal: AbortSignal,
-): AsyncGenerator<Input[]> {
+): AsyncGenerator<RawRecord[]> {
   if (spec.offset >= end) return;
   const notifier = new Notifier();
   const feed = fetcher.open({ ...spec, onChange: notifier.notify });
@@ -37,7 +37,7 @@ export async function* readTopic(
   topic: string,
   upTo: 'end' | 'stable',
   signal: AbortSignal,
-): AsyncGenerator<{ topicId: string; partition: number; records: Input[] }> {
+): AsyncGenerator<{ topicId: string; partition: number; records: RawRecord[] }> {
   const [info] = await cluster.retry(() => cluster.lookUp([topic]), { signal });
   if (!info) return;
   const fetcher = new Fetcher(cluster);

@@ -8,29 +8,23 @@ import { ROOT } from '../support/process.js';
 // Biome refuses circles among files. These tests keep the folders in their order.
 
 /** Any part may import these, and they import only each other. */
-const BASE = ['errors.ts', 'event', 'log.ts', 'options.ts', 'waiting.ts', 'warnings.ts'];
+const BASE = ['async', 'errors.ts', 'event', 'log.ts', 'options.ts'];
 
 /** What each other part of src stands on. It may import those, and all that they stand on. */
 const LAYERS: Record<string, string[]> = {
+  kafka: [],
   formats: [],
   topology: ['formats'],
   operators: ['topology'],
-  connectors: ['operators'],
   engine: ['topology'],
+  connectors: ['operators', 'engine'],
   store: ['engine'],
-  relay: ['engine'],
   monitor: ['engine'],
-  kafka: ['store', 'relay', 'monitor'],
-  local: ['kafka'],
-  testing: ['local'],
-  replay: ['local'],
-  operate: ['replay'],
-  'running.ts': ['monitor'],
-  'run-options.ts': ['local'],
-  workers: ['running.ts', 'run-options.ts'],
-  'run.ts': ['workers'],
-  'index.ts': ['run.ts', 'operators'],
-  fluentd: ['index.ts', 'connectors'],
+  runners: ['kafka', 'store', 'connectors', 'monitor'],
+  testing: ['runners'],
+  operate: ['runners'],
+  'index.ts': ['runners'],
+  fluentd: ['index.ts'],
   cli: ['fluentd', 'operate'],
 };
 
@@ -67,4 +61,10 @@ test.for([
   // Both are loaded through require(), which no rule about imports sees.
   const loading = FILES.filter(({ text }) => new RegExp(`'${library}['/]`).test(text));
   expect(new Set(loading.map(({ file }) => partOf(file)))).toEqual(new Set([part]));
+});
+
+test('the engine does no I/O', () => {
+  const engine = FILES.filter(({ file }) => partOf(file) === 'engine');
+  const modules = new Set(engine.flatMap(({ text }) => text.match(/(?<=from 'node:)[\w/]+/g) ?? []));
+  expect([...modules].filter((name) => !['timers/promises', 'url', 'util'].includes(name))).toEqual([]);
 });

@@ -12,7 +12,7 @@ import { describe, expect, test } from 'vitest';
 import { assignTasks, eligible } from '../../src/runners/cluster/assignment/assign.js';
 import { decodeApplication, decodeAssignment } from '../../src/runners/cluster/assignment/protocol.js';
 import { decodeShape, fingerprintOf } from '../../src/topology/shape.js';
-import { succeed } from '../../src/topology/upgrade-plan.js';
+import { planUpgrade } from '../../src/topology/upgrade-plan.js';
 import { serve } from '../connectors/support/service.js';
 import { folderWith, jsonLines } from '../support/process.js';
 import { application, archive, byStory, ID, inputOf, OUTPUT, SETTINGS, script } from './stored/application.js';
@@ -97,7 +97,7 @@ describe.for(releases())('from what $release stored', ({ path, text, json }) => 
   test("its member and one of today's work side by side, and it keeps the tasks that it has state for", () => {
     const topic = `${ID}-input`;
     const deployed = jsonLines(text('member-topics.jsonl')).findLast((line) => line.topic === `${ID}.topology`);
-    const { shape } = succeed(
+    const { shape } = planUpgrade(
       decodeShape(deployed.value),
       application({ input: topic, ticks: 0, sink: archive().sink }),
     );

@@ -1,23 +1,12 @@
-import type { Envelope, Event, Headers, Key } from '../../event/event.js';
+import type { Event } from '../../event/event.js';
+import type { RawRecord } from '../../event/raw-record.js';
 import type { Formatter, Parser } from '../../formats/format.js';
 import type { DeadLetter } from '../dead-letter.js';
 import type { Meters } from '../meters.js';
 import type { Need } from './preparation.js';
 
 /** One record as a runner has read it. */
-export interface Input {
-  readonly offset: number;
-  /** Drives the task's clock. */
-  readonly timestamp: number;
-  readonly key: Key;
-  readonly headers: Headers;
-  /** Text if it is UTF-8, bytes if it is not, and null for a tombstone. */
-  readonly value: string | Uint8Array | null;
-  /** The event's tag and time, where they are not the topic's name and the timestamp. */
-  readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>> & {
-    /** Why a source connector has made it a dead letter. */
-    readonly fault?: string;
-  };
+export interface Input extends RawRecord {
   /** Set if a file's header has said how its rows are read. */
   readonly parser?: Parser<unknown>;
   /** Set if the runner has decoded the value itself, or has failed to. */

@@ -1,6 +1,6 @@
-import type { Input } from '../../engine/task/host.js';
 import { MillraceError, messageOf } from '../../errors.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
+import type { RawRecord } from '../../event/raw-record.js';
 import { AT } from '../wire/batch-layout.js';
 import { BatchReader } from '../wire/batch-reader.js';
 import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';
@@ -87,21 +87,21 @@ export class Feed {
   }
 
   /** Up to `max` records. A failure is thrown once all the records before it have been read. */
-  read(max: number): Input[] {
+  read(max: number): RawRecord[] {
     if (this.drained && this.failed) throw this.#failure;
-    const inputs: Input[] = [];
+    const records: RawRecord[] = [];
     try {
-      while (inputs.length < max && !this.drained) {
+      while (records.length < max && !this.drained) {
         this.#reader ??= this.#openBatch();
-        this.#reader.readInto(inputs, max, this.#next);
+        this.#reader.readInto(records, max, this.#next);
         if (this.#reader.done) this.#closeBatch();
       }
     } catch (error) {
-      throw this.#damaged((inputs.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
+      throw this.#damaged((records.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
     }
-    this.#next = (inputs.at(-1)?.offset ?? this.#next - 1) + 1;
-    this.#lastTimestamp = inputs.at(-1)?.timestamp ?? this.#lastTimestamp;
-    return inputs;
+    this.#next = (records.at(-1)?.offset ?? this.#next - 1) + 1;
+    this.#lastTimestamp = records.at(-1)?.timestamp ?? this.#lastTimestamp;
+    return records;
   }
 
   /** What is known about idleness since the last call: whether it was broken, and the latest sign of it. */

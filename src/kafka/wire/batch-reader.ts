@@ -1,5 +1,5 @@
-import type { Input } from '../../engine/task/host.js';
 import { type Headers, type Key, NO_HEADERS } from '../../event/event.js';
+import type { RawRecord } from '../../event/raw-record.js';
 import { textOrBytes } from '../../event/text.js';
 import { MAX_TIME, parseTime } from '../../event/time.js';
 import { AT, BITS, FAULT_HEADER, TAG_HEADER, TIME_HEADER } from './batch-layout.js';
@@ -40,9 +40,9 @@ export class BatchReader {
   }
 
   /** Adds records until there are `max`. A fetch can start within a batch, so those before `from` are skipped. */
-  readInto(inputs: Input[], max: number, from: number): void {
+  readInto(found: RawRecord[], max: number, from: number): void {
     const records = this.#records;
-    for (; this.#left > 0 && inputs.length < max; this.#left--) {
+    for (; this.#left > 0 && found.length < max; this.#left--) {
       const length = records.varint();
       const end = records.at + length;
       records.at++; // Attributes, which are unused.
@@ -53,8 +53,8 @@ export class BatchReader {
         const key = this.#key();
         const value = this.#field();
         const count = records.varint();
-        if (count === 0) inputs.push({ offset, timestamp, key, headers: NO_HEADERS, value, carried: undefined });
-        else inputs.push({ offset, timestamp, key, value, ...this.#headers(count) });
+        if (count === 0) found.push({ offset, timestamp, key, headers: NO_HEADERS, value, carried: undefined });
+        else found.push({ offset, timestamp, key, value, ...this.#headers(count) });
       }
       records.at = end;
     }
@@ -76,9 +76,9 @@ export class BatchReader {
     return textOrBytes(records.buffer, records.at - length, records.at);
   }
 
-  #headers(count: number): Pick<Input, 'headers' | 'carried'> {
+  #headers(count: number): Pick<RawRecord, 'headers' | 'carried'> {
     const headers = new Map<string, Key | Key[]>();
-    let carried: Input['carried'];
+    let carried: RawRecord['carried'];
     for (let n = 0; n < count; n++) {
       const name = this.#records.bytes(this.#records.varint()).toString();
       const value = this.#field();
@@ -90,7 +90,7 @@ export class BatchReader {
       else if (Array.isArray(earlier)) earlier.push(value);
       else headers.set(name, earlier === undefined ? value : [earlier, value]);
     }
-    const found: Headers = headers.size === 0 ? NO_HEADERS : Object.freeze(Object.fromEntries(headers));
-    return { headers: found, carried };
+    const read: Headers = headers.size === 0 ? NO_HEADERS : Object.freeze(Object.fromEntries(headers));
+    return { headers: read, carried };
   }
 }

@@ -8,7 +8,7 @@ import type { InputFormat } from '../../formats/input-formats.js';
 import type { Access } from '../../kafka/access.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
 import type { Fetcher } from '../../kafka/client/fetcher.js';
-import type { Group } from '../../kafka/group/group.js';
+import type { Group } from '../../kafka/group.js';
 import type { Logger } from '../../log.js';
 import type { RunStats } from '../../monitor/run-stats.js';
 import type { StateFolder } from '../../store/state-folder.js';

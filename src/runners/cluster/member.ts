@@ -4,6 +4,7 @@ import { nameOf, type TopicPartition } from '../../event/partition.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
 import type { TaskFigures } from '../../monitor/observed.js';
 import { bareFigures } from '../../monitor/run-stats.js';
+import { taskAssignor } from './assignment/assignor.js';
 import { CommitSize } from './committer.js';
 import { Deliveries } from './connectors/deliveries.js';
 import type { MemberContext } from './context.js';
@@ -104,12 +105,14 @@ export class Member {
   }
 
   async #join(running: readonly TopicPartition[]): Promise<boolean> {
-    const { group, catalog, deployment, state, log, signal } = this.context;
+    const { group, catalog, deployment, state, sessionTimeout, log, signal } = this.context;
     const { inputs } = catalog;
     const topics = inputs.map(({ name, leaders }) => [name, leaders.length] as const);
     const stored = [...state.checkpoints].map(([task, { offset }]) => [task, offset] as const);
     const claimed = deployment.version;
-    const { unbroken, isUnanimous, ...joined } = await group.join({ topics, running, stored }, claimed, signal);
+    const assignor = taskAssignor({ topics, running, stored, runs: claimed, sessionTimeout });
+    const { unbroken, assignment } = await group.join(assignor, signal);
+    const { isUnanimous } = assignment;
     // Until the shape is known, no task may run, whatever fails meanwhile.
     this.assigned = [];
     await deployment.settle(isUnanimous, state.instanceId).catch((error: unknown) => {
@@ -117,7 +120,7 @@ export class Member {
       throw error;
     });
     const { revision } = deployment.version;
-    const tasks = revision < 0 ? [] : joined.tasks;
+    const tasks = revision < 0 ? [] : assignment.tasks;
     // The leader went by what this member said of itself.
     if (isUnanimous ? revision < 0 : revision !== claimed.revision) group.rejoin();
     if (catalog.inputs !== inputs) group.rejoin();

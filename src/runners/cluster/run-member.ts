@@ -7,7 +7,7 @@ import type { Cluster } from '../../kafka/client/cluster.js';
 import { Fetcher } from '../../kafka/client/fetcher.js';
 import { TRANSACTION_TIMEOUT } from '../../kafka/client/producer.js';
 import { connect } from '../../kafka/connect.js';
-import { Group } from '../../kafka/group/group.js';
+import { Group } from '../../kafka/group.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
 import { warnOnce } from '../../log.js';
 import { StateFolder } from '../../store/state-folder.js';

@@ -1,21 +1,8 @@
-import { randomUUID } from 'node:crypto';
-import { isDeepStrictEqual } from 'node:util';
-import { codeOf } from '../../errors.js';
-import type { TopicPartition } from '../../event/partition.js';
-import { assignTasks, eligible, type Subscription, type Version } from '../../runners/cluster/assignment/assign.js';
-import {
-  type Application,
-  type Assignment,
-  decodeApplication,
-  decodeAssignment,
-  encodeApplication,
-  encodeAssignment,
-  PROTOCOL,
-} from '../../runners/cluster/assignment/protocol.js';
-import type { Cluster } from '../client/cluster.js';
-import type { Membership } from '../client/producer.js';
-import { type Api, Heartbeat, JoinGroup, LeaveGroup, SyncGroup } from '../wire/apis.js';
-import { checkCode, KafkaError } from '../wire/errors.js';
+import { codeOf } from '../errors.js';
+import type { Cluster } from './client/cluster.js';
+import type { Membership } from './client/producer.js';
+import { type Api, Heartbeat, JoinGroup, LeaveGroup, SyncGroup } from './wire/apis.js';
+import { checkCode, KafkaError } from './wire/errors.js';
 
 export interface GroupSettings {
   readonly groupId: string;
@@ -25,11 +12,21 @@ export interface GroupSettings {
   onChange(): void;
 }
 
-export interface Joined {
-  readonly tasks: readonly TopicPartition[];
-  /** Whether this generation directly follows the member's last, so that nobody else can have run its tasks. */
+/** What the members of a group tell each other, and how its leader shares the work out. */
+export interface Assignor<Assignment> {
+  readonly protocol: { readonly type: string; readonly name: string };
+  /** Called for each attempt to join. */
+  subscribe(): Buffer;
+  /** Called on the leader. Both are by member id. */
+  assign(subscriptions: ReadonlyMap<string, Buffer>): Map<string, Buffer>;
+  /** Undefined makes the member join again. */
+  accept(assignment: Buffer): Assignment | undefined;
+}
+
+export interface Joined<Assignment> {
+  readonly assignment: Assignment;
+  /** Whether this generation directly follows the member's last, so that nobody else can have had its partitions. */
   readonly unbroken: boolean;
-  readonly isUnanimous: boolean;
 }
 
 /** How long the group waits for a live member to commit and join again. */
@@ -62,21 +59,19 @@ export class Group {
     this.settings.onChange();
   }
 
-  /** Joins, and joins again for as long as the group is unsettled or the assignment was made for other topics or code. */
-  async join(subscription: Subscription, runs: Version, signal: AbortSignal): Promise<Joined> {
+  /** Joins, and joins again for as long as the group is unsettled or the assignor refuses what it gets. */
+  async join<Assignment>(assignor: Assignor<Assignment>, signal: AbortSignal): Promise<Joined<Assignment>> {
     const before = this.membership;
     this.stopHeartbeats();
     for (;;) {
       try {
-        const assignment = await this.cluster.retry(() => this.#joinOnce(subscription, runs), { signal });
-        if (assignment?.fingerprint !== runs.fingerprint || !isDeepStrictEqual(assignment.topics, subscription.topics))
-          continue;
+        const assignment = await this.cluster.retry(() => this.#joinOnce(assignor), { signal });
+        if (assignment === undefined) continue;
         const { memberId, generation } = this.membership;
         this.#mustJoin = false;
         this.#scheduleHeartbeat();
         return {
-          tasks: assignment.tasks,
-          isUnanimous: assignment.isUnanimous,
+          assignment,
           unbroken: memberId === before.memberId && generation === before.generation + 1,
         };
       } catch (error) {
@@ -98,7 +93,7 @@ export class Group {
     }
   }
 
-  /** Gives the tasks up at once. If this fails, the session timeout does the same a little later. */
+  /** Gives its partitions up at once. If this fails, the session timeout does the same a little later. */
   async leave(): Promise<void> {
     this.stopHeartbeats();
     const request = { groupId: this.settings.groupId, members: [this.membership] };
@@ -110,13 +105,13 @@ export class Group {
     this.#timer = undefined;
   }
 
-  async #joinOnce(subscription: Subscription, runs: Version): Promise<Assignment | undefined> {
+  async #joinOnce<Assignment>(assignor: Assignor<Assignment>): Promise<Assignment | undefined> {
     const { groupId, sessionTimeout } = this.settings;
     const what = `Joining the group "${groupId}"`;
-    const metadata = encodeApplication({ ...subscription, runs, sessionTimeout, nonce: randomUUID() });
+    const { type: protocolType, name } = assignor.protocol;
     const rebalanceTimeout = Math.max(REBALANCE_TIMEOUT, sessionTimeout);
-    const protocols = [{ name: PROTOCOL.name, metadata }];
-    const request = { ...this.membership, sessionTimeout, rebalanceTimeout, protocolType: PROTOCOL.type, protocols };
+    const protocols = [{ name, metadata: assignor.subscribe() }];
+    const request = { ...this.membership, sessionTimeout, rebalanceTimeout, protocolType, protocols };
     const { error, generation, memberId, leader, members } = await this.#send(
       JoinGroup,
       request,
@@ -125,11 +120,12 @@ export class Group {
     checkCode(error, what);
     this.membership = { ...this.membership, generation, memberId };
 
-    const applications = new Map(members.map((member) => [member.memberId, decodeApplication(member.metadata)]));
-    const assignments = leader === memberId ? assignmentsFor(applications) : [];
+    const subscriptions = new Map(members.map((member) => [member.memberId, member.metadata]));
+    const shares = leader === memberId ? assignor.assign(subscriptions) : [];
+    const assignments = Array.from(shares, ([id, assignment]) => ({ memberId: id, assignment }));
     const synced = await this.#send(SyncGroup, { ...this.membership, assignments }, rebalanceTimeout + 5000);
     checkCode(synced.error, what);
-    return decodeAssignment(synced.assignment);
+    return assignor.accept(synced.assignment);
   }
 
   #scheduleHeartbeat(): void {
@@ -161,19 +157,4 @@ export class Group {
     const coordinator = await this.cluster.coordinatorOf('group', this.settings.groupId);
     return this.cluster.send('group', coordinator, api, request, timeout);
   }
-}
-
-function assignmentsFor(applications: ReadonlyMap<string, Application>): { memberId: string; assignment: Buffer }[] {
-  const working = eligible(applications);
-  const tasks = assignTasks(working);
-  const isUnanimous = working.size === applications.size;
-  return [...applications].map(([memberId, { topics, runs }]) => ({
-    memberId,
-    assignment: encodeAssignment({
-      tasks: tasks.get(memberId) ?? [],
-      topics,
-      fingerprint: runs.fingerprint,
-      isUnanimous,
-    }),
-  }));
 }

@@ -1,0 +1,17 @@
+import type { Envelope, Headers, Key } from './event.js';
+
+/** A record as it lies in a partition, before its value is parsed. */
+export interface RawRecord {
+  readonly offset: number;
+  /** Drives the task's clock. */
+  readonly timestamp: number;
+  readonly key: Key;
+  readonly headers: Headers;
+  /** Text if it is UTF-8, bytes if it is not, and null for a tombstone. */
+  readonly value: string | Uint8Array | null;
+  /** The event's tag and time, where they are not the topic's name and the timestamp. */
+  readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>> & {
+    /** Why a source connector has made it a dead letter. */
+    readonly fault?: string;
+  };
+}
