@@ -61,6 +61,9 @@ export function fieldReader<R>(field: Field<R>): (record: R, event: Event<R>) =>
   return typeof field === 'function' ? field : fieldPath(field).get;
 }
 
+/** Such an object inherits nothing that a path can name. The first test spares the second a null. */
+const IS_LITERAL = 'v?.constructor === Object && Object.getPrototypeOf(v) === Object.prototype';
+
 /** Code that is shared by all paths would make V8 look each name up anew, in every record. */
 function getterOf(segments: readonly Segment[]): FieldPath['get'] {
   const general = (record: unknown): unknown => segments.reduce(childOf, record);
@@ -71,7 +74,7 @@ function getterOf(segments: readonly Segment[]): FieldPath['get'] {
     if (++uses === COMPILE_AFTER) {
       const steps = segments
         .map((segment) => JSON.stringify(segment))
-        .map((name) => `v = v?.constructor === Object ? v[${name}] : childOf(v, ${name});`);
+        .map((name) => `v = ${IS_LITERAL} ? v[${name}] : childOf(v, ${name});`);
       get = new Function('childOf', `return (v) => { ${steps.join('')} return v; }`)(childOf);
     }
     return general(record);

@@ -7,6 +7,8 @@ import { putText, viewsOf } from './text.js';
 
 // On Node 20, writing bytes directly takes half as long as JSON.stringify and then encoding its text.
 
+const isOwn = Object.prototype.hasOwnProperty;
+
 const CAPACITY = 64 * 1024;
 /** Past this length, the native code is faster. */
 const LONG_STRING = 400;
@@ -66,7 +68,7 @@ function putMembers(fields: Fields, skipped: number, start: number, depth: numbe
   let at = start;
   let count = 0;
   for (const name in fields) {
-    if (count++ < skipped) continue;
+    if (count++ < skipped || !isOwn.call(fields, name)) continue;
     const value = fields[name];
     if (value === undefined) continue;
     out[at++] = 0x2c; // ,
@@ -94,6 +96,7 @@ const writerOf = specialist<(fields: Fields, at: number, depth: number) => numbe
         if (at + ${bytes.length} >= ${GIVE_UP}) return ${GIVE_UP};
         ${words.join('')}
         at = typeof v === 'string' ? putString(v, ${start}) : putValue(v, ${start}, depth);
+        if (at >= ${GIVE_UP}) return at;
       }`;
     });
     return `(f, at, depth) => { let v; ${members.join('')} return at; }`;

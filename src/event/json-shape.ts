@@ -29,6 +29,7 @@ const LEAVES: Readonly<
 };
 
 const MAX_MEMBERS = 64;
+const isOwn = Object.prototype.hasOwnProperty;
 
 /** A member of an object. It has either members of its own, or a place in a match. */
 interface Member {
@@ -111,11 +112,12 @@ export class Shape {
 }
 
 function holds(fields: Fields, members: readonly Member[], match: readonly unknown[], mayGoOn: boolean): boolean {
+  if (typeof fields.toJSON === 'function') return false;
   let count = 0;
   for (const name in fields) {
     if (count === members.length) return mayGoOn;
     const member = members[count++] as Member;
-    if (name !== member.name) return false;
+    if (name !== member.name || !isOwn.call(fields, name)) return false;
     const value = fields[name];
     if (member.members === undefined) {
       if (value !== match[member.group]) return false;

@@ -1,7 +1,8 @@
 import type { Fields } from './event.js';
 
 // Code that copies or writes any object goes through V8's slowest property access. Logs repeat a few lists of names, so
-// a list that keeps coming gets functions of its own, in which each name is spelled out.
+// a list that keeps coming gets functions of its own, in which each name is spelled out. Those see only an object's own
+// enumerable string keys, and read each once. The general code must do the same, or a restart would change the output.
 
 const MAX_NAMES = 64;
 const MAX_NAME_LENGTH = 128;
@@ -51,10 +52,13 @@ const EMPTY = new Layout([]);
 const BETWEEN = '\0';
 let specialists = 0;
 
+/** Inside a for-in loop, V8 answers this for nothing. That does not hold for `Object.hasOwn`, or for an import of this. */
+const isOwn = Object.prototype.hasOwnProperty;
+
 function layoutOf(fields: object, start: Layout | undefined): Layout | undefined {
   let layout = start;
   for (const name in fields) {
-    layout = name === BETWEEN ? undefined : layout?.with(name);
+    layout = name === BETWEEN || !isOwn.call(fields, name) ? undefined : layout?.with(name);
     if (layout === undefined) return undefined;
   }
   return layout;

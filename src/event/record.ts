@@ -36,13 +36,16 @@ const NO_FIELDS = {};
 /** The fields of both, in a new object. On Node 20, adding to the result of a plain spread is four times slower. */
 export function merged(first: object, second: object = NO_FIELDS): Fields {
   const merge = isFields(first) && isFields(second) ? mergerOf(first, second) : undefined;
-  return merge ? merge(first, second) : { ...NOTHING, ...first, ...second };
+  return merge ? merge(first, second) : { ...NOTHING, ...withoutSymbols(first), ...withoutSymbols(second) };
+}
+
+/** A spread would copy them, and compiled code does not. */
+function withoutSymbols(fields: object): object {
+  return Object.getOwnPropertySymbols(fields).length === 0 ? fields : Object.fromEntries(Object.entries(fields));
 }
 
 const mergerOf = specialist<(first: object, second: object) => Fields>({}, (first, second) => {
-  const members = [...new Set([...first, ...second])].map(
-    (name) => `${name}: ${second.includes(name) ? 'b' : 'a'}[${name}]`,
-  );
+  const members = [...first.map((name) => `${name}: a[${name}]`), ...second.map((name) => `${name}: b[${name}]`)];
   return `(a, b) => ({${members}})`;
 });
 
@@ -62,19 +65,20 @@ function copyObject(value: object, depth: number): unknown {
   const copier = copierOf(value);
   if (copier) return copier(value, depth + 1);
   // The spread makes every key an own property, so assigning to "__proto__" below is safe.
-  const fields = { ...value };
-  for (const name in value) {
-    const item = value[name];
+  const fields: Fields = { ...withoutSymbols(value) };
+  for (const name in fields) {
+    const item = fields[name];
     if (typeof item === 'object' && item !== null) fields[name] = copyObject(item, depth + 1);
   }
   return fields;
 }
 
 const copierOf = specialist<(fields: Fields, depth: number) => Fields>({ copyObject }, (names) => {
+  const values = names.map((name, n) => `${name}: v${n}`);
   const members = names.map(
-    (name) => `${name}: typeof (v = f[${name}]) === 'object' && v !== null ? copyObject(v, depth) : v`,
+    (name, n) => `${name}: typeof v${n} === 'object' && v${n} !== null ? copyObject(v${n}, depth) : v${n}`,
   );
-  return `(f, depth) => { let v; return {${members}}; }`;
+  return `({${values}}, depth) => ({${members}})`;
 });
 
 function copyBuiltIn(value: object): object {

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { decodeValue, encodeValue, seal } from '../../src/engine/state/state-value.js';
 import { stringifyJson } from '../../src/event/json.js';
 import { jsonBytes } from '../../src/event/json-bytes.js';
+import { JsonReader } from '../../src/event/json-reader.js';
 import { specialist } from '../../src/event/layout.js';
 import { copy, merged } from '../../src/event/record.js';
 
@@ -58,6 +59,106 @@ test('the compiled functions give what the general ones do, whatever the names',
     }),
     { seed: 1, numRuns: 30 },
   );
+});
+
+const held = fc.oneof(
+  values,
+  fc.constantFrom(new Date(0), Buffer.of(1), -0, Number.NaN, Array(1), () => 'called'),
+);
+/** How a property is defined. */
+const KINDS = {
+  plain: (value) => ({ value, enumerable: true }),
+  hidden: (value) => ({ value }),
+  getter: (value, reads, name) => ({ enumerable: true, get: () => reads.push(name) && value }),
+};
+const { plan: plans } = fc.letrec((tie) => ({
+  plan: fc.record({
+    prototype: fc.constantFrom(Object.prototype, Object.prototype, null, { a: [1], c: 2 }, class {}.prototype),
+    properties: fc.uniqueArray(
+      fc.record({
+        name: fc.constantFrom(...NAMES, 'a', 'b', Symbol.for('mark')),
+        kind: fc.constantFrom('plain', ...Object.keys(KINDS)),
+        content: fc.oneof({ maxDepth: 2 }, fc.record({ value: held }), tie('plan')),
+      }),
+      { maxLength: 4, selector: ({ name }) => name },
+    ),
+  }),
+}));
+
+function build(plan, reads) {
+  if ('value' in plan) return plan.value;
+  const object = Object.create(plan.prototype);
+  for (const { name, kind, content } of plan.properties)
+    Object.defineProperty(object, name, KINDS[kind](build(content, reads), reads, name));
+  return object;
+}
+
+/** All that a callback could find out about a value. */
+function traits(value) {
+  if (typeof value !== 'object' || value === null) return value;
+  const own = Reflect.ownKeys(value).map((name) => [name, traits(Object.getOwnPropertyDescriptor(value, name).value)]);
+  return [Object.getPrototypeOf(value) === Object.prototype, Object.isFrozen(value), own];
+}
+
+/** The functions, from modules of their own that compile as usual, or never. */
+async function functionsThat(compile: boolean) {
+  vi.resetModules();
+  vi.stubEnv('NODE_OPTIONS', compile ? '' : '--disallow-code-generation-from-strings');
+  const [record, state, json, field] = [
+    await import('../../src/event/record.js'),
+    await import('../../src/engine/state/state-value.js'),
+    await import('../../src/event/json-bytes.js'),
+    await import('../../src/event/field.js'),
+  ];
+  vi.unstubAllEnvs();
+  const paths = ['a', '$.a.a', '$.b.c'].map(field.fieldPath);
+  return {
+    copy: record.copy,
+    merged: record.merged,
+    seal: state.seal,
+    encode: (a) => state.encodeValue(state.seal(a).value),
+    json: (a) => Buffer.from(json.jsonBytes(a)).toString(),
+    get: (a) => paths.map((path) => path.get(a)),
+    set: (a) => paths[0].set(a, 1),
+  };
+}
+
+test.for([1, 2, 3, 4, 5, 6])('warm code treats any object as cold code does, with seed %i', async (seed) => {
+  const [cold, warm] = [await functionsThat(false), await functionsThat(true)];
+  const outcome = (run, pair, times) => {
+    const reads = [];
+    const objects = pair.map((plan) => build(plan, reads));
+    let result: unknown;
+    for (let n = 0; n < times && !(result instanceof Error); n++) {
+      reads.length = 0;
+      try {
+        result = run(...objects);
+      } catch (error) {
+        result = error;
+      }
+    }
+    // A getter may be named "constructor", which is asked for to tell what kind an object is.
+    return [result instanceof Error ? result.message : traits(result), reads.filter((name) => name !== 'constructor')];
+  };
+  // Few runs for each seed, since a process compiles only so many functions.
+  fc.assert(
+    fc.property(fc.tuple(plans, plans), (pair) => {
+      for (const name in cold) expect(outcome(warm[name], pair, ENOUGH), name).toEqual(outcome(cold[name], pair, 1));
+    }),
+    { seed, numRuns: 40, endOnFailure: true },
+  );
+});
+
+test.for([
+  ['inherits fields', () => Object.assign(Object.create({ b: 2 }), { a: 1 })],
+  ['inherits all', () => Object.create({ a: 1 })],
+  ['has a hidden toJSON', () => Object.defineProperty({ a: 1 }, 'toJSON', { value: () => 'mine' })],
+])('an object that %s is written as JSON.stringify writes it, also once its shape is known', ([, make]) => {
+  const reader = new JsonReader(1);
+  for (let n = 0; n < ENOUGH; n++) {
+    const record = Object.assign(reader.read('{"in":{"a":1}}'), { in: make() });
+    expect(Buffer.from(jsonBytes(record)).toString()).toBe(JSON.stringify(record));
+  }
 });
 
 test('a compiled writer hands a record that outgrows its buffer on', () => {
