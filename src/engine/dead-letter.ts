@@ -5,6 +5,7 @@ import type { Envelope, Key, Origin } from '../event/event.js';
 import { parseJson, stringifyJson } from '../event/json.js';
 import { toBase64 } from '../event/text.js';
 import { formatTime } from '../event/time.js';
+import { userFrames } from './user-stack.js';
 
 type JsonKey = string | { readonly base64: string } | null;
 
@@ -16,6 +17,10 @@ export interface DeadLetter {
   /** The task in which it failed, as `topic/partition`, or that sent it to a sink connector. */
   readonly task?: string;
   readonly error: { readonly code: string; readonly message: string };
+  /** Where the user's own code threw, or made the call that threw, as `topology.ts:12`. */
+  readonly thrownAt?: string;
+  /** The frames of the user's own code, innermost first, as `priceOf (topology.ts:12)`. */
+  readonly stack?: readonly string[];
   readonly tag: string;
   readonly time: string;
   readonly key?: JsonKey;
@@ -77,12 +82,20 @@ export function deadLetter(step: string, thrown: unknown, event: Envelope, conte
     origin: event.origin,
     step,
     error: { code, message: messageOf(thrown).slice(0, MAX_MESSAGE) },
+    ...placesOf(thrown),
     tag: event.tag,
     time: formatTime(event),
     key: jsonKey(event.key),
     headers: Object.fromEntries(headers),
     ...content,
   };
+}
+
+/** They stand beside `error`, which is compared and grouped, and so must not depend on where files lie. */
+function placesOf(thrown: unknown): Pick<DeadLetter, 'thrownAt' | 'stack'> {
+  const frames = userFrames(thrown);
+  if (!frames[0]) return {};
+  return { thrownAt: frames[0].place, stack: frames.map(({ name, place }) => (name ? `${name} (${place})` : place)) };
 }
 
 export function rawContent(value: string | Uint8Array): Content {
@@ -103,6 +116,8 @@ export function encodeDeadLetter(letter: DeadLetter, maxBytes = Infinity): strin
   }
   const bytes = Buffer.byteLength(whole);
   if (bytes <= maxBytes) return whole;
+  // Only a letter with its whole content can be sent again, so that comes before the stack.
+  if (letter.stack) return encodeDeadLetter({ ...letter, thrownAt: undefined, stack: undefined }, maxBytes);
 
   content ??= stringifyJson(record ?? state ?? null);
   const truncated = `Only the start of the content is here: the whole dead letter takes ${counted(bytes, 'byte')}.`;

@@ -25,6 +25,8 @@ test('holds the origin, the step, the error, and the record as the step received
       step: 'map#2',
       task: 'input/0',
       error: { code: 'STEP_THREW', message: 'two is bad' },
+      thrownAt: 'test/engine/dead-letters.test.ts:15',
+      stack: ['test/engine/dead-letters.test.ts:15'],
       tag: 'input',
       time: '2026-01-01T00:00:00.000Z',
       key: { base64: '/w==' },
