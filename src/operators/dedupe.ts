@@ -46,6 +46,7 @@ function limited<R, Side extends string>(
     layout: { operator: 'throttle', by: groupingText(by) },
     repartition,
     sideOutputs: [side],
+    objectReuse: true,
     onEvent(record, _event, context): void {
       const passed = context.state ?? 0;
       if (passed >= limit) {

@@ -33,7 +33,9 @@ export interface KeyContext<State, Out, Sides = NoSides, ItemValue = unknown> {
   readonly key: string;
   /** The step's clock, in milliseconds since 1970. Use it in place of `Date.now()`, or a replay will differ. */
   readonly now: number;
-  /** What was last set for this key. It is frozen: to change it, set a new value. */
+  /** Why the call is made. In `onTimer`, it is `timer` for a timeout, and `end` if the input has ended before that. */
+  readonly reason: 'event' | 'timer' | 'end' | 'eviction';
+  /** What was last set for this key. It is frozen, and its bytes are copies: to change it, set a new value. */
   readonly state: State | undefined;
   readonly items: Items<ItemValue>;
   /** When the key's timer fires, if it has one. */
@@ -50,7 +52,7 @@ export interface KeyContext<State, Out, Sides = NoSides, ItemValue = unknown> {
   clear(): void;
 
   /**
-   * Emits a record. What `like` leaves out comes from the current event. With no current event, the time is `now`, and
+   * Emits a copy of a record. What `like` leaves out comes from the current event. With none, the time is `now`, and
    * the tag, key and origin are those of the last event that changed this key. A stored event can serve as `like`.
    */
   emit(record: Out, like?: Partial<Envelope>): void;
@@ -63,6 +65,11 @@ export interface KeyContext<State, Out, Sides = NoSides, ItemValue = unknown> {
 }
 
 export interface KeyedLogic<In, State, Out, Sides = NoSides, ItemValue = unknown> {
+  /**
+   * Saves the copies of the record that `onEvent` gets and of all that is emitted. Set it only if the callbacks never
+   * change either.
+   */
+  readonly objectReuse?: boolean;
   onEvent(record: Readonly<In>, event: Event<In>, context: KeyContext<State, Out, Sides, ItemValue>): void;
   /** Called when the clock reaches the key's timer, which is then cleared. The state stays. */
   onTimer?(context: KeyContext<State, Out, Sides, ItemValue>): void;

@@ -62,6 +62,7 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
     onEnd: aFunction,
     onEvict: aFunction,
     repartition: aBoolean,
+    objectReuse: aBoolean,
     clock: oneOf(['task', 'event']),
     maxKeys: wholeNumber(1),
     layout: rule(

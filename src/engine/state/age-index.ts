@@ -23,7 +23,7 @@ export class AgeIndex {
 
   /** Follows a key's entry after it has changed. */
   follow({ key, open, activity, lineage }: KeyEntry): void {
-    const change = { state: undefined, size: 0, deadline: open ? activity : Infinity };
+    const change = { sealed: undefined, deadline: open ? activity : Infinity };
     this.cache.change(key, this.cache.get(key), change, activity, lineage as Lineage);
   }
 }

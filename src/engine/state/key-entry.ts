@@ -1,6 +1,7 @@
 import type { HeapItem } from '../time/timer-heap.js';
 import type { ItemList } from './item-list.js';
 import { type KeyRecord, type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
+import type { Sealed } from './state-value.js';
 import type { Row } from './store.js';
 
 /** The objects and map slots of an entry, whatever it holds. */
@@ -9,6 +10,7 @@ const OVERHEAD_BYTES = 400;
 /** One key in the cache. It may also say that the key is closed, which saves asking the store. */
 export class KeyEntry implements HeapItem {
   state: unknown;
+  mayHoldBytes = false;
   items: ItemList | undefined;
   /** Whether it has items in the store that are yet to be read. */
   awaitsItems = false;
@@ -33,15 +35,20 @@ export class KeyEntry implements HeapItem {
     const entry = new KeyEntry(key);
     if (row === undefined) return entry;
     const record = names.decodeKey(key, row);
-    entry.state = record.state;
+    entry.setState(names.sealed(row, record.state));
     entry.timer = record.timer;
     entry.activity = record.activity;
     entry.lineage = record.lineage;
     entry.awaitsItems = record.items !== undefined;
-    entry.size = row.length;
     entry.#stored = true;
     entry.#storedTimer = record.timer;
     return entry;
+  }
+
+  setState({ value, size, mayHoldBytes }: Sealed): void {
+    this.state = value;
+    this.size = size;
+    this.mayHoldBytes = mayHoldBytes;
   }
 
   get open(): boolean {

@@ -6,7 +6,7 @@ import type { Positions } from '../shuffle/merge.js';
 import type { ClockState } from '../time/clock.js';
 import type { EventClockState } from '../time/event-clock.js';
 import type { TimerPosition } from '../time/timer-heap.js';
-import { decodeValue, encodeValue, seal } from './state-value.js';
+import { decodeValue, encodeValue, type Sealed, seal } from './state-value.js';
 
 // The rows of a task, which are the same in its changelog and in RocksDB. docs/stored-formats.md describes them.
 
@@ -104,6 +104,11 @@ export class StepRows {
     const record = decodeRow<ItemRecord>(text);
     if ((record.migrated ?? 0) >= this.migrations.length) return record;
     return { ...record, value: this.#migrate('item', key, record.value, record.migrated) };
+  }
+
+  /** A value that has been decoded from this row. A migration may have put bytes into it. */
+  sealed(row: string, value: unknown): Sealed {
+    return { value, size: row.length, mayHoldBytes: this.migrations.length > 0 || row.includes('"~b') };
   }
 
   #migrate(part: keyof Migration, key: string, old: unknown, migrated = 0): unknown {

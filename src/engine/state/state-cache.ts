@@ -1,15 +1,17 @@
 import { firesBefore, TimerHeap, type TimerPosition } from '../time/timer-heap.js';
-import { type ItemChanges, ItemList, type StoredItem } from './item-list.js';
+import { type ItemChanges, ItemList } from './item-list.js';
 import { KeyEntry } from './key-entry.js';
 import { decodeRow, type KeyRecord, type Lineage, type StepRows } from './rows.js';
+import type { Sealed } from './state-value.js';
 import { pages, type Row, type TaskStore } from './store.js';
+import { StoredItem } from './stored-item.js';
 
 const TIMERS_PER_READ = 256;
 
 /** What a call leaves for its key. */
 export interface KeyChange {
-  readonly state: unknown;
-  readonly size: number;
+  /** Undefined if the state stays as it is. */
+  readonly sealed: Sealed | undefined;
   /** Infinity if there is no timer. */
   readonly deadline: number;
   readonly itemChanges?: ItemChanges;
@@ -71,8 +73,7 @@ export class StateCache {
     if (entry.dirtyIndex >= 0) this.dirtyBytes -= entry.dirtyBytes;
     else entry.dirtyIndex = this.#dirty.push(entry) - 1;
 
-    entry.state = change.state;
-    entry.size = change.size;
+    if (change.sealed) entry.setState(change.sealed);
     entry.timer = change.deadline;
     if (change.itemChanges?.changed) {
       entry.items ??= new ItemList();
@@ -113,7 +114,7 @@ export class StateCache {
     for await (const page of pages(this.#store, from, to)) {
       for (const [row, text] of page) {
         const { at, value } = this.#rows.decodeItem(entry.key, text);
-        items.push({ at, value, size: text.length, serial: Number(row.slice(from.length)) });
+        items.push(new StoredItem(at, Number(row.slice(from.length)), this.#rows.sealed(text, value)));
       }
     }
     entry.items = new ItemList(items);

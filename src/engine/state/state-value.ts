@@ -6,7 +6,7 @@ import { checkDepth, isFields } from '../../event/record.js';
 import { toBase64 } from '../../event/text.js';
 
 // A value must read the same from the cache as from the store, or output would depend on the cache. So `seal` admits
-// only what the encoding keeps whole, and both ways give frozen values.
+// only what the encoding keeps whole, and both ways give frozen values. Bytes cannot be frozen, so each reader gets its own.
 
 export const MAX_STATE_BYTES = 4 * 1024 * 1024;
 
@@ -19,12 +19,38 @@ export interface Sealed {
   readonly value: unknown;
   /** Roughly the length of its encoding. */
   readonly size: number;
+  /** If so, a callback must get it by way of `withOwnBytes`. */
+  readonly mayHoldBytes: boolean;
+}
+
+export const NO_VALUE: Sealed = { value: undefined, size: 0, mayHoldBytes: false };
+
+type Total = { size: number; mayHoldBytes: boolean };
+
+/** A sealed value with copies of its bytes. What holds none is shared. */
+export function withOwnBytes(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (value instanceof Uint8Array) return value.slice();
+  let result = value as Fields;
+  for (const [name, item] of Object.entries(value)) {
+    const own = withOwnBytes(item);
+    if (Object.is(own, item)) continue;
+    if (result === value) result = (Array.isArray(value) ? [...value] : { ...value }) as Fields;
+    result[name] = own;
+  }
+  return Object.freeze(result);
 }
 
 /** A frozen copy of the value. */
 export function seal(given: unknown): Sealed {
-  const sealed = { value: given, size: 0 };
-  sealed.value = freeze(given, sealed, 0);
+  const sealed = { value: given, size: 0, mayHoldBytes: false };
+  try {
+    sealed.value = freeze(given, sealed, 0);
+  } catch (error) {
+    // A stack keeps only its top, which the recursion would fill. The dead letter needs the caller.
+    if (error instanceof MillraceError) Error.captureStackTrace(error);
+    throw error;
+  }
   if (sealed.size * WORST_BYTES_PER_UNIT > MAX_STATE_BYTES) {
     const bytes = Buffer.byteLength(encodeValue(sealed.value));
     if (bytes > MAX_STATE_BYTES) {
@@ -37,7 +63,7 @@ export function seal(given: unknown): Sealed {
   return sealed;
 }
 
-function freeze(value: unknown, total: { size: number }, depth: number): unknown {
+function freeze(value: unknown, total: Total, depth: number): unknown {
   total.size += 8;
   if (typeof value === 'string') total.size += value.length;
   else if (typeof value === 'bigint') total.size += String(value).length;
@@ -55,7 +81,7 @@ function freeze(value: unknown, total: { size: number }, depth: number): unknown
 const knownParts = new WeakMap<object, number>();
 const WORTH_KNOWING = 256;
 
-function freezePart(value: object, total: { size: number }): unknown {
+function freezePart(value: object, total: Total): unknown {
   const known = knownParts.get(value);
   if (known !== undefined) {
     total.size += known;
@@ -64,13 +90,13 @@ function freezePart(value: object, total: { size: number }): unknown {
   const before = total.size;
   const part = freezeObject(value, total, 1);
   const size = total.size - before;
-  if (size >= WORTH_KNOWING && !(part instanceof Uint8Array) && Object.isFrozen(value)) knownParts.set(part, size);
+  if (size >= WORTH_KNOWING && !total.mayHoldBytes && Object.isFrozen(value)) knownParts.set(part, size);
   return part;
 }
 
 const NO_ITEMS = Object.freeze([]);
 
-function freezeObject(value: object, total: { size: number }, depth: number): object {
+function freezeObject(value: object, total: Total, depth: number): object {
   checkDepth(depth);
   if (Array.isArray(value)) {
     if (value.length === 0) return NO_ITEMS;
@@ -93,6 +119,7 @@ function freezeObject(value: object, total: { size: number }, depth: number): ob
   }
   if (!(value instanceof Uint8Array)) throw notStorable(value);
   total.size += value.length;
+  total.mayHoldBytes = true;
   return new Uint8Array(value);
 }
 

@@ -1,13 +1,15 @@
+import { requireSync } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
-import { amend, type Envelope, type Event, eventOf } from '../../event/event.js';
+import { amend, type Envelope, type Event, eventOf, NO_HEADERS } from '../../event/event.js';
+import { copy } from '../../event/record.js';
 import { MAX_TIME } from '../../event/time.js';
 import { type KeyedStep, MAIN_PORT } from '../../topology/graph.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import { ItemChanges } from '../state/item-list.js';
 import type { KeyEntry } from '../state/key-entry.js';
 import type { KeyChange } from '../state/state-cache.js';
-import { seal } from '../state/state-value.js';
+import { NO_VALUE, type Sealed, seal, withOwnBytes } from '../state/state-value.js';
 import type { Runtime } from '../task/runtime.js';
 
 /** An emitted event, and those emitted after it. Most calls emit one, for which an array would cost more. */
@@ -20,11 +22,12 @@ export interface Emitted {
 /** One call of a keyed step's logic. It only collects what the logic does, so that a throw can discard all of it. */
 export class KeyCall implements KeyContext<unknown, unknown, Record<string, unknown>>, KeyChange {
   state: unknown;
-  size: number;
+  sealed: Sealed | undefined;
   /** The timer as the cache takes it: Infinity if there is none. */
   deadline: number;
   itemChanges: ItemChanges | undefined;
   #changed = false;
+  #returned = false;
   dropped = 0;
   emitted: Emitted | undefined;
   #lastEmitted: Emitted | undefined;
@@ -37,10 +40,11 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
     readonly now: number,
     /** The current event, or what stands in for it in a timer. */
     readonly cause: Envelope,
+    readonly reason: KeyContext<unknown, unknown>['reason'],
+    /** Whether it is a call of `onTimer`, which spends the timer. */
     private readonly inTimer: boolean,
   ) {
-    this.state = entry?.state;
-    this.size = entry?.size ?? 0;
+    this.state = entry?.mayHoldBytes ? withOwnBytes(entry.state) : entry?.state;
     this.deadline = entry === undefined || inTimer ? Infinity : entry.timer;
   }
 
@@ -49,7 +53,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   }
 
   get items(): ItemChanges {
-    this.itemChanges ??= new ItemChanges(this.entry?.items?.items ?? []);
+    this.itemChanges ??= new ItemChanges(this.entry?.items?.items ?? [], this);
     return this.itemChanges;
   }
 
@@ -62,11 +66,15 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   }
 
   set(state: unknown): void {
-    ({ value: this.state, size: this.size } = seal(state));
+    this.checkUnderWay();
+    const sealed = seal(state);
+    this.sealed = sealed;
+    this.state = sealed.mayHoldBytes ? withOwnBytes(sealed.value) : sealed.value;
     this.#changed = true;
   }
 
   setTimer(at: number): void {
+    this.checkUnderWay();
     if (typeof at !== 'number' || Number.isNaN(at)) {
       throw badTimer(`A timer takes milliseconds since 1970, such as context.now + 5000, but got ${describe(at)}.`);
     }
@@ -78,6 +86,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   }
 
   clearTimer(): void {
+    this.checkUnderWay();
     this.#changed ||= this.deadline !== Infinity;
     this.deadline = Infinity;
   }
@@ -87,7 +96,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
     if (this.entry?.items || this.itemChanges) this.items.clear();
     this.#changed ||= this.state !== undefined;
     this.state = undefined;
-    this.size = 0;
+    this.sealed = NO_VALUE;
   }
 
   emit(record: unknown, like?: Partial<Envelope>): void {
@@ -102,6 +111,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   }
 
   drop(count = 1): void {
+    this.checkUnderWay();
     this.dropped += count;
   }
 
@@ -109,14 +119,46 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
     this.runtime.host.warn(this.step.name, message);
   }
 
-  #collect(port: string, record: unknown, like: Partial<Envelope> | undefined): void {
-    const event =
-      like === undefined || like === this.cause ? eventOf(this.cause, record) : amend(this.cause, like, record);
+  /** Notes that the callback has returned or thrown. */
+  finish(): void {
+    this.#returned = true;
+  }
+
+  checkUnderWay(): void {
+    if (!this.#returned) return;
+    throw new MillraceError(
+      'CALL_ENDED',
+      `A context of step "${this.step.name}" was used after its call had returned. Use only the context that the current call was given.`,
+    );
+  }
+
+  /** It keeps copies, since the callback may go on to change what it has emitted, or emit it again. */
+  #collect(port: string, given: unknown, like: Partial<Envelope> | undefined): void {
+    this.checkUnderWay();
+    const { cause } = this;
+    const reuses = this.step.logic.objectReuse;
+    const record = reuses ? given : copy(requireSync(given));
+    let event = like === undefined || like === cause ? eventOf(cause, record) : amend(cause, like, record);
+    if (like !== undefined && !reuses) event = detached(event, cause);
     const emitted = { port, event, next: undefined };
     if (this.#lastEmitted) this.#lastEmitted.next = emitted;
     else this.emitted = emitted;
     this.#lastEmitted = emitted;
   }
+}
+
+/** The event, with copies of the parts that it does not have from its cause. */
+function detached(event: Event<unknown>, cause: Envelope): Event<unknown> {
+  const { tag, time, nanos, key, headers, origin, record } = event;
+  return {
+    tag,
+    time,
+    nanos,
+    key: copy(key),
+    headers: headers === cause.headers || headers === NO_HEADERS ? headers : Object.freeze(copy(headers)),
+    origin: origin === cause.origin ? origin : copy(origin),
+    record,
+  };
 }
 
 function badTimer(message: string): MillraceError {

@@ -1,7 +1,9 @@
+import { requireSync } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
-import { type Event, NO_HEADERS } from '../../event/event.js';
+import { type Event, eventOf, NO_HEADERS } from '../../event/event.js';
 import { keyText } from '../../event/key.js';
+import { copy } from '../../event/record.js';
 import { type KeyedStep, MAIN_PORT } from '../../topology/graph.js';
 import { waitFor } from '../meters.js';
 import type { AgeIndex } from '../state/age-index.js';
@@ -13,6 +15,8 @@ import type { EventClock } from '../time/event-clock.js';
 import { KeyCall } from './key-call.js';
 
 const MAX_KEY_LENGTH = 8192;
+
+type Callback = (call: KeyCall) => void;
 
 /** Runs one keyed step in one task: finds the key's state, calls the logic, and applies what it did. */
 export class KeyedRunner {
@@ -61,7 +65,7 @@ export class KeyedRunner {
     runtime.hasOtherWork = true;
     const entry = cache.get(key);
     if (!evicts) this.#fire(entry as KeyEntry);
-    else if (entry?.open) this.#close(entry, this.step.logic.onEvict, false);
+    else if (entry?.open) this.#close(entry, this.step.logic.onEvict, 'eviction', false);
     // The step has run with no cap, and the key has closed meanwhile.
     else this.ages?.follow(new KeyEntry(key));
     return undefined;
@@ -74,7 +78,7 @@ export class KeyedRunner {
   /** Ends a key at the end of the input. */
   end(entry: KeyEntry): void {
     const { onEnd, onTimer } = this.step.logic;
-    this.#close(entry, onEnd ?? (entry.timer === Infinity ? undefined : onTimer), onEnd === undefined);
+    this.#close(entry, onEnd ?? (entry.timer === Infinity ? undefined : onTimer), 'end', onEnd === undefined);
   }
 
   #fromDisk<T>(read: Promise<T>): Promise<T> {
@@ -82,19 +86,21 @@ export class KeyedRunner {
   }
 
   #fire(entry: KeyEntry): void {
-    const call = this.#callWithNoEvent(entry, this.eventClock ? entry.timer : this.runtime.clock.now, true);
+    const call = this.#callWithNoEvent(entry, this.eventClock ? entry.timer : this.runtime.clock.now, 'timer', true);
     const done = this.#tryWithNoEvent(call, entry, this.step.logic.onTimer);
+    call.finish();
     // The timer is spent even if its call threw, or it would fire for ever.
-    this.cache.change(entry.key, entry, done ? call : { state: entry.state, size: entry.size, deadline: Infinity });
+    this.cache.change(entry.key, entry, done ? call : { sealed: undefined, deadline: Infinity });
     if (!entry.open) this.ages?.follow(entry);
     if (done) this.#forwardHeld(call);
   }
 
-  #close(entry: KeyEntry, callback: ((call: KeyCall) => void) | undefined, inTimer: boolean): void {
+  #close(entry: KeyEntry, callback: Callback | undefined, reason: KeyCall['reason'], inTimer: boolean): void {
     const { now } = this.runtime.clock;
-    const call = this.#callWithNoEvent(entry, this.eventClock?.at(now) ?? now, inTimer);
+    const call = this.#callWithNoEvent(entry, this.eventClock?.at(now) ?? now, reason, inTimer);
     const done = this.#tryWithNoEvent(call, entry, callback);
     call.clear();
+    call.finish();
     this.cache.change(entry.key, entry, call);
     this.ages?.follow(entry);
     if (done) this.#forwardHeld(call);
@@ -113,14 +119,29 @@ export class KeyedRunner {
       return;
     }
     const { now } = runtime.clock;
-    this.eventClock?.observe(event.time, now);
-    const call = new KeyCall(this.step, runtime, key, entry, this.eventClock?.at(now) ?? now, event, false);
+    const { time } = event;
+    const call = new KeyCall(
+      this.step,
+      runtime,
+      key,
+      entry,
+      this.eventClock?.after(time, now) ?? now,
+      event,
+      'event',
+      false,
+    );
     try {
-      this.step.logic.onEvent(event.record as object, event, call);
+      const { logic } = this.step;
+      // If the callback changes its record and then throws, the dead letter still holds what came in.
+      const given = logic.objectReuse ? event : eventOf(event, copy(event.record));
+      requireSync(logic.onEvent(given.record as object, given, call));
     } catch (error) {
+      call.finish();
       runtime.reject(this.step.name, aboutKey(error, key), event, { record: event.record });
       return;
     }
+    call.finish();
+    this.eventClock?.observe(time, now);
     runtime.counts.merged++;
     if (call.changed) {
       const lineage = { tag: event.tag, key: event.key, origin: event.origin };
@@ -143,15 +164,17 @@ export class KeyedRunner {
     this.#wanted.clear();
   }
 
-  #callWithNoEvent(entry: KeyEntry, now: number, inTimer: boolean): KeyCall {
-    const { tag, key, origin } = entry.lineage as Lineage;
+  #callWithNoEvent(entry: KeyEntry, now: number, reason: KeyCall['reason'], inTimer: boolean): KeyCall {
+    const { tag, key: kept, origin } = entry.lineage as Lineage;
+    // Bytes are a Buffer as they come from Kafka, and a bare array as they come from the store.
+    const key = kept instanceof Uint8Array ? Buffer.from(kept) : kept;
     const cause = { tag, time: now, nanos: 0, key, headers: NO_HEADERS, origin };
-    return new KeyCall(this.step, this.runtime, entry.key, entry, now, cause, inTimer);
+    return new KeyCall(this.step, this.runtime, entry.key, entry, now, cause, reason, inTimer);
   }
 
-  #tryWithNoEvent(call: KeyCall, entry: KeyEntry, callback: ((call: KeyCall) => void) | undefined): boolean {
+  #tryWithNoEvent(call: KeyCall, entry: KeyEntry, callback: Callback | undefined): boolean {
     try {
-      callback?.call(this.step.logic, call);
+      requireSync(callback?.call(this.step.logic, call));
       return true;
     } catch (error) {
       this.runtime.counts.merged--;
@@ -176,7 +199,7 @@ export class KeyedRunner {
 }
 
 export function checkedKey(value: unknown): string {
-  const key = keyText(value);
+  const key = keyText(requireSync(value));
   if (key === undefined) {
     throw new MillraceError(
       'NO_KEY',
@@ -195,5 +218,5 @@ export function checkedKey(value: unknown): string {
 /** The event alone does not show whose state is at fault. */
 function aboutKey(error: unknown, key: string): unknown {
   if (!(error instanceof MillraceError) || !error.code.startsWith('STATE_')) return error;
-  return new MillraceError(error.code, `For the key ${describe(key)}: ${error.message}`);
+  return new MillraceError(error.code, `For the key ${describe(key)}: ${error.message}`, { cause: error });
 }

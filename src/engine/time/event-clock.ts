@@ -25,8 +25,13 @@ export class EventClock {
     return Math.max(this.#floor, this.#largest + taskClock - this.#seenAt);
   }
 
+  /** Where it would stand after observing a time. */
+  after(time: number, taskClock: number): number {
+    return Math.max(this.at(taskClock), this.#follows(time, taskClock) ? time : -Infinity);
+  }
+
   observe(time: number, taskClock: number): void {
-    if (time <= this.#largest || time > taskClock + MAX_LEAD) return;
+    if (!this.#follows(time, taskClock)) return;
     this.#floor = this.at(taskClock);
     this.#largest = time;
     this.#seenAt = taskClock;
@@ -35,5 +40,9 @@ export class EventClock {
   /** The task's clock at which this one reaches a time. */
   reaches(time: number): number {
     return time <= this.#floor ? this.#seenAt : this.#seenAt + Math.max(0, time - this.#largest);
+  }
+
+  #follows(time: number, taskClock: number): boolean {
+    return time > this.#largest && time <= taskClock + MAX_LEAD;
   }
 }

@@ -48,7 +48,8 @@ export async function endKeys(topology: Topology, runners: readonly KeyedRunner[
       }
       for (const { runner, key } of batch) {
         const entry = runner.cache.get(key);
-        if (entry) runner.end(entry);
+        // In a loop, the end of one key can close another.
+        if (entry?.open) runner.end(entry);
         await runtime.mailbox.settle();
       }
       await runtime.host.checkpoint();

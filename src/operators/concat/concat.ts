@@ -95,6 +95,7 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     onEvent,
     onTimer: timeOut,
     onEnd: timeOut,
+    objectReuse: true,
   });
   return (input) => withTimedOut(input.pipe(step)) as ConcatStream<R>;
 }

@@ -102,6 +102,7 @@ export function detectExceptions<R = Fields, Place extends string = never>(
     },
     onTimer: advance,
     onEnd: advance,
+    objectReuse: true,
   }) as never;
 }
 

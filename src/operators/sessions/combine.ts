@@ -123,7 +123,13 @@ export function combine<R = Fields>(
   }
 
   const sideOutputs = ['expired', 'evicted', 'unmatched'] as const;
-  const logic = { onEvent, onTimer: closer('expired'), onEnd: closer('expired'), onEvict: closer('evicted') };
+  const logic = {
+    objectReuse: true,
+    onEvent,
+    onTimer: closer('expired'),
+    onEnd: closer('expired'),
+    onEvict: closer('evicted'),
+  };
   const layout = { operator: 'combine', by: groupingText(options.by) };
   const sessions = keyed({ name, layout, by: keyOf, repartition, maxKeys: maxSessions, sideOutputs, ...logic });
 
