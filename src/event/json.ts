@@ -2,21 +2,39 @@ import { types } from 'node:util';
 import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Fields } from './event.js';
+import { checkNesting, closingQuote } from './json-limits.js';
 import { checkDepth, isFields, MAX_DEPTH } from './record.js';
 import { toBase64 } from './text.js';
 
 /** Turning digits into a bigint takes more than linear time. */
 export const MAX_DIGITS = 4096;
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const QUOTE_OR_NUMBER = /"|-?\d[\d.eE+-]*/g;
+const LONG_INTEGER = /^-?\d{16}\d*$/;
 
 /** JSON.parse, except that integers beyond 2^53 become bigints and nesting is limited. */
 export function parseJson(text: string): unknown {
+  checkNesting(text);
   const value: unknown = JSON.parse(text);
   if (!holdsHugeNumber(value, 0)) return value;
   // Parse again with long integers quoted. Where the two results differ in type, the second has the digits.
-  const quoted = text.replace(STRING_OR_NUMBER, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token));
-  return withDigits(value, JSON.parse(quoted));
+  return withDigits(value, JSON.parse(quoteLongIntegers(text)));
+}
+
+function quoteLongIntegers(text: string): string {
+  const parts: string[] = [];
+  let from = 0;
+  QUOTE_OR_NUMBER.lastIndex = 0;
+  for (let match = QUOTE_OR_NUMBER.exec(text); match; match = QUOTE_OR_NUMBER.exec(text)) {
+    const [token] = match;
+    if (token === '"') QUOTE_OR_NUMBER.lastIndex = closingQuote(text, match.index) + 1;
+    else if (LONG_INTEGER.test(token)) {
+      parts.push(text.slice(from, match.index), token);
+      from = QUOTE_OR_NUMBER.lastIndex;
+    }
+  }
+  parts.push(text.slice(from));
+  return parts.join('"');
 }
 
 /** Walking the parsed value costs a fraction of what scanning its text for long numbers does. */
@@ -47,6 +65,7 @@ function withDigits(value: unknown, quoted: unknown): unknown {
       `A number is beyond the range of a double, or has more than ${MAX_DIGITS} digits. Write it as a string.`,
     );
   }
+  if (Array.isArray(value)) return value.map((item, n) => withDigits(item, (quoted as unknown[])[n]));
   if (typeof value === 'object' && value !== null) {
     const fields = value as Fields;
     for (const name of Object.keys(fields)) fields[name] = withDigits(fields[name], (quoted as Fields)[name]);

@@ -1,6 +1,7 @@
 import { MillraceError, messageOf } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import { jsonBytes } from '../event/json-bytes.js';
+import { checkWidth } from '../event/json-limits.js';
 import { JsonReader } from '../event/json-reader.js';
 import { isFields } from '../event/record.js';
 import { type Typed, withFieldOptions } from './field-types.js';
@@ -21,6 +22,7 @@ export function auto(): Parser {
   const reader = new JsonReader();
   function parse(text: string): Fields {
     if (!hasBraces(text)) return { message: text };
+    checkWidth(text);
     try {
       return reader.read(text) as Fields;
     } catch (error) {
@@ -34,6 +36,7 @@ export function auto(): Parser {
 export function jsonObjectReader(): (text: string) => Fields {
   const reader = new JsonReader();
   return (text) => {
+    checkWidth(text);
     let cause = 'it is another kind of JSON value';
     try {
       const value = reader.read(text);

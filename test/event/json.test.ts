@@ -1,8 +1,9 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { parseJson, stringifyJson } from '../../src/event/json.js';
 import { jsonBytes } from '../../src/event/json-bytes.js';
 import { copy } from '../../src/event/record.js';
+import { auto, json } from '../../src/formats/json.js';
 
 test.for([
   ['2^53 - 1 stays a number', '{"n":9007199254740991}', { n: 9007199254740991 }],
@@ -68,4 +69,58 @@ test('refuses to write a record that refers to itself', () => {
   record.self = record;
   expect(() => stringifyJson(record)).toThrow(/refers to itself/);
   expect(() => jsonBytes(record)).toThrow(/refers to itself/);
+});
+
+const list = (count: number, item: (n: number) => string) => Array.from({ length: count }, (_, n) => item(n)).join();
+const nested = (depth: number, inner = '1') => `${'{"a":'.repeat(depth)}${inner}${'}'.repeat(depth)}`;
+const object = (count: number, prefix = 'f') => `{${list(count, (n) => `"${prefix}${n}":1`)}}`;
+const LONG = `"${'x'.repeat(20_000)}"`;
+
+test.for([
+  ['one level too many', () => nested(501, LONG), 'TOO_DEEP'],
+  ['arrays that never end', () => `{"a":${'['.repeat(1e6)}}`, 'TOO_DEEP'],
+  ['nesting after a string that ends with a backslash', () => `{"b":"\\\\","a":${nested(9000)}}`, 'TOO_DEEP'],
+  ['one field too many', () => object(200_001), 'TOO_WIDE'],
+  ['too many names in small objects', () => `{"a":[${list(4000, (n) => object(50, `f${n}_`))}]}`, 'TOO_WIDE'],
+  ['large objects that repeat', () => `{"a":[${list(200, () => object(1000))}]}`, 'TOO_WIDE'],
+  ['one value too many', () => `{"a":[${list(2_000_000, () => '1')}]}`, 'TOO_WIDE'],
+])('the formats refuse %s before parsing', ([, make, code]) => {
+  const text = make();
+  const parse = vi.spyOn(JSON, 'parse');
+  for (const format of [json(), auto()]) expect(() => format.parse(text)).toThrow(expect.objectContaining({ code }));
+  expect(parse).not.toHaveBeenCalled();
+  parse.mockRestore();
+});
+
+test.for([
+  ['as many levels as allowed', () => nested(500, LONG)],
+  ['as many fields as allowed', () => object(200_000)],
+  ['as many values as allowed', () => `{"a":[${list(1_999_999, () => '1')}]}`],
+  ['a table, whose rows count as one', () => `{"a":[${list(30_000, () => object(10))}]}`],
+  ['brackets, commas and colons in a string', () => JSON.stringify({ a: '"[{:,'.repeat(2_100_000) })],
+  ['a huge integer beside millions of escapes', () => `{"a":"${'\\n'.repeat(9e6)}","n":12345678901234567890}`],
+])('the formats read %s', ([, make]) => {
+  const text = make();
+  expect(stringifyJson(json().parse(text)) === text).toBe(true);
+});
+
+test('long text in braces that is no JSON stays a message, however many brackets it opens', () => {
+  const message = `{main} ${'\x1b[0m, '.repeat(300_000)}}`;
+  for (const text of [message, `{${message}`]) expect(auto().parse(text).message === text).toBe(true);
+});
+
+test('what Millrace has stored is read however wide it is', () => {
+  expect(parseJson(`[${list(2_500_000, () => '1')}]`)).toHaveLength(2_500_000);
+});
+
+test('any JSON is read the same when it is long enough to be measured', () => {
+  const padding = ' '.repeat(1_000_000);
+  fc.assert(
+    fc.property(fc.json(), (value) => {
+      const text = `{"a":${value}}`;
+      expect(json().parse(`${text}${padding}`)).toEqual(json().parse(text));
+      expect(() => parseJson(`[${value},${nested(9000).slice(0, -1)}`)).toThrow(/nested more than/);
+    }),
+    { seed: 3 },
+  );
 });
