@@ -11,7 +11,9 @@ export interface RawRecord {
   readonly value: string | Uint8Array | null;
   /** The event's tag and time, where they are not the topic's name and the timestamp. */
   readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>> & {
-    /** Why a source connector has made it a dead letter. */
+    /** Why it is a dead letter, if it could not be read whole. */
     readonly fault?: string;
   };
+  /** Set if the value has been decoded already, or cannot be. */
+  readonly decoded?: { readonly record: unknown } | { readonly error: unknown; readonly truncated?: string };
 }

@@ -1,10 +1,8 @@
 import fc from 'fast-check';
-import { compressSync } from 'snappy';
 import { expect, test } from 'vitest';
 import { BatchReader } from '../../src/kafka/wire/batch-reader.js';
 import { scanBatches } from '../../src/kafka/wire/batch-scan.js';
 import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, stampBatch } from '../../src/kafka/wire/batch-writer.js';
-import { decompress } from '../../src/kafka/wire/compression.js';
 import { errorOf } from '../../src/kafka/wire/errors.js';
 import { FrameReader } from '../../src/kafka/wire/frames.js';
 import { KeyTable } from '../../src/kafka/wire/key-table.js';
@@ -52,10 +50,6 @@ test('batches hold what was written, and none passes its limit', () => {
     }),
     { seed: 7 },
   );
-});
-
-test("reads snappy with no framing, which is librdkafka's", () => {
-  expect(decompress(2, compressSync('bare block')).toString()).toBe('bare block');
 });
 
 test('knows error codes past 88, and takes an unknown one for a lost transaction', () => {

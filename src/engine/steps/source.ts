@@ -49,8 +49,8 @@ export class SourceReader {
     this.prepares = this.#parser.prepare !== undefined || step.key?.format.prepare !== undefined;
   }
 
-  readonly prepare = ({ key, value, decoded }: Input): Preparation => {
-    if (decoded) return undefined;
+  readonly prepare = ({ key, value, decoded, carried }: Input): Preparation => {
+    if (decoded || carried?.fault) return undefined;
     const keyParser = this.step.key?.format;
     const prepareKey = (): Preparation => (keyParser && key !== null ? prepareToParse(keyParser, key) : undefined);
     return (value === null ? undefined : prepareToParse(this.#parser, value))?.then(prepareKey) ?? prepareKey();
@@ -73,9 +73,9 @@ export class SourceReader {
   }
 
   /** Whether the input means anything to this source. A tombstone does only to a table. */
-  takes({ key, value }: Input): boolean {
+  takes({ key, value, decoded }: Input): boolean {
     // As in a file, a blank line is nothing to most formats.
-    if (value === '' && this.step.connector) return this.#parser.file?.blankLines !== 'skip';
+    if (value === '' && this.step.connector && !decoded) return this.#parser.file?.blankLines !== 'skip';
     return value !== null || (key !== null && this.step.table !== undefined);
   }
 
@@ -98,9 +98,9 @@ export class SourceReader {
   #parsed(input: Input): Draft {
     const event = this.envelopeOf(input) as Draft;
     const { decoded } = input;
+    if (decoded && 'error' in decoded) throw decoded.error;
     if (input.carried?.fault) throw new MillraceError('BAD_INPUT', input.carried.fault);
     if (decoded) {
-      if ('error' in decoded) throw decoded.error;
       event.record = copy(decoded.record);
       return event;
     }

@@ -1,15 +1,18 @@
 import { MillraceError, messageOf } from '../../errors.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { RawRecord } from '../../event/raw-record.js';
+import { INPUT_LIMITS } from '../record-size.js';
 import { AT } from '../wire/batch-layout.js';
 import { BatchReader } from '../wire/batch-reader.js';
 import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';
-import { borrow, giveBack } from '../wire/buffer-pool.js';
+import { borrow, giveBack, LARGEST_POOLED } from '../wire/buffer-pool.js';
 import { int64At } from '../wire/bytes.js';
 
 export interface FeedSpec extends TopicPartition {
   readonly topicId: string;
   readonly offset: number;
+  /** Set if records past the limits for input become dead letters. What Millrace has stored is always read whole. */
+  readonly isInput?: boolean;
   /** Called when there is something new to read. */
   onChange(): void;
   /** Called when retention has deleted offsets that were not read yet. */
@@ -31,6 +34,8 @@ export interface Delivery {
 
 /** Damage in transit is gone on the next try. */
 const TRIES_ON_DAMAGE = 3;
+/** A read ends early at so many bytes for each record that was asked for, or at so many in all. */
+const [READ_BYTES_EACH, READ_BYTES] = [32 * 1024, 4 * 1024 * 1024];
 
 /** The committed records of one partition: the fetcher fills it, and a task or a restore drains it. */
 export class Feed {
@@ -44,12 +49,15 @@ export class Feed {
   behind = false;
   /** The high watermark, as the last answer had it. */
   end: number | undefined;
+  /** When records last came or were read, on `performance.now()`. */
+  activeAt = 0;
   #lastStable = 0;
   #lastTimestamp = Infinity;
   #batches: Buffer[] = [];
   #reader: BatchReader | undefined;
-  /** The open batch, if it is the last to use its memory. */
-  #spent: Buffer | undefined;
+  #open: Buffer | undefined;
+  /** What is wrong with the open batch. The feed is then never drained, so that no reader goes past it. */
+  #damage: MillraceError | undefined;
   /** The lowest offset that has not been handed out. */
   #next: number;
   #silence: Silence | undefined;
@@ -67,7 +75,13 @@ export class Feed {
 
   /** Whether all that was fetched has been read, so that the reader has reached `position`. */
   get drained(): boolean {
-    return this.#reader === undefined && this.#batches.length === 0;
+    return this.#open === undefined && this.#batches.length === 0;
+  }
+
+  /** Of the batches that it holds, if they are far larger than a fetch asks for. Otherwise 0. */
+  get outsizedBytes(): number {
+    const held = this.bytes + (this.#open?.length ?? 0);
+    return held > LARGEST_POOLED ? held : 0;
   }
 
   /** Whether committed records are still to be fetched. Until the first answer, they may be. */
@@ -86,19 +100,23 @@ export class Feed {
     return this.#failure !== undefined;
   }
 
-  /** Up to `max` records. A failure is thrown once all the records before it have been read. */
+  /** Up to `max` records, and fewer if they are large. A failure is thrown once all the records before it have been read. */
   read(max: number): RawRecord[] {
     if (this.drained && this.failed) throw this.#failure;
+    if (this.#damage) throw this.#damage;
     const records: RawRecord[] = [];
+    let room = Math.min(max * READ_BYTES_EACH, READ_BYTES);
     try {
-      while (records.length < max && !this.drained) {
+      while (records.length < max && room > 0 && !this.drained) {
         this.#reader ??= this.#openBatch();
-        this.#reader.readInto(records, max, this.#next);
+        room -= this.#reader.readInto(records, max, this.#next, room);
         if (this.#reader.done) this.#closeBatch();
       }
     } catch (error) {
-      throw this.#damaged((records.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
+      this.#damage = this.#damaged((records.at(-1)?.offset ?? this.#next - 1) + 1, messageOf(error));
+      if (records.length === 0) throw this.#damage;
     }
+    if (records.length > 0) this.activeAt = performance.now();
     this.#next = (records.at(-1)?.offset ?? this.#next - 1) + 1;
     this.#lastTimestamp = records.at(-1)?.timestamp ?? this.#lastTimestamp;
     return records;
@@ -115,14 +133,17 @@ export class Feed {
   /** Takes the answer to a fetch. */
   deliver({ records, aborted, highWatermark, lastStable }: Delivery, times: Silence): void {
     const { batches, next, damage } = scanBatches(records, this.position, aborted);
-    // A copy, or a partition that is read slowly would keep the others' records in memory.
-    const copy = borrow(batches.reduce((sum, { length }) => sum + length, 0));
+    const bytes = batches.reduce((sum, { length }) => sum + length, 0);
+    // A copy, or a partition that is read slowly would keep the others' records in memory. A huge batch is most of its
+    // answer, whose memory is never used again.
+    const copy = bytes > Math.max(LARGEST_POOLED, records.buffer.byteLength / 2) ? undefined : borrow(bytes);
     let at = 0;
     for (const batch of batches) {
-      this.#batches.push(copy.subarray(at, at + batch.length));
-      at += batch.copy(copy, at);
+      this.#batches.push(copy?.subarray(at, at + batch.copy(copy, at)) ?? batch);
+      at += batch.length;
     }
-    this.bytes += at;
+    this.bytes += bytes;
+    if (bytes > 0) this.activeAt = performance.now();
     this.position = next;
     this.end = highWatermark;
     this.#lastStable = lastStable;
@@ -153,18 +174,16 @@ export class Feed {
 
   #openBatch(): BatchReader {
     const batch = this.#batches.shift() as Buffer;
+    this.#open = batch;
     this.bytes -= batch.length;
     this.onRoom();
-    const reader = new BatchReader(batch);
-    if (this.#batches[0]?.buffer === batch.buffer) return reader;
-    if (reader.uses(batch.buffer)) this.#spent = batch;
-    else giveBack(batch);
-    return reader;
+    return new BatchReader(batch, this.spec.isInput ? INPUT_LIMITS : undefined);
   }
 
   #closeBatch(): void {
-    if (this.#spent) giveBack(this.#spent);
-    this.#reader = this.#spent = undefined;
+    const batch = this.#open as Buffer;
+    if (this.#batches[0]?.buffer !== batch.buffer) giveBack(batch);
+    this.#reader = this.#open = undefined;
     if (this.drained) this.onRoom();
   }
 

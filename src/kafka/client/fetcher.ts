@@ -18,6 +18,8 @@ const [LEAST_SHARE, LARGEST_SHARE] = [16 * 1024, MIB];
 const RESPONSE_BYTES = 4 * MIB - 64 * 1024;
 /** With this much unread in all feeds, only dry ones are fetched. It bounds memory when processing or the output is slow. */
 const BUFFER_BYTES = 16 * MIB;
+/** With this much in huge batches, not even dry feeds are fetched, for as long as those batches are being read. */
+const [OUTSIZED_BYTES, STALLED_AFTER] = [64 * MIB, 1000];
 /** How long the broker may hold a fetch that finds nothing. A record ends the wait at once. */
 const [MAX_WAIT, PATIENT_WAIT] = [200, 600];
 const RETRY_PAUSE = 100;
@@ -96,6 +98,8 @@ export class Fetcher {
     const slots = [...this.#slots.values()];
     const isFull = slots.reduce((sum, { feed }) => sum + feed.bytes, 0) >= BUFFER_BYTES;
     const [now, lowWater] = [performance.now(), this.#lowWater];
+    const moving = slots.filter(({ feed }) => now - feed.activeAt < STALLED_AFTER);
+    if (moving.reduce((sum, { feed }) => sum + feed.outsizedBytes, 0) >= OUTSIZED_BYTES) return;
     const wanting = slots.filter(({ feed, inFlight, notBefore }) => {
       if (inFlight || feed.failed || notBefore > now) return false;
       // The feeds that fill the buffer may be waiting for one that has run dry.

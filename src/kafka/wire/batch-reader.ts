@@ -2,95 +2,178 @@ import { type Headers, type Key, NO_HEADERS } from '../../event/event.js';
 import type { RawRecord } from '../../event/raw-record.js';
 import { textOrBytes } from '../../event/text.js';
 import { MAX_TIME, parseTime } from '../../event/time.js';
+import { type InputLimits, refusal, tooLarge, tooManyHeaders } from '../record-size.js';
 import { AT, BITS, FAULT_HEADER, TAG_HEADER, TIME_HEADER } from './batch-layout.js';
 import { ByteReader, int64At } from './bytes.js';
 import { decompress } from './compression.js';
 import { KeyTable } from './key-table.js';
+import { PieceReader } from './piece-reader.js';
 
 const KEYS = new KeyTable();
+/** What a dead letter shows of a record that is too large. */
+const [KEPT_OF_KEY, KEPT_OF_VALUE] = [1024, 64 * 1024];
 
-/** Decodes the records of one batch, a few at a time, so that a huge batch takes no more memory than its bytes. */
+const NO_LIMITS: InputLimits = { bytes: Infinity, headers: Infinity };
+
+/** Unpacks and decodes one batch, a few records at a time, so that a huge one takes little more memory than a small one. */
 export class BatchReader {
-  readonly #records: ByteReader;
-  readonly #view: DataView;
+  readonly #pieces: PieceReader;
   readonly #baseOffset: number;
+  readonly #lastOffset: number;
   readonly #baseTimestamp: number;
   /** Set if the broker stamped the batch, in which case the records' own timestamps do not count. */
   readonly #appendTime: number | undefined;
   #left: number;
+  /** Of the latest record. */
+  #offset: number;
+  /** The bytes that the latest key lay in. */
+  #viewed: { readonly buffer: Buffer; readonly view: DataView } | undefined;
 
-  constructor(batch: Buffer) {
+  constructor(
+    batch: Buffer,
+    private readonly limits = NO_LIMITS,
+  ) {
     const attributes = batch.readInt16BE(AT.attributes);
-    this.#records = new ByteReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)));
-    const { buffer } = this.#records;
-    this.#view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
+    this.#pieces = new PieceReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)));
     this.#baseOffset = int64At(batch, AT.baseOffset);
+    this.#lastOffset = this.#baseOffset + batch.readInt32BE(AT.lastOffsetDelta);
+    this.#offset = this.#baseOffset - 1;
     this.#baseTimestamp = int64At(batch, AT.baseTimestamp);
     this.#appendTime = attributes & BITS.appendTime ? int64At(batch, AT.maxTimestamp) : undefined;
-    this.#left = batch.readInt32BE(AT.count);
-  }
-
-  /** Whether it reads from this memory, as it does from that of a batch which is not compressed. */
-  uses(memory: ArrayBufferLike): boolean {
-    return this.#view.buffer === memory;
+    this.#left = batch.readUInt32BE(AT.count);
   }
 
   get done(): boolean {
     return this.#left === 0;
   }
 
-  /** Adds records until there are `max`. A fetch can start within a batch, so those before `from` are skipped. */
-  readInto(found: RawRecord[], max: number, from: number): void {
-    const records = this.#records;
-    for (; this.#left > 0 && found.length < max; this.#left--) {
-      const length = records.varint();
-      const end = records.at + length;
-      records.at++; // Attributes, which are unused.
-      const created = this.#baseTimestamp + records.varint();
-      const offset = this.#baseOffset + records.varint();
-      if (offset >= from) {
-        const timestamp = Math.min(Math.max(this.#appendTime ?? created, -MAX_TIME), MAX_TIME);
-        const key = this.#key();
-        const value = this.#field();
-        const count = records.varint();
-        if (count === 0) found.push({ offset, timestamp, key, headers: NO_HEADERS, value, carried: undefined });
-        else found.push({ offset, timestamp, key, value, ...this.#headers(count) });
-      }
-      records.at = end;
+  /**
+   * Adds records until there are `max`, or it has added `maxBytes`, and gives the bytes that it has added. A fetch can
+   * start within a batch, so records before `from` are skipped. It throws if the batch is damaged.
+   */
+  readInto(found: RawRecord[], max: number, from: number, maxBytes = Infinity): number {
+    const pieces = this.#pieces;
+    let bytes = 0;
+    for (; this.#left > 0 && found.length < max && bytes < maxBytes; this.#left--) {
+      const length = pieces.varint();
+      if (length <= 0) throw wrongLength();
+      const record = length > this.limits.bytes ? this.#startOf(length) : this.#whole(length);
+      if (record.offset < from) continue;
+      found.push(record);
+      bytes += length;
     }
+    // Reaching the end also makes the codec check and free what it holds.
+    if (this.done && pieces.hasMore()) throw new Error('it holds more records than it states');
+    // A record that was put together from pieces may be large.
+    if (this.#viewed?.buffer !== pieces.piece.buffer) this.#viewed = undefined;
+    return bytes;
   }
 
-  #key(): Key {
-    const records = this.#records;
-    const length = records.varint();
-    if (length < 0) return null;
-    records.at += length;
-    return KEYS.read(records.buffer, this.#view, records.at - length, records.at);
-  }
-
-  #field(): Key {
-    const records = this.#records;
-    const length = records.varint();
-    if (length < 0) return null;
-    records.at += length;
-    return textOrBytes(records.buffer, records.at - length, records.at);
-  }
-
-  #headers(count: number): Pick<RawRecord, 'headers' | 'carried'> {
-    const headers = new Map<string, Key | Key[]>();
-    let carried: RawRecord['carried'];
-    for (let n = 0; n < count; n++) {
-      const name = this.#records.bytes(this.#records.varint()).toString();
-      const value = this.#field();
-      const instant = name === TIME_HEADER && typeof value === 'string' ? parseTime(value) : undefined;
-      const earlier = headers.get(name);
-      if (instant) carried = { ...carried, ...instant };
-      else if (name === TAG_HEADER && typeof value === 'string' && value !== '') carried = { ...carried, tag: value };
-      else if (name === FAULT_HEADER && typeof value === 'string') carried = { ...carried, fault: value };
-      else if (Array.isArray(earlier)) earlier.push(value);
-      else headers.set(name, earlier === undefined ? value : [earlier, value]);
+  #whole(length: number): RawRecord {
+    const pieces = this.#pieces;
+    const record = length <= pieces.left ? pieces.piece : new ByteReader(pieces.copy(length));
+    const end = record.at + length;
+    record.at++; // Attributes, which are unused.
+    const timestamp = this.#timestampAt(record.varint());
+    const offset = this.#offsetAt(record.varint());
+    const key = this.#key(record, end);
+    const value = fieldOf(record, end);
+    const count = record.varint();
+    if (count === 0 && record.at === end)
+      return { offset, timestamp, key, headers: NO_HEADERS, value, carried: undefined };
+    // A header takes at least two bytes.
+    if (count <= 0 || 2 * count > end - record.at) throw wrongLength();
+    if (count > this.limits.headers) {
+      record.at = end;
+      return refusal({ offset, timestamp, key, value }, tooManyHeaders(count, this.limits));
     }
-    const read: Headers = headers.size === 0 ? NO_HEADERS : Object.freeze(Object.fromEntries(headers));
-    return { headers: read, carried };
+    const { headers, carried } = headersOf(record, count, end);
+    if (record.at !== end) throw wrongLength();
+    return { offset, timestamp, key, headers, value, carried };
   }
+
+  /** Passes a record that is too large, and never holds it. */
+  #startOf(length: number): RawRecord {
+    const pieces = this.#pieces;
+    const end = pieces.position + length;
+    function field(most: number): Key {
+      const size = pieces.varint();
+      const after = pieces.position + Math.max(0, size);
+      if (after >= end) throw wrongLength();
+      if (size < 0) return null;
+      const start = pieces.copy(Math.min(size, most));
+      pieces.skipTo(after);
+      return textOrBytes(start, 0, size > most ? lastCharacterOf(start) : size);
+    }
+    pieces.skipTo(pieces.position + 1);
+    const timestamp = this.#timestampAt(pieces.varint());
+    const offset = this.#offsetAt(pieces.varint());
+    const [key, value] = [field(KEPT_OF_KEY), field(KEPT_OF_VALUE)];
+    pieces.skipTo(end);
+    return refusal({ offset, timestamp, key, value }, tooLarge(length, this.limits));
+  }
+
+  #timestampAt(delta: number): number {
+    return Math.min(Math.max(this.#appendTime ?? this.#baseTimestamp + delta, -MAX_TIME), MAX_TIME);
+  }
+
+  #offsetAt(delta: number): number {
+    const offset = this.#baseOffset + delta;
+    if (offset <= this.#offset || offset > this.#lastOffset) throw new Error("a record's offset is out of order");
+    this.#offset = offset;
+    return offset;
+  }
+
+  #key(record: ByteReader, end: number): Key {
+    const length = lengthOf(record, end);
+    if (length < 0) return null;
+    const { buffer } = record;
+    if (this.#viewed?.buffer !== buffer)
+      this.#viewed = { buffer, view: new DataView(buffer.buffer, buffer.byteOffset, buffer.length) };
+    record.at += length;
+    return KEYS.read(buffer, this.#viewed.view, record.at - length, record.at);
+  }
+}
+
+/** Of the next field, which must lie within its record. It is negative for null. */
+function lengthOf(record: ByteReader, end: number): number {
+  const length = record.varint();
+  if (record.at + Math.max(0, length) > end) throw wrongLength();
+  return length;
+}
+
+function fieldOf(record: ByteReader, end: number): Key {
+  const length = lengthOf(record, end);
+  if (length < 0) return null;
+  record.at += length;
+  return textOrBytes(record.buffer, record.at - length, record.at);
+}
+
+function headersOf(record: ByteReader, count: number, end: number): Pick<RawRecord, 'headers' | 'carried'> {
+  const headers = new Map<string, Key | Key[]>();
+  let carried: RawRecord['carried'];
+  for (let n = 0; n < count; n++) {
+    const name = record.bytes(lengthOf(record, end)).toString();
+    const value = fieldOf(record, end);
+    const instant = name === TIME_HEADER && typeof value === 'string' ? parseTime(value) : undefined;
+    const earlier = headers.get(name);
+    if (instant) carried = { ...carried, ...instant };
+    else if (name === TAG_HEADER && typeof value === 'string' && value !== '') carried = { ...carried, tag: value };
+    else if (name === FAULT_HEADER && typeof value === 'string') carried = { ...carried, fault: value };
+    else if (Array.isArray(earlier)) earlier.push(value);
+    else headers.set(name, earlier === undefined ? value : [earlier, value]);
+  }
+  const read: Headers = headers.size === 0 ? NO_HEADERS : Object.freeze(Object.fromEntries(headers));
+  return { headers: read, carried };
+}
+
+/** Where the last character starts. Text that was cut within one would be taken for bytes. */
+function lastCharacterOf(bytes: Buffer): number {
+  let at = bytes.length - 1;
+  while (at > bytes.length - 4 && (bytes[at] as number) >> 6 === 0b10) at--;
+  return at;
+}
+
+function wrongLength(): Error {
+  return new Error("a record's length does not match its content");
 }

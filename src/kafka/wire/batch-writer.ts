@@ -4,7 +4,8 @@ import { putText } from '../../event/text.js';
 import { AT, BITS, MAGIC } from './batch-layout.js';
 import { borrow, giveBack } from './buffer-pool.js';
 import { ByteWriter, putVarint, varintSize } from './bytes.js';
-import { compressSnappy, NO_COMPRESSION, SNAPPY } from './compression.js';
+import { compressSnappy } from './codecs/snappy.js';
+import { NO_COMPRESSION, SNAPPY } from './compression.js';
 
 export interface OutgoingRecord {
   readonly timestamp: number;

@@ -2,7 +2,7 @@
 // a tenth of the CPU, and the garbage a third of the memory. So the buffers that hold batches are used again.
 
 const SMALLEST = 16 * 1024;
-const LARGEST = 8 * 1024 * 1024;
+export const LARGEST_POOLED = 8 * 1024 * 1024;
 /** Above what a commit and the fetches hold at one time. */
 const MOST_KEPT = 40 * 1024 * 1024;
 
@@ -13,7 +13,7 @@ let [kept, returns] = [0, 0];
 
 /** A buffer of this length, with anything in it. */
 export function borrow(length: number): Buffer {
-  if (length < SMALLEST || length > LARGEST) return Buffer.allocUnsafe(length);
+  if (length < SMALLEST || length > LARGEST_POOLED) return Buffer.allocUnsafe(length);
   const size = 2 ** Math.ceil(Math.log2(length));
   const used = free.get(size)?.pop()?.memory;
   if (used) kept -= size;

@@ -1,5 +1,7 @@
 import { borrow, giveBack } from './buffer-pool.js';
 
+export const MAX_VARINT_BYTES = 10;
+
 /** A buffer that grows as it is written. Hot loops may `reserve` once and then set `buffer` directly. */
 export class ByteWriter {
   buffer: Buffer;
@@ -37,11 +39,11 @@ export class ByteWriter {
   }
 
   unsignedVarint(value: number): void {
-    this.length = putUnsignedVarint(this.reserve(10), this.length, value);
+    this.length = putUnsignedVarint(this.reserve(MAX_VARINT_BYTES), this.length, value);
   }
 
   varint(value: number): void {
-    this.length = putVarint(this.reserve(10), this.length, value);
+    this.length = putVarint(this.reserve(MAX_VARINT_BYTES), this.length, value);
   }
 }
 
@@ -105,12 +107,13 @@ export class ByteReader {
 
   unsignedVarint(): number {
     let value = 0;
-    for (let scale = 1; ; scale *= 128) {
+    for (let n = 0, scale = 1; n < MAX_VARINT_BYTES; n++, scale *= 128) {
       const byte = this.buffer[this.at++];
       if (byte === undefined) throw new RangeError('the data ends too soon');
       value += (byte & 127) * scale;
       if (byte < 128) return value;
     }
+    throw new RangeError('a number has no end');
   }
 
   varint(): number {

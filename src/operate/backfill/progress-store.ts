@@ -121,7 +121,7 @@ export class ProgressStore {
     this.#producer = await TransactionalProducer.start(cluster, `${this.id}-backfill-${this.name}`, signal);
     const start = Math.max(this.#offset, await offsetAt(cluster, where, 'start', signal));
     const end = await offsetAt(cluster, where, 'end', signal);
-    const fetcher = new SpanFetcher(this.link, [{ ...where, start, end }]);
+    const fetcher = new SpanFetcher(this.link, [{ ...where, start, end }], { isInput: false });
     try {
       for (let rows = await fetcher.read(0, 512); rows.length > 0; rows = await fetcher.read(0, 512)) {
         for (const { key, value } of rows) {

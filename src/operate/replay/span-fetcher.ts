@@ -55,13 +55,14 @@ export class SpanFetcher {
   constructor(
     private readonly link: Link,
     spans: readonly Bounds[],
+    { isInput = true } = {},
   ) {
     this.#share = Math.min(MOST_SHARE, Math.max(LEAST_SHARE, Math.floor(BUFFER_BYTES / spans.length)));
     this.#slots = spans.map(({ topic, partition, start, end }) => {
       const topicId = link.cluster.topic(topic)?.id as string;
       const onGap = (from: number, to: number): void => this.#reportGap({ topic, partition }, from, Math.min(to, end));
       const feed: Feed = new Feed(
-        { topic, partition, topicId, offset: start, onChange: this.#news.notify, onGap },
+        { topic, partition, topicId, offset: start, isInput, onChange: this.#news.notify, onGap },
         () => feed.bytes < this.#share / 2 && this.#room.notify(),
       );
       return { feed, end, maxBytes: this.#share, isPastEnd: false };
@@ -107,7 +108,10 @@ export class SpanFetcher {
   #wanting(): Slot[] {
     const need = (slot: Slot): number => (!slot.feed.drained ? slot.feed.bytes : slot === this.#awaited ? -2 : -1);
     return this.#slots
-      .filter(({ feed, end }) => feed.position < end && feed.bytes < this.#share / 2 && !feed.failed)
+      .filter(
+        ({ feed, end }) =>
+          feed.position < end && feed.bytes < this.#share / 2 && !feed.failed && feed.outsizedBytes === 0,
+      )
       .sort((a, b) => need(a) - need(b));
   }
 
@@ -149,8 +153,7 @@ export class SpanFetcher {
     checkCode(found.error, `Reading ${nameOf(slot.feed.spec)}`);
     // Its batches must be held whole anyway. Asking for less would take a request for each.
     if (length > slot.maxBytes) slot.maxBytes = Math.min(MOST_SHARE, Math.ceil(1.25 * length));
-    // A copy, since a quiet partition's slice would keep the whole answer in memory.
-    slot.feed.deliver({ ...found, records: Buffer.from(found.records) }, { sentAt: 0, answeredAt: 0 });
+    slot.feed.deliver(found, { sentAt: 0, answeredAt: 0 });
   }
 
   async #skipDeleted(feed: Feed): Promise<void> {

@@ -48,7 +48,7 @@ async function follow(
     await offsetAt(cluster, where, 'end', signal),
   ];
   const notifier = new Notifier();
-  const feed = fetcher.open({ ...where, topicId, offset, onChange: notifier.notify, onGap: () => {} });
+  const feed = fetcher.open({ ...where, topicId, offset, isInput: true, onChange: notifier.notify, onGap: () => {} });
   signal.addEventListener('abort', notifier.notify);
   for (;;) {
     signal.throwIfAborted();

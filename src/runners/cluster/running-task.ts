@@ -66,6 +66,7 @@ export class RunningTask implements Pace {
       ...where,
       topicId: task.inputId,
       offset: task.offset,
+      isInput: !task.merge,
       onChange: context.notifier.notify,
       onGap: (from, to) => this.#reportGap(from, to),
     });
