@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Event, Fields } from './event.js';
@@ -58,7 +59,7 @@ export function lineField(name: string | undefined): (record: unknown) => FieldP
 }
 
 export function fieldReader<R>(field: Field<R>): (record: R, event: Event<R>) => unknown {
-  return typeof field === 'function' ? field : fieldPath(field).get;
+  return typeof field === 'function' ? (record, event) => requireSync(field(record, event)) : fieldPath(field).get;
 }
 
 /** Such an object inherits nothing that a path can name. The first test spares the second a null. */

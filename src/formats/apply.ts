@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { describe } from '../event/describe.js';
 import type { Event } from '../event/event.js';
@@ -9,8 +10,8 @@ import type { AnyParser, Formatter, Parser, Preparation, Target } from './format
 export function parseWith<R>(parser: AnyParser<R>, value: string | Uint8Array): R {
   const input = inputOf(parser, value);
   try {
-    const record = (parser as Parser<R>).parse(input);
-    if (record === undefined || record instanceof Promise) throw badResult(record, 'a record');
+    const record = requireSync((parser as Parser<R>).parse(input));
+    if (record === undefined) throw badResult(record, 'a record');
     return record;
   } catch (error) {
     throw failure(error, 'PARSE_FAILED', `The parser "${parser.name}" failed`);
@@ -28,7 +29,7 @@ export function formatWith<R>(
   target: Target,
 ): string | Uint8Array {
   try {
-    const output = formatter.format(record, event, target);
+    const output = requireSync(formatter.format(record, event, target));
     if (typeof output !== 'string' && !(output instanceof Uint8Array)) throw badResult(output, 'a string or bytes');
     return output;
   } catch (error) {
@@ -43,7 +44,6 @@ function inputOf({ binary }: AnyParser<unknown>, value: string | Uint8Array): st
 }
 
 function badResult(result: unknown, wanted: string): MillraceError {
-  if (result instanceof Promise) result.catch(() => {}); // Its rejection must not end the process.
   return new MillraceError('BAD_RESULT', `It returned ${describe(result)}. Return ${wanted}, or throw.`);
 }
 

@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { MillraceError, messageOf } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import { MAX_DIGITS, textOf } from '../event/json.js';
@@ -129,7 +130,7 @@ export function withFieldOptions(
 
 function converterOf(subject: string, name: string, type: FieldType): (text: string) => unknown {
   check(subject, `the type of "${name}"`, type, aType);
-  if (typeof type !== 'object') return typeof type === 'string' ? CONVERTERS[type] : type;
+  if (typeof type !== 'object') return typeof type === 'string' ? CONVERTERS[type] : (text) => requireSync(type(text));
   checkOptions<TimeType & { split?: string }>(`${subject}, in the type of "${name}"`, type, {
     split: someText,
     to: oneOf(['seconds', 'milliseconds']),

@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import type { Event, Fields } from '../event/event.js';
 import { type FieldName, fieldPath, fieldsSetter } from '../event/field.js';
 import { parsePath } from '../event/path-syntax.js';
@@ -36,7 +37,7 @@ export function setFields<R, Values extends FieldValues<R>>(
     (record, event) => ({
       record: set(
         record,
-        readers.map((read) => read(record, event)),
+        readers.map((read) => requireSync(read(record, event))),
       ),
     }),
     options,

@@ -1,3 +1,4 @@
+import { isFromPromise } from '../async/synchronous.js';
 import { MillraceError, UsageError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import type { Event, Fields } from '../event/event.js';
@@ -121,7 +122,8 @@ export function parse<R, const Options extends ParseOptions = object>(
   function lenientChange(record: unknown, event: Event<unknown>): Change<unknown> | undefined {
     try {
       return change(record, event);
-    } catch {
+    } catch (error) {
+      if (isFromPromise(error)) throw error;
       return onError === 'pass' ? event : undefined;
     }
   }

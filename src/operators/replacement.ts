@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { aFunction, aString, either } from '../options.js';
 
 /** Text in which `$1`, `$<name>` and `$&` stand for what was matched, as in `String.replace`. Or a function of the match. */
@@ -9,7 +10,7 @@ const PLACEHOLDER = /(\$(?:[$&]|\d\d?|<[^>]*>))/;
 
 /** Gives the text for one match. A group that took no part is empty. */
 export function expanderOf(replacement: Replacement): (match: RegExpExecArray) => string {
-  if (typeof replacement === 'function') return replacement;
+  if (typeof replacement === 'function') return (match) => requireSync(replacement(match));
   const pieces = replacement.split(PLACEHOLDER).map((piece, n): ((match: RegExpExecArray) => string | undefined) => {
     if (n % 2 === 0 || piece === '$$') return () => (n % 2 === 0 ? piece : '$');
     if (piece[1] === '<') return (match) => match.groups?.[piece.slice(2, -1)];

@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import { amend, type Event, eventOf, type Headers } from '../event/event.js';
@@ -5,7 +6,6 @@ import { keyOf } from '../event/key.js';
 import { copy } from '../event/record.js';
 import { type TimeReading, timeReader } from '../event/time-format/time-format.js';
 import type { TransformStep } from './graph.js';
-import { onlyReads } from './purity.js';
 
 // What each of a stream's stateless methods does to one event.
 
@@ -13,14 +13,12 @@ type Apply = TransformStep['apply'];
 export type Callback = (record: unknown, event: Event<unknown>) => unknown;
 
 export function map(change: Callback): Apply {
-  const call = callerOf(change);
-  return (event) => eventOf(event, checkedRecord(call(event)));
+  return (event) => eventOf(event, checkedRecord(callWithCopy(change, event)));
 }
 
 export function flatMap(expand: Callback): Apply {
-  const call = callerOf(expand);
   return (event) => {
-    const records = call(event);
+    const records = requireSync(callWithCopy(expand, event));
     if (typeof records !== 'object' || records === null || !(Symbol.iterator in records)) {
       throw badResult(records, 'Return an array of records, or [] for none.');
     }
@@ -29,9 +27,10 @@ export function flatMap(expand: Callback): Apply {
 }
 
 export function filter(keep: Callback): Apply {
-  return (event) => (keep(event.record, event) ? event : undefined);
+  return (event) => (requireSync(keep(event.record, event)) ? event : undefined);
 }
 
+/** The callback's result is never used, so a promise does no harm. */
 export function peek(look: Callback): Apply {
   return (event) => {
     look(event.record, event);
@@ -44,7 +43,7 @@ export function withKey(read: Callback): Apply {
 }
 
 export function withTag(read: Callback): Apply {
-  return (event) => amend(event, { tag: (read(event.record, event) ?? '') as string }, event.record);
+  return (event) => amend(event, { tag: (requireSync(read(event.record, event)) ?? '') as string }, event.record);
 }
 
 export interface TimeSetting extends TimeReading {
@@ -62,7 +61,7 @@ export function withTime(read: Callback, { format = ['rfc3339', 'milliseconds'],
 
 export function withHeaders(read: Callback): Apply {
   return (event) => {
-    const changes = read(event.record, event);
+    const changes = requireSync(read(event.record, event));
     if (typeof changes !== 'object' || changes === null) throw badResult(changes, 'Return an object of headers.');
     const kept = Object.entries({ ...event.headers, ...changes }).filter(([, value]) => value !== undefined);
     return amend(event, { headers: Object.freeze(Object.fromEntries(kept)) as Headers }, event.record);
@@ -70,21 +69,14 @@ export function withHeaders(read: Callback): Apply {
 }
 
 /** The callback may change its record in place. If it then throws, the dead letter still holds what came in. */
-function callerOf(callback: Callback): (event: Event<unknown>) => unknown {
-  if (onlyReads(callback)) return (event) => callback(event.record, event);
-  return (event) => {
-    const record = copy(event.record);
-    return callback(record, eventOf(event, record));
-  };
+function callWithCopy(callback: Callback, event: Event<unknown>): unknown {
+  const record = copy(event.record);
+  return callback(record, eventOf(event, record));
 }
 
 function checkedRecord(record: unknown): unknown {
   if (record === undefined) throw badResult(record, 'Return a record. To drop one, use filter or flatMap.');
-  if (record instanceof Promise) {
-    record.catch(() => {}); // Its rejection must not end the process.
-    throw badResult('a promise', 'Steps are synchronous: return the record itself.');
-  }
-  return record;
+  return requireSync(record);
 }
 
 function badResult(result: unknown, remedy: string): MillraceError {

@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { UsageError } from '../errors.js';
 import type { Event, Fields, Key } from '../event/event.js';
 import { type Field, fieldReader } from '../event/field.js';
@@ -19,7 +20,7 @@ import {
 import type { GraphBuilder } from './builder.js';
 import { aSinkConnector, type SinkConnector } from './connector.js';
 import { type SinkOptions, sinkSettings } from './ends.js';
-import { MAIN_PORT, STDOUT, type StepOptions, type StepOutput, type TransformStep } from './graph.js';
+import { MAIN_PORT, type SinkStep, STDOUT, type StepOptions, type StepOutput, type TransformStep } from './graph.js';
 import * as steps from './stream-steps.js';
 import { isTopicName, TOPIC_RULE } from './topics.js';
 
@@ -125,7 +126,7 @@ export class Stream<R = Fields> {
     const ports = [...Object.keys(tests), REST];
     const branches = entries.map(([port, test]) => ({ port, test }));
     const choose = (event: Event<unknown>): string => {
-      for (const { port, test } of branches) if (test(event.record, event)) return port;
+      for (const { port, test } of branches) if (requireSync(test(event.record, event))) return port;
       return REST;
     };
     this.graph.add({ kind: 'branch', name, inputs: this.outputs, ports, choose });
@@ -165,7 +166,8 @@ export class Stream<R = Fields> {
     }
     const settings = sinkSettings(stepLabel('to', options), options as SinkOptions<never>);
     const name = this.#name('to', topic, either(rule(TOPIC_RULE, isTopicName), aFunction), { name: options.name });
-    this.graph.add({ kind: 'sink', name, inputs: this.outputs, topic: topic as string, ...settings });
+    const choice = typeof topic === 'function' ? fieldReader(topic) : topic;
+    this.graph.add({ kind: 'sink', name, inputs: this.outputs, topic: choice as SinkStep['topic'], ...settings });
   }
 
   /** Prints each record on standard output, and gives this stream back. On Kafka it prints once the work is committed. */

@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import { amend, type Envelope, type Event, eventOf } from '../event/event.js';
@@ -45,9 +46,9 @@ export function transform<In, Out = In, Row = unknown>(
   });
 
   function apply(event: Event<unknown>, rows: ReadonlyMap<string, unknown>): Event<unknown> | undefined {
-    const result = change(event.record as In, event as Event<In>, rows as ReadonlyMap<string, Row>);
+    const result = requireSync(change(event.record as In, event as Event<In>, rows as ReadonlyMap<string, Row>));
     if (result === undefined || result === event) return result as Event<unknown> | undefined;
-    if (result?.record === undefined)
+    if (requireSync(result?.record) === undefined)
       throw new MillraceError('BAD_RESULT', `The step's function returned ${describe(result)}. Return { record }.`);
     for (const part in result) if (part !== 'record') return amend(event, result, result.record);
     return eventOf(event, result.record);

@@ -1,3 +1,4 @@
+import { requireSync } from '../async/synchronous.js';
 import { UsageError } from '../errors.js';
 import { aFunction, aStepName, check, checkOptions, didYouMean, listOf, rule } from '../options.js';
 import type { Migration, Topology, Upgrades } from './graph.js';
@@ -24,7 +25,9 @@ export function upgradeBuilder(): [UpgradeBuilder, Upgrades] {
     migrate(step, migration) {
       check('migrate()', 'the step', step, aStepName);
       checkOptions(`The migration of "${step}"`, migration, { state: aFunction, item: aFunction });
-      migrations.push([step, migration]);
+      const checked = (part: keyof Migration): Migration['state'] =>
+        migration[part] && ((old, key) => requireSync(migration[part]?.(old, key), 'Return the new value itself.'));
+      migrations.push([step, { state: checked('state'), item: checked('item') }]);
     },
     drop(step) {
       check('drop()', 'the step', step, aStepName);

@@ -1,4 +1,5 @@
 import type { Type } from 'avsc';
+import { requireSync } from '../../async/synchronous.js';
 import { UsageError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
 import {
@@ -109,7 +110,7 @@ function schemaText(schema: AvroOptions['schema']): string | undefined {
 }
 
 function subjectChooser(strategy: NonNullable<AvroOptions['subject']>, text = '{}'): (target: Target) => string {
-  if (typeof strategy === 'function') return strategy;
+  if (typeof strategy === 'function') return (target) => requireSync(strategy(target));
   if (strategy === 'topic') return ({ topic, part }) => `${topic}-${part}`;
   const { name, namespace } = refusing(SCHEMA, () => JSON.parse(text), UsageError);
   if (typeof name !== 'string')

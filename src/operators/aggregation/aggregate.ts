@@ -1,3 +1,4 @@
+import { requireSync } from '../../async/synchronous.js';
 import { UsageError } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import { type Event, type Fields, NO_HEADERS } from '../../event/event.js';
@@ -8,7 +9,7 @@ import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
-import { type Aggregator, tally } from './aggregators.js';
+import { type Aggregator, synchronous, tally } from './aggregators.js';
 import { type Part, type Report, type Span, type Window, windowingOf, windowText } from './windows.js';
 
 export interface AggregateOptions<R = Fields> extends GroupOptions<R> {
@@ -70,7 +71,7 @@ export function aggregate(given: object, options: AggregateOptions<never> = {}):
   );
   return aggregation(
     'aggregate',
-    isOne(given) ? (given as Aggregator<never>) : together(given as Record<string, Aggregator<never>>),
+    isOne(given) ? synchronous(given as Aggregator<never>) : together(given as Record<string, Aggregator<never>>),
     options,
   );
 }
@@ -87,12 +88,12 @@ export function reduce<R = Fields>(
 ): Operator<R, AggregateStream<R, R>> {
   check(stepLabel('reduce', options), 'the first argument', fold, aFunction);
   const add = (total: unknown, record: unknown): unknown =>
-    total === undefined ? record : fold(total as R, record as R);
+    total === undefined ? record : requireSync(fold(total as R, record as R));
   return aggregation('reduce', { initial: undefined, add, merge: add }, options) as never;
 }
 
 function together(aggregators: Record<string, Aggregator<never>>): Aggregator<never> {
-  const entries = Object.entries(aggregators);
+  const entries = Object.entries(aggregators).map(([name, one]) => [name, synchronous(one)] as const);
   const each = (compute: (one: Aggregator<never>, name: string) => unknown): Fields =>
     Object.fromEntries(entries.map(([name, one]) => [name, compute(one, name)]));
   // A deployment may add an aggregator while totals are open.

@@ -1,3 +1,4 @@
+import { requireSync } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import type { Event, Fields } from '../../event/event.js';
@@ -12,6 +13,16 @@ export interface Aggregator<R = Fields, Total = unknown, Result = Total> {
   merge?(first: Total, second: Total): Total;
   /** What is emitted. The default is the total. */
   result?(total: Total): Result;
+}
+
+/** The same aggregator, but that a promise from any of its functions is an error. */
+export function synchronous(own: Aggregator<never>): Aggregator<never> {
+  return {
+    initial: own.initial,
+    add: (total, record, event) => requireSync(own.add(total, record, event)),
+    merge: own.merge && ((first, second) => requireSync(own.merge?.(first, second))),
+    result: own.result && ((total) => requireSync(own.result?.(total))),
+  };
 }
 
 /** Folds the numbers in a field. A record that lacks the field is skipped, and any other value is an error. */
@@ -40,7 +51,7 @@ export function ofNumbers<R, Total, Result>(
 export function tally<R = Fields>(test?: (record: Readonly<R>, event: Event<R>) => unknown): Aggregator<R, number> {
   return {
     initial: 0,
-    add: (total, record, event) => total + (!test || test(record, event) ? 1 : 0),
+    add: (total, record, event) => total + (!test || requireSync(test(record, event)) ? 1 : 0),
     merge: (a, b) => a + b,
   };
 }

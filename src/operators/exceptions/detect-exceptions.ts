@@ -1,3 +1,4 @@
+import { requireSync } from '../../async/synchronous.js';
 import { UsageError } from '../../errors.js';
 import type { Event, Fields } from '../../event/event.js';
 import { fieldPath } from '../../event/field.js';
@@ -123,7 +124,7 @@ class Emitter<R> implements Output<R> {
 
 function infoOf({ language, ownText }: Found<unknown>, grammars: readonly Grammar[]): ExceptionInfo {
   const found = grammars.find(({ name }) => name === language)?.classOf?.(ownText.split('\n').map(visiblePart));
-  return found === undefined ? { language } : { language, class: found };
+  return requireSync(found) === undefined ? { language } : { language, class: found };
 }
 
 function grammarsOf<R>(options: DetectExceptionsOptions<R>): Grammar[] {

@@ -1,3 +1,4 @@
+import { requireSync } from '../../async/synchronous.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import type { Event, Fields } from '../../event/event.js';
 import { type FieldName, fieldPath, fieldsText } from '../../event/field.js';
@@ -104,7 +105,7 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
     // Null keeps a joined field's place among the others.
     const rest = pieces.reduce((record, [n]) => joined[n]?.set(record, null) as Fields, requireFields(given));
     const record = merged(group?.record ?? {}, rest);
-    if (until?.(given, event)) {
+    if (requireSync(until?.(given, event))) {
       context.emit(whole(record, [...(group ? piecesIn(context) : []), ...pieces]));
       context.clear();
       return;

@@ -1,3 +1,4 @@
+import { requireSync } from '../../async/synchronous.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import type { Event, Fields } from '../../event/event.js';
 import { fieldPath } from '../../event/field.js';
@@ -92,7 +93,7 @@ export function combine<R = Fields>(
   const keyOf = groupKey(options.by);
   const roles = ROLES.flatMap((role) => (options[role] ? { role, test: options[role] } : []));
   function roleOf(record: R, event: Event<R>): (typeof ROLES)[number] | undefined {
-    for (const { role, test } of roles) if (test(record, event)) return role;
+    for (const { role, test } of roles) if (requireSync(test(record, event))) return role;
     return undefined;
   }
 

@@ -1,3 +1,4 @@
+import { requireSync } from '../../async/synchronous.js';
 import { UsageError } from '../../errors.js';
 import type { Event, Fields } from '../../event/event.js';
 import { type Field, fieldReader } from '../../event/field.js';
@@ -69,7 +70,7 @@ export function retag<R = Fields>(rules: readonly RetagRule<NoInfer<R>>[], optio
     (record, event) => {
       for (const { read, pattern, invert, tagOf } of compiled) {
         const match = pattern.exec(textOf(read(record, event)));
-        if ((match === null) === invert) return { record, tag: tagOf(match ?? NO_GROUPS, event) ?? '' };
+        if ((match === null) === invert) return { record, tag: requireSync(tagOf(match ?? NO_GROUPS, event)) ?? '' };
       }
       return options.otherwise === 'drop' ? undefined : event;
     },
