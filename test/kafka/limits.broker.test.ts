@@ -7,7 +7,7 @@ import { batchOf, PACKINGS } from './support/batches.js';
 import { produceBatch } from './support/produce.js';
 
 const kafka = useKafka();
-const settings = { 'max.message.bytes': 100e6 };
+const settings = { 'max.message.bytes': 100e6, 'retention.ms': -1 };
 const HUGE = Buffer.alloc(INPUT_LIMITS.bytes + 1, 'x');
 
 test.for(Object.keys(PACKINGS))('with %s, what is past a limit is a dead letter, once', async (packing, context) => {
