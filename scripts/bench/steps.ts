@@ -1,5 +1,6 @@
-import type { Input, TaskHost } from '../../src/engine/task/host.js';
-import type { Task } from '../../src/engine/task/task.js';
+import { noCounts } from '../../src/engine/counts.js';
+import type { Input } from '../../src/engine/task/host.js';
+import type { TaskSet } from '../../src/engine/task-set.js';
 import type * as Millrace from '../../src/index.js';
 import type { SourceStep } from '../../src/topology/graph.js';
 import { median } from './lap.js';
@@ -13,7 +14,7 @@ const START = Date.UTC(2026, 2, 1, 10);
 const built = (path: string): Promise<never> =>
   import(new URL(`../../dist/${path}.js`, import.meta.url).href) as Promise<never>;
 const m: typeof Millrace = await built('index');
-const engine: { Task: typeof Task } = await built('engine/task/task');
+const engine: { TaskSet: typeof TaskSet } = await built('engine/task-set');
 
 type Round = () => unknown;
 
@@ -60,27 +61,25 @@ async function taskRound(
   const fail = (cause: unknown): never => {
     throw new Error(`The benchmark's input does not fit: ${JSON.stringify(cause)}`);
   };
-  const host: TaskHost = {
-    prepare: fail,
-    write: fail,
-    meet: fail,
-    forward: fail,
-    globalRows: { of: () => new Map() } as never,
-    deadLetter: fail,
-    warn: fail,
-    checkpoint: async () => {},
-    wallClock: Date.now,
-  };
   const store = { get: async () => [], scan: async () => [] };
-  const input = { topic: 'logs', partition: 0 };
-  const task = await engine.Task.open({
+  const set = new engine.TaskSet(
     topology,
-    entries: topology.steps.slice(0, 1) as SourceStep[],
-    input,
-    partitions: 1,
-    store,
-    host,
-  });
+    {
+      output: { write: fail, deadLetter: fail },
+      shuffle: { send: fail },
+      commit: { storeOf: () => store, write: fail },
+    },
+    {
+      cacheBytes: Infinity,
+      counts: noCounts(),
+      meet: fail,
+      warn: fail,
+      checkpoint: async () => {},
+      wallClock: Date.now,
+    },
+  );
+  const entries = topology.steps.slice(0, 1) as SourceStep[];
+  const task = await set.open({ entries, input: { topic: 'logs', partition: 0 }, partitions: 1 });
   const inputs = lines.map(
     (value, offset): Input => ({ offset, timestamp: START + offset, key: null, headers: {}, value }),
   );

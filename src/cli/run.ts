@@ -30,6 +30,7 @@ const ON_FILES = [
   new Option('--input <[topic=]file>', 'a file, a glob, a .gz file or -; may be repeated (default: a pipe)').argParser(
     repeated,
   ),
+  new Option('--partitions <n>', 'how many tasks follow each repartition (default: 1)').argParser(numberOrText),
   new Option('--output-format <format>', `${OUTPUT_FORMATS.join(' or ')} (default: records)`),
   new Option('--dead-letters <file>', 'write dead letters here, one JSON line each (default: log them)'),
 ];

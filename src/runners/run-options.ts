@@ -34,6 +34,8 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly drop?: readonly string[];
   /** On files: what to read. */
   readonly input?: InputOption | readonly InputOption[];
+  /** On files: how many tasks follow each repartition. The default is 1. */
+  readonly partitions?: number;
   /** Overrides the formats of the topology's sources. `events` is for files only. */
   readonly inputFormat?: FileFormat;
   /** Of text that is not UTF-8, such as `windows-1252` or `shift_jis`. A file's byte-order mark wins over it. */
@@ -82,6 +84,7 @@ const RULES = {
   file: aPath,
   ...UPGRADE_RULES,
   input: either(anInput, { ...listOf(anInput), wanted: 'a list of those' }),
+  partitions: wholeNumber(1, 4096),
   inputFormat: oneOf(FILE_FORMATS),
   encoding: anEncoding,
   output: rule('a writable stream', (value) => has(value, 'write')),
@@ -96,6 +99,7 @@ const RULES = {
 
 const FILES_ONLY = {
   input: 'On Kafka, the input is the topics of from().',
+  partitions: 'On Kafka, a repartition has as many partitions as the largest input topic.',
   output: 'On Kafka, the output goes to the topics of to().',
   outputFormat: 'On Kafka, the format is the one that to() names.',
   deadLetters: 'On Kafka, dead letters go to the topic <id>.dead-letters.',
@@ -119,6 +123,8 @@ export function checkRunOptions(
   if (!namesCluster(options)) {
     if (options.input === undefined && !needsNoInput)
       refuse(`give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
+    if (options.input === undefined && options.partitions !== undefined)
+      refuse(`${spell('partitions')} is for files. A service has one task for each stage.`);
     return;
   }
   for (const [name, instead] of Object.entries(FILES_ONLY)) {

@@ -95,6 +95,7 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
       ...shared,
       input: [options.input ?? []].flat(),
       inputFormat: options.inputFormat,
+      partitions: options.partitions,
       output,
       outputFormat: options.outputFormat ?? 'records',
       deadLetters: options.deadLetters,
@@ -123,7 +124,7 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
       ...lasting(options),
       access: await accessOf(options),
       sessionTimeout: parseDuration(options.sessionTimeout ?? DEFAULTS.sessionTimeout) as number,
-      inputFormat: options.inputFormat as InputFormat | undefined,
+      format: options.inputFormat as InputFormat | undefined,
     });
   },
 };

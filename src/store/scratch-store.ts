@@ -12,7 +12,7 @@ export class ScratchStore {
 
   constructor(private readonly parent: string) {}
 
-  /** A name holds no slash. */
+  /** No name, with a slash added, may be the start of another. */
   part(name: string): TaskStore {
     const rows = async (): Promise<TaskRows | undefined> => this.#opening && new TaskRows(await this.#opening, name);
     return {

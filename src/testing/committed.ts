@@ -1,6 +1,6 @@
 import type { Counts } from '../engine/counts.js';
 import { type DeadLetter, encodeDeadLetter, parseLetter } from '../engine/dead-letter.js';
-import type { TaskHost } from '../engine/task/host.js';
+import type { Output } from '../engine/ports.js';
 import { type Event, eventOf } from '../event/event.js';
 import { parseJson } from '../event/json.js';
 import { copy } from '../event/record.js';
@@ -17,20 +17,12 @@ export interface OutputEvent<R> extends Event<R> {
 export interface Committed {
   readonly events: OutputEvent<unknown>[];
   readonly deadLetters: DeadLetter[];
-  /** Those that the next stage has not been given yet. */
-  messages: Message[];
   readonly counts: Counts;
-}
-
-export interface Message {
-  readonly step: string;
-  readonly partition: number;
-  readonly value: string;
 }
 
 /** It throws as a topic with Kafka's default settings would. */
 export function outputEventOf(
-  ...[topic, event, bytes, formatter, isText]: Parameters<TaskHost['write']>
+  ...[topic, event, bytes, formatter, isText]: Parameters<Output['write']>
 ): OutputEvent<unknown> {
   checkRecordSize(topic, DEFAULT_MAX_BYTES, bytes?.length ?? 0);
   const value = bytes && (isText ? Buffer.from(bytes).toString() : new Uint8Array(bytes));

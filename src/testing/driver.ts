@@ -1,8 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { type Counts, settled } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
-import { SourceReader } from '../engine/steps/source.js';
 import type { Input } from '../engine/task/host.js';
+import type { Task } from '../engine/task/task.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import { type Fields, type Headers, type Key, NO_HEADERS } from '../event/event.js';
 import { stringifyJson } from '../event/json.js';
@@ -28,15 +28,14 @@ import type { Topology } from '../topology/graph.js';
 import { resolveInput } from '../topology/topics.js';
 import type { OutputEvent } from './committed.js';
 import { runSaved } from './run-saved.js';
-import { TestCluster } from './test-cluster.js';
-import type { Action, TestPartition } from './test-partition.js';
+import { type Action, TestCluster } from './test-cluster.js';
 
 export interface DriverOptions {
   /** How many partitions each input topic has. The default is 1. */
   readonly partitions?: number;
   /** Whether every call commits, which is the default. Output shows only once it is committed. */
   readonly autoCommit?: boolean;
-  /** The cache of each task. With 0, all state is encoded and read back after every commit. */
+  /** The cache of all tasks together. With 0, all state is encoded and read back after every commit. */
   readonly cacheBytes?: number;
 }
 
@@ -166,18 +165,11 @@ export class TestDriver<Out = Fields> {
       values,
       (value): Input => ({ ...shared, offset: this.#nextOffset(`${topic}/${number}`), value: encode(value) }),
     );
-    for (const step of sources.filter(({ table }) => table?.global)) {
-      const reader = new SourceReader(step, { topic, partition: number }, {});
-      for (const input of inputs.filter((each) => reader.takes(each))) {
-        await reader.prepare(input);
-        this.#cluster.globalRows.update(reader, input);
-      }
-    }
+    const [cluster, input] = [this.#cluster, { topic, partition: number }];
+    await cluster.set.tables.loaderOf(sources, input)?.(inputs);
     const entries = sources.filter(({ table }) => !table?.global);
-    await this.#perform(entries.length > 0 ? [this.#cluster.partition(topic, number, entries)] : [], async (task) => {
-      await task.prepare(inputs);
-      await task.process(inputs);
-    });
+    const tasks = entries.length > 0 ? [await cluster.taskOf(input, entries)] : [];
+    await this.#perform(tasks, (task) => cluster.set.process(task, inputs));
   }
 
   /** Runs a range that `millrace replay --save` wrote, from start to end and in tasks of its own, as that replay would. */
@@ -209,20 +201,21 @@ export class TestDriver<Out = Fields> {
 
   /** Ends the input as the end of a file does: it flushes every open key, and commits. */
   async end(): Promise<void> {
-    for (const partition of this.#cluster.sources) await partition.perform((task) => task.end());
-    await this.#cluster.commit(Infinity, true);
+    for (const task of this.#cluster.sources) await this.#cluster.perform(task, (each) => each.end());
+    await this.#cluster.commit({ ends: true });
   }
 
   /** The stages after a repartition then take all that is not later than `now`, in the order of its times. */
   commit(): Promise<void> {
-    return this.#cluster.commit(this.now + 1);
+    return this.#cluster.commit({ quietUntil: this.now + 1 });
   }
 
   /** Kills the tasks that match, or all. Each restarts from its changelog, and reads its uncommitted input again. */
   async crash(which: Pick<SendOptions, 'topic' | 'partition'> = {}): Promise<void> {
-    for (const each of this.#cluster.partitions.values()) {
-      const { topic, partition } = each.spec.input;
-      if ((which.topic ?? topic) === topic && (which.partition ?? partition) === partition) await each.crash();
+    for (const task of this.#cluster.set.tasks) {
+      const { topic, partition } = task.input;
+      if ((which.topic ?? topic) === topic && (which.partition ?? partition) === partition)
+        await this.#cluster.crash(task);
     }
   }
 
@@ -231,15 +224,15 @@ export class TestDriver<Out = Fields> {
     const stateful = this.#topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
     check('state()', 'the step', step, oneOf(stateful));
     const open: OpenKey<State>[] = [];
-    for (const each of this.#cluster.partitions.values()) {
-      const cache = (await each.task()).caches.get(step);
+    for (const task of this.#cluster.set.tasks) {
+      const cache = task.caches.get(step);
       const keys = (await cache?.listOpenKeys())?.sort((a, b) => a.activity - b.activity).map(({ key }) => key) ?? [];
       await cache?.load(keys);
       for (const key of keys) {
         const { state, timer, items } = cache?.get(key) ?? {};
         const listed = items?.items.length ? { items: items.items.map(({ value }) => value) } : {};
         open.push({
-          ...each.spec.input,
+          ...task.input,
           key,
           state: state as State,
           ...listed,
@@ -250,8 +243,8 @@ export class TestDriver<Out = Fields> {
     return open;
   }
 
-  async #perform(partitions: Iterable<TestPartition>, action: Action): Promise<void> {
-    for (const partition of partitions) await partition.perform(action);
+  async #perform(tasks: readonly Task[], action: Action): Promise<void> {
+    for (const task of tasks) await this.#cluster.perform(task, action);
     if (this.#options.autoCommit) await this.commit();
   }
 

@@ -1,8 +1,7 @@
 import { tmpdir } from 'node:os';
 import { UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
-import type { OutputPort } from '../runners/local/output-port.js';
-import type { Turn } from '../runners/local/printer.js';
+import type { BoundedOutput } from '../runners/local/bounded-run.js';
 import { SavedFile } from '../runners/range/saved-file.js';
 import { SavedRun } from '../runners/range/saved-run.js';
 import type { Topology } from '../topology/graph.js';
@@ -18,13 +17,9 @@ export async function runSaved(topology: Topology, path: string, committed: Comm
     );
   }
   const written: { readonly clock: number; readonly event: OutputEvent<unknown> }[] = [];
-  let turnOf: () => Turn;
-  const output: OutputPort = {
-    write: (...parts) => void written.push({ clock: turnOf()[0], event: outputEventOf(...parts) }),
+  const output: BoundedOutput = {
+    write: (...parts) => void written.push({ clock: parts[5].clock, event: outputEventOf(...parts) }),
     deadLetter: (letter) => void committed.deadLetters.push(storedLetterOf(letter)),
-    orderBy(nextTurn) {
-      turnOf = nextTurn;
-    },
     async flush() {},
   };
   const failure = await new SavedRun(topology, file, output, {

@@ -1,59 +1,118 @@
 import { noCounts } from '../engine/counts.js';
-import { GlobalRows } from '../engine/global-rows.js';
+import type { Cut, Ports } from '../engine/ports.js';
+import { LocalShuffle, type Outlook } from '../engine/shuffle/local-shuffle.js';
 import type { TaskHost } from '../engine/task/host.js';
+import type { Task } from '../engine/task/task.js';
+import { TaskSet } from '../engine/task-set.js';
+import { nameOf, type TopicPartition } from '../event/partition.js';
 import type { Entry, Topology } from '../topology/graph.js';
-import { repartitionsOf } from '../topology/stages.js';
-import { repartitionTopic } from '../topology/topics.js';
-import type { Committed } from './committed.js';
-import { TestPartition } from './test-partition.js';
+import { type Committed, outputEventOf, storedLetterOf } from './committed.js';
+import { MemoryStore } from './memory-store.js';
 
-/** All the tasks of a test, and the repartition topics between them. */
+/** A test needs no disk. */
+const SPILL = { after: Infinity, put: (text: string) => () => text };
+
+export type Action = (task: Task) => Promise<void>;
+
+/** Stand-ins for what Kafka keeps for one task. */
+interface Partition {
+  readonly changelog: MemoryStore;
+  /** What it has been asked to do since its last commit, which a restart does again. */
+  readonly actions: Action[];
+  /** What its open transaction holds. */
+  readonly effects: (() => void)[];
+}
+
+/** All the tasks of a test, with transactions and changelogs in memory. */
 export class TestCluster {
-  readonly committed: Committed = { events: [], deadLetters: [], messages: [], counts: noCounts() };
-  readonly globalRows = new GlobalRows();
-  /** By name. */
-  readonly partitions = new Map<string, TestPartition>();
+  readonly committed: Committed = { events: [], deadLetters: [], counts: noCounts() };
+  readonly set: TaskSet;
+  readonly #shuffle = new LocalShuffle();
+  readonly #partitions = new Map<string, Partition>();
+  #opening: Promise<void> | undefined;
 
   constructor(
-    private readonly topology: Topology,
+    topology: Topology,
     private readonly partitionCount: number,
-    private readonly warn: TaskHost['warn'],
-    private readonly cacheBytes: number,
-  ) {}
+    warn: TaskHost['warn'],
+    cacheBytes: number,
+  ) {
+    this.set = new TaskSet(topology, this.#ports(), {
+      cacheBytes,
+      counts: this.committed.counts,
+      // A test should fail at once if a service is down.
+      meet: async (need) => need.attempt(),
+      warn,
+      checkpoint: async () => {},
+      // Tests may use any time, and give the same result on any day.
+      wallClock: () => Infinity,
+    });
+  }
 
   /** Those that read input topics. */
-  get sources(): TestPartition[] {
-    return [...this.partitions.values()].filter(({ spec }) => spec.entries[0]?.kind === 'source');
+  get sources(): Task[] {
+    return this.set.tasks.filter(({ merge }) => !merge);
   }
 
-  partition(topic: string, partition: number, entries: readonly Entry[]): TestPartition {
-    const name = `${topic}/${partition}`;
-    const spec = { topology: this.topology, entries, input: { topic, partition }, partitions: this.partitionCount };
-    const found = this.partitions.get(name) ?? new TestPartition(spec, this, this.warn, this.cacheBytes);
-    this.partitions.set(name, found);
-    return found;
+  async taskOf(input: TopicPartition, entries: readonly Entry[]): Promise<Task> {
+    return this.set.get(nameOf(input)) ?? this.set.open({ entries, input, partitions: this.partitionCount });
   }
 
-  /** Commits every task, and takes each later stage as far as it may go if no input is older than `quietUntil`. */
-  async commit(quietUntil: number, ends = false): Promise<void> {
-    for (const partition of this.sources) partition.commit();
-    for (const step of repartitionsOf(this.topology)) {
-      const all = await Promise.all(
-        [...this.partitions].map(async ([name, each]) => ({ name, task: await each.task() })),
-      );
-      const origins = all
-        .filter(({ task }) => task.exits.includes(step.name))
-        .map(({ name, task }) => ({ name, ...task.progress(quietUntil) }));
-      const messages = this.committed.messages.filter((message) => message.step === step.name);
-      this.committed.messages = this.committed.messages.filter((message) => message.step !== step.name);
-      for (let number = 0; number < this.partitionCount; number++) {
-        const partition = this.partition(repartitionTopic(this.topology.id, step.name), number, [step]);
-        const inputs = messages
-          .filter((message) => message.partition === number)
-          .map(({ value }) => ({ offset: partition.nextOffset++, timestamp: 0, key: null, headers: {}, value }));
-        await partition.follow(inputs, origins, ends);
-        partition.commit();
-      }
+  async perform(task: Task, action: Action): Promise<void> {
+    this.#partitionOf(task.name).actions.push(action);
+    await action(task);
+  }
+
+  /** Commits every task, and takes each later stage as far as it may go. */
+  async commit(outlook: Outlook): Promise<void> {
+    this.#opening ??= this.#shuffle.open(this.set, SPILL, () => this.partitionCount);
+    await this.#opening;
+    await this.set.commit(this.sources.filter(({ name }) => this.#partitionOf(name).actions.length > 0));
+    await this.#shuffle.drain(outlook);
+    await this.set.commit(this.set.tasks.filter(({ merge }) => merge));
+    this.set.evict();
+  }
+
+  /** Loses all that a task has in memory, starts it again from its changelog, and reads its uncommitted input again. */
+  async crash(task: Task): Promise<void> {
+    const { actions, effects } = this.#partitionOf(task.name);
+    effects.length = 0;
+    const successor = await this.set.restart(task);
+    for (const action of actions) await action(successor);
+  }
+
+  #ports(): Ports {
+    const { events, deadLetters } = this.committed;
+    const atCommit = <T>(from: Task, value: T, effect: (value: T) => unknown): void =>
+      void this.#partitionOf(from.name).effects.push(() => effect(value));
+    return {
+      output: {
+        write: (...written) => atCommit(written[5], outputEventOf(...written), (event) => events.push(event)),
+        deadLetter: (letter, from) => atCommit(from as Task, storedLetterOf(letter), (each) => deadLetters.push(each)),
+      },
+      shuffle: {
+        send: (step, key, message, from) => {
+          // The later stages work only within a commit, so no crash can take back what they send.
+          if (from.merge) this.#shuffle.send(step, key, message);
+          else atCommit(from, Buffer.from(message), (bytes) => this.#shuffle.send(step, key, bytes));
+        },
+      },
+      commit: { storeOf: (task) => this.#partitionOf(task).changelog, write: async (cut) => this.#write(cut) },
+    };
+  }
+
+  #write(cut: Cut): void {
+    for (const { task, rows } of cut) {
+      const { changelog, actions, effects } = this.#partitionOf(task.name);
+      changelog.write(rows);
+      actions.length = 0;
+      for (const effect of effects.splice(0)) effect();
     }
+  }
+
+  #partitionOf(task: string): Partition {
+    const partition = this.#partitions.get(task) ?? { changelog: new MemoryStore(), actions: [], effects: [] };
+    this.#partitions.set(task, partition);
+    return partition;
   }
 }

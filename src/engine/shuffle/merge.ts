@@ -1,37 +1,41 @@
 import type { Input } from '../task/host.js';
-import { TimerHeap } from '../time/timer-heap.js';
-import { type Clocks, decodeMessage, type Progress } from './message.js';
+import { firesBefore, TimerHeap } from '../time/timer-heap.js';
+import { decodeMessage } from './message.js';
 import { type Held, OriginQueue, type Queued, type Spill } from './origin-queue.js';
+import { type Roster, UNKNOWN_WATERMARK, type Watermark, Watermarks } from './watermarks.js';
 
-export type Positions = readonly (readonly [origin: string, offset: number])[];
+/** What a merge needs in order to go on from a committed offset. */
+export interface MergeRecord {
+  /** An origin's events below its position have been processed. */
+  readonly positions: readonly (readonly [origin: string, offset: number])[];
+  readonly roster?: Roster;
+}
 
 /** Puts the events of several upstream tasks in the order of their stamps, however fast each of those runs. */
 export class Merge {
+  /** Of the origins that have events waiting, or a position that a restart would need. */
   readonly #queues = new Map<string, OriginQueue>();
+  /** Those that have events waiting. */
   readonly #heap = new TimerHeap<OriginQueue>();
   readonly #held: Held;
-  /** Until the origins are known, any event might be out of turn. */
-  #roster: string | undefined;
-  /** The same, as the last clock message gave it. */
-  #topics: string | undefined;
+  readonly #watermarks: Watermarks;
+  #watermark = UNKNOWN_WATERMARK;
   #latestClock = 0;
 
-  constructor(
-    spill: Spill,
-    private restored: Positions = [],
-  ) {
+  constructor(spill: Spill, restored?: MergeRecord) {
     this.#held = { spill, length: 0, queues: 0 };
+    this.#watermarks = new Watermarks(restored?.roster);
+    for (const [origin, position] of restored?.positions ?? []) this.#queueOf(origin).position = position;
   }
 
   /** No event that is still to come has a smaller stamp. */
   get frontier(): number {
-    return this.#roster === undefined ? -Infinity : (this.#heap.first?.timer ?? Infinity);
+    return Math.min(this.#watermark.timer, this.#heap.first?.timer ?? Infinity);
   }
 
-  /** The origin that everything is waiting for, if one has nothing queued. */
+  /** The origin that everything is waiting for, if one is. */
   get awaited(): string | undefined {
-    const queue = this.#heap.first;
-    return queue && !queue.first && !queue.retired ? queue.name : undefined;
+    return this.#due ? undefined : this.#watermark.origin;
   }
 
   /** How far the clock may go, once all that can be released has been. */
@@ -39,9 +43,9 @@ export class Merge {
     return Math.min(this.frontier, this.#latestClock);
   }
 
-  /** Whether no event waits. A queue that has any keeps its first in memory. */
+  /** Whether no event waits. */
   get isEmpty(): boolean {
-    return this.#held.length === 0;
+    return this.#heap.first === undefined;
   }
 
   /** The lowest offset of an event that has not been released. */
@@ -51,91 +55,64 @@ export class Merge {
     return lowest;
   }
 
-  /** Those at or below `from` need not be kept, since nothing below that is read again. */
-  positionsAbove(from: number): Positions {
-    const positions = this.restored.filter(([name, offset]) => offset > from && !this.#queues.has(name));
-    for (const { name, position } of this.#queues.values()) if (position > from) positions.push([name, position]);
-    return positions;
-  }
-
-  /** For a topic that was made again, whose offsets start anew. */
-  forgetPositions(): void {
-    this.restored = [];
+  /** For a commit at the offset `from`. Nothing below that is read again, so positions down there are forgotten. */
+  takeRecord(from: number): MergeRecord {
+    const positions: [string, number][] = [];
+    for (const { name, position, isIdle } of this.#queues.values()) {
+      if (position > from) positions.push([name, position]);
+      else if (isIdle) this.#queues.delete(name);
+    }
+    this.#held.queues = this.#queues.size;
+    const { roster } = this.#watermarks;
+    return roster.length > 0 ? { positions, roster } : { positions };
   }
 
   /** Takes messages in the order of their topic. */
-  add(inputs: readonly Pick<Input, 'offset' | 'value'>[]): void {
+  add(inputs: readonly Pick<Input, 'offset' | 'timestamp' | 'value'>[]): void {
     let from: OriginQueue | undefined;
-    for (const { offset, value } of inputs) {
+    for (const { offset, timestamp, value } of inputs) {
       const message = decodeMessage(value);
       if ('roster' in message) {
-        this.#takeRoster(message.roster);
-        for (const [task, clock, watermark] of message.tasks) this.report(task, { clock, watermark });
+        this.follow(this.#watermarks.take(message, timestamp), message.clock);
         continue;
       }
-      const { stamp } = message;
       // Events come in runs, and comparing a name costs less than hashing it.
       if (from?.name !== message.from) from = this.#queueOf(message.from);
-      const wasEmpty = !from.first;
-      from.watermark = stamp;
       // After a restart, what was processed out of the topic's order is read again.
-      if (offset >= from.position) from.push(offset, stamp, value as string);
-      if (wasEmpty) this.#place(from);
+      if (offset < from.position) continue;
+      from.push(offset, message.stamp, value as string);
+      if (from.heapIndex < 0) this.#heap.move(from, message.stamp);
     }
   }
 
-  /** Says which origins there are. What a retired one has sent is still released, but none waits for it. */
-  announce(origins: readonly string[]): void {
-    const roster = origins.join();
-    if (roster === this.#roster) return;
-    this.#roster = roster;
-    const current = new Set(origins.map((name) => this.#queueOf(name)));
-    for (const queue of this.#queues.values()) {
-      queue.retired = !current.has(queue);
-      this.#place(queue);
-    }
-  }
-
-  report(origin: string, { clock, watermark }: Progress): void {
-    const queue = this.#queueOf(origin);
-    queue.watermark = watermark;
-    this.#place(queue);
+  /** Says how far all origins together have got, and the latest of their clocks. */
+  follow(watermark: Watermark, clock: number): void {
+    this.#watermark = watermark;
     this.#latestClock = Math.max(this.#latestClock, clock);
   }
 
   /** Up to `max` events whose turn has come. */
   take(max: number): Queued[] {
     const taken: Queued[] = [];
-    for (
-      let queue = this.#heap.first;
-      this.#roster !== undefined && queue?.first && taken.length < max;
-      queue = this.#heap.first
-    ) {
+    for (let queue = this.#due; queue && taken.length < max; queue = this.#due) {
       taken.push(queue.shift());
-      this.#place(queue);
+      if (queue.first) this.#heap.move(queue, queue.first.stamp);
+      else this.#heap.remove(queue);
     }
     return taken;
   }
 
-  #takeRoster(topics: Clocks['roster']): void {
-    const text = topics.join();
-    if (text === this.#topics) return;
-    this.announce(topics.flatMap(([topic, count]) => Array.from({ length: count }, (_, n) => `${topic}/${n}`)));
-    this.#topics = text;
+  get #due(): OriginQueue | undefined {
+    const queue = this.#heap.first;
+    return queue && !firesBefore(this.#watermark, queue) ? queue : undefined;
   }
 
   #queueOf(name: string): OriginQueue {
     let queue = this.#queues.get(name);
     if (!queue) {
-      const position = this.restored.find(([origin]) => origin === name)?.[1] ?? 0;
-      queue = new OriginQueue(name, position, this.#held);
-      queue.retired = this.#roster !== undefined;
+      queue = new OriginQueue(name, this.#held);
       this.#queues.set(queue.name, queue);
     }
     return queue;
-  }
-
-  #place(queue: OriginQueue): void {
-    this.#heap.move(queue, queue.bound);
   }
 }

@@ -5,26 +5,15 @@ import { JsonReader } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
 import { putText, viewsOf } from '../../event/text.js';
 import { decodeValue, encodeValue, seal } from '../state/state-value.js';
+import { CLOCKS, decodeClocks } from './clock-message.js';
 import { FieldReader, putField, putNumber } from './fields.js';
+import type { Clocks } from './watermarks.js';
 
 // What a repartition topic holds: one line each, in fields between tabs. docs/stored-formats.md describes them.
 
 const EVENT = '1e\t';
 /** Of a message's four numbers, with room for its tabs. */
 const MOST_DIGITS = 128;
-const CLOCKS = '1c\t';
-
-/** How far a task has got. Nothing that it sends later has a stamp below its watermark. */
-export interface Progress {
-  readonly clock: number;
-  readonly watermark: number;
-}
-
-export interface Clocks {
-  /** All the topics whose tasks send here, each with its count of partitions. */
-  readonly roster: readonly (readonly [topic: string, partitions: number])[];
-  readonly tasks: readonly (readonly [task: string, clock: number, watermark: number])[];
-}
 
 export type Message = { readonly stamp: number; readonly from: string } | Clocks;
 
@@ -32,10 +21,6 @@ const scratch = Buffer.allocUnsafeSlow(128 * 1024);
 const viewOf = viewsOf(scratch);
 const fields = new FieldReader();
 const reader = new JsonReader();
-
-export function encodeClocks(clocks: Clocks): Uint8Array {
-  return Buffer.from(CLOCKS + encodeValue(clocks));
-}
 
 /** The parts of an event's message that may fail to encode, as state may. The rest waits until its turn gives it a stamp. */
 export interface Encoded {
@@ -94,18 +79,6 @@ export function decodeMessage(text: Key): Message {
   );
 }
 
-/** Each of a member's tasks gets the same messages, at about the same time. */
-const recentClocks: { readonly json: string; readonly clocks: Clocks }[] = [];
-const RECENT = 32;
-
-function decodeClocks(json: string): Clocks {
-  const recent = recentClocks.findLast((each) => each.json === json);
-  if (recent) return recent.clocks;
-  const clocks = decodeValue(json) as Clocks;
-  if (recentClocks.push({ json, clocks }) > RECENT) recentClocks.shift();
-  return clocks;
-}
-
 export function decodeEvent(text: string): Event<unknown> {
   fields.open(text, EVENT.length);
   fields.skip();
@@ -137,6 +110,11 @@ export function decodeEvent(text: string): Event<unknown> {
   ];
   const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
   return { tag, time, nanos, key, headers: Object.keys(headers).length > 0 ? headers : NO_HEADERS, origin, record };
+}
+
+/** An event as it would come out of a queue. It throws if no queue could hold it. */
+export function asQueued(event: Event<unknown>): Event<unknown> {
+  return decodeEvent(Buffer.from(stamped(0, '', encodeEvent(event))).toString());
 }
 
 function isPlainKey(key: Key): boolean {

@@ -40,40 +40,45 @@ function namesOf(given: string): readonly [name: string, key: string] {
   return names;
 }
 
+/** Origins with equal stamps go by topic, and then by partition. */
+export function sortKeyOf(origin: string): string {
+  return namesOf(origin)[1];
+}
+
 /** The events of one upstream task that wait for their turn: a head, what lies on disk, and a tail. */
 export class OriginQueue implements HeapItem {
   readonly name: string;
-  /** No event of this origin that is still to come has a smaller stamp. It is the queue's place in the heap. */
+  /** The stamp of its first event, which is the queue's place in the heap. */
   timer = -Infinity;
   heapIndex = -1;
-  /** Breaks ties: by topic, and then by partition. */
   readonly key: string;
-  watermark = -Infinity;
-  retired = false;
+  /** All its events below this offset have been processed. */
+  position = 0;
   first: Queued | undefined;
   #spilled: (() => string)[] | undefined;
   #tail: Queued | undefined;
   #last: Queued | undefined;
   #tailLength = 0;
+  #lastOffset = -1;
 
   constructor(
     name: string,
-    /** All its events below this offset have been processed. */
-    public position: number,
     private readonly held: Held,
   ) {
     held.queues++;
     [this.name, this.key] = namesOf(name);
   }
 
-  get bound(): number {
-    return this.first?.stamp ?? (this.retired ? Infinity : this.watermark);
+  /** Whether every event that it was given has been processed. */
+  get isIdle(): boolean {
+    return this.position > this.#lastOffset;
   }
 
   push(offset: number, stamp: number, text: string): void {
     const { held } = this;
     const item = { offset, stamp, text, from: this, next: undefined };
     held.length += text.length;
+    this.#lastOffset = offset;
     if (!this.first) {
       this.first = item;
       return;

@@ -2,7 +2,7 @@ import { MillraceError, messageOf } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import type { Envelope } from '../../event/event.js';
 import type { Migration } from '../../topology/graph.js';
-import type { Positions } from '../shuffle/merge.js';
+import type { MergeRecord } from '../shuffle/merge.js';
 import type { ClockState } from '../time/clock.js';
 import type { EventClockState } from '../time/event-clock.js';
 import type { TimerPosition } from '../time/timer-heap.js';
@@ -27,7 +27,7 @@ export interface TaskRecord extends ClockState {
   /** Of the steps that go by their events' times. */
   readonly eventClocks?: readonly (readonly [step: string, state: EventClockState])[];
   /** After a repartition: how wide its topic is, and how far each origin has got beyond `offset`. */
-  readonly merge?: { readonly partitions: number; readonly positions: Positions };
+  readonly merge?: MergeRecord & { readonly partitions: number };
   /** Its place in the topic of resent dead letters. */
   readonly resent?: { readonly topicId: string; readonly offset: number };
 }

@@ -96,7 +96,7 @@ function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): R
 
 function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime): Receiver {
   const { name, apply, prepare, passOnError } = step;
-  const rows = runtime.host.globalRows.of(step.reads ?? '');
+  const rows = runtime.host.tables.of(step.reads ?? '');
   const receive: Receiver = (event) => {
     let result: Event<unknown> | Event<unknown>[] | undefined;
     try {

@@ -7,6 +7,7 @@ import { formatWith } from '../../formats/apply.js';
 import type { Formatter, Preparation } from '../../formats/format.js';
 import type { SinkStep, Topology } from '../../topology/graph.js';
 import { inputPatterns, isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from '../../topology/topics.js';
+import { asQueued } from '../shuffle/message.js';
 import { needOf } from '../task/preparation.js';
 import type { Receiver, Runtime } from '../task/runtime.js';
 
@@ -37,6 +38,8 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
     let value: Uint8Array | null;
     let isText = true;
     try {
+      // This run has no queue for the connector, but must refuse what one would.
+      if (step.connector) event = asQueued(given);
       if (keyFormatter) event = withFormattedKey(given, keyFormatter, topic);
       // A table's deletion.
       if (event.record === null && event.key !== null) value = null;

@@ -13,13 +13,10 @@ export interface Input extends RawRecord {
   readonly decoded?: { readonly record: unknown } | { readonly error: unknown; readonly truncated?: string };
 }
 
-/** All that a task needs of the world. Kafka, the embedded runner and the test driver each provide it. */
+/** All that a task needs of the world. Its task set makes this from the runner's ports, which say what each part means. */
 export interface TaskHost {
-  /** Set if output is only shown, so that keys need no format. With `json`, nor do values. */
   readonly shows?: 'values' | 'json';
-  /** Gives a promise if something must happen before the topic can be written. */
   prepare(topic: string): Promise<void> | undefined;
-  /** May throw a MillraceError, which makes the event a dead letter. The value is valid only during the call. */
   write(
     topic: string,
     event: Event<unknown>,
@@ -27,11 +24,9 @@ export interface TaskHost {
     formatter: Formatter<never> | undefined,
     isText: boolean,
   ): void;
-  /** Sends a message to the stage after a repartition. It may throw as `write` may, and the bytes last as long. */
   forward(step: string, key: string, message: Uint8Array): void;
-  /** The same, to the queue of a sink connector. With none, such a sink's events go to `write`. */
   readonly enqueue?: TaskHost['forward'];
-  readonly globalRows: { of(table: string): ReadonlyMap<string, unknown> };
+  readonly tables: { of(table: string): ReadonlyMap<string, unknown> };
   readonly meters?: Meters;
   /** Resolves once a step has what it needs, however many tries that takes. */
   meet(need: Need, signal?: AbortSignal): Promise<void>;

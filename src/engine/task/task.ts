@@ -1,11 +1,11 @@
 import type { Origin } from '../../event/event.js';
+import { nameOf } from '../../event/partition.js';
 import { type Entry, type KeyedStep, type SourceStep, storedName, type Topology } from '../../topology/graph.js';
 import { exitsOf } from '../../topology/stages.js';
 import { addCounts, type Counts, noCounts } from '../counts.js';
+import type { Progress } from '../shuffle/clock-message.js';
 import { MergeIntake } from '../shuffle/intake.js';
-import { Merge } from '../shuffle/merge.js';
-import type { Progress } from '../shuffle/message.js';
-import type { Spill } from '../shuffle/origin-queue.js';
+import type { Merge } from '../shuffle/merge.js';
 import { AGE_SUFFIX, AgeIndex } from '../state/age-index.js';
 import { Orphans } from '../state/orphans.js';
 import { decodeRow, encodeRow, StepRows, TASK_ROW, type TaskRecord } from '../state/rows.js';
@@ -31,8 +31,8 @@ export interface TaskSpec extends InputSettings {
   /** How many partitions the input topic has. */
   readonly partitions: number;
   readonly store: TaskStore;
-  /** Needed after a repartition. */
-  readonly spill?: Spill;
+  /** After a repartition: gives what puts its input in order. */
+  readonly merge?: (restored: TaskRecord | undefined) => Merge;
   readonly host: TaskHost;
 }
 
@@ -78,7 +78,7 @@ export class Task {
     readonly restored: TaskRecord | undefined,
   ) {
     const { topology, entries, input } = spec;
-    const runtime = new Runtime(spec.host, `${input.topic}/${input.partition}`, spec.partitions, restored);
+    const runtime = new Runtime(spec.host, nameOf(input), spec.partitions, restored);
     this.#runtime = runtime;
     this.offset = restored?.offset ?? 0;
     this.inputId = restored?.inputId ?? '';
@@ -93,16 +93,16 @@ export class Task {
       reader: new SourceReader(entries[n] as SourceStep, input, spec),
       receive,
     });
-    this.#intake =
-      entries[0]?.kind === 'repartition'
-        ? new MergeIntake(
-            new Merge(spec.spill as Spill, restored?.merge?.positions),
-            pipeline.entries[0] as Receiver,
-            runtime,
-          )
-        : new SourceIntake(pipeline.entries.map(sourceOf), runtime, ({ offset }) => {
-            this.offset = offset + 1;
-          });
+    this.#intake = spec.merge
+      ? new MergeIntake(spec.merge(restored), pipeline.entries[0] as Receiver, runtime)
+      : new SourceIntake(pipeline.entries.map(sourceOf), runtime, ({ offset }) => {
+          this.offset = offset + 1;
+        });
+  }
+
+  /** Its topic and partition, as in "logs/3". */
+  get name(): string {
+    return this.#runtime.task;
   }
 
   get input(): TaskSpec['input'] {
@@ -244,7 +244,7 @@ export class Task {
     const eventClocks = this.steps.flatMap(({ step, eventClock }) =>
       eventClock ? [[storedName(this.spec.topology, step.name), eventClock.state] as const] : [],
     );
-    const merge = this.merge && { merge: { partitions, positions: this.merge.positionsAbove(offset) } };
+    const merge = this.merge && { merge: { partitions, ...this.merge.takeRecord(offset) } };
     rows.push([
       TASK_ROW,
       encodeRow({

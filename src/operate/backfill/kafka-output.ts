@@ -1,12 +1,12 @@
 import type { Writable } from 'node:stream';
 import { crc32 } from '@node-rs/crc32';
-import type { TaskHost } from '../../engine/task/host.js';
+import type { Output } from '../../engine/ports.js';
 import { codeOf, MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
 import type { Catalog, Destination } from '../../runners/cluster/catalog.js';
 import { Outbox } from '../../runners/cluster/outbox.js';
+import type { BoundedOutput } from '../../runners/local/bounded-run.js';
 import { LineWriter } from '../../runners/local/line-writer.js';
-import type { OutputPort } from '../../runners/local/output-port.js';
 import type { ScratchSinks } from '../../runners/local/scratch-sinks.js';
 import { STDOUT } from '../../topology/graph.js';
 import type { BackfillProgress, ProgressStore } from './progress-store.js';
@@ -26,7 +26,7 @@ export interface Targets {
  * Writes a backfill's output as a live run would. The output is the same at every run, so one that resumes makes all of
  * it again, and passes over as much as was committed.
  */
-export class KafkaOutput implements OutputPort {
+export class KafkaOutput implements BoundedOutput {
   readonly #outbox = new Outbox();
   readonly #printed: LineWriter;
   /** What earlier runs have committed. */
@@ -47,7 +47,7 @@ export class KafkaOutput implements OutputPort {
     this.#printed = new LineWriter(targets.output, 'the output');
   }
 
-  readonly prepare: TaskHost['prepare'] = (topic) => {
+  readonly prepare: Output['prepare'] = (topic) => {
     const { catalog, signal } = this.targets;
     if (catalog.destination(topic) || topic === STDOUT || this.#refused.has(topic)) return undefined;
     return catalog.prepareOutput(topic, signal).then(
@@ -59,19 +59,19 @@ export class KafkaOutput implements OutputPort {
     );
   };
 
-  readonly write: TaskHost['write'] = (topic, event, value, _formatter, isText) => {
+  readonly write: Output['write'] = (topic, event, value, _formatter, isText) => {
     if (this.#refused.has(topic)) throw this.#refused.get(topic);
     if (topic === STDOUT) this.#outbox.addPrinted(value ?? Buffer.from('null'), isText);
     else this.#outbox.addEvent(this.targets.catalog.destination(topic) as Destination, event, value);
     this.#count(topic, value ?? '');
   };
 
-  readonly enqueue: TaskHost['forward'] = (step, _key, message) => {
+  readonly enqueue: Output['enqueue'] = (step, _key, message) => {
     this.targets.sinks?.add(step, message);
     this.#count(step, message);
   };
 
-  readonly deadLetter: TaskHost['deadLetter'] = (letter) => {
+  readonly deadLetter: Output['deadLetter'] = (letter) => {
     this.#outbox.addDeadLetter(this.targets.deadLetters, letter);
     this.#count(letter.step, letter.error.code);
   };

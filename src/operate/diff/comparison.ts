@@ -1,5 +1,5 @@
 import { pages, type Row } from '../../engine/state/store.js';
-import type { OutputPort } from '../../runners/local/output-port.js';
+import type { BoundedOutput } from '../../runners/local/bounded-run.js';
 import { ScratchStore } from '../../store/scratch-store.js';
 import type { Entry, EntryMaker } from './entry.js';
 import type { Findings } from './findings.js';
@@ -36,7 +36,7 @@ export class Comparison {
     this.#store = new ScratchStore(scratchDir);
   }
 
-  outputFor(side: Side): OutputPort {
+  outputFor(side: Side): BoundedOutput {
     return {
       shows: 'values',
       write: (topic, event, value, formatter, isText) =>

@@ -4,7 +4,7 @@ import type { InputSettings } from '../../engine/steps/source.js';
 import type { Access } from '../../kafka/access.js';
 import { connect } from '../../kafka/connect.js';
 import type { Logger } from '../../log.js';
-import type { LocalSettings, OutputPort } from '../../runners/local/output-port.js';
+import type { BoundedOutput, BoundedSettings } from '../../runners/local/bounded-run.js';
 import { Progress } from '../../runners/local/progress.js';
 import type { Range } from '../../runners/range/range.js';
 import { RangeRun } from '../../runners/range/range-run.js';
@@ -25,7 +25,7 @@ export interface JobSettings extends InputSettings {
 /** A topology, and where its output goes. */
 export interface Side {
   readonly topology: Topology;
-  readonly output: OutputPort;
+  readonly output: BoundedOutput;
   readonly counts: Counts;
 }
 
@@ -53,7 +53,7 @@ export class Job {
     }
   }
 
-  settingsFor(counts: Counts): LocalSettings {
+  settingsFor(counts: Counts): BoundedSettings {
     const { log, signal } = this;
     return { ...this.settings, counts, log, onProgress: () => signal.throwIfAborted() };
   }

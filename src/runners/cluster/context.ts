@@ -1,6 +1,6 @@
 import type { Notifier } from '../../async/notifier.js';
 import type { Counts } from '../../engine/counts.js';
-import type { GlobalRows } from '../../engine/global-rows.js';
+import type { GlobalTables } from '../../engine/global-tables.js';
 import type { Meters } from '../../engine/meters.js';
 import type { TaskHost } from '../../engine/task/host.js';
 import type { TopicPartition } from '../../event/partition.js';
@@ -22,7 +22,7 @@ export interface MemberSettings {
   readonly untilEnd: boolean;
   readonly sessionTimeout: number;
   readonly slack: number;
-  readonly inputFormat: InputFormat | undefined;
+  readonly format: InputFormat | undefined;
   readonly encoding: string | undefined;
   readonly cacheBytes: number;
   readonly log: Logger;
@@ -57,7 +57,7 @@ export interface MemberContext extends MemberSettings {
   readonly deployment: Deployment;
   /** As last seen. */
   resent: ResentRange | undefined;
-  readonly globalRows: GlobalRows;
+  readonly tables: GlobalTables;
   /** Wakes the member's loop. */
   readonly notifier: Notifier;
   /** Of the work that this member has committed. */
@@ -66,6 +66,7 @@ export interface MemberContext extends MemberSettings {
   /** The tasks that are being opened, by name. */
   readonly restores: Map<string, Restoring>;
   readonly warn: TaskHost['warn'];
+  readonly meet: TaskHost['meet'];
   /** Aborts some time after `signal`, to end a last commit that cannot get through. */
   readonly deadline: AbortSignal;
 }

@@ -1,18 +1,18 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
 import { sharedController } from '../../async/abort.js';
 import { Semaphore } from '../../async/semaphore.js';
-import { CacheBudget } from '../../engine/state/cache-budget.js';
-import type { TaskHost } from '../../engine/task/host.js';
+import { TaskSet } from '../../engine/task-set.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { TopicInfo } from '../../kafka/client/cluster.js';
 import { TransactionalProducer } from '../../kafka/client/producer.js';
 import { deadLetterTopic, entriesReading, namedOutputs } from '../../topology/topics.js';
 import type { Destination } from './catalog.js';
-import { type CommitSize, Committer } from './committer.js';
+import { Committer } from './committer.js';
 import type { MemberContext } from './context.js';
-import { kafkaHost } from './kafka-host.js';
+import { type CommitSize, KafkaCommit } from './kafka-commit.js';
 import { openTask } from './open-task.js';
 import { Outbox } from './outbox.js';
+import { outboxPorts } from './outbox-ports.js';
 import { Pacer } from './pacing.js';
 import { Resends } from './resends.js';
 import { RunningTask } from './running-task.js';
@@ -33,8 +33,7 @@ export class Epoch {
   readonly tasks = new Map<string, RunningTask>();
   readonly #outbox = new Outbox();
   readonly #committer: Committer;
-  readonly #budget: CacheBudget;
-  readonly #host: TaskHost;
+  readonly #set: TaskSet;
   readonly #resends: Resends;
   readonly #restores = new Semaphore(RESTORES_AT_ONCE);
   readonly #opening = new Set<Promise<void>>();
@@ -61,10 +60,14 @@ export class Epoch {
     deadLetters: Destination,
   ) {
     const outbox = this.#outbox;
-    this.#committer = new Committer(context, producer, outbox, size, this.tasks);
-    this.#budget = new CacheBudget(context.cacheBytes, () => [...this.tasks.values()].map(({ task }) => task));
+    const commit = new KafkaCommit(context, producer, outbox, size, this.tasks);
+    this.#set = new TaskSet(
+      context.topology,
+      { ...outboxPorts(context, outbox, deadLetters), commit },
+      { ...context, checkpoint: () => this.#checkpoint(), wallClock: Date.now },
+    );
+    this.#committer = new Committer(context, this.#set, commit, this.tasks);
     this.#resends = new Resends(context, this.tasks);
-    this.#host = kafkaHost(context, outbox, deadLetters, () => this.#checkpoint());
   }
 
   /** Whether there is work that does not show in the input's offsets. */
@@ -88,6 +91,7 @@ export class Epoch {
       else {
         running.close();
         this.tasks.delete(running.name);
+        this.#set.close(running.name);
       }
     }
     this.#startBy = this.tasks.size === 0 ? performance.now() + START_WITHIN : 0;
@@ -135,8 +139,8 @@ export class Epoch {
       await this.flush();
       this.context.signal.throwIfAborted();
     }
-    await this.#committer.commitIfDue(this.#budget.needsCommit);
-    this.#budget.enforce();
+    await this.#committer.commitIfDue();
+    this.#set.evict();
     // Lets fetches, heartbeats and the commit under way make progress.
     await nextTick();
     this.#checkedAt = performance.now();
@@ -146,12 +150,12 @@ export class Epoch {
     const { signal } = this.#stopOpening;
     this.context.restores.set(nameOf(where), { ...where, done: 0, total: 0 });
     const opening = this.#restores
-      .run(() => openTask(this.context, input, where.partition, this.#host, tasks, signal))
-      .then(async (opened) => {
-        await this.#budget.warm(opened.task, tasks);
+      .run(() => openTask(this.context, input, where.partition, this.#set, tasks, signal))
+      .then((opened) => {
         this.tasks.set(nameOf(where), new RunningTask(this.context, where, opened));
       })
       .catch((error: unknown) => {
+        this.#set.close(nameOf(where));
         if (!signal.aborted) this.#failure ??= error;
       })
       .finally(() => {

@@ -1,9 +1,7 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
 import { Notifier } from '../../async/notifier.js';
-import { SourceReader } from '../../engine/steps/source.js';
-import { needOf, waitUntilMet } from '../../engine/task/preparation.js';
-import { MillraceError, messageOf } from '../../errors.js';
-import { nameOf, type TopicPartition } from '../../event/partition.js';
+import { MillraceError } from '../../errors.js';
+import type { TopicPartition } from '../../event/partition.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
 import { type SourceStep, sourcesOf } from '../../topology/graph.js';
 import type { MemberContext } from './context.js';
@@ -41,8 +39,8 @@ async function follow(
   topicId: string,
   loaded: () => void,
 ): Promise<never> {
-  const { cluster, fetcher, globalRows, log, warn, signal } = context;
-  const reader = new SourceReader(step, where, { format: context.inputFormat, encoding: context.encoding });
+  const { cluster, fetcher, tables, signal } = context;
+  const load = tables.loaderOf([step], where);
   const [offset, end] = [
     await offsetAt(cluster, where, 'start', signal),
     await offsetAt(cluster, where, 'end', signal),
@@ -52,17 +50,7 @@ async function follow(
   signal.addEventListener('abort', notifier.notify);
   for (;;) {
     signal.throwIfAborted();
-    for (const input of feed.read(BATCH)) {
-      const need = reader.prepares ? needOf(step.name, reader.prepare, input) : undefined;
-      if (need) await waitUntilMet(need, log, signal);
-      try {
-        if (reader.takes(input)) globalRows.update(reader, input);
-      } catch (error) {
-        // Every member reads it at every start, so a dead letter would be repeated without end.
-        const code = error instanceof MillraceError ? error.code : messageOf(error);
-        warn(step.name, `a row in ${nameOf(where)} is skipped, since it fails with ${code}. Write that row again.`);
-      }
-    }
+    await load?.(feed.read(BATCH));
     if (feed.drained && feed.position >= end) loaded();
     await (feed.drained ? notifier.wait(1000) : nextTick());
   }

@@ -5,11 +5,11 @@ import { KafkaError } from '../../kafka/wire/errors.js';
 import type { TaskFigures } from '../../monitor/observed.js';
 import { bareFigures } from '../../monitor/run-stats.js';
 import { taskAssignor } from './assignment/assignor.js';
-import { CommitSize } from './committer.js';
 import { Deliveries } from './connectors/deliveries.js';
 import type { MemberContext } from './context.js';
 import type { EndOffsets } from './end-offsets.js';
 import { Epoch } from './epoch.js';
+import { CommitSize } from './kafka-commit.js';
 
 /** State of a task that has been elsewhere this long is too old to use, by Kafka's default for tombstones. */
 const KEEP_UNASSIGNED = 24 * 3_600_000;

@@ -1,7 +1,9 @@
 import { join } from 'node:path';
 import { unlessAborted } from '../../async/abort.js';
-import type { TaskHost } from '../../engine/task/host.js';
-import { Task } from '../../engine/task/task.js';
+import { Merge } from '../../engine/shuffle/merge.js';
+import type { TaskRecord } from '../../engine/state/rows.js';
+import type { Task } from '../../engine/task/task.js';
+import type { TaskSet } from '../../engine/task-set.js';
 import { MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
@@ -31,12 +33,12 @@ export async function openTask(
   context: MemberContext,
   input: TopicInfo,
   partition: number,
-  host: TaskHost,
+  set: TaskSet,
   /** How many tasks share the member's memory. */
   tasks: number,
   signal: AbortSignal,
 ): Promise<OpenedTask> {
-  const { topology, cluster, catalog, state, log } = context;
+  const { topology, cluster, catalog, log } = context;
   const where = { topic: input.name, partition };
   const name = nameOf(where);
   // It is shared with other tasks, so it must not end with this one.
@@ -45,21 +47,14 @@ export async function openTask(
   const { rows, rebuilt } = await restore(context, where, changelog, signal);
   const spill = new FileSpill(join(context.stateDir, `${topology.id}.spill`), context.cacheBytes / 2 / tasks);
   const entries = entriesReading(topology, input.name);
-  const task = await Task.open({
-    topology,
-    entries,
-    spill,
-    input: where,
-    partitions: input.leaders.length,
-    format: context.inputFormat,
-    encoding: context.encoding,
-    store: state.storeOf(name),
-    host,
-  });
+  // In a topic that was made again, offsets start anew.
+  const mergeOf = (restored: TaskRecord | undefined): Merge =>
+    new Merge(spill, restored?.inputId === input.id ? restored.merge : undefined);
+  const merge = entries[0]?.kind === 'repartition' ? mergeOf : undefined;
+  const task = await set.open({ entries, input: where, partitions: input.leaders.length, merge }, tasks);
   const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
   const skipsOld = !task.restored && entries.every((entry) => entry.kind === 'source' && entry.start === 'end');
   task.offset = start ?? (await offsetAt(cluster, where, skipsOld ? 'end' : 'start', signal));
-  if (task.restored && task.inputId !== input.id) task.merge?.forgetPositions();
   task.inputId = input.id;
   await unlessAborted(catalog.prepareQueues(context.signal), signal);
   const partitionCount = task.restored?.merge?.partitions ?? input.leaders.length;

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { sharedController } from '../../async/abort.js';
 import { Notifier } from '../../async/notifier.js';
-import { GlobalRows } from '../../engine/global-rows.js';
+import { GlobalTables } from '../../engine/global-tables.js';
+import { waitUntilMet } from '../../engine/task/preparation.js';
 import { codeOf, MillraceError, messageOf } from '../../errors.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
 import { Fetcher } from '../../kafka/client/fetcher.js';
@@ -65,6 +66,8 @@ async function takePart(
   const notifier = new Notifier();
   const [stopping, deadline] = [sharedController(), sharedController()];
   const restores: MemberContext['restores'] = new Map();
+  const warn = warnOnce(log);
+  const meet: MemberContext['meet'] = (need, signal) => waitUntilMet(need, log, signal ?? stopping.signal);
   const context: MemberContext = {
     ...settings,
     topology,
@@ -84,8 +87,9 @@ async function takePart(
       onChange: notifier.notify,
     }),
     catalog: new Catalog(topology, cluster, log),
-    globalRows: new GlobalRows(),
-    warn: warnOnce(log),
+    tables: new GlobalTables({ ...settings, warn, meet }),
+    warn,
+    meet,
     signal: stopping.signal,
     deadline: deadline.signal,
   };

@@ -1,5 +1,5 @@
 import type { EventLoopUtilization } from 'node:perf_hooks';
-import type { Progress } from '../../engine/shuffle/message.js';
+import type { Progress } from '../../engine/shuffle/clock-message.js';
 import type { Input } from '../../engine/task/host.js';
 import type { Task } from '../../engine/task/task.js';
 import { counted } from '../../event/describe.js';
@@ -35,8 +35,8 @@ export class RunningTask implements Pace {
   committed: number | undefined;
   /** A time on `performance.now()`. */
   committedAt = performance.now();
-  /** When, and at which offset, it last told the next stage how far it had got. */
-  watermarkSent = { at: -Infinity, offset: 0 };
+  /** How far it had got at that commit. The next stage is told no more, since a restart would go back to there. */
+  reported: Progress | undefined;
   /** Its place among the resent dead letters, in the latest commit that has ended. */
   savedResent: Task['resent'];
   workedAt = performance.now();
@@ -95,10 +95,6 @@ export class RunningTask implements Pace {
     return (task.merge?.isEmpty ?? true) && task.untilTimer > WAKE_BEFORE;
   }
 
-  get progress(): Progress {
-    return this.task.progress(this.#quietUntil);
-  }
-
   get figures(): TaskFigures {
     const { task, feed } = this;
     const secondsSince = (time: number): number => Math.max(0, Date.now() - time) / 1000;
@@ -111,6 +107,12 @@ export class RunningTask implements Pace {
     const held = secondsSince(frontier > 0 ? frontier : this.#openedAt);
     const isHeld = awaited !== undefined && 1000 * held > this.context.slack + HELD_AFTER;
     return { ...taskFiguresOf(task), lag, heldBy: isHeld ? { task: awaited, seconds: held } : undefined };
+  }
+
+  noteCommit(startedAt: number): void {
+    this.committed = this.task.offset;
+    this.committedAt = startedAt;
+    this.reported = this.task.progress(this.#quietUntil);
   }
 
   /** Processes a batch of up to `most` records, or else lets idle time pass. Gives whether there were records. */

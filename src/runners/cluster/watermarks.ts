@@ -1,4 +1,4 @@
-import { encodeClocks } from '../../engine/shuffle/message.js';
+import { encodeClocks } from '../../engine/shuffle/clock-message.js';
 import { exitsOf } from '../../topology/stages.js';
 import { entriesReading, queueOf } from '../../topology/topics.js';
 import type { Destination } from './catalog.js';
@@ -19,33 +19,18 @@ export function watermarkInterval(context: MemberContext): number {
   return Math.max(IDLE_INTERVAL, SPACING_PER_PAIR * partitionCountOf(context) ** 2);
 }
 
-/**
- * Tells each next stage how far these tasks have got, in one message to each of its partitions. With very many
- * partitions, a task leaves some commits out, until it has read a record for each or some time has passed.
- */
-export function addWatermarks(
-  context: MemberContext,
-  outbox: Outbox,
-  committing: readonly RunningTask[],
-  now: number,
-): void {
+/** Tells each next stage how far a member's tasks have got, in one message to each of its partitions. */
+export function addWatermarks(context: MemberContext, outbox: Outbox, all: readonly RunningTask[], now: number): void {
   const { topology, catalog } = context;
-  const partitionCount = partitionCountOf(context);
-  const tasks = committing.filter(
-    ({ task, watermarkSent }) =>
-      task.offset - watermarkSent.offset >= partitionCount ||
-      now - watermarkSent.at >= SPACING_PER_PAIR * partitionCount ** 2,
-  );
-  for (const running of tasks) running.watermarkSent = { at: now, offset: running.task.offset };
-  for (const step of new Set(tasks.flatMap(({ task }) => task.exits))) {
+  const committing = all.filter(({ committedAt }) => committedAt === now);
+  for (const step of new Set(committing.flatMap(({ task }) => task.exits))) {
     const roster = catalog.inputs
       .filter(({ name }) => exitsOf(topology, entriesReading(topology, name)).some((exit) => exit.name === step))
       .map(({ name, leaders }) => [name, leaders.length] as const);
-    const senders = tasks.filter(({ task }) => task.exits.includes(step));
-    const message = encodeClocks({
-      roster,
-      tasks: senders.map(({ name, progress: { clock, watermark } }) => [name, clock, watermark] as const),
-    });
+    const tasks = all.flatMap(({ name, task, reported }) =>
+      reported && task.exits.includes(step) ? [[name, reported.clock, reported.watermark] as const] : [],
+    );
+    const message = encodeClocks({ roster, tasks });
     outbox.addToAll(
       catalog.destination(queueOf(topology, { kind: 'repartition', name: step })) as Destination,
       message,

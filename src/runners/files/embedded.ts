@@ -17,6 +17,7 @@ import { planRun } from './plan.js';
 export interface EmbeddedSettings {
   readonly input: readonly InputOption[];
   readonly inputFormat: FileFormat | undefined;
+  readonly partitions: number | undefined;
   readonly encoding: string | undefined;
   readonly output: Writable;
   readonly outputFormat: 'records' | 'events';
@@ -56,7 +57,7 @@ export class EmbeddedRun {
     const { topology, settings, counts } = this;
     const { stats } = settings;
     const files = await findFiles(settings.input);
-    const plan = await planRun(topology, files, settings.inputFormat);
+    const plan = await planRun(topology, files, settings.inputFormat, settings.partitions);
     const deadLetters =
       settings.deadLetters === undefined
         ? deadLettersToLog(this.#log, plan.isSavedRange)
@@ -64,7 +65,8 @@ export class EmbeddedRun {
     let sinks: ScratchSinks | undefined;
     try {
       if (connectedSinks(topology).length > 0) sinks = await this.#openSinks(files, deadLetters);
-      this.#output = new PrintingOutput(topology, { ...settings, deadLetters, sinks, interleaves: plan.isSavedRange });
+      const interleaves = plan.isSavedRange || (settings.partitions ?? 1) > 1;
+      this.#output = new PrintingOutput(topology, { ...settings, deadLetters, sinks, interleaves });
       const bytes = totalSize(files);
       const onProgress = (): void => this.#progress.show(counts.read, runner.bytesRead / bytes);
       const own = { counts, meters: stats.meters, log: this.#log, onProgress };

@@ -1,11 +1,9 @@
-import type { TaskHost } from '../../engine/task/host.js';
+import type { Output } from '../../engine/ports.js';
+import type { Task } from '../../engine/task/task.js';
 import { formatEventLine } from '../../formats/event-lines.js';
 import { sourcesOf, type Topology } from '../../topology/graph.js';
 import { repartitionsOf, stageOf } from '../../topology/stages.js';
 import type { LineWriter } from './line-writer.js';
-
-/** When something was written: at a task's clock, and within one time by the order of the first stage's work. */
-export type Turn = readonly [clock: number, serial: number];
 
 /** A mass expiry must not fill the memory. */
 const [MOST_HELD, MOST_HELD_BYTES] = [20_000, 32 * 1024 * 1024];
@@ -15,9 +13,12 @@ const [MOST_HELD, MOST_HELD_BYTES] = [20_000, 32 * 1024 * 1024];
  * their lines in the order that one record at a time would give.
  */
 export class Printer {
-  readonly shows: TaskHost['shows'];
+  readonly shows: Output['shows'];
   readonly #sorts: boolean;
-  #held: { readonly turn: Turn; readonly line: Uint8Array; readonly isText: boolean }[] = [];
+  /** Orders what is written at one clock. By default, that is the order of writing. */
+  serialOf: (task: Task) => number = () => 0;
+  #held: { readonly clock: number; readonly serial: number; readonly line: Uint8Array; readonly isText: boolean }[] =
+    [];
   #heldBytes = 0;
   /** Those that have been printed. */
   readonly #headers = new Set<string>();
@@ -26,7 +27,6 @@ export class Printer {
     topology: Topology,
     private readonly format: 'records' | 'events',
     private readonly output: LineWriter,
-    private readonly nextTurn: () => Turn,
     /** Set if the tasks of one stage run side by side. */
     interleaves = false,
   ) {
@@ -40,7 +40,7 @@ export class Printer {
     return this.#held.length > MOST_HELD || this.#heldBytes > MOST_HELD_BYTES;
   }
 
-  readonly write: TaskHost['write'] = (_topic, event, written, formatter, isText) => {
+  readonly write: Output['write'] = (_topic, event, written, formatter, isText, from) => {
     const value = written ?? Buffer.from('null');
     if (formatter?.header !== undefined && !this.#headers.has(formatter.header)) {
       this.#headers.add(formatter.header);
@@ -48,14 +48,14 @@ export class Printer {
     }
     const line = isText && this.format === 'events' ? formatEventLine(event, value) : value;
     if (this.#sorts) {
-      this.#held.push({ turn: this.nextTurn(), line: Buffer.from(line), isText });
+      this.#held.push({ clock: from.clock, serial: this.serialOf(from), line: Buffer.from(line), isText });
       this.#heldBytes += line.length;
     } else this.#print(line, isText);
   };
 
   /** Call it once the later stages have got as far as they can. */
   release(): void {
-    const held = this.#held.sort(({ turn: a }, { turn: b }) => a[0] - b[0] || a[1] - b[1]);
+    const held = this.#held.sort((a, b) => a.clock - b.clock || a.serial - b.serial);
     this.#held = [];
     this.#heldBytes = 0;
     for (const { line, isText } of held) this.#print(line, isText);

@@ -1,10 +1,10 @@
 import type { Writable } from 'node:stream';
-import type { TaskHost } from '../../engine/task/host.js';
+import type { Output } from '../../engine/ports.js';
 import type { Topology } from '../../topology/graph.js';
+import type { BoundedOutput } from './bounded-run.js';
 import type { DeadLetterOutput } from './dead-letter-output.js';
 import { LineWriter } from './line-writer.js';
-import type { OutputPort } from './output-port.js';
-import { Printer, type Turn } from './printer.js';
+import { Printer } from './printer.js';
 import type { ScratchSinks } from './scratch-sinks.js';
 
 export interface PrintSettings {
@@ -18,14 +18,13 @@ export interface PrintSettings {
 }
 
 /** Prints the output of a run. */
-export class PrintingOutput implements OutputPort {
-  readonly shows: TaskHost['shows'];
-  readonly write: TaskHost['write'];
-  readonly enqueue: TaskHost['enqueue'];
-  readonly deadLetter: TaskHost['deadLetter'];
+export class PrintingOutput implements BoundedOutput {
+  readonly shows: Output['shows'];
+  readonly write: Output['write'];
+  readonly enqueue: Output['enqueue'];
+  readonly deadLetter: Output['deadLetter'];
   readonly #output: LineWriter;
   readonly #printer: Printer;
-  #nextTurn = (): Turn => [0, 0];
 
   constructor(
     topology: Topology,
@@ -33,7 +32,7 @@ export class PrintingOutput implements OutputPort {
   ) {
     const { output, outputFormat, deadLetters, sinks, interleaves } = settings;
     this.#output = new LineWriter(output, 'the output');
-    this.#printer = new Printer(topology, outputFormat, this.#output, () => this.#nextTurn(), interleaves);
+    this.#printer = new Printer(topology, outputFormat, this.#output, interleaves);
     this.shows = this.#printer.shows;
     this.write = this.#printer.write;
     this.enqueue = sinks && ((step, _key, message) => sinks.add(step, message));
@@ -44,8 +43,8 @@ export class PrintingOutput implements OutputPort {
     return this.#output.closed;
   }
 
-  orderBy(nextTurn: () => Turn): void {
-    this.#nextTurn = nextTurn;
+  breakTiesBy(serialOf: Printer['serialOf']): void {
+    this.#printer.serialOf = serialOf;
   }
 
   async flush(caughtUp: boolean): Promise<void> {

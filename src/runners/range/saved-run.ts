@@ -1,7 +1,7 @@
 import type { Task } from '../../engine/task/task.js';
 import type { MillraceError } from '../../errors.js';
 import type { Topology } from '../../topology/graph.js';
-import type { OutputPort } from '../local/output-port.js';
+import type { BoundedOutput } from '../local/bounded-run.js';
 import { RangeRun, type RangeSettings } from './range-run.js';
 import type { SavedFile } from './saved-file.js';
 
@@ -12,7 +12,7 @@ export class SavedRun {
   constructor(
     private readonly topology: Topology,
     private readonly file: SavedFile,
-    private readonly output: OutputPort,
+    private readonly output: BoundedOutput,
     private readonly settings: RangeSettings,
   ) {}
 

@@ -1,6 +1,9 @@
+import type { Counts } from '../../engine/counts.js';
+import { decodeEvent } from '../../engine/shuffle/message.js';
 import type { Task } from '../../engine/task/task.js';
 import type { Origin } from '../../event/event.js';
 import { nameOf } from '../../event/partition.js';
+import type { BoundedOutput } from '../local/bounded-run.js';
 import type { Span } from './range.js';
 
 interface Edge {
@@ -22,10 +25,6 @@ export class WarmUp {
     if (span.start < span.from) this.#edges.set(nameOf(span), { from: span.from, clock, crossed: undefined });
   }
 
-  get exists(): boolean {
-    return this.#edges.size > 0;
-  }
-
   /** Notes that a task is about to process its first record of the range. */
   cross(span: Span, task: Task): void {
     const edge = this.#edges.get(nameOf(span));
@@ -34,9 +33,37 @@ export class WarmUp {
     edge.crossed = task;
   }
 
+  /** An output that takes only what is the range's. The rest counts as dropped, and no longer as what it was. */
+  filter(output: BoundedOutput, counts: Counts): BoundedOutput {
+    const { shows, prepare, write, enqueue, deadLetter } = output;
+    const keeps = (originOf: () => Origin, from: Task | undefined, was: keyof Counts): boolean => {
+      if (this.#edges.size === 0 || !from || !this.#owns(originOf(), from)) return true;
+      counts[was]--;
+      counts.dropped++;
+      return false;
+    };
+    return {
+      shows,
+      prepare,
+      write(topic, event, value, formatter, isText, from) {
+        if (keeps(() => event.origin, from, 'written')) write(topic, event, value, formatter, isText, from);
+      },
+      enqueue:
+        enqueue &&
+        ((step, key, message, from) => {
+          if (keeps(() => decodeEvent(Buffer.from(message).toString()).origin, from, 'merged'))
+            enqueue(step, key, message, from);
+        }),
+      deadLetter(letter, from) {
+        if (keeps(() => letter.origin, from, 'deadLetters')) deadLetter(letter, from);
+      },
+      flush: (caughtUp) => output.flush(caughtUp),
+    };
+  }
+
   /** Whether what a task puts out now, for an input, is the warm-up's. */
-  owns(origin: Origin, task: Task): boolean {
-    const edge = this.exists ? this.#edges.get(nameOf(origin)) : undefined;
+  #owns(origin: Origin, task: Task): boolean {
+    const edge = this.#edges.get(nameOf(origin));
     return edge !== undefined && origin.offset < edge.from && edge.crossed !== task && task.clock <= edge.clock;
   }
 }

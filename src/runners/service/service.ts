@@ -3,19 +3,20 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { sharedController } from '../../async/abort.js';
 import { collectFrom, type SourceStore } from '../../connectors/runtime/collect.js';
 import { decodeStored, encodeStored, positionsOf } from '../../connectors/runtime/stored.js';
-import { addCounts } from '../../engine/counts.js';
 import type { DeadLetter } from '../../engine/dead-letter.js';
-import { GlobalRows } from '../../engine/global-rows.js';
-import { CacheBudget } from '../../engine/state/cache-budget.js';
+import type { Cut, Ports } from '../../engine/ports.js';
+import { LocalShuffle } from '../../engine/shuffle/local-shuffle.js';
 import { pages, type Row } from '../../engine/state/store.js';
 import type { InputSettings } from '../../engine/steps/source.js';
-import type { Input, TaskHost } from '../../engine/task/host.js';
+import type { Input } from '../../engine/task/host.js';
 import { waitUntilMet } from '../../engine/task/preparation.js';
-import { Task } from '../../engine/task/task.js';
+import type { Task } from '../../engine/task/task.js';
+import { TaskSet } from '../../engine/task-set.js';
 import { NO_HEADERS } from '../../event/event.js';
 import { textOrBytes } from '../../event/text.js';
 import { warnOnce } from '../../log.js';
 import { taskFiguresOf } from '../../monitor/run-stats.js';
+import { FileSpill } from '../../store/file-spill.js';
 import { TaskRows } from '../../store/task-rows.js';
 import type { SourceRecord } from '../../topology/connector.js';
 import { connectedSources, storedName, type Topology } from '../../topology/graph.js';
@@ -23,7 +24,6 @@ import { queueOf } from '../../topology/topics.js';
 import type { EmbeddedSettings } from '../files/embedded.js';
 import { LineWriter } from '../local/line-writer.js';
 import { LocalSinks } from '../local/local-sinks.js';
-import { LocalStages, type OpenTask } from '../local/local-stages.js';
 import { Printer } from '../local/printer.js';
 import { deployIn } from './deployment.js';
 import { Journal } from './journal.js';
@@ -49,7 +49,7 @@ export async function runService(given: Topology, settings: ServiceSettings): Pr
     throw error;
   });
   const service = new Service(topology, settings, journal, output);
-  settings.stats.probe = { folder, tasks: () => service.tasks.map(taskFiguresOf) };
+  settings.stats.probe = { folder, tasks: () => service.set.tasks.map(taskFiguresOf) };
   try {
     await service.run();
   } finally {
@@ -58,17 +58,19 @@ export async function runService(given: Topology, settings: ServiceSettings): Pr
 }
 
 class Service {
+  readonly set: TaskSet;
   readonly #stopping = sharedController();
-  readonly #rows = new Map<Task, TaskRows>();
-  /** The first stage's tasks, by their names. */
-  readonly #sources = new Map<string, Task>();
+  /** The first stage's tasks. */
+  readonly #sources: Task[] = [];
+  /** For the next commit, beside the tasks' changes. */
+  readonly #positions: Row[] = [];
   readonly #letters: DeadLetter[] = [];
   readonly #sinks = new LocalSinks();
-  readonly #stages: LocalStages;
+  readonly #shuffle = new LocalShuffle();
+  readonly #spill: FileSpill;
   readonly #printer: Printer;
-  readonly #budget: CacheBudget;
   readonly #workers: Promise<unknown>[] = [];
-  #turn: Promise<unknown> = Promise.resolve();
+  #turn: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly topology: Topology,
@@ -76,35 +78,40 @@ class Service {
     private readonly journal: Journal,
     private readonly output: LineWriter,
   ) {
-    const { stateDir, cacheBytes, outputFormat, signal } = settings;
-    this.#printer = new Printer(topology, outputFormat, output, () => this.#stages.nextTurn());
-    this.#stages = new LocalStages(topology, this.#host(), this.#open, stateDir, cacheBytes);
-    this.#budget = new CacheBudget(cacheBytes, () => this.#rows.keys());
+    const { stateDir, cacheBytes, outputFormat, log, stats, signal } = settings;
+    this.#printer = new Printer(topology, outputFormat, output);
+    this.#printer.serialOf = this.#shuffle.serialOf;
+    this.#spill = new FileSpill(stateDir, cacheBytes / 2);
+    this.set = new TaskSet(topology, this.#ports(), {
+      ...settings,
+      counts: stats.counts,
+      meters: stats.meters,
+      meet: (need) => waitUntilMet(need, log, this.#stopping.signal),
+      warn: warnOnce(log),
+      // A commit here would part a source's records from its positions.
+      checkpoint: async () => {},
+      wallClock: Date.now,
+    });
     signal.addEventListener('abort', () => this.#stopping.abort());
     if (signal.aborted) this.#stopping.abort();
-  }
-
-  get tasks(): Task[] {
-    return [...this.#rows.keys()];
   }
 
   async run(): Promise<void> {
     const { topology, journal } = this;
     const { counts, meters } = this.settings.stats;
-    const { log, untilEnd, format, encoding } = this.settings;
+    const { log, untilEnd } = this.settings;
     const { signal } = this.#stopping;
-    const sources = connectedSources(topology).map((step) => ({ step, topic: queueOf(topology, step) }));
-    await this.#stages.start(sources.map(({ step, topic }) => ({ name: `${topic}/0`, entries: [step], earliest: 0 })));
-    for (const { step, topic } of sources)
-      this.#sources.set(
-        `${topic}/0`,
-        await this.#stages.open({ entries: [step], input: { topic, partition: 0 }, format, encoding }),
-      );
+    const sources = connectedSources(topology);
+    await this.#shuffle.open(this.set, this.#spill, () => 1);
+    for (const step of sources) {
+      const input = { topic: queueOf(topology, step), partition: 0 };
+      this.#sources.push(await this.set.open({ entries: [step], input, partitions: 1 }));
+    }
     const queues = { rocks: journal.rocks, id: journal.id, fullBatches: false, commit: journal.commit.bind(journal) };
     await this.#sinks.start(topology, queues, { log, signal, counts, meters });
 
-    const collecting = sources.map(({ step: { name, connector }, topic }) => {
-      const sourceStore = this.#sourceStoreOf(name, this.#sources.get(`${topic}/0`) as Task);
+    const collecting = sources.map(({ name, connector }, n) => {
+      const sourceStore = this.#sourceStoreOf(name, this.#sources[n] as Task);
       return collectFrom(name, connector, sourceStore, {
         log,
         signal,
@@ -127,18 +134,17 @@ class Service {
   async close(): Promise<void> {
     this.#stopping.abort();
     await Promise.allSettled([...this.#workers, this.#sinks.settled]);
-    this.#stages.close();
+    this.#spill.close();
     await this.journal.close();
   }
 
   /** Sources that end by themselves are a bounded input, which flushes. A stop keeps open buffers in state. */
   async #finish(): Promise<void> {
     if (this.#stopping.signal.aborted) return;
-    await this.#step([], async () => {
+    await this.#step(async () => {
       if (this.settings.untilEnd) return;
-      for (const task of this.#sources.values()) await this.#stages.working(task).end();
-      await this.#stages.followAll(this.#sources);
-      await this.#stages.end();
+      for (const task of this.#sources) await task.end();
+      await this.#shuffle.drain({ ends: true });
     });
     this.#sinks.finish();
     await this.#sinks.done;
@@ -147,10 +153,10 @@ class Service {
   /** Lets idle time pass, so that quiet buffers time out. */
   async #tick(): Promise<void> {
     while (!this.#stopping.signal.aborted) {
-      await this.#step([], async () => {
-        for (const task of this.#rows.keys()) if (task.orphans.canSweep) await task.sweep();
+      await this.#step(async () => {
+        for (const task of this.set.tasks) if (task.orphans.canSweep) await task.sweep();
         const now = Date.now();
-        for (const task of this.#sources.values()) await this.#stages.working(task).idle(now, now, this.settings.slack);
+        for (const task of this.#sources) await task.idle(now, now, this.settings.slack);
       });
       await sleep(TICK);
     }
@@ -165,82 +171,56 @@ class Service {
           for (const [key, value] of page) found.set(key.slice(prefix.length), decodeStored(value));
         return found;
       },
-      store: (batches, positions) => {
-        const rows = [...positions].map(
-          ([key, value]): Row => [prefix + key, value === undefined ? value : encodeStored(value)],
-        );
-        return this.#step(rows, async () => {
+      store: (batches, positions) =>
+        this.#step(async () => {
+          for (const [key, value] of positions)
+            this.#positions.push([prefix + key, value === undefined ? value : encodeStored(value)]);
           for (const records of batches) {
             for (let n = 0; n < records.length; n += BATCH) {
               const inputs = records.slice(n, n + BATCH).map((record, m) => inputOf(record, task.offset + m));
-              await task.prepare(inputs);
-              await this.#stages.working(task).process(inputs);
+              await this.set.process(task, inputs);
             }
           }
-        });
-      },
+        }, true),
     };
   }
 
-  /** Does some work on the tasks, and commits it with some rows. One runs at a time, and none after a failure. */
-  #step(rows: Row[], work: () => Promise<void>): Promise<void> {
-    const done = this.#turn.then(async () => {
-      const offsets = [...this.#sources.values()].map(({ offset }) => offset).join();
+  /** Does some work on the tasks, and commits it. One runs at a time, and none after a failure. */
+  #step(work: () => Promise<void>, reads = false): Promise<void> {
+    this.#turn = this.#turn.then(async () => {
       await work();
-      await this.#stages.followAll(this.#sources);
-      const hasRead = offsets !== [...this.#sources.values()].map(({ offset }) => offset).join();
-      if (hasRead || rows.length > 0 || [...this.#rows.keys()].some((task) => task.hasOtherWork))
-        await this.#commit(rows);
+      // No queue is stored, so nothing may wait in one at a commit.
+      await this.#shuffle.drain({ waits: 'none' });
+      if (!reads && !this.set.tasks.some((task) => task.hasOtherWork)) return;
+      await this.set.commit();
+      this.set.evict();
     });
-    this.#turn = done;
-    return done;
+    return this.#turn;
   }
 
-  async #commit(rows: Row[]): Promise<void> {
-    const changes = [...this.#rows].map(([task, place]) => {
-      const taken = task.takeChanges();
-      for (const row of place.placed(taken.rows)) rows.push(row);
-      return taken;
-    });
+  #ports(): Ports {
+    return {
+      output: {
+        shows: this.#printer.shows,
+        write: this.#printer.write,
+        enqueue: (step, _key, message) => this.#sinks.add(step, message),
+        deadLetter: (letter) => void this.#letters.push(letter),
+      },
+      shuffle: this.#shuffle,
+      commit: { storeOf: (task) => new TaskRows(this.journal.rocks, task), write: (cut) => this.#write(cut) },
+    };
+  }
+
+  async #write(cut: Cut): Promise<void> {
+    const { journal } = this;
+    const state = cut.flatMap(({ task, rows }) => new TaskRows(journal.rocks, task.name).placed(rows));
+    const rows = this.#positions.splice(0).concat(state);
     const queued = this.#sinks.takeRows(rows);
     this.#printer.release();
     const started = performance.now();
-    await this.journal.commit(rows, this.#letters.splice(0), this.output.take());
+    await journal.commit(rows, this.#letters.splice(0), this.output.take());
     this.settings.stats.noteCommit(performance.now() - started);
     queued();
-    for (const { landed, counts } of changes) {
-      landed();
-      addCounts(this.settings.stats.counts, counts);
-    }
-    this.#budget.enforce();
-  }
-
-  readonly #open: OpenTask = async (spec) => {
-    const store = new TaskRows(this.journal.rocks, `${spec.input.topic}/0`);
-    const task = await Task.open({ ...spec, store });
-    // No message waits in a merge at a commit, and their offsets start anew.
-    task.merge?.forgetPositions();
-    this.#rows.set(task, store);
-    return task;
-  };
-
-  #host(): TaskHost {
-    const { log } = this.settings;
-    return {
-      shows: this.#printer.shows,
-      prepare: () => undefined,
-      write: this.#printer.write,
-      meet: (need) => waitUntilMet(need, log, this.#stopping.signal),
-      deadLetter: (letter) => void this.#letters.push(letter),
-      warn: warnOnce(log),
-      // A commit here would part a source's records from its positions.
-      checkpoint: async () => {},
-      forward: (step, _key, message) => this.#stages.forward(step, message),
-      enqueue: (step, _key, message) => this.#sinks.add(step, message),
-      globalRows: new GlobalRows(),
-      meters: this.settings.stats.meters,
-      wallClock: Date.now,
-    };
   }
 }
 

@@ -1,8 +1,6 @@
 import { addCounts, noCounts } from '../../../src/engine/counts.js';
 import { encodeDeadLetter } from '../../../src/engine/dead-letter.js';
-import { GlobalRows } from '../../../src/engine/global-rows.js';
-import { CacheBudget } from '../../../src/engine/state/cache-budget.js';
-import { Task } from '../../../src/engine/task/task.js';
+import { TaskSet } from '../../../src/engine/task-set.js';
 import { MemoryStore } from '../../../src/testing/memory-store.js';
 import { sourcesOf } from '../../../src/topology/graph.js';
 import { dice } from '../../support/random.js';
@@ -21,28 +19,26 @@ export async function simulate(topology, inputs, { seed, batch, cacheBytes, comm
   const result = { output: [], counts: noCounts(), rows: 0, reads: 0, crashes: 0 };
   let unlanded = [];
   let pending = [];
-  let task: Task;
-  let budget: CacheBudget;
 
   function land() {
-    for (const changes of unlanded.splice(0)) {
-      store.write(changes.rows);
-      changes.landed();
+    for (const { rows, landed } of unlanded.splice(0)) {
+      store.write(rows);
+      landed();
     }
   }
 
-  function commitNow() {
-    const changes = task.takeChanges();
-    unlanded.push(changes);
-    result.rows += changes.rows.length;
+  /** The transaction ends at once, and the store gets the rows some time later. */
+  function write([{ rows, counts }]) {
+    result.rows += rows.length;
     result.output.push(...pending.splice(0));
-    addCounts(result.counts, changes.counts);
+    addCounts(result.counts, counts);
+    return new Promise((landed) => unlanded.push({ rows, landed }));
   }
 
   async function checkpoint() {
-    if (roll() < commit) commitNow();
-    if (roll() < 0.6) land();
-    budget.enforce();
+    if (roll() < commit) void set.commit();
+    if (roll() < 0.6) await land();
+    set.evict();
     if (result.crashes < 30 && roll() < crash) throw new Crash();
   }
 
@@ -52,27 +48,32 @@ export async function simulate(topology, inputs, { seed, batch, cacheBytes, comm
     async (...args) => {
       result.reads++;
       const answer = await store[method](...args);
-      if (roll() < 0.3) land();
+      if (roll() < 0.3) await land();
       return answer;
     };
 
-  const host = {
+  const output = {
     prepare: () => (roll() < crash ? Promise.resolve() : undefined),
     write: (topic, { tag, time, key, origin }, json) =>
       pending.push(`${topic} ${tag} ${time} ${key} ${origin.offset} ${Buffer.from(json)}`),
     deadLetter: (letter) => pending.push(encodeDeadLetter(letter)),
-    meet: (need) => need.attempt(),
-    globalRows: new GlobalRows(),
-    warn() {},
-    checkpoint,
-    wallClock: () => Infinity,
   };
+  const set = new TaskSet(
+    topology,
+    { output, commit: { storeOf: () => ({ get: reading('get'), scan: reading('scan') }), write } },
+    {
+      cacheBytes,
+      counts: noCounts(),
+      meet: (need) => need.attempt(),
+      warn() {},
+      checkpoint,
+      wallClock: () => Infinity,
+    },
+  );
 
   for (;;) {
-    const spec = { topology, entries: sourcesOf(topology), input: { topic: 'in', partition: 0 }, partitions: 1 };
-    task = await Task.open({ ...spec, store: { get: reading('get'), scan: reading('scan') }, host });
-    budget = new CacheBudget(cacheBytes, () => [task]);
-    if (roll() < 0.5) await budget.warm(task, 1);
+    const assignment = { entries: sourcesOf(topology), input: { topic: 'in', partition: 0 }, partitions: 1 };
+    const task = await set.open(assignment, roll() < 0.5 ? 1 : undefined);
     try {
       while (task.offset < inputs.length) {
         await task.process(inputs.slice(task.offset, task.offset + 1 + Math.floor(roll() * batch)));
@@ -82,7 +83,7 @@ export async function simulate(topology, inputs, { seed, batch, cacheBytes, comm
         await checkpoint();
       }
       await task.end();
-      commitNow();
+      void set.commit();
       land();
       return { ...result, left: await store.scan('', '\x7f', Infinity) };
     } catch (error) {

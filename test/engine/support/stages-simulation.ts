@@ -1,7 +1,7 @@
-import { GlobalRows } from '../../../src/engine/global-rows.js';
-import { encodeClocks } from '../../../src/engine/shuffle/message.js';
-import { CacheBudget } from '../../../src/engine/state/cache-budget.js';
-import { Task } from '../../../src/engine/task/task.js';
+import { noCounts } from '../../../src/engine/counts.js';
+import { encodeClocks } from '../../../src/engine/shuffle/clock-message.js';
+import { Merge } from '../../../src/engine/shuffle/merge.js';
+import { TaskSet } from '../../../src/engine/task-set.js';
 import { partitionOfKey } from '../../../src/event/partition.js';
 import { MemoryStore } from '../../../src/testing/memory-store.js';
 import { repartitionsOf } from '../../../src/topology/stages.js';
@@ -18,13 +18,13 @@ const SPILL = { after: 0, put: (text: string) => () => text };
  * each task's speed, its batches, its cache, when it commits and when it crashes. `inputs` has a list of records for each
  * partition of each topic. Gives the committed output, each task's in its order, and the rows that are left.
  */
-export async function simulateStages(topology, inputs: Record<string, object[][]>, seed: number, width = 3) {
+export async function simulateStages(topology, inputs: Record<string, object[][]>, seed: number, partitionCount = 3) {
   const roll = dice(seed);
   const logs = new Map<string, object[][]>(Object.entries(inputs));
   for (const { name } of repartitionsOf(topology))
     logs.set(
       repartitionTopic(topology.id, name),
-      Array.from({ length: width }, () => []),
+      Array.from({ length: partitionCount }, () => []),
     );
   const output = [];
   const runners = [...logs].flatMap(([topic, partitions]) =>
@@ -40,7 +40,7 @@ export async function simulateStages(topology, inputs: Record<string, object[][]
   );
   let crashes = 0;
 
-  function commit(runner): void {
+  async function commit(runner): Promise<void> {
     const { task } = runner;
     const { clock, watermark } = task.progress(runner.log.length === task.offset ? Infinity : 0);
     for (const step of task.exits) {
@@ -53,41 +53,54 @@ export async function simulateStages(topology, inputs: Record<string, object[][]
       for (const log of logs.get(repartitionTopic(topology.id, step)))
         runner.pending.push([log, { value: `${Buffer.from(encodeClocks({ roster, tasks }))}` }]);
     }
-    for (const [log, record] of runner.pending.splice(0)) log.push(record);
-    const { rows, landed } = task.takeChanges();
-    runner.store.write(rows);
-    landed();
-    new CacheBudget(roll() < 0.5 ? 0 : Infinity, () => [task]).enforce();
+    await runner.set.commit();
+    if (roll() < 0.5) runner.set.evict();
   }
 
+  /** Each task has a member of its own. */
   async function open(runner): Promise<void> {
     const { topic, partition, store } = runner;
-    const host = {
-      prepare() {},
-      write: (to, { key, time }, value) =>
-        runner.pending.push([output, { topic: to, key, time, record: value && JSON.parse(`${Buffer.from(value)}`) }]),
-      forward(step, key, message) {
-        const log = logs.get(repartitionTopic(topology.id, step))[partitionOfKey(Buffer.from(key), key.length, width)];
-        runner.pending.push([log, { value: `${Buffer.from(message)}` }]);
+    const ports = {
+      output: {
+        write: (to, { key, time }, value) =>
+          runner.pending.push([output, { topic: to, key, time, record: value && JSON.parse(`${Buffer.from(value)}`) }]),
+        deadLetter: (letter) => runner.pending.push([output, { topic: 'dead', record: letter }]),
       },
-      deadLetter: (letter) => runner.pending.push([output, { topic: 'dead', record: letter }]),
-      checkpoint: async () => pause(runner),
-      meet: (need) => need.attempt(),
-      globalRows: new GlobalRows(),
-      wallClock: () => Infinity,
+      shuffle: {
+        send(step, key, message) {
+          const to = partitionOfKey(Buffer.from(key), key.length, partitionCount);
+          runner.pending.push([
+            logs.get(repartitionTopic(topology.id, step))[to],
+            { value: `${Buffer.from(message)}` },
+          ]);
+        },
+      },
+      commit: {
+        storeOf: () => store,
+        async write([{ rows }]) {
+          for (const [log, record] of runner.pending.splice(0)) log.push(record);
+          store.write(rows);
+        },
+      },
     };
-    const spec = {
-      topology,
+    runner.pending = [];
+    runner.set = new TaskSet(topology, ports, {
+      cacheBytes: 0,
+      counts: noCounts(),
+      checkpoint: () => pause(runner),
+      meet: (need) => need.attempt(),
+      wallClock: () => Infinity,
+    });
+    runner.task = await runner.set.open({
       entries: entriesReading(topology, topic),
       input: { topic, partition },
       partitions: logs.get(topic).length,
-    };
-    runner.pending = [];
-    runner.task = await Task.open({ ...spec, store, spill: SPILL, host });
+      merge: topic in inputs ? undefined : (restored) => new Merge(SPILL, restored?.merge),
+    });
   }
 
-  function pause(runner): void {
-    if (roll() < 0.4) commit(runner);
+  async function pause(runner): Promise<void> {
+    if (roll() < 0.4) await commit(runner);
     if (crashes < 40 && roll() < 0.1) throw new Crash();
   }
 
@@ -96,14 +109,16 @@ export async function simulateStages(topology, inputs: Record<string, object[][]
     const size = 1 + Math.floor(roll() ** 3 * 300);
     if (task.offset < log.length) {
       const batch = log.slice(task.offset, task.offset + size);
-      await task.process(batch.map((record, n) => ({ key: null, headers: {}, ...record, offset: task.offset + n })));
+      await task.process(
+        batch.map((record, n) => ({ key: null, headers: {}, timestamp: 0, ...record, offset: task.offset + n })),
+      );
     }
     const released = await task.release(size);
     if (released === 0 && task.offset === log.length && (task.merge?.frontier ?? Infinity) === Infinity) {
       await task.end();
       runner.ended = true;
-      commit(runner);
-    } else pause(runner);
+      await commit(runner);
+    } else await pause(runner);
   }
 
   for (const runner of runners) await open(runner);
@@ -116,7 +131,7 @@ export async function simulateStages(topology, inputs: Record<string, object[][]
       });
       // An upstream task goes on reporting for as long as it runs, and a task that has restarted needs to hear that.
       if (runner.task.merge?.frontier < Infinity && runner.task.offset === runner.log.length)
-        for (const each of runners.filter(({ ended }) => ended)) commit(each);
+        for (const each of runners.filter(({ ended }) => ended)) await commit(each);
     }
   }
   const rows = await Promise.all(runners.map(({ store }) => store.scan('', '\x7f', Infinity)));

@@ -1,6 +1,5 @@
 import type { DeadLetter } from '../../engine/dead-letter.js';
-import type { TaskHost } from '../../engine/task/host.js';
-import { waitUntilMet } from '../../engine/task/preparation.js';
+import type { Ports, Shuffle } from '../../engine/ports.js';
 import { codeOf } from '../../errors.js';
 import { nameOf } from '../../event/partition.js';
 import { connectedSinks, STDOUT } from '../../topology/graph.js';
@@ -13,17 +12,16 @@ import type { Outbox } from './outbox.js';
 const REPORT_EVERY = 60_000;
 
 /** Sends what tasks emit to the outbox. */
-export function kafkaHost(
-  { topology, globalRows, meters, catalog, deadline, warn, log, signal: stopping }: MemberContext,
+export function outboxPorts(
+  { topology, catalog, deadline, log }: MemberContext,
   outbox: Outbox,
   deadLetters: Destination,
-  checkpoint: () => Promise<void>,
-): TaskHost {
+): Omit<Ports, 'commit'> {
   /** Names that the broker will not take, such as "a_b" beside "a.b". They come from the data, so they stop nothing. */
   const refused = new Map<string, unknown>();
   const queued = [...repartitionsOf(topology), ...connectedSinks(topology)];
   const queues = new Map(queued.map((step) => [step.name, queueOf(topology, step)]));
-  const forward: TaskHost['forward'] = (step, key, message) =>
+  const send: Shuffle['send'] = (step, key, message) =>
     outbox.addMessage(catalog.destination(queues.get(step) as string) as Destination, key, message);
   const reportedAt = new Map<string, number>();
 
@@ -47,7 +45,7 @@ export function kafkaHost(
     );
   }
 
-  return {
+  const output: Ports['output'] = {
     prepare: (topic) =>
       catalog.destination(topic) || refused.has(topic) || topic === STDOUT ? undefined : prepareOutput(topic),
     write(topic, event, value, _formatter, isText): void {
@@ -56,17 +54,11 @@ export function kafkaHost(
       else if (topic === STDOUT) outbox.addPrinted(value ?? Buffer.from('null'), isText);
       else throw refused.get(topic);
     },
-    forward,
-    enqueue: forward,
-    globalRows,
-    meters,
+    enqueue: send,
     deadLetter(letter): void {
       outbox.addDeadLetter(deadLetters, letter);
       report(letter);
     },
-    meet: (need, signal) => waitUntilMet(need, log, signal ?? stopping),
-    warn,
-    checkpoint,
-    wallClock: Date.now,
   };
+  return { output, shuffle: { send } };
 }
