@@ -38,6 +38,9 @@ async function checkFile(file: string, flags: Flags): Promise<void> {
 
 async function compare({ cluster, signal }: Application, topology: Topology): Promise<void> {
   const { upgradePlanOn } = await import('../runners/cluster/deployment.js');
+  const { warningsOfGrowth } = await import('../runners/cluster/grown-inputs.js');
+  for (const warning of await warningsOfGrowth(cluster, topology, signal))
+    process.stderr.write(`Warning: ${warning}\n`);
   const { deployed, changes } = await upgradePlanOn(cluster, topology, signal);
   const lines =
     changes.length === 0

@@ -7,7 +7,7 @@ import type { TopicInfo } from '../kafka/client/cluster.js';
 import { commitOffsets, offsetAt, stableOffsets } from '../kafka/client/offsets.js';
 import { KafkaError } from '../kafka/wire/errors.js';
 import { describeGroup, type GroupDescription } from '../runners/cluster/assignment/describe.js';
-import { offsetMetadata } from '../runners/cluster/open-task.js';
+import { offsetMetadata } from '../runners/cluster/offset-metadata.js';
 import { proposeShape, readShape } from '../runners/cluster/shape-log.js';
 import type { Topology } from '../topology/graph.js';
 import type { Shape } from '../topology/shape.js';

@@ -27,3 +27,11 @@ export function stageOf(topology: Topology, entries: readonly Entry[]): Step[] {
 export function exitsOf(topology: Topology, entries: readonly Entry[]): RepartitionStep[] {
   return stageOf(topology, entries).filter((step) => step.kind === 'repartition');
 }
+
+/** Whether a step with state lies after any of these repartitions, in whichever stage. */
+export function leadToState(topology: Topology, repartitions: readonly string[]): boolean {
+  const entries = repartitionsOf(topology).filter(({ name }) => repartitions.includes(name));
+  return stageOf(topology, entries).some(
+    ({ kind, name }) => kind === 'keyed' || (kind === 'repartition' && leadToState(topology, [name])),
+  );
+}

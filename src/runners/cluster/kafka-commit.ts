@@ -5,7 +5,7 @@ import { nameOf } from '../../event/partition.js';
 import { TRANSACTION_TIMEOUT, type TransactionalProducer } from '../../kafka/client/producer.js';
 import { giveBack } from '../../kafka/wire/buffer-pool.js';
 import type { MemberContext } from './context.js';
-import { offsetMetadata } from './open-task.js';
+import { offsetMetadata } from './offset-metadata.js';
 import type { Outbox } from './outbox.js';
 import type { RunningTask } from './running-task.js';
 import { addWatermarks } from './watermarks.js';

@@ -10,9 +10,11 @@ import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { TopicInfo } from '../../kafka/client/cluster.js';
 import { type CommittedOffset, offsetAt, stableOffsets } from '../../kafka/client/offsets.js';
 import { FileSpill } from '../../store/file-spill.js';
+import { leadToState } from '../../topology/stages.js';
 import { entriesReading } from '../../topology/topics.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
+import { openKeysAt } from './offset-metadata.js';
 import { restore } from './restore.js';
 
 export interface OpenedTask {
@@ -21,11 +23,6 @@ export interface OpenedTask {
   readonly spill: FileSpill;
   /** The group's offset, if it has one. */
   readonly committed: number | undefined;
-}
-
-/** Goes with each committed offset. The count shows what was lost, should the changelog ever be deleted. */
-export function offsetMetadata(openKeys: number): string {
-  return `millrace:1:${openKeys}`;
 }
 
 /** Restores a task's state, and finds the offset at which that state goes on. */
@@ -78,7 +75,7 @@ export async function openTask(
 /** Undefined if the group has no place in the partition yet. */
 async function startingOffset(
   { topology, group, log }: MemberContext,
-  { restored, caches, orphans }: Task,
+  { restored, caches, orphans, exits }: Task,
   input: TopicPartition & { readonly id: string },
   changelog: Destination,
   committed: CommittedOffset | undefined,
@@ -86,7 +83,7 @@ async function startingOffset(
 ): Promise<number | undefined> {
   const task = nameOf(input);
   if (restored === undefined) {
-    const lost = Number(/^millrace:1:(\d+)$/.exec(committed?.metadata ?? '')?.[1]);
+    const lost = openKeysAt(committed);
     if (lost > 0) {
       log.error(
         { task, lost },
@@ -105,7 +102,9 @@ async function startingOffset(
   await group.confirm(signal);
   // Only the task itself knows which of a repartition's events it has processed.
   if (restored.merge) return restored.offset;
-  if (caches.size === 0 && orphans.openKeys.length === 0) return committed.offset;
+  // State after a repartition can miss events, as when they are skipped here, but must not take any twice.
+  const repeats = committed.offset < restored.offset && leadToState(topology, exits);
+  if (caches.size === 0 && orphans.openKeys.length === 0 && !repeats) return committed.offset;
   throw new MillraceError(
     'OFFSETS_MOVED',
     `The offset of group "${topology.id}" in ${task} was moved to ${committed.offset}, but its state belongs to offset ` +

@@ -45,7 +45,8 @@ export class Resends {
     for (const running of this.tasks.values()) {
       const place = placeOf(running, range);
       const own = records.filter(({ key, offset }) => key === running.name && offset >= place);
-      if (reading.next <= place) continue;
+      // A task that has opened meanwhile may need earlier ones first.
+      if (place < from || reading.next <= place) continue;
       const letters = own.map(({ offset, value }) => ({ ...decodeResent(value), offset }));
       await running.task.resend(letters, range.topicId, reading.next);
     }

@@ -21,6 +21,7 @@ import type { MemberContext, MemberSettings } from './context.js';
 import { Deployment } from './deployment.js';
 import { EndOffsets } from './end-offsets.js';
 import { followGlobalTables } from './global-tables.js';
+import { warningsOfGrowth } from './grown-inputs.js';
 import { Member } from './member.js';
 import { purge } from './purge.js';
 import { findResent } from './resends.js';
@@ -160,6 +161,7 @@ async function findInputs(context: MemberContext): Promise<void> {
     );
   }
   if (catalog.inputs.length === 0) log.warn({}, `No topic matches ${inputPatterns(topology).join(' or ')} yet.`);
+  await warnOfGrowth(context);
 }
 
 /** Every member watches for itself, since a leader that has restarted does not know that it leads. */
@@ -178,5 +180,11 @@ async function watchInputs(context: MemberContext): Promise<void> {
   for (const topic of catalog.missingInputs) {
     log.error({ topic }, `The input topic "${topic}" has been deleted. It is read again once it is back.`);
   }
+  // A warning that cannot be had must not hold the rebalance back.
+  await warnOfGrowth(context).catch(() => {});
   group.rejoin();
+}
+
+async function warnOfGrowth({ cluster, topology, log, signal }: MemberContext): Promise<void> {
+  for (const warning of await warningsOfGrowth(cluster, topology, signal)) log.warn({}, warning);
 }

@@ -94,7 +94,24 @@ test('a finished key leaves only tombstones in the changelog', async (context) =
 
 test('a partition that is added later takes its place in the order', async (context) => {
   const app = await scene(context, kafka);
-  const member = app.start((logs) => logs.pipe(repartition(() => 'all')).withKey(() => 'all'));
+  const steps = (logs) => logs.pipe(repartition(() => 'all')).withKey(() => 'all');
+  await app.send(['first']);
+  await app.runToEnd(steps);
+  await kafka.ask('addPartitions', { topic: app.input, partitions: 2 });
+  const start = Date.now();
+  // Each task sends a run of its own lines, so only the merge can make them take turns.
+  const lines = numbered(2000).map((value, n) => ({ partition: n % 2, timestamp: start + 1 + n, value }));
+  await eventually(async () =>
+    expect((await kafka.ask('describeTopic', { topic: app.input })).leaders).toHaveLength(2),
+  );
+  await app.send(lines, { settings: { 'client.id': app.id } });
+  await app.runToEnd(steps);
+  expect(await app.messages()).toEqual(['first', ...numbered(2000)]);
+});
+
+test('a running member takes up a partition that is added', async (context) => {
+  const app = await scene(context, kafka);
+  const member = app.start((logs) => logs.pipe(repartition(() => 'all')));
   await app.send(['first']);
   await app.writes(['first']);
   await kafka.ask('addPartitions', { topic: app.input, partitions: 2 });

@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { concat } from 'millrace';
+import { concat, count } from 'millrace';
 import { expect } from 'vitest';
 import { copy, eventually, numbered, scene, test, useKafka } from '../../support/kafka/scene.js';
 import { CLI, folderWith, jsonLines, launch, millrace } from '../../support/process.js';
@@ -108,6 +108,36 @@ test('refuses offsets that were moved under its state, and runs again once the c
   await kafka.ask('deleteTopic', { topic: app.changelog });
   await app.runToEnd(pairs, { stateDir });
   expect(await app.messages()).toEqual(joined(['x', 'x']));
+});
+
+test('refuses offsets that were moved back when the state lies after a repartition, but may skip ahead', async (context) => {
+  const app = await scene(context, kafka);
+  const totals = (lines) => lines.pipe(count({ by: 'message' }));
+  const moveTo = (offset: number) => kafka.ask('moveOffset', { group: app.id, topic: app.input, offset });
+  await app.send(['a', 'a']);
+  await app.runToEnd(totals);
+  await moveTo(0);
+  await expect(app.runToEnd(totals, { stateDir: app.newFolder() })).rejects.toMatchObject({ code: 'OFFSETS_MOVED' });
+  await app.send(['skipped', 'a']);
+  await eventually(() => moveTo(3));
+  await app.runToEnd(totals, { stateDir: app.newFolder() });
+  expect((await app.records()).map(({ key, value }) => `${key} ${value}`)).toEqual(['a 1', 'a 2', 'a 3']);
+});
+
+test('check and run warn of an input that has gained partitions while keys are open', async (context) => {
+  const app = await scene(context, kafka);
+  const source = `import { concat, topology } from 'millrace';
+    export default topology('${app.id}', (t) =>
+      t.from('${app.input}').pipe(concat({ lines: 2, timeout: Infinity })).to('${app.output}'));`;
+  const file = join(folderWith(context, { 'topology.ts': source }), 'topology.ts');
+  const check = async () => (await millrace(['check', file, '--brokers', kafka.brokers])).stderr;
+  const warning = /has grown from 1 to 2 partitions while 1 key is open in "concat"/;
+  await app.send(keyed(['x'], 'a'));
+  await app.runToEnd(pairs);
+  expect(await check()).not.toMatch(warning);
+  await kafka.ask('addPartitions', { topic: app.input, partitions: 2 });
+  await eventually(async () => expect(await check()).toMatch(warning));
+  expect((await app.runToEnd(pairs)).logged(warning)).toHaveLength(1);
 });
 
 test('follows offsets that were moved if it has no state', async (context) => {

@@ -13,7 +13,7 @@ import { connectedSinks, storedName } from '../../../topology/graph.js';
 import { deadLetterTopic, queueOf } from '../../../topology/topics.js';
 import type { MemberContext } from '../context.js';
 import type { EndOffsets } from '../end-offsets.js';
-import { offsetMetadata } from '../open-task.js';
+import { offsetMetadata } from '../offset-metadata.js';
 import { Backlog } from './backlog.js';
 import { ConnectorState } from './connector-state.js';
 
