@@ -175,9 +175,42 @@ describe('joins', () => {
       await driver.send(row, { topic: 'users', key: '7' });
       await driver.send({ user: 7 }, { topic: 'clicks' });
     }
-    await driver.send({}, { topic: 'clicks' });
     expect(driver.records().map(({ right }) => right)).toEqual([{ plan: 'free' }, { plan: 'paid' }, null]);
-    expect(driver.deadLetters).toMatchObject([{ error: { code: 'NO_KEY' } }]);
+  });
+
+  const event = { n: 1 };
+  const [left, right] = [
+    { left: event, right: null },
+    { left: null, right: event },
+  ];
+  const joins = {
+    joinTable: (t, type) => joinTable(t.table('b'), { by: ['id', 'n'], type }),
+    joinGlobalTable: (t, type) => joinGlobalTable(t.globalTable('b'), { by: 'id', type }),
+    join: (t, type) => join(t.from('b'), { by: 'id', within: '5s', type }),
+  };
+
+  test.for([
+    ['joinTable', 'left', 'a', [left], 0],
+    ['joinTable', 'inner', 'a', [], 1],
+    ['joinTable', 'left', 'b', [], 1],
+    ['joinGlobalTable', 'left', 'a', [left], 0],
+    ['joinGlobalTable', 'inner', 'a', [], 1],
+    ['join', 'left', 'a', [left], 0],
+    ['join', 'left', 'b', [], 1],
+    ['join', 'outer', 'a', [left], 0],
+    ['join', 'outer', 'b', [right], 0],
+    ['join', 'inner', 'a', [], 1],
+  ])('%s of type %s, given an event with no key in %s', async ([name, type, topic, records, letters]) => {
+    const driver = driverOf((t) => t.from('a').pipe(joins[name](t, type)));
+    await driver.send(event, { topic });
+    expect(driver.records()).toEqual(records);
+    expect(driver.deadLetters.map(({ error }) => error.code)).toEqual(Array(letters).fill('NO_KEY'));
+  });
+
+  test('events with no key do not join each other, and leave no state', async () => {
+    const driver = driverOf((t) => t.from('a').pipe(joins.join(t, 'outer')));
+    for (const topic of ['a', 'b']) await driver.send(event, { topic });
+    expect([driver.records(), await driver.state('join')]).toEqual([[left, right], []]);
   });
 });
 

@@ -6,7 +6,7 @@ import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { Item, KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator, Stream } from '../../topology/stream.js';
 import { aGroupBy, type GroupBy, groupKey } from '../group-key.js';
-import { aStream, bothSides, type Joined, type JoinedBy, type JoinType, type Sided } from './sides.js';
+import { aStream, bothSides, type Joined, type JoinedBy, type JoinType, keepsAll, type Sided } from './sides.js';
 
 export interface JoinOptions<Left, Right, Type extends JoinType = JoinType> extends StepOptions {
   /** The key of each side. The default is the Kafka key, and for `otherBy` whatever `by` is. */
@@ -52,7 +52,11 @@ export function join<Left = Fields, Right = Fields, Type extends JoinType = 'inn
   const within = parseDuration(options.within) as number;
   const lasts = within + (parseDuration(options.grace ?? 0) as number) + 1;
 
-  function onEvent({ side, record }: Sided, event: Event<Sided>, context: Context): void {
+  function onEvent({ side, record, keyless }: Sided, event: Event<Sided>, context: Context): void {
+    if (keyless) {
+      context.emit(pair(side, record, null), { key: null });
+      return;
+    }
     const { time, record: _, ...envelope } = event;
     const { items } = context;
     if (time + lasts <= context.now) {
@@ -69,7 +73,7 @@ export function join<Left = Fields, Right = Fields, Type extends JoinType = 'inn
       items.remove(partner);
       items.add({ ...partner.value, alone: undefined }, partner.at);
     }
-    const mayBeAlone = partners.length === 0 && (type === 'outer' || (type === 'left' && side === 'left'));
+    const mayBeAlone = partners.length === 0 && keepsAll(type, side);
     items.add({ side, record, alone: mayBeAlone ? { ...envelope, time, key: context.key } : undefined }, time);
     if (time + lasts < (context.timer ?? Infinity)) context.setTimer(time + lasts);
   }
@@ -99,5 +103,5 @@ export function join<Left = Fields, Right = Fields, Type extends JoinType = 'inn
     onTimer,
     onEnd,
   });
-  return (input) => bothSides(name, [input, groupKey(by)], [other, groupKey(otherBy)]).pipe(pairs) as never;
+  return (input) => bothSides(name, [input, groupKey(by)], [other, groupKey(otherBy)], type).pipe(pairs) as never;
 }

@@ -21,23 +21,39 @@ export interface Sided {
   readonly side: 'left' | 'right';
   readonly key: string;
   readonly record: unknown;
+  /** Set if it has no key, and so no partner. `key` then only chooses its task. */
+  readonly keyless?: true;
 }
 
 export const aStream = rule('a stream', (value) => value instanceof Stream || (value as Stream)?.pipe !== undefined);
 
 type KeyOf<R> = (record: R, event: Event<R>) => string | undefined;
 
-/** Makes one stream of both sides, so that one repartition puts them in one order. */
+/** Whether a side's events come out even with no partner. */
+export function keepsAll(type: JoinType | undefined, side: Sided['side']): boolean {
+  return type === 'outer' || type === side;
+}
+
+/**
+ * Makes one stream of both sides, so that one repartition puts them in one order. An event with no key that the join
+ * keeps takes the same way, so that the steps after the join run in one stage.
+ */
 export function bothSides<Left, Right>(
   name: string,
   left: [Stream<Left>, KeyOf<Left>],
   right: [Stream<Right>, KeyOf<Right>],
+  type?: JoinType,
 ): Stream<Sided> {
   const sided = <R>(side: Sided['side'], [stream, keyOf]: [Stream<R>, KeyOf<R>]): Stream<Sided> =>
     stream.pipe(
       transform<R, Sided>(
         side,
-        (record, event) => ({ record: { side, key: required(keyOf(record, event)), record } }),
+        (record, event) => {
+          const key = keyOf(record, event);
+          if (key !== undefined || !keepsAll(type, side)) return { record: { side, key: required(key), record } };
+          // Like no real key, so that a member of a release that knows no `keyless` finds no partner either.
+          return { record: { side, key: `\0${side} ${event.origin.partition}`, record, keyless: true } };
+        },
         { name: `${name}.${side}` },
       ),
     );

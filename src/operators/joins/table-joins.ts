@@ -33,14 +33,14 @@ export function joinTable<R = Fields, Row = Fields, Type extends 'inner' | 'left
     layout: { operator: 'joinTable' },
     by: 'key',
     repartition: true,
-    onEvent({ side, record }, _event, context): void {
+    onEvent({ side, record, keyless }, _event, context): void {
       if (side === 'right') context.set(record ?? undefined);
       else if (context.state !== undefined || type === 'left')
-        context.emit({ left: record, right: context.state ?? null });
+        context.emit({ left: record, right: keyless ? null : (context.state ?? null) });
       else context.drop();
     },
   });
-  return (input) => bothSides<R, Row>(name, [input, groupKey(by)], [table, rowKey]).pipe(rows) as never;
+  return (input) => bothSides<R, Row>(name, [input, groupKey(by)], [table, rowKey], type).pipe(rows) as never;
 }
 
 /** Pairs each event with its row in a table that every member holds. It needs no repartition, and keeps no state. */
@@ -51,11 +51,13 @@ export function joinGlobalTable<R = Fields, Row = Fields, Type extends 'inner' |
   check(stepLabel('joinGlobalTable', options), 'the first argument', table, aGlobalTable);
   checkOptions(stepLabel('joinGlobalTable', options), options, LOOK_UP_RULES);
   const keyOf = groupKey(options.by);
+  const isLeft = options.type === 'left';
   return transform<R, Joined<R, Row | null>, Row>(
     'joinGlobalTable',
     (record, event, rows) => {
-      const right = rows.get(required(keyOf(record, event))) ?? null;
-      return right !== null || options.type === 'left' ? { record: { left: record, right } } : undefined;
+      const key = keyOf(record, event);
+      const right = key === undefined && isLeft ? null : (rows.get(required(key)) ?? null);
+      return right !== null || isLeft ? { record: { left: record, right } } : undefined;
     },
     { name: options.name, reads: table },
   ) as never;
