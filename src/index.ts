@@ -87,6 +87,7 @@ export type {
   SourceContext,
   SourceRecord,
 } from './topology/connector.js';
+export { drain } from './topology/drain.js';
 export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './topology/ends.js';
 export type { Migration, StepOptions, Topology } from './topology/graph.js';
 export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';

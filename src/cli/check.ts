@@ -7,6 +7,7 @@ import { checkOptions } from '../options.js';
 import type { RunOptions } from '../runners/run-options.js';
 import { connectedSinks, type Topology } from '../topology/graph.js';
 import { UPGRADE_RULES, withUpgrades } from '../topology/upgrades.js';
+import { warningsOf } from '../topology/warnings.js';
 import { addApplicationOptions, withApplication } from './application.js';
 import { finish } from './exit.js';
 import { addOptions, upgradeOptions } from './flags.js';
@@ -29,6 +30,7 @@ async function checkFile(file: string, flags: Flags): Promise<void> {
   for (const problem of loaded.problems) process.stderr.write(`${describeProblem(problem)}\n`);
   const topology = withUpgrades({ ...loaded.topology, id: flags.id ?? loaded.topology.id }, flags);
   for (const { connector } of connectedSinks(topology)) connector.check?.();
+  for (const warning of warningsOf(topology)) process.stderr.write(`warning: ${warning}\n`);
   const stateful = topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
   const state = stateful.length > 0 ? `, with state in ${stateful.join(', ')}` : '';
   process.stdout.write(`${file} is sound: "${topology.id}" has ${counted(topology.steps.length, 'step')}${state}.\n`);

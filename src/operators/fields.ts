@@ -4,9 +4,11 @@ import { type FieldName, fieldPath, fieldsSetter } from '../event/field.js';
 import { parsePath } from '../event/path-syntax.js';
 import { copy, put } from '../event/record.js';
 import { aFieldName, anObject, check, listOf, stepLabel } from '../options.js';
-import type { StepOptions } from '../topology/graph.js';
+import type { StepOptions, Traits } from '../topology/graph.js';
 import type { Operator, Stream } from '../topology/stream.js';
+import { withTraits } from '../topology/traits.js';
 import { transform } from '../topology/transform.js';
+import { isWithin, removalTraits } from '../topology/warnings.js';
 import type { Flat, Path, PlainNames, With, Without } from './record-types.js';
 
 type Constant = string | number | bigint | boolean | null | readonly unknown[] | { readonly [name: string]: unknown };
@@ -51,7 +53,11 @@ export function keepFields<R, const Name extends FieldName<R>>(
 ): Operator<R, Stream<Flat<Pick<R, Name & keyof R> & ([Extract<Name, Path>] extends [never] ? unknown : Fields)>>> {
   check(stepLabel('keepFields', options), 'the first argument', names, listOf(aFieldName));
   const wanted = treeOf(names);
-  return transform('keepFields', (record) => ({ record: picked(record, wanted) ?? {} }), options) as never;
+  const kept = names.map(parsePath);
+  const removes: Traits['removes'] = (field) =>
+    kept.some((path) => isWithin(field, path) || isWithin(path, field)) ? undefined : 'Keep the field there.';
+  const step = transform('keepFields', (record) => ({ record: picked(record, wanted) ?? {} }), options);
+  return withTraits(step, () => ({ addsNoField: true, removes })) as never;
 }
 
 /** Removes fields, one after another. */
@@ -61,11 +67,12 @@ export function removeFields<R, const Name extends FieldName<R>>(
 ): Operator<R, Stream<Without<R, Name>>> {
   check(stepLabel('removeFields', options), 'the first argument', names, listOf(aFieldName));
   const paths = names.map(fieldPath);
-  return transform(
+  const step = transform(
     'removeFields',
     (record) => ({ record: paths.reduce((rest, path) => path.delete(rest), record) }),
     options,
-  ) as never;
+  );
+  return withTraits(step, () => removalTraits(names, 'Remove the field later.')) as never;
 }
 
 /** What to keep under each key or index. `true` is all of it. */

@@ -6,7 +6,9 @@ import { isFields } from '../event/record.js';
 import { aField, aPattern, aStepName, checkOptions, rule, stateless, stepLabel } from '../options.js';
 import type { StepOptions } from '../topology/graph.js';
 import type { Operator } from '../topology/stream.js';
+import { withTraits } from '../topology/traits.js';
 import { transform } from '../topology/transform.js';
+import { filterTraits } from '../topology/warnings.js';
 
 /** A pattern for each field's name or path. As a list, it can name a field twice. */
 export type Conditions<R = Fields> =
@@ -47,7 +49,7 @@ export function grep<R = Fields>(options: GrepOptions<NoInfer<R>>): Operator<R> 
   if (!all && !any && !none && !notAll)
     throw new UsageError('BAD_OPTION', `${step}: give "all", "any", "none" or "notAll".`);
 
-  return transform<R>(
+  const operator = transform<R>(
     'grep',
     (record, event) => {
       const passes = (test: Test<R>): boolean => test(record, event);
@@ -57,6 +59,7 @@ export function grep<R = Fields>(options: GrepOptions<NoInfer<R>>): Operator<R> 
     },
     { name: options.name },
   );
+  return withTraits(operator, filterTraits);
 }
 
 function testOf<R>([field, given]: readonly [Field<R>, RegExp]): Test<R> {

@@ -1,10 +1,12 @@
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Event } from '../event/event.js';
-import { type Field, type FieldName, type FieldPath, fieldReader, lineField } from '../event/field.js';
+import { type Field, type FieldName, type FieldPath, fieldPath, fieldReader, lineField } from '../event/field.js';
 import { keyText } from '../event/key.js';
 import { aField, aFieldName, aStepName, aTimeout, either, listOf, type Rule, wholeNumber } from '../options.js';
 import type { StepOptions } from '../topology/graph.js';
 import type { KeyContext } from '../topology/keyed-logic.js';
+import type { Input } from '../topology/traits.js';
+import { removalWarnings } from '../topology/warnings.js';
 
 /** The options of every operator that joins lines. */
 export interface LineOptions<R> extends StepOptions {
@@ -35,6 +37,8 @@ const KEYLESS =
   'of one writer may land in different partitions, where they cannot be joined. Set a key at the shipper, such as ' +
   "the container's id, or use one partition.";
 
+const MIXED = 'So the lines of writers that it would tell apart can be joined.';
+
 /** Where an operator finds its lines, whose they are, and how long and how much it may hold. */
 export class LineStream<R> {
   readonly timeout: number;
@@ -43,6 +47,8 @@ export class LineStream<R> {
   /** The place of the line in a record. */
   readonly fieldOf: (record: unknown) => FieldPath;
   readonly #streamOf: (record: R, event: Event<R>) => string | undefined;
+  /** The fields that `stream` gives by name. */
+  readonly #named: readonly { name: string; path: FieldPath; warning: string }[];
   /** The latest tag and its part of the key, since the tag seldom changes. */
   #tag = '';
   #tagPart = '';
@@ -52,7 +58,17 @@ export class LineStream<R> {
     this.maxLines = options.maxLines ?? Math.max(1000, defaults.maxLines ?? 0);
     this.maxBytes = options.maxBytes ?? 512_000;
     this.fieldOf = lineField(options.field);
-    this.#streamOf = streamReader([options.stream ?? []].flat() as Field<R>[]);
+    const fields = [options.stream ?? []].flat() as Field<R>[];
+    this.#streamOf = streamReader(fields);
+    this.#named = fields
+      .filter((field) => typeof field === 'string')
+      .map((name) => ({
+        name,
+        path: fieldPath(name),
+        warning:
+          `"stream" names the field "${name}", which a record lacks. ${MIXED} Check the name, write a nested field ` +
+          'as $.a.b, and see that no earlier step removes it.',
+      }));
   }
 
   lineOf({ record }: Event<R>): string | undefined {
@@ -72,8 +88,16 @@ export class LineStream<R> {
     return this.#tagPart + stream;
   };
 
-  warnIfScattered(event: Event<R>, context: Pick<KeyContext<unknown, unknown>, 'partitions' | 'warnOnce'>): void {
+  /** What the steps before this one show to be wrong. */
+  warningsAfter(input: Input): string[] {
+    return this.#named.flatMap(({ name }) => removalWarnings(input, 'stream', name, MIXED));
+  }
+
+  /** Warns if an event shows that lines will not be told apart, or not be brought together. */
+  warnOfTraps(event: Event<R>, context: Pick<KeyContext<unknown, unknown>, 'partitions' | 'warnOnce'>): void {
     if (event.key === null && context.partitions > 1) context.warnOnce(KEYLESS);
+    for (const { path, warning } of this.#named)
+      if (path.get(event.record) === undefined && this.lineOf(event) !== undefined) context.warnOnce(warning);
   }
 }
 

@@ -11,6 +11,7 @@ import { RunStats } from '../monitor/run-stats.js';
 import { check, rule } from '../options.js';
 import { connectedSinks, isTopology, runsByItself, type Topology } from '../topology/graph.js';
 import { withUpgrades } from '../topology/upgrades.js';
+import { warningsOf } from '../topology/warnings.js';
 import { supervise, usesWorkers } from './cluster/workers/supervise.js';
 import { EmbeddedRun } from './files/embedded.js';
 import { launch, type Run, summarize } from './launch.js';
@@ -57,6 +58,7 @@ export function start(
   const stats = new RunStats(topology, mode, asWorker?.isWatched ?? options.http !== undefined);
   const cacheBytes = (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024;
   const print = asWorker?.print ?? ((bytes) => new Promise((resolve) => process.stdout.write(bytes, resolve)));
+  for (const warning of warningsOf(topology)) log.warn({}, warning);
   if (usesWorkers(options)) log.warn({}, 'Workers are for Kafka. With no broker, the topology runs on one core.');
 
   async function work(signal: AbortSignal, url: string | undefined): Promise<Counts> {

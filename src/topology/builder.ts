@@ -1,5 +1,5 @@
 import { UsageError } from '../errors.js';
-import type { Step } from './graph.js';
+import type { Step, Traits } from './graph.js';
 
 /** Collects the steps of one topology, and keeps their names apart. */
 export class GraphBuilder {
@@ -34,6 +34,14 @@ export class GraphBuilder {
       );
     }
     this.#steps.set(step.name, Object.freeze(step));
+  }
+
+  step(name: string): Step {
+    return this.#steps.get(name) as Step;
+  }
+
+  describe(name: string, traits: Traits): void {
+    this.#steps.set(name, Object.freeze({ ...this.step(name), traits }));
   }
 
   finish(): Step[] {

@@ -1,5 +1,6 @@
 import type { Event } from '../event/event.js';
 import type { Field } from '../event/field.js';
+import type { Segment } from '../event/path-syntax.js';
 import type { AnyParser, Formatter, Preparation } from '../formats/format.js';
 import type { TimeOption } from '../formats/record-time.js';
 import type { SinkConnector, Source } from './connector.js';
@@ -59,9 +60,24 @@ export type Step =
 /** Where a task's events come from. */
 export type Entry = SourceStep | RepartitionStep;
 
+/** What an operator tells of its step, for the operators after it and for `warningsOf`. The engine reads none of it. */
+export interface Traits {
+  /** Its records have no field that its input lacked. */
+  readonly addsNoField?: boolean;
+  /** If it takes this field out of its records: how to keep it. */
+  readonly removes?: (field: readonly Segment[]) => string | undefined;
+  /** Its events are the changes of a table. */
+  readonly table?: boolean;
+  /** By how many milliseconds the times of its events can be out of order. */
+  readonly disorder?: number;
+  /** Each says how the step will not do what its author meant, and gives the remedy. */
+  readonly warnings?: readonly string[];
+}
+
 interface Wired {
   readonly name: string;
   readonly inputs: readonly StepOutput[];
+  readonly traits?: Traits;
 }
 
 export interface SourceStep extends Wired {

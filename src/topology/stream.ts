@@ -20,9 +20,18 @@ import {
 import type { GraphBuilder } from './builder.js';
 import { aSinkConnector, type SinkConnector } from './connector.js';
 import { type SinkOptions, sinkSettings } from './ends.js';
-import { MAIN_PORT, type SinkStep, STDOUT, type StepOptions, type StepOutput, type TransformStep } from './graph.js';
+import {
+  MAIN_PORT,
+  type SinkStep,
+  STDOUT,
+  type StepOptions,
+  type StepOutput,
+  type Traits,
+  type TransformStep,
+} from './graph.js';
 import * as steps from './stream-steps.js';
 import { isTopicName, TOPIC_RULE } from './topics.js';
+import { filterTraits } from './warnings.js';
 
 /** A function for `pipe`. */
 export type Operator<In, Result = Stream<In>> = (input: Stream<In>) => Result;
@@ -45,6 +54,7 @@ type Narrowed<R, Test> = Test extends Guard<R, infer Part> ? Part : R;
 type HeaderChanges = Readonly<Record<string, Key | readonly Key[] | undefined>>;
 
 const REST = 'rest';
+const SAME_RECORDS: Traits = { addsNoField: true };
 
 /** Events whose records have the type `R`. Methods add a step and return a new stream, so one can be used twice. */
 export class Stream<R = Fields> {
@@ -73,17 +83,22 @@ export class Stream<R = Fields> {
   filter<Part extends R>(keep: (record: R, event: Event<R>) => record is Part, options?: StepOptions): Stream<Part>;
   filter(keep: Reader<R, unknown>, options?: StepOptions): Stream<R>;
   filter(keep: Reader<R, unknown>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('filter', keep, aFunction, options), steps.filter, keep);
+    return this.#transform(this.#name('filter', keep, aFunction, options), steps.filter, keep, filterTraits(this));
   }
 
   /** Looks at each event. After a crash it sees uncommitted ones again, so its effects are not exactly once. */
   peek(look: Reader<R, void>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('peek', look, aFunction, options), steps.peek, look);
+    return this.#transform(this.#name('peek', look, aFunction, options), steps.peek, look, SAME_RECORDS);
   }
 
   /** Takes the Kafka key from a field. Numbers and objects become their JSON text, and a missing field no key. */
   withKey(field: Field<R>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('withKey', field, aField, options), steps.withKey, fieldReader(field));
+    return this.#transform(
+      this.#name('withKey', field, aField, options),
+      steps.withKey,
+      fieldReader(field),
+      SAME_RECORDS,
+    );
   }
 
   /** Takes the time from a field. With no format, that holds RFC 3339 text, a Date, or milliseconds since 1970. */
@@ -94,19 +109,24 @@ export class Stream<R = Fields> {
       ...TIME_READING_RULES,
     });
     const name = this.#name('withTime', field, aField, { name: options.name });
-    return this.#transform(name, (read) => steps.withTime(read, options), fieldReader(field));
+    return this.#transform(name, (read) => steps.withTime(read, options), fieldReader(field), SAME_RECORDS);
   }
 
   /** Sets the tag to the given text, or to what a function returns. */
   withTag(tag: string | Reader<R, string>, options?: StepOptions): Stream<R> {
     const name = this.#name('withTag', tag, either(aString, aFunction), options);
-    return this.#transform(name, steps.withTag, typeof tag === 'function' ? tag : () => tag);
+    return this.#transform(name, steps.withTag, typeof tag === 'function' ? tag : () => tag, SAME_RECORDS);
   }
 
   /** Adds or replaces headers. One that is set to undefined is removed. */
   withHeaders(headers: HeaderChanges | Reader<R, HeaderChanges>, options?: StepOptions): Stream<R> {
     const name = this.#name('withHeaders', headers, either(anObject, aFunction), options);
-    return this.#transform(name, steps.withHeaders, typeof headers === 'function' ? headers : () => headers);
+    return this.#transform(
+      name,
+      steps.withHeaders,
+      typeof headers === 'function' ? headers : () => headers,
+      SAME_RECORDS,
+    );
   }
 
   /** Sends each event to the first branch whose test it passes, or else to `rest`. */
@@ -190,8 +210,9 @@ export class Stream<R = Fields> {
     name: string,
     build: (callback: steps.Callback) => TransformStep['apply'],
     callback: (record: R, event: Event<R>) => unknown,
+    traits?: Traits,
   ): Stream<Out> {
-    this.graph.add({ kind: 'transform', name, inputs: this.outputs, apply: build(callback as steps.Callback) });
+    this.graph.add({ kind: 'transform', name, inputs: this.outputs, apply: build(callback as steps.Callback), traits });
     return new Stream(this.graph, [{ step: name, port: MAIN_PORT }]);
   }
 }

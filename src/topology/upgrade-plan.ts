@@ -75,12 +75,23 @@ function predecessorsOf({ parts }: Shape, own: readonly Part[], { upgrades }: To
   return predecessors;
 }
 
-function orphaning({ name, kind, layout }: Part, added: readonly Part[]): string {
+/** Whether the fact `window` is that of the built-in aggregations, and not one of a user's own. */
+function isAggregation({ layout }: Part): boolean {
+  return ['count', 'reduce', 'aggregate'].includes(layout?.operator ?? '');
+}
+
+function draining(name: string): string {
+  return `keep "${name}" as it was in .pipe(drain(oldStep, newStep)) until its windows have closed`;
+}
+
+function orphaning(old: Part, added: readonly Part[]): string {
+  const { name, kind, layout } = old;
+  const toDrain = isAggregation(old) && layout?.window !== 'none' ? ` To lose nothing, ${draining(name)}.` : '';
   const successor =
     added.find((part) => part.kind === kind && part.layout?.operator === layout?.operator)?.name ?? 'NEW';
   return (
     `Step "${name}" has ${HOLDS[kind]}, and no step has that name now. If it was renamed, add ` +
-    `t.rename('${name}', '${successor}') or --rename ${name}=${successor}. To discard what it holds, add t.drop('${name}') or --drop ${name}.`
+    `t.rename('${name}', '${successor}') or --rename ${name}=${successor}. To discard what it holds, add t.drop('${name}') or --drop ${name}.${toDrain}`
   );
 }
 
@@ -106,6 +117,13 @@ function misreading(old: Part | undefined, part: Part, topics: readonly string[]
     // A migration changes values, but can move neither a key nor a timer.
     const canMigrate = !['by', 'otherBy', 'clock'].includes(fact);
     if (was === undefined || is === undefined || is === was) continue;
+    // Nor can it share a window's total out among other windows.
+    if (fact === 'window' && isAggregation(old)) {
+      return (
+        `Step "${name}" has totals for the window ${was}, which no migration can turn into those for ${is}. Give the ` +
+        `new step a new name, and ${was === 'none' ? '' : `${draining(old.name)}, or `}add t.drop('${old.name}') to discard what the old one holds.`
+      );
+    }
     if (canMigrate && migrations > (old.migrations ?? 0)) continue;
     const remedy = canMigrate ? `Add t.migrate('${name}', …) to convert it` : 'Undo that';
     return `Step "${name}" would misread what it holds: its "${fact}" was ${was}, and is now ${is}. ${remedy}, or ${anew}.`;

@@ -1,4 +1,4 @@
-import { combine, concat, count, detectExceptions, keyed, repartition, topology } from 'millrace';
+import { combine, concat, count, detectExceptions, drain, keyed, repartition, topology } from 'millrace';
 import { files } from 'millrace/files';
 import { expect, test } from 'vitest';
 import { NO_SHAPE } from '../../src/topology/shape.js';
@@ -8,6 +8,9 @@ import { planUpgrade } from '../../src/topology/upgrade-plan.js';
 const sessions = (options = {}) => combine({ by: 'id', start: () => true, finish: () => true, ...options });
 const own = (options = {}) => keyed({ name: 'own', onEvent() {}, ...options });
 const lines = (options = {}) => concat({ lines: 2, ...options });
+
+const hourly = (name = 'own') => count({ name, window: { tumbling: '1h' } });
+const finer = (name = 'finer') => count({ name, window: { tumbling: '5m' } });
 
 /** A version: its operators, then what it declares, then its input. */
 const version = (operators, declare = (_t) => {}, from: unknown = 'logs') =>
@@ -57,6 +60,19 @@ test.for([
     ['"own" has a new migration, and has another layout.'],
   ],
   [
+    "a window in a user's own layout, with its migration",
+    version([own({ layout: { window: '1h' } })]),
+    version([own({ layout: { window: '5m' } })], migrate),
+    ['"own" has a new migration, and has another layout.'],
+  ],
+  ['a drain', version([hourly()]), version([drain(hourly(), finer())]), ['"finer.input" is new.', '"finer" is new.']],
+  [
+    'the end of a drain',
+    version([drain(hourly(), finer()), count()]),
+    version([finer(), count()], (t) => t.drop('own')),
+    ['"own.input" is dropped.', '"own" is dropped.'],
+  ],
+  [
     'a rename',
     version([sessions()]),
     version([sessions({ name: 'orders' })], (t) => t.rename('combine', 'orders')),
@@ -99,8 +115,11 @@ test.for([
     'another window',
     version([count({ window: { tumbling: '1m' } })]),
     version([count({ window: { session: '1m' } })]),
-    /was tumbling 60000 ms/,
+    /window tumbling 60000 ms.*drain\(.*t\.drop\('count'\)/,
   ],
+  ['another window, even with a migration', version([hourly()]), version([finer('own')], migrate), /no migration can/],
+  ['a first window', version([count({ name: 'own' })]), version([hourly()], migrate), /new name, and add t\.drop/],
+  ['a window that is gone', version([hourly()]), version([finer()]), /keep "own" as it was in .pipe\(drain/],
   ['another input', version([own()]), version([own()], undefined, 'logs.a'), /in the tasks of the topic "logs"/],
   ['a narrower pattern', version([own()], undefined, /^logs\./), version([own()], undefined, /a$/), /topic "logs\.b"/],
   ['a move behind a repartition', version([own()]), version([own({ repartition: true })]), /no longer runs there/],

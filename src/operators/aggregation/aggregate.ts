@@ -8,9 +8,11 @@ import { aFunction, anObject, aTimeout, check, checkOptions, oneOf, rule, stepLa
 import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
+import { type Input, upstreamOf, withTraits } from '../../topology/traits.js';
+import { tableWarnings } from '../../topology/warnings.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
 import { type Aggregator, synchronous, tally } from './aggregators.js';
-import { type Part, type Report, type Span, type Window, windowingOf, windowText } from './windows.js';
+import { type Part, type Report, type Span, type Window, type Windowing, windowingOf, windowText } from './windows.js';
 
 export interface AggregateOptions<R = Fields> extends GroupOptions<R> {
   /** With none, there is one total for each key, which is emitted at every update. */
@@ -111,6 +113,10 @@ function together(aggregators: Record<string, Aggregator<never>>): Aggregator<ne
 
 type Context = KeyContext<{ readonly total: unknown }, Aggregated<unknown>, { late: unknown }, Part>;
 
+const ON_TABLE =
+  'adds each of them up. So a row that changes counts again, and a deletion takes nothing back. To total the rows, ' +
+  'keep each in a keyed step that emits the difference from its last version, and sum those.';
+
 function aggregation<R>(
   kind: string,
   aggregator: Aggregator<never>,
@@ -145,38 +151,56 @@ function aggregation<R>(
       context.setTimer(context.now + ttl);
       send(context, total, {});
     }
-    return keyed({ ...shared, onEvent, onTimer: (context) => context.clear() });
+    const totals = keyed({ ...shared, onEvent, onTimer: (context) => context.clear() });
+    return withTraits(totals, (input) => ({ warnings: tableWarnings(input, ON_TABLE) }));
   }
 
-  const windowing = windowingOf(step, window, aggregator);
-  const reporter = (context: Context, when: typeof emit): Report | undefined =>
-    when !== emit
-      ? undefined
-      : (span, total, replaces = []) =>
-          send(
-            context,
-            total,
-            { window: textOf(span), ...(replaces.length > 0 && { replaces: replaces.map(textOf) }) },
-            when === 'close' ? Math.min(span.end, MAX_TIME) : undefined,
-          );
+  function windowed(windowing: Windowing): Operator<R, unknown> {
+    const reporter = (context: Context, when: typeof emit): Report | undefined =>
+      when !== emit
+        ? undefined
+        : (span, total, replaces = []) =>
+            send(
+              context,
+              total,
+              { window: textOf(span), ...(replaces.length > 0 && { replaces: replaces.map(textOf) }) },
+              when === 'close' ? Math.min(windowing.lastOf(span), MAX_TIME) : undefined,
+            );
 
-  function onEvent(record: R, event: Event<R>, context: Context): void {
-    const closes = windowing.add(context.items, event as Event<never>, context.now, reporter(context, 'update'));
-    if (closes === undefined) context.emitTo('late', record);
-    // A session that grows closes later than it would have.
-    else if ('session' in (window as Window) || closes < (context.timer ?? Infinity)) context.setTimer(closes);
+    function onEvent(record: R, event: Event<R>, context: Context): void {
+      const closes = windowing.add(context.items, event as Event<never>, context.now, reporter(context, 'update'));
+      if (closes === undefined) context.emitTo('late', record);
+      // A session that grows closes later than it would have.
+      else if (isSession || closes < (context.timer ?? Infinity)) context.setTimer(closes);
+    }
+    function onEnd(context: Context): void {
+      for (let now = context.timer ?? Infinity; now < Infinity; )
+        now = windowing.close(context.items, isSliding ? now : Infinity, reporter(context, 'close'));
+    }
+    const onTimer = (context: Context): void =>
+      context.setTimer(windowing.close(context.items, context.now, reporter(context, 'close')));
+    return keyed({ ...shared, clock: 'event', onEvent, onTimer, onEnd });
   }
-  function onEnd(context: Context): void {
-    for (let now = context.timer ?? Infinity; now < Infinity; )
-      now = windowing.close(
-        context.items,
-        'sliding' in (window as Window) ? now : Infinity,
-        reporter(context, 'close'),
-      );
-  }
-  const onTimer = (context: Context): void =>
-    context.setTimer(windowing.close(context.items, context.now, reporter(context, 'close')));
-  return keyed({ ...shared, clock: 'event', onEvent, onTimer, onEnd });
+
+  const asGiven = windowingOf(step, window, aggregator);
+  const [isSession, isSliding] = ['session' in window, 'sliding' in window];
+  return (input) => {
+    // The last results of an earlier window come just as this one ends, so with no grace they would be late.
+    const needed = window.grace === undefined ? disorderOf(input) : 0;
+    // The stored timers of sliding windows depend on their grace, so that must not change unasked.
+    const windowing = isSliding ? asGiven : windowingOf(step, { ...window, grace: window.grace ?? needed }, aggregator);
+    const warnings = tableWarnings(input, ON_TABLE);
+    if (isSliding && needed > 0)
+      warnings.push(`the results of an earlier window can be late for it. Give its window a grace of ${needed} ms.`);
+    const disorder = emit === 'close' ? windowing.openFor : undefined;
+    return input.pipe(withTraits(windowed(windowing), () => ({ disorder, warnings })));
+  };
+}
+
+/** By how much the windows before a step can put the times of its input out of order. */
+function disorderOf(input: Input): number {
+  const steps = upstreamOf(input, ({ traits }) => traits?.disorder === undefined);
+  return Math.max(0, ...steps.map(({ traits }) => traits?.disorder ?? 0));
 }
 
 function textOf({ start, end }: Span): { start: string; end: string } {

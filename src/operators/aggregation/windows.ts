@@ -5,7 +5,7 @@ import { aDuration, checkOptions, rule } from '../../options.js';
 import type { Items } from '../../topology/keyed-logic.js';
 import type { Aggregator } from './aggregators.js';
 
-/** Each kind also takes a `grace`: how long after its end a window still takes events. The default is none. */
+/** Each kind also takes a `grace`: how long after its end a window still takes events. */
 export type Window = { readonly grace?: Duration } & (
   | { readonly tumbling: Duration }
   | { readonly hopping: Duration; readonly every: Duration }
@@ -28,6 +28,10 @@ export type Report = (span: Span, total: unknown, replaces?: readonly Span[]) =>
 
 /** One kind of window, over the parts of one key. Each method gives the time at which the key's next window closes. */
 export interface Windowing {
+  /** Its length or gap, plus its grace. The ends of the windows that are open at one time lie within that. */
+  readonly openFor: number;
+  /** The last millisecond that a window holds. */
+  lastOf(span: Span): number;
   /** Gives undefined if the event is late. `report` gets each window that changes. */
   add(parts: Items<Part>, event: Event<never>, now: number, report: Report | undefined): number | undefined;
   /** Closes the windows that are due at this time. */
@@ -84,6 +88,8 @@ export function windowText(window: Window | undefined): string {
 function hoppingWindows(size: number, every: number, grace: number, { initial, add }: Aggregator<never>): Windowing {
   const closesAt = (start = Infinity): number => start + size + grace;
   return {
+    openFor: size + grace,
+    lastOf: ({ end }) => end - 1,
     add(parts, event, now, report) {
       const first = (Math.floor(Math.max(event.time - size, now - size - grace) / every) + 1) * every;
       if (first > event.time) return undefined;
@@ -110,6 +116,8 @@ function hoppingWindows(size: number, every: number, grace: number, { initial, a
 function sessionWindows(gap: number, grace: number, { initial, add, merge }: Aggregator<never>): Windowing {
   const closesAt = (end = Infinity): number => end + gap + grace + 1;
   return {
+    openFor: gap + grace,
+    lastOf: ({ end }) => end,
     add(parts, event, now, report) {
       const { time } = event;
       // Sessions are more than a gap apart, so at most the last two that start in reach can touch the event.
@@ -162,6 +170,8 @@ function slidingWindows(size: number, grace: number, { initial, add, merge }: Ag
   }
 
   return {
+    openFor: size + grace,
+    lastOf: ({ end }) => end,
     add(parts, event, now, report) {
       const { time } = event;
       if (time < now - grace) return undefined;

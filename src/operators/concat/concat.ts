@@ -1,10 +1,13 @@
 import type { Envelope, Event, Fields } from '../../event/event.js';
+import { fieldPath } from '../../event/field.js';
 import { textOf as valueText } from '../../event/json.js';
 import { keyText } from '../../event/key.js';
 import type { Instant } from '../../event/time.js';
 import { keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
+import { withTraits } from '../../topology/traits.js';
+import { removalTraits } from '../../topology/warnings.js';
 import { keyPart, LineStream } from '../line-stream.js';
 import { withTimedOut } from '../timed-out.js';
 import { bytesWith, type Entry, type Line, textOf, withLine } from './entry.js';
@@ -22,10 +25,11 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
   const mode = modeOf(options);
   const lines = new LineStream<R>(options, { timeout: '1m', maxLines: options.lines });
   const { name = 'concat', separator = mode.separator, overflow = 'split', keepMarkers = false } = options;
+  const markers = mode.markers.map(fieldPath);
   const gap = options.measure === 'records' ? 0 : Buffer.byteLength(separator);
 
   function onEvent(record: R, event: Event<R>, context: Context): void {
-    lines.warnIfScattered(event, context);
+    lines.warnOfTraps(event, context);
     const field = lines.fieldOf(record);
     const value = field.get(record);
     if (value === undefined || !mode.concerns(record)) {
@@ -65,7 +69,7 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
   function close(entry: Entry, closer: Instant, context: Context, last?: unknown): void {
     let record = joined(entry);
     if (last !== undefined) record = { ...(record as Fields), ...(last as Fields), ...(record as Fields) };
-    if (!keepMarkers) for (const marker of mode.markers) record = marker.delete(record);
+    if (!keepMarkers) for (const marker of markers) record = marker.delete(record);
     else if (mode.flag && last !== undefined) record = mode.flag.set(record, mode.flag.get(last));
     context.emit(record, envelopeOf(entry, closer));
     context.clear();
@@ -97,7 +101,9 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     onEnd: timeOut,
     objectReuse: true,
   });
-  return (input) => withTimedOut(input.pipe(step)) as ConcatStream<R>;
+  const traits = removalTraits(keepMarkers ? [] : mode.markers, `Give "${name}" the option keepMarkers: true.`);
+  const described = withTraits(step, (input) => ({ ...traits, warnings: lines.warningsAfter(input) }));
+  return (input) => withTimedOut(input.pipe(described)) as ConcatStream<R>;
 }
 
 function namesAndValues(record: unknown): string {

@@ -16,7 +16,7 @@ export interface Role {
 export interface Mode {
   readonly separator: string;
   /** The fields that only serve the joining. */
-  readonly markers: readonly FieldPath[];
+  readonly markers: readonly string[];
   /** Whether the record takes part at all. Others pass an open buffer by. */
   concerns(record: unknown): boolean;
   /** `held` is the number of lines in the buffer. */
@@ -36,7 +36,7 @@ const STANDS_ALONE: Role = { breaks: true, ends: true };
 export function modeOf<R>(options: ConcatOptions<R>): Mode {
   const { lines, partial, docker, cri } = options;
   if (lines) return byCount(lines);
-  if (partial) return byFlag(fieldPath(partial.field), partial.value);
+  if (partial) return byFlag(partial.field, partial.value);
   if (docker) return byDockerMetadata(docker);
   if (cri) return byCriTag(cri === true ? {} : cri);
   return byPatterns(options);
@@ -73,10 +73,11 @@ function byPatterns(options: Pick<ConcatOptions, 'startsWith' | 'endsWith' | 'co
   };
 }
 
-function byFlag(flag: FieldPath, partial: unknown): Mode {
+function byFlag(field: string, partial: unknown): Mode {
+  const flag = fieldPath(field);
   return {
     separator: '\n',
-    markers: [flag],
+    markers: [field],
     flag,
     concerns: (record) => flag.get(record) !== undefined,
     roleOf: (_line, record) => (flag.get(record) === partial ? CONTINUES : ENDS),
@@ -96,7 +97,7 @@ function byDockerMetadata(format: DockerFormat): Mode {
   const sign = format === 'fluentd' ? message : id;
   return {
     separator: '',
-    markers: [message, id, ordinal, last],
+    markers: ['message', 'id', 'ordinal', 'last'].map(DOCKER_FIELDS[format]),
     concerns: (record) => sign.get(record) !== undefined,
     roleOf: (_line, record) => (String(last.get(record)) === 'true' ? ENDS : CONTINUES),
     bufferOf: id.get,
@@ -104,17 +105,16 @@ function byDockerMetadata(format: DockerFormat): Mode {
   };
 }
 
-function byCriTag(fields: { tag?: string; stream?: string }): Mode {
-  const flag = fieldPath(fields.tag ?? 'logtag');
-  const stream = fieldPath(fields.stream ?? 'stream');
+function byCriTag({ tag = 'logtag', stream = 'stream' }: { tag?: string; stream?: string }): Mode {
+  const flag = fieldPath(tag);
   return {
     separator: '',
-    markers: [flag, stream],
+    markers: [tag, stream],
     flag,
     concerns: (record) => flag.get(record) !== undefined,
     // A log tag is a list with colons between its items. The first is F for full or P for partial.
     roleOf: (_line, record) => (/^F(?::|$)/.test(String(flag.get(record))) ? ENDS : CONTINUES),
     // The runtime splits stdout and stderr separately.
-    bufferOf: stream.get,
+    bufferOf: fieldPath(stream).get,
   };
 }

@@ -18,6 +18,7 @@ import {
 import { keyed } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator, Stream } from '../../topology/stream.js';
+import { withTraits } from '../../topology/traits.js';
 import { LINE_RULES, type LineOptions, LineStream } from '../line-stream.js';
 import type { PlainNames } from '../record-types.js';
 import { Detector, type Found, type Output, type Trace } from './detector.js';
@@ -93,18 +94,19 @@ export function detectExceptions<R = Fields, Place extends string = never>(
     }
   }
 
-  return keyed<R, Held<R>>({
+  const step = keyed<R, Held<R>>({
     name,
     by: lines.keyOf,
     layout: { operator: 'detectExceptions' },
     onEvent(_record, event, context): void {
-      lines.warnIfScattered(event, context);
+      lines.warnOfTraps(event, context);
       advance(context, event);
     },
     onTimer: advance,
     onEnd: advance,
     objectReuse: true,
-  }) as never;
+  });
+  return withTraits(step, (input) => ({ addsNoField: !describeIn, warnings: lines.warningsAfter(input) })) as never;
 }
 
 class Emitter<R> implements Output<R> {

@@ -4,6 +4,7 @@ import type { GlobalTable } from '../../topology/ends.js';
 import type { StepOptions } from '../../topology/graph.js';
 import { keyed } from '../../topology/keyed.js';
 import type { Operator, Stream } from '../../topology/stream.js';
+import { withTraits } from '../../topology/traits.js';
 import { aGlobalTable, transform } from '../../topology/transform.js';
 import { aGroupBy, type GroupBy, groupKey } from '../group-key.js';
 import { aStream, bothSides, type Joined, type JoinedBy, type JoinType, required, type Sided } from './sides.js';
@@ -89,5 +90,6 @@ export function joinTables<Left = Fields, Right = Fields, Type extends JoinType 
       else if (joins(before)) context.emit(null);
     },
   });
-  return (input) => bothSides<Left, Right>(name, [input, rowKey], [other, rowKey]).pipe(rows) as never;
+  const table = withTraits(rows, () => ({ table: true }));
+  return (input) => bothSides<Left, Right>(name, [input, rowKey], [other, rowKey]).pipe(table) as never;
 }
