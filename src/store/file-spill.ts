@@ -1,72 +1,27 @@
-import { randomUUID } from 'node:crypto';
-import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import type { Spill } from '../engine/shuffle/origin-queue.js';
-import { MillraceError, messageOf } from '../errors.js';
+import { SwapFile } from './swap-file.js';
 
-const SEGMENT_BYTES = 64 * 1024 * 1024;
-
-interface Segment {
-  readonly descriptor: number;
-  bytes: number;
-  unread: number;
-}
-
-/** Holds what waits for a slow upstream task. Its files have no names, so not even a crash leaves them behind. */
+/** Holds what waits for a slow upstream task. */
 export class FileSpill implements Spill {
-  readonly #segments = new Set<Segment>();
-  #current: Segment | undefined;
+  readonly #file: SwapFile;
 
   constructor(
-    private readonly folder: string,
+    folder: string,
     readonly after: number,
-  ) {}
+  ) {
+    this.#file = new SwapFile(folder);
+  }
 
   put(text: string): () => string {
-    const bytes = Buffer.from(text);
-    const segment = this.#append(bytes);
-    const [position, length] = [segment.bytes, bytes.length];
-    segment.bytes += length;
-    segment.unread++;
-    return this.#readerOf(segment, position, length);
-  }
-
-  close(): void {
-    for (const segment of this.#segments) this.#drop(segment);
-  }
-
-  #append(bytes: Buffer): Segment {
-    try {
-      if (!this.#current || this.#current.bytes > SEGMENT_BYTES) {
-        mkdirSync(this.folder, { recursive: true });
-        const path = join(this.folder, `spill-${randomUUID()}`);
-        this.#current = { descriptor: openSync(path, 'wx+', 0o600), bytes: 0, unread: 0 };
-        this.#segments.add(this.#current);
-        unlinkSync(path);
-      }
-      writeFileSync(this.#current.descriptor, bytes);
-      return this.#current;
-    } catch (error) {
-      throw new MillraceError(
-        'STATE_FAILED',
-        `Cannot keep waiting events in ${this.folder}: ${messageOf(error)}. Check its disk.`,
-      );
-    }
-  }
-
-  /** A method of its own, so that the closure does not keep the text alive. */
-  #readerOf(segment: Segment, position: number, length: number): () => string {
+    const slot = this.#file.put(text);
     return () => {
-      const bytes = Buffer.allocUnsafe(length);
-      readSync(segment.descriptor, bytes, 0, length, position);
-      if (--segment.unread === 0) this.#drop(segment);
-      return bytes.toString();
+      const kept = slot.read();
+      slot.free();
+      return kept;
     };
   }
 
-  #drop(segment: Segment): void {
-    closeSync(segment.descriptor);
-    this.#segments.delete(segment);
-    if (segment === this.#current) this.#current = undefined;
+  close(): void {
+    this.#file.close();
   }
 }

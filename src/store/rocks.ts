@@ -3,6 +3,7 @@ import { sep } from 'node:path';
 import type { Row } from '../engine/state/store.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { putText } from '../event/text.js';
+import { SwapFile } from './swap-file.js';
 
 // The only file that knows the RocksDB binding, which ships no types.
 
@@ -41,6 +42,8 @@ const DAMAGE = /corrupt|checksum|magic number|CURRENT file|existing log file|(MA
 
 /** One RocksDB database of text keys and text values. */
 export class Rocks {
+  /** It lies beside the database, and closes with it. */
+  readonly swap: SwapFile;
   readonly #db: Database;
   #writes: Promise<void> = Promise.resolve();
   /** For the rows of the batch in flight. Only the part that has been used takes memory. */
@@ -61,6 +64,7 @@ export class Rocks {
     db: Database,
   ) {
     this.#db = db;
+    this.swap = new SwapFile(folder);
   }
 
   async get(keys: readonly string[]): Promise<(string | undefined)[]> {
@@ -126,6 +130,7 @@ export class Rocks {
 
   async close(): Promise<void> {
     await this.#writes.catch(() => {});
+    this.swap.close();
     await this.#db.close();
   }
 }

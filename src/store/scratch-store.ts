@@ -3,19 +3,24 @@ import { join } from 'node:path';
 import type { Row, TaskStore } from '../engine/state/store.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { Rocks } from './rocks.js';
+import { SwapFile } from './swap-file.js';
 import { TaskRows } from './task-rows.js';
 
 /** One temporary RocksDB, in named parts, for what outgrows memory. Until something does, it touches no disk. */
 export class ScratchStore {
+  readonly #swap: SwapFile;
   #folder: string | undefined;
   #opening: Promise<Rocks> | undefined;
 
-  constructor(private readonly parent: string) {}
+  constructor(private readonly parent: string) {
+    this.#swap = new SwapFile(parent);
+  }
 
   /** No name, with a slash added, may be the start of another. */
   part(name: string): TaskStore {
     const rows = async (): Promise<TaskRows | undefined> => this.#opening && new TaskRows(await this.#opening, name);
     return {
+      swap: this.#swap,
       get: async (keys) => (await rows())?.get(keys) ?? keys.map(() => undefined),
       scan: async (from, to, limit) => (await rows())?.scan(from, to, limit) ?? [],
     };
@@ -33,6 +38,7 @@ export class ScratchStore {
   }
 
   async discard(): Promise<void> {
+    this.#swap.close();
     const rocks = await this.#opening?.catch(() => undefined);
     await rocks?.close();
     if (this.#folder) await rm(this.#folder, { recursive: true, force: true });

@@ -1,4 +1,4 @@
-import type { Row, TaskStore } from '../engine/state/store.js';
+import type { Row, Swap, TaskStore } from '../engine/state/store.js';
 import type { KeyRange, Rocks } from './rocks.js';
 
 /** One task's part of a database. */
@@ -13,6 +13,10 @@ export class TaskRows implements TaskStore {
     this.#prefix = `rows/${task}/`;
     // "0" is the character after "/".
     this.range = [this.#prefix, `rows/${task}0`];
+  }
+
+  get swap(): Swap {
+    return this.rocks.swap;
   }
 
   get(keys: readonly string[]): Promise<(string | undefined)[]> {

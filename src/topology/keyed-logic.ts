@@ -10,15 +10,19 @@ export interface Item<Value> {
 }
 
 /**
- * A key's list, in the order of its items' places, and then of their arrival. Each is stored on its own, so adding one
- * costs the same however many there are. Reads see the list as it was when the call began.
+ * A key's list, in the order of its items' places, and then of their arrival. It need not fit in memory, and finding,
+ * adding or removing an item costs about the same however many there are. Reads see the list as it was when the call began.
  */
 export interface Items<Value> {
+  readonly size: number;
+  /** Reads the whole list into memory. For its first item, `after(-Infinity)` is cheaper. */
   readonly all: readonly Item<Value>[];
   /** Both ends count. */
   between(from: number, to: number): Item<Value>[];
   /** The first item beyond a place. */
   after(at: number): Item<Value> | undefined;
+  /** The last item short of a place. */
+  before(at: number): Item<Value> | undefined;
   /** Stores a copy, as `set` does. The place defaults to 0. */
   add(value: Value, at?: number): void;
   remove(item: Item<Value>): void;

@@ -24,6 +24,8 @@ export class KeyEntry implements HeapItem {
   dirtyIndex = -1;
   /** Whether it has been used since eviction last looked at it. */
   used = false;
+  /** Its cache's count of look-ups at its last one. */
+  usedAt = 0;
   /** The number of the last commit that holds a change to it. */
   commit = 0;
   #stored = false;
@@ -52,7 +54,7 @@ export class KeyEntry implements HeapItem {
   }
 
   get open(): boolean {
-    return this.state !== undefined || this.timer !== Infinity || (this.items?.items.length ?? 0) > 0;
+    return this.state !== undefined || this.timer !== Infinity || (this.items?.sorted.size ?? 0) > 0;
   }
 
   /** Whether the last commit left rows for it. */
@@ -60,14 +62,14 @@ export class KeyEntry implements HeapItem {
     return this.#stored;
   }
 
-  /** An estimate of the memory that it takes. */
+  /** An estimate of the memory that it takes, without its items. */
   get bytes(): number {
-    return OVERHEAD_BYTES + this.key.length + 2 * this.size + (this.items?.bytes ?? 0);
+    return OVERHEAD_BYTES + this.key.length + 2 * this.size;
   }
 
-  /** The part of `bytes` that a commit would write. */
+  /** The memory of what a commit would write. */
   get dirtyBytes(): number {
-    return this.items ? this.bytes - this.items.bytes + this.items.dirtyBytes : this.bytes;
+    return this.bytes + (this.items?.dirtyBytes ?? 0);
   }
 
   /** Adds the rows that bring the store up to date with this entry. */
@@ -79,7 +81,7 @@ export class KeyEntry implements HeapItem {
     }
     this.items?.writeRows(names, key, rows);
     const record: KeyRecord = { state, timer, activity, lineage: lineage as Lineage };
-    const items = this.items?.items.length;
+    const items = this.items?.sorted.size;
     if (this.open) rows.push([names.state(key), names.encode(items ? { ...record, items } : record)]);
     else if (this.#stored) rows.push([names.state(key), undefined]);
     this.#stored = this.open;

@@ -1,12 +1,16 @@
 import { firesBefore, TimerHeap, type TimerPosition } from '../time/timer-heap.js';
-import { type ItemChanges, ItemList } from './item-list.js';
+import type { ItemChanges } from './item-changes.js';
+import { ItemList } from './item-list.js';
+import { PagePool } from './item-page.js';
 import { KeyEntry } from './key-entry.js';
+import { loadItems } from './load-items.js';
 import { decodeRow, type KeyRecord, type Lineage, type StepRows } from './rows.js';
 import type { Sealed } from './state-value.js';
 import { pages, type Row, type TaskStore } from './store.js';
-import { StoredItem } from './stored-item.js';
 
 const TIMERS_PER_READ = 256;
+/** In look-ups of other keys. */
+const LEAST_IDLE = 10_000;
 
 /** What a call leaves for its key. */
 export interface KeyChange {
@@ -21,8 +25,7 @@ export interface KeyChange {
 export class StateCache {
   /** The keys that have state or a timer, here or in the store. */
   openKeys: number;
-  bytes = 0;
-  /** The part of `bytes` that waits for a commit. */
+  /** The memory of what waits for a commit. */
   dirtyBytes = 0;
 
   readonly #store: TaskStore;
@@ -31,6 +34,9 @@ export class StateCache {
   /** A list, since a Set would give each entry a hash. */
   #dirty: KeyEntry[] = [];
   readonly #timers = new TimerHeap<KeyEntry>();
+  readonly #pages: PagePool;
+  #entryBytes = 0;
+  #lookUps = 0;
   #cachedOpenKeys = 0;
   /** No timer that is only in the store fires before this. */
   #horizon: TimerPosition = { timer: 0, key: '' };
@@ -40,7 +46,13 @@ export class StateCache {
   constructor(rows: StepRows, store: TaskStore, openKeys: number) {
     this.#store = store;
     this.#rows = rows;
+    this.#pages = new PagePool(store.swap);
     this.openKeys = openKeys;
+  }
+
+  /** An estimate of the memory that it takes. */
+  get bytes(): number {
+    return this.#entryBytes + this.#pages.bytes;
   }
 
   /** While every open key is here, a key that is not here is closed, and the store is never read. */
@@ -61,7 +73,10 @@ export class StateCache {
 
   get(key: string): KeyEntry | undefined {
     const entry = this.#entries.get(key);
-    if (entry) entry.used = true;
+    this.#lookUps++;
+    if (!entry) return undefined;
+    entry.used = true;
+    entry.usedAt = this.#lookUps;
     return entry;
   }
 
@@ -69,14 +84,14 @@ export class StateCache {
   change(key: string, cached: KeyEntry | undefined, change: KeyChange, activity?: number, lineage?: Lineage): KeyEntry {
     const entry = cached ?? this.#add(new KeyEntry(key));
     const wasOpen = entry.open;
-    this.bytes -= entry.bytes;
+    this.#entryBytes -= entry.bytes;
     if (entry.dirtyIndex >= 0) this.dirtyBytes -= entry.dirtyBytes;
     else entry.dirtyIndex = this.#dirty.push(entry) - 1;
 
     if (change.sealed) entry.setState(change.sealed);
     entry.timer = change.deadline;
     if (change.itemChanges?.changed) {
-      entry.items ??= new ItemList();
+      entry.items ??= new ItemList(this.#pages);
       entry.items.apply(change.itemChanges);
     }
     entry.activity = activity ?? entry.activity;
@@ -87,7 +102,7 @@ export class StateCache {
     const opened = Number(entry.open) - Number(wasOpen);
     this.openKeys += opened;
     this.#cachedOpenKeys += opened;
-    this.bytes += entry.bytes;
+    this.#entryBytes += entry.bytes;
     // A key that opens and closes between two commits touches neither the disk nor the changelog.
     if (entry.open || entry.stored) this.dirtyBytes += entry.dirtyBytes;
     else this.#clean(entry);
@@ -109,15 +124,7 @@ export class StateCache {
   }
 
   async #loadItems(entry: KeyEntry): Promise<void> {
-    const [from, to] = this.#rows.items(entry.key);
-    const items: StoredItem[] = [];
-    for await (const page of pages(this.#store, from, to)) {
-      for (const [row, text] of page) {
-        const { at, value } = this.#rows.decodeItem(entry.key, text);
-        items.push(new StoredItem(at, Number(row.slice(from.length)), this.#rows.sealed(text, value)));
-      }
-    }
-    entry.items = new ItemList(items);
+    entry.items = await loadItems(this.#store, this.#rows, entry.key, this.#pages);
   }
 
   /** Reads the keys of the next timers, and moves the horizon past them. */
@@ -132,12 +139,14 @@ export class StateCache {
   /** Fills an empty cache from the store, up to about the given size. */
   async warm(bytes: number): Promise<void> {
     if (this.complete || bytes <= 0) return;
+    let loaded = 0;
     for await (const page of pages(this.#store, ...this.#rows.states)) {
       const entries = page.map(([row, value]) => KeyEntry.fromRow(this.#rows, this.#rows.keyOfState(row), value));
       // A key with items can be large, so those come one at a time.
       for (const some of entries.some((entry) => entry.awaitsItems) ? entries.map((entry) => [entry]) : [entries]) {
         await this.#addAll(some);
-        if (this.bytes > bytes) return;
+        for (const entry of some) loaded += entry.bytes + (entry.items?.sorted.fullBytes ?? 0);
+        if (loaded > bytes) return;
       }
     }
   }
@@ -177,13 +186,21 @@ export class StateCache {
 
   /** Evicts down to the given size, as far as it can. Entries used since the last look get a second chance. */
   shrinkTo(bytes: number): void {
+    if (this.bytes <= bytes) return;
+    this.#pages.shrinkTo((this.#pages.bytes * bytes) / this.bytes);
     for (let pass = 0; pass < 2; pass++) {
       for (const entry of this.#entries.values()) {
         if (this.bytes <= bytes) return;
         if (entry.used) entry.used = false;
-        else if (this.#isInStore(entry)) this.#remove(entry);
+        else if (this.#isInStore(entry) && !this.#isPinned(entry)) this.#remove(entry);
       }
     }
+    this.#pages.shrinkTo(bytes - this.#entryBytes);
+  }
+
+  /** Loading a key reads all its items. So one with many stays, with its pages swapped out, until it has long been idle. */
+  #isPinned({ items, usedAt }: KeyEntry): boolean {
+    return items?.sorted.isPaged === true && this.#lookUps - usedAt < LEAST_IDLE + items.sorted.size;
   }
 
   #clean(entry: KeyEntry): void {
@@ -203,7 +220,8 @@ export class StateCache {
 
   #add(entry: KeyEntry): KeyEntry {
     this.#entries.set(entry.key, entry);
-    this.bytes += entry.bytes;
+    entry.usedAt = this.#lookUps;
+    this.#entryBytes += entry.bytes;
     if (entry.open) this.#cachedOpenKeys++;
     if (entry.timer !== Infinity) this.#timers.place(entry);
     return entry;
@@ -215,7 +233,8 @@ export class StateCache {
     } else if (this.complete) this.#horizon = { timer: Infinity, key: '' };
     this.#timers.remove(entry);
     this.#entries.delete(entry.key);
-    this.bytes -= entry.bytes;
+    entry.items?.sorted.discard();
+    this.#entryBytes -= entry.bytes;
     if (entry.open) this.#cachedOpenKeys--;
   }
 }

@@ -167,6 +167,7 @@ const markerOf = specialist<(fields: object) => Fields>(
 );
 
 function unmarked(value: unknown): unknown {
+  if (Array.isArray(value)) return Object.freeze(value.map(unmarked));
   if (typeof value === 'object' && value !== null) {
     const fields = value as Fields;
     for (const name of Object.keys(fields)) fields[name] = unmarked(fields[name]);

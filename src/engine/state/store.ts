@@ -1,8 +1,20 @@
 /** A key with its value, or with undefined to delete it. Keys are ASCII, so every store sorts them alike. */
 export type Row = readonly [key: string, value: string | undefined];
 
+/** Keeps text out of memory for as long as the process runs. Unlike rows, it can be read in the middle of a call. */
+export interface Swap {
+  put(text: string): Slot;
+}
+
+export interface Slot {
+  read(): string;
+  free(): void;
+}
+
 /** The committed rows of one task. */
 export interface TaskStore {
+  /** For the pages of long lists of items. A store that is in memory needs none. */
+  readonly swap?: Swap;
   get(keys: readonly string[]): Promise<(string | undefined)[]>;
   /** Up to `limit` rows in key order, from `from` on and before `to`. */
   scan(from: string, to: string, limit: number): Promise<[key: string, value: string][]>;

@@ -38,6 +38,10 @@ export class StoredItem extends Literal {
     return item.#serial;
   }
 
+  static sealedOf(item: StoredItem): Sealed {
+    return { value: item.value, size: item.#size, mayHoldBytes: item.#mayHoldBytes };
+  }
+
   /** An estimate of the memory that it takes. */
   static bytesOf(item: StoredItem): number {
     return 120 + 2 * item.#size;

@@ -6,7 +6,7 @@ import { copy } from '../../event/record.js';
 import { MAX_TIME } from '../../event/time.js';
 import { type KeyedStep, MAIN_PORT } from '../../topology/graph.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
-import { ItemChanges } from '../state/item-list.js';
+import { ItemChanges } from '../state/item-changes.js';
 import type { KeyEntry } from '../state/key-entry.js';
 import type { KeyChange } from '../state/state-cache.js';
 import { NO_VALUE, type Sealed, seal, withOwnBytes } from '../state/state-value.js';
@@ -53,7 +53,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   }
 
   get items(): ItemChanges {
-    this.itemChanges ??= new ItemChanges(this.entry?.items?.items ?? [], this);
+    this.itemChanges ??= new ItemChanges(this.entry?.items?.sorted, this);
     return this.itemChanges;
   }
 
@@ -122,6 +122,12 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   /** Notes that the callback has returned or thrown. */
   finish(): void {
     this.#returned = true;
+    this.checkReads();
+  }
+
+  /** A disk that fails stops the task. It is no fault of the event, and what the callback made of it must not count. */
+  checkReads(): void {
+    if (this.itemChanges?.failure) throw this.itemChanges.failure;
   }
 
   checkUnderWay(): void {

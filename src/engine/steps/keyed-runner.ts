@@ -177,6 +177,7 @@ export class KeyedRunner {
       requireSync(callback?.call(this.step.logic, call));
       return true;
     } catch (error) {
+      call.checkReads();
       this.runtime.counts.merged--;
       this.runtime.reject(this.step.name, error, call.cause, { state: { key: entry.key, value: entry.state } });
       return false;

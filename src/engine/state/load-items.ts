@@ -1,0 +1,65 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { ItemList } from './item-list.js';
+import type { PagePool } from './item-page.js';
+import type { StepRows } from './rows.js';
+import { SortedItems } from './sorted-items.js';
+import { pages, type TaskStore } from './store.js';
+import { StoredItem } from './stored-item.js';
+
+const { serialOf, bytesOf } = StoredItem;
+
+/** How much is sorted in memory at a time. */
+const RUN_BYTES = 4 * 1024 * 1024;
+
+type Run = Iterator<StoredItem, undefined> & Iterable<StoredItem>;
+
+const byPlace = (a: StoredItem, b: StoredItem): number => a.at - b.at || serialOf(a) - serialOf(b);
+
+/** Reads a key's items. Their rows are not in the order of their places, so many take an external merge sort. */
+export async function loadItems(store: TaskStore, names: StepRows, key: string, pool: PagePool): Promise<ItemList> {
+  const [from, to] = names.items(key);
+  const runs: Run[] = [];
+  let unsorted: StoredItem[] = [];
+  let bytes = 0;
+  let nextSerial = 0;
+  for await (const page of pages(store, from, to)) {
+    for (const [row, text] of page) {
+      const { at, value } = names.decodeItem(key, text);
+      const item = new StoredItem(at, Number(row.slice(from.length)), names.sealed(text, value));
+      nextSerial = Math.max(nextSerial, serialOf(item) + 1);
+      unsorted.push(item);
+      bytes += bytesOf(item);
+      if (bytes < RUN_BYTES) continue;
+      runs.push((await paged(unsorted.sort(byPlace), pool, true)).drain());
+      [unsorted, bytes] = [[], 0];
+    }
+  }
+  const sorted = merged([...runs, unsorted.sort(byPlace).values()]);
+  return new ItemList(pool, await paged(sorted, pool, runs.length > 0), nextSerial);
+}
+
+async function paged(sorted: Iterable<StoredItem>, pool: PagePool, swapsOut: boolean): Promise<SortedItems> {
+  const items = new SortedItems(pool);
+  for (const item of sorted) {
+    items.insert(item);
+    if (swapsOut) items.swapOutFullPage();
+    // A long merge must not keep the heartbeats waiting.
+    if (items.size % 16_384 === 0) await nextTurn();
+  }
+  return items;
+}
+
+function merged(runs: readonly Run[]): Run {
+  const half = runs.length >> 1;
+  return half === 0 ? (runs[0] as Run) : mergedPair(merged(runs.slice(0, half)), merged(runs.slice(half)));
+}
+
+function* mergedPair(left: Run, right: Run): Run {
+  let other = right.next().value;
+  for (const item of left) {
+    for (; other && byPlace(other, item) < 0; other = right.next().value) yield other;
+    yield item;
+  }
+  if (other) yield other;
+  yield* right;
+}
