@@ -5,7 +5,10 @@ import { checkDepth } from './record.js';
 // Parsing can take hundreds of bytes of memory for each character, so a long text is measured first.
 
 const MAX_VALUES = 2_000_000;
-const MAX_FIELDS = 200_000;
+/** Above what fits into Kafka's default of 1 MB. */
+const MAX_FIELDS = 150_000;
+/** Of 16 digits or more, which take a second parse and become bigints. */
+const MAX_LONG_INTEGERS = 300_000;
 /** V8 shares the names of objects that have the same ones, but only up to about this many. */
 const SHARED_FIELDS = 100;
 /** A shorter text is cheap to parse whatever it holds, and its depth is checked afterwards. */
@@ -13,7 +16,7 @@ const SHORT_TEXT = 16 * 1024;
 
 /** For each ASCII character: whether it is white space, or can be part of a number, `true`, `false` or `null`. */
 const IS_PLAIN = Uint8Array.from({ length: 128 }, (_, unit) =>
-  Number(/[ \t\r\n\d+\-.Eaeflnrstu]/.test(String.fromCharCode(unit))),
+  Number(/[ \t\r\n+\-.Eaeflnrstu]/.test(String.fromCharCode(unit))),
 );
 
 /** Throws if JSON is nested too deeply to be parsed. */
@@ -33,8 +36,15 @@ function scan(text: string, width: Width | undefined): void {
   let depth = 0;
   /** Where the latest string starts, until a colon has followed it. */
   let name = -1;
+  let digits = 0;
   for (let at = 0; at < text.length; at++) {
     const unit = text.charCodeAt(at);
+    if (unit >= 0x30 && unit <= 0x39) {
+      if (++digits === 16) width?.addLongInteger();
+      continue;
+    }
+    // Those of a fraction do not count.
+    digits = unit === 0x2e ? 16 : 0;
     if (unit === 0x22) {
       name = at;
       at = closingQuote(text, at);
@@ -68,6 +78,7 @@ class Width {
   #values = 0;
   #colons = 0;
   #fields = 0;
+  #longIntegers = 0;
   /** The names so far of each object or array that is open. */
   readonly #open: string[][] = [];
   readonly #seen = new Set<string>();
@@ -81,6 +92,11 @@ class Width {
     // This can only be in broken JSON, whose names must not pile up either.
     if (++this.#colons > MAX_VALUES) throw tooWide(counted(MAX_VALUES, 'value'));
     if ((this.#open.at(-1)?.push(name) ?? 0) > MAX_FIELDS) throw tooWide(counted(MAX_FIELDS, 'field'));
+  }
+
+  addLongInteger(): void {
+    if (++this.#longIntegers > MAX_LONG_INTEGERS)
+      throw tooWide(`${counted(MAX_LONG_INTEGERS, 'integer')} of 16 digits or more`);
   }
 
   open(): void {

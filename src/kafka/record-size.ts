@@ -22,8 +22,8 @@ export interface InputLimits {
   readonly headers: number;
 }
 
-/** A record takes about eight times its size on its way through a topology. */
-export const INPUT_LIMITS: InputLimits = { bytes: 32 * 1024 * 1024, headers: 100_000 };
+/** On its way through a topology, a record takes up to 15 times its size. This one then fits into 512 MiB. */
+export const INPUT_LIMITS: InputLimits = { bytes: 24 * 1024 * 1024, headers: 100_000 };
 
 export function tooLarge(bytes: number, limits: InputLimits): MillraceError {
   return new MillraceError(

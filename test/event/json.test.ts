@@ -80,9 +80,10 @@ test.for([
   ['one level too many', () => nested(501, LONG), 'TOO_DEEP'],
   ['arrays that never end', () => `{"a":${'['.repeat(1e6)}}`, 'TOO_DEEP'],
   ['nesting after a string that ends with a backslash', () => `{"b":"\\\\","a":${nested(9000)}}`, 'TOO_DEEP'],
-  ['one field too many', () => object(200_001), 'TOO_WIDE'],
+  ['one field too many', () => object(150_001), 'TOO_WIDE'],
   ['too many names in small objects', () => `{"a":[${list(4000, (n) => object(50, `f${n}_`))}]}`, 'TOO_WIDE'],
   ['large objects that repeat', () => `{"a":[${list(200, () => object(1000))}]}`, 'TOO_WIDE'],
+  ['one long integer too many', () => `{"a":[${list(300_001, () => '1234567890123456')}]}`, 'TOO_WIDE'],
   ['one value too many', () => `{"a":[${list(2_000_000, () => '1')}]}`, 'TOO_WIDE'],
 ])('the formats refuse %s before parsing', ([, make, code]) => {
   const text = make();
@@ -94,8 +95,9 @@ test.for([
 
 test.for([
   ['as many levels as allowed', () => nested(500, LONG)],
-  ['as many fields as allowed', () => object(200_000)],
+  ['as many fields as allowed', () => object(150_000)],
   ['as many values as allowed', () => `{"a":[${list(1_999_999, () => '1')}]}`],
+  ['long fractions', () => `{"a":[${list(300_001, () => '0.1234567890123456')}]}`],
   ['a table, whose rows count as one', () => `{"a":[${list(30_000, () => object(10))}]}`],
   ['brackets, commas and colons in a string', () => JSON.stringify({ a: '"[{:,'.repeat(2_100_000) })],
   ['a huge integer beside millions of escapes', () => `{"a":"${'\\n'.repeat(9e6)}","n":12345678901234567890}`],

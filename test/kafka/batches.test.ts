@@ -18,7 +18,7 @@ import {
 
 const MIB = 1024 * 1024;
 const FIXTURES = new URL('fixtures/', import.meta.url);
-const HUGE = Buffer.alloc(INPUT_LIMITS.bytes + 1, '€');
+const HUGE = Buffer.alloc(INPUT_LIMITS.bytes + 3, '€');
 
 const contentOf = ({ key, value, headers }) => ({ key, value, headers: Object.entries(headers) });
 const piecesOf = (codec: number, packed: Buffer): Buffer[] =>
@@ -43,7 +43,7 @@ describe.each(Object.keys(PACKINGS))('with %s', (packing) => {
         offset: 1,
         key: 'k',
         value: '€'.repeat(21_845),
-        decoded: { error: { message: expect.stringMatching(/33,554,443 bytes.* 32 MiB\. Split it/) } },
+        decoded: { error: { message: expect.stringMatching(/25,165,837 bytes.* 24 MiB\. Split it/) } },
       },
       { offset: 2, value: 'after' },
     ]);

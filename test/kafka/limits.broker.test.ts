@@ -36,18 +36,18 @@ test.for(Object.keys(PACKINGS))('with %s, what is past a limit is a dead letter,
   ]);
   expect(letters[0]).toMatchObject({
     origin: { topic: app.input, partition: 0 },
-    error: { message: expect.stringMatching(/33,554,443 bytes.* 32 MiB/) },
+    error: { message: expect.stringMatching(/25,165,835 bytes.* 24 MiB/) },
     key: 'k',
     text: 'x'.repeat(65_535),
     truncated: expect.any(String),
   });
 });
 
-test('a record of 30 MB goes through', async (context) => {
+test('a record of 25 MB goes through', async (context) => {
   const app = await scene(context, kafka, { settings });
-  await produceBatch(kafka.brokers, app.input, batchOf('gzip', [{ value: HUGE.subarray(0, 30e6) }]));
+  await produceBatch(kafka.brokers, app.input, batchOf('gzip', [{ value: HUGE.subarray(0, 25e6) }]));
   await app.runToEnd((lines) => lines.map(({ message }) => ({ message: message.length })));
-  expect(await app.messages()).toEqual([30e6]);
+  expect(await app.messages()).toEqual([25e6]);
 });
 
 test('huge batches on several partitions are all read', async (context) => {
@@ -70,6 +70,6 @@ test('a replay refuses the same record, and so does the range that it saves', as
   for (const args of [replay, ['run', 'job.ts', '--input', 'range.jsonl']]) {
     const { stdout, stderr } = await millrace(args, { cwd });
     expect(jsonLines(stdout)).toEqual([{ message: 'a' }, { message: 'b' }]);
-    expect(stderr).toContain('the limit for input is 32 MiB');
+    expect(stderr).toContain('the limit for input is 24 MiB');
   }
 });
