@@ -90,7 +90,7 @@ export type {
 export { drain } from './topology/drain.js';
 export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './topology/ends.js';
 export type { Migration, StepOptions, Topology } from './topology/graph.js';
-export { type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
+export { type KeyContextOf, type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
 export type { Item, Items, KeyContext } from './topology/keyed-logic.js';
 export { type LoopStream, loop } from './topology/loop.js';
 export { repartition } from './topology/repartition.js';

@@ -69,6 +69,16 @@ export type Typed<R, Options> = string extends keyof R
     >
   : { [Name in keyof R]: Converted<R[Name], Name, Options> };
 
+/**
+ * The last argument of a parser that is told its records' type, as in `json<Order>()`. None fits if it has not been told,
+ * or if the type argument is that of its options, so that the next overload applies.
+ */
+export type IfDeclared<R, Options> = [R] extends [never]
+  ? [never]
+  : keyof R extends keyof Options
+    ? [never]
+    : [options?: Options];
+
 export const FIELD_RULES = { types: anObject, nullIf: aPattern, nullIfEmpty: aBoolean };
 
 const CONVERTERS: Record<keyof Named, (text: string) => unknown> = {

@@ -4,14 +4,19 @@ import { jsonBytes } from '../event/json-bytes.js';
 import { checkWidth } from '../event/json-limits.js';
 import { JsonReader } from '../event/json-reader.js';
 import { isFields } from '../event/record.js';
-import { type Typed, withFieldOptions } from './field-types.js';
+import { type IfDeclared, type Typed, withFieldOptions } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions } from './line-parser.js';
 
+/** Takes the records to be of type `R`, unchecked. */
+export function json<R extends object = never>(
+  ...options: IfDeclared<R, AnyFieldOptions>
+): Parser<R> & Formatter<unknown, string>;
 /** One JSON object. Integers beyond 2^53 are bigints, and bytes are written in base64. */
 export function json<const Options extends AnyFieldOptions = AnyFieldOptions>(
-  options: Options = {} as Options,
-): Parser<Typed<Fields, Options>> & Formatter<unknown, string> {
+  options?: Options,
+): Parser<Typed<Fields, Options>> & Formatter<unknown, string>;
+export function json(options: AnyFieldOptions = {}): Parser<object> & Formatter<unknown, string> {
   checkFormatOptions('json', options);
   const parse = withFieldOptions('json()', options, jsonObjectReader());
   return { name: 'json', parse, format: jsonText, file: { blankLines: 'skip' } };

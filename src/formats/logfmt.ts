@@ -1,7 +1,7 @@
 import type { Fields } from '../event/event.js';
 import { textOf } from '../event/json.js';
 import { put, requireFields } from '../event/record.js';
-import type { Typed } from './field-types.js';
+import type { IfDeclared, Typed } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 
@@ -12,10 +12,15 @@ const LETTERS = new Map(
   Object.entries({ n: '\n', t: '\t', r: '\r', b: '\b', f: '\f', a: '\x07', v: '\v', '"': '"', '\\': '\\' }),
 );
 
+/** Takes the records to be of type `R`, unchecked. */
+export function logfmt<R extends object = never>(
+  ...options: IfDeclared<R, AnyFieldOptions>
+): Parser<R> & Formatter<unknown, string>;
 /** `key=value` pairs, as Go's loggers write them. A key with no `=` is true. */
 export function logfmt<const Options extends AnyFieldOptions = AnyFieldOptions>(
-  options: Options = {} as Options,
-): Parser<Typed<Record<string, string | true>, Options>> & Formatter<unknown, string> {
+  options?: Options,
+): Parser<Typed<Record<string, string | true>, Options>> & Formatter<unknown, string>;
+export function logfmt(options: AnyFieldOptions = {}): Parser<object> & Formatter<unknown, string> {
   checkFormatOptions('logfmt', options);
   return { ...lineParser('logfmt', options, parse), format };
 }

@@ -3,7 +3,7 @@ import type { Fields } from '../event/event.js';
 import { textOf } from '../event/json.js';
 import { put, requireFields } from '../event/record.js';
 import { aPattern, aString, either, escapePattern, someText } from '../options.js';
-import type { Typed } from './field-types.js';
+import type { IfDeclared, Typed } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 
@@ -16,10 +16,15 @@ export interface LtsvOptions extends AnyFieldOptions {
   readonly replacement?: string;
 }
 
+/** Takes the records to be of type `R`, unchecked. */
+export function ltsv<R extends object = never>(
+  ...options: IfDeclared<R, LtsvOptions>
+): Parser<R> & Formatter<unknown, string>;
 /** Labeled tab-separated values. A piece with no label is skipped, and of two equal labels the later wins. */
 export function ltsv<const Options extends LtsvOptions = LtsvOptions>(
-  options: Options = {} as Options,
-): Parser<Typed<Record<string, string>, Options>> & Formatter<unknown, string> {
+  options?: Options,
+): Parser<Typed<Record<string, string>, Options>> & Formatter<unknown, string>;
+export function ltsv(options: LtsvOptions = {}): Parser<object> & Formatter<unknown, string> {
   checkFormatOptions('ltsv', options, {
     delimiter: either(someText, aPattern),
     labelDelimiter: someText,

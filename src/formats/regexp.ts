@@ -2,7 +2,7 @@ import { UsageError } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import { put } from '../event/record.js';
 import { aBoolean, anObject, aPattern, check, stateless } from '../options.js';
-import { type Typed, withFieldOptions } from './field-types.js';
+import { type IfDeclared, type Typed, withFieldOptions } from './field-types.js';
 import type { Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 
@@ -13,11 +13,17 @@ export interface RegexpOptions extends AnyFieldOptions {
   readonly keepBreak?: boolean;
 }
 
+/** Takes the records to be of type `R`, unchecked. */
+export function regexp<R extends object = never>(
+  expression: RegExp,
+  ...options: IfDeclared<R, RegexpOptions>
+): Parser<R>;
 /** Makes a field of each named group that takes part in the match. A group named `time` gives the event's time. */
 export function regexp<const Options extends RegexpOptions = RegexpOptions>(
   expression: RegExp,
-  options: Options = {} as Options,
-): Parser<Typed<Record<string, string>, Options>> {
+  options?: Options,
+): Parser<Typed<Record<string, string>, Options>>;
+export function regexp(expression: RegExp, options: RegexpOptions = {}): Parser<object> {
   check('regexp()', 'the expression', expression, aPattern);
   checkFormatOptions('regexp', options, { fields: anObject, keepBreak: aBoolean });
   const renamed = new Map(Object.entries(options.fields ?? {}));

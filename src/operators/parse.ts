@@ -22,7 +22,7 @@ import type { StepOptions } from '../topology/graph.js';
 import type { Stream } from '../topology/stream.js';
 import { type Change, transform } from '../topology/transform.js';
 import { memoized } from './memo.js';
-import type { PlainNames, With, WithAt, Without } from './record-types.js';
+import type { KnownNames, PlainNames, With, WithAt, Without } from './record-types.js';
 
 export interface ParseOptions extends StepOptions {
   /** Where the text is. The default is `message`, or else `log`. */
@@ -74,10 +74,19 @@ type Placed<In, R, Options> = Options extends { result: 'in-place' }
     ? WithAt<Base<In, Options>, Place, R>
     : With<Base<In, Options>, R>;
 
+/** A record that did not parse. Where either side has open fields, `in` cannot tell it from one that did. */
+type Passed<In, Out> = string extends keyof In
+  ? In & Partial<Without<Out, KnownNames<In>>>
+  : string extends keyof Out
+    ? In & Fields
+    : In;
+
 /** The record after `parse`. */
 export type Parsed<In, R, Options> =
   | Placed<In, Prefixed<Timeless<R, Options>, Options>, Options>
-  | (Options extends { onError: 'pass' | 'both' } ? In : never);
+  | (Options extends { onError: 'pass' | 'both' }
+      ? Passed<In, Placed<In, Prefixed<Timeless<R, Options>, Options>, Options>>
+      : never);
 
 /** Parses one field of each record. */
 export function parse<R, const Options extends ParseOptions = object>(

@@ -21,7 +21,7 @@ export type With<R, More> = string extends keyof More
   : Flat<Without<R, keyof More> & More>;
 
 type Known<R> = { [Name in keyof R as string extends Name ? never : Name]: R[Name] };
-type KnownNames<R> = keyof Known<R>;
+export type KnownNames<R> = keyof Known<R>;
 
 /** `R`, with a value at a name or a path. */
 export type WithAt<R, Place, Value> = Place extends Path ? R & Fields : With<R, Record<Place & string, Value>>;

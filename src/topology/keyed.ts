@@ -14,7 +14,7 @@ import {
   wholeNumber,
 } from '../options.js';
 import { type KeyedStep, MAIN_PORT } from './graph.js';
-import type { KeyedLogic, NoSides } from './keyed-logic.js';
+import type { KeyContext, KeyedLogic, NoSides } from './keyed-logic.js';
 import { repartition } from './repartition.js';
 import { type Operator, Stream } from './stream.js';
 
@@ -35,6 +35,23 @@ export interface KeyedOptions<In, State, Out, Sides = NoSides, ItemValue = unkno
   /** The names that `emitTo` takes. Each becomes a stream, as a property of the result. */
   readonly sideOutputs?: readonly (keyof Sides & string)[];
 }
+
+/** The types of a keyed step, of which each can be left out. */
+interface KeyedTypes {
+  readonly state?: unknown;
+  readonly item?: unknown;
+  readonly out?: unknown;
+  /** By side output: the type of its records. */
+  readonly sides?: object;
+}
+
+/** A `KeyContext` whose types are given by name. As the type of `onEvent`'s context, it types the whole step. */
+export type KeyContextOf<Types extends KeyedTypes & Record<Exclude<keyof Types, keyof KeyedTypes>, never>> = KeyContext<
+  Types extends { state: infer State } ? State : unknown,
+  Types extends { out: infer Out } ? Out : unknown,
+  Types extends { sides: infer Sides } ? Sides : NoSides,
+  Types extends { item: infer Value } ? Value : unknown
+>;
 
 /** A stream that has further streams as properties. */
 export type StreamWith<Out, Sides> = Stream<Out> & { readonly [Side in keyof Sides]: Stream<Sides[Side]> };

@@ -48,6 +48,9 @@ type Mapped<In, Out> = string extends keyof In
     : Out
   : Out;
 
+/** TypeScript takes no interface for `Fields`, though any record can be read as such. */
+type Open<R> = R extends object ? R & Fields : R;
+
 type Guard<R, Part extends R> = (record: R, event: never) => record is Part;
 type Narrowed<R, Test> = Test extends Guard<R, infer Part> ? Part : R;
 
@@ -161,9 +164,12 @@ export class Stream<R = Fields> {
   }
 
   /** Applies an operator, such as `concat(...)` or a function of your own. */
-  pipe<Result>(operator: Operator<R, Result>): Result {
+  pipe<Result>(operator: Operator<R, Result>): Result;
+  /** An operator that knows fewer of the records' fields, or none, fits too. */
+  pipe<Result>(operator: (input: Stream<Open<R>>) => Result): Result;
+  pipe<Result>(operator: Operator<R, Result> | ((input: never) => Result)): Result {
     check('pipe()', 'the operator', operator, aFunction);
-    return operator(this);
+    return operator(this as never);
   }
 
   /** Writes each record to a topic, to the topic that a function names, or to a connector. */

@@ -37,6 +37,12 @@ export interface Aggregated<Value> {
 /** `late` has the events whose windows had closed. */
 export type AggregateStream<R, Value> = StreamWith<Aggregated<Value>, { late: R }>;
 
+type WindowedOptions<R> = AggregateOptions<R> & { readonly window: Window };
+interface Windowed<Value> extends Aggregated<Value> {
+  window: { start: string; end: string };
+}
+type WindowedStream<R, Value> = StreamWith<Windowed<Value>, { late: R }>;
+
 /** `Fields` lets one that was made with no record type, as `sum('ms')`, serve for any. */
 interface AnyAggregator<R> {
   readonly initial: unknown;
@@ -52,7 +58,33 @@ type ResultOf<A> = A extends { result?(total: never): infer Result }
     ? Total
     : never;
 
+/**
+ * An aggregator that can take the stream's records, though it may know fewer of their fields. Nothing fits the second
+ * half. TypeScript types an argument's calls by the first overload, so that half gives those among several their record.
+ */
+type Fitting<R, Total, Result> =
+  | (Omit<Aggregator<R, Total, Result>, 'add'> & {
+      add: (total: Total, record: Readonly<R>, event: Event<R & Fields>) => Total;
+    })
+  | (Record<string, AnyAggregator<R>> & { readonly initial: never });
+
 /** Folds each key's records with one aggregator, or with several whose results become the fields of an object. */
+export function aggregate<R = Fields, Total = unknown, Result = Total>(
+  aggregator: Fitting<NoInfer<R>, Total, Result>,
+  options: WindowedOptions<NoInfer<R>>,
+): Operator<R, WindowedStream<R, Result>>;
+export function aggregate<R, Total, Result = Total>(
+  aggregator: Aggregator<R, Total, Result>,
+  options: WindowedOptions<NoInfer<R>>,
+): Operator<R, WindowedStream<R, Result>>;
+export function aggregate<R, Several extends Record<string, AnyAggregator<R>>>(
+  aggregators: Several,
+  options: WindowedOptions<NoInfer<R>>,
+): Operator<R, WindowedStream<R, { [Name in keyof Several]: ResultOf<Several[Name]> }>>;
+export function aggregate<R = Fields, Total = unknown, Result = Total>(
+  aggregator: Fitting<NoInfer<R>, Total, Result>,
+  options?: AggregateOptions<NoInfer<R>>,
+): Operator<R, AggregateStream<R, Result>>;
 export function aggregate<R, Total, Result = Total>(
   aggregator: Aggregator<R, Total, Result>,
   options?: AggregateOptions<NoInfer<R>>,
@@ -79,19 +111,26 @@ export function aggregate(given: object, options: AggregateOptions<never> = {}):
 }
 
 /** Counts each key's events. */
-export function count<R = Fields>(options: AggregateOptions<NoInfer<R>> = {}): Operator<R, AggregateStream<R, number>> {
-  return aggregation('count', tally(), options) as never;
+export function count<R = Fields>(options: WindowedOptions<NoInfer<R>>): Operator<R, WindowedStream<R, number>>;
+export function count<R = Fields>(options?: AggregateOptions<NoInfer<R>>): Operator<R, AggregateStream<R, number>>;
+export function count(options: AggregateOptions<never> = {}): unknown {
+  return aggregation('count', tally(), options);
 }
 
 /** Folds each key's records into one of their own type. */
 export function reduce<R = Fields>(
   fold: (earlier: Readonly<NoInfer<R>>, later: Readonly<NoInfer<R>>) => NoInfer<R>,
-  options: AggregateOptions<NoInfer<R>> = {},
-): Operator<R, AggregateStream<R, R>> {
+  options: WindowedOptions<NoInfer<R>>,
+): Operator<R, WindowedStream<R, R>>;
+export function reduce<R = Fields>(
+  fold: (earlier: Readonly<NoInfer<R>>, later: Readonly<NoInfer<R>>) => NoInfer<R>,
+  options?: AggregateOptions<NoInfer<R>>,
+): Operator<R, AggregateStream<R, R>>;
+export function reduce<R>(fold: (earlier: R, later: R) => R, options: AggregateOptions<R> = {}): unknown {
   check(stepLabel('reduce', options), 'the first argument', fold, aFunction);
   const add = (total: unknown, record: unknown): unknown =>
     total === undefined ? record : requireSync(fold(total as R, record as R));
-  return aggregation('reduce', { initial: undefined, add, merge: add }, options) as never;
+  return aggregation('reduce', { initial: undefined, add, merge: add }, options);
 }
 
 function together(aggregators: Record<string, Aggregator<never>>): Aggregator<never> {
