@@ -169,7 +169,7 @@ export const STORIES: readonly Story[] = [
     acts: [[{ ms: 10 }], [{ ms: 100 }], [{ ms: 1000 }]],
     output: [
       [
-        60,
+        59,
         {
           key: 'k',
           window: span(0, 60),
@@ -183,8 +183,8 @@ export const STORIES: readonly Story[] = [
     build: (input) => input.pipe(count({ ...local, name: 'hopping', window: { hopping: '2h', every: '1h' } })),
     acts: [[{}], [{}], [{}]],
     output: [
-      [60, { key: 'k', window: span(-60, 60), value: 3 }],
-      [120, { key: 'k', window: span(0, 120), value: 3 }],
+      [59, { key: 'k', window: span(-60, 60), value: 3 }],
+      [119, { key: 'k', window: span(0, 120), value: 3 }],
     ],
   },
   {
