@@ -1,7 +1,7 @@
 import type { Fields } from './event.js';
 import { stringifyJson } from './json.js';
-import { latestReading } from './json-reader.js';
-import { specialist } from './layout.js';
+import { latestSource } from './json-reader.js';
+import type { JsonSource } from './json-source.js';
 import { checkDepth, isFields } from './record.js';
 import { putText, viewsOf } from './text.js';
 
@@ -12,6 +12,8 @@ const isOwn = Object.prototype.hasOwnProperty;
 const CAPACITY = 64 * 1024;
 /** Past this length, the native code is faster. */
 const LONG_STRING = 400;
+/** An object with more members is not searched for one that has moved. */
+const SEARCHED_NAMES = 64;
 
 /** What a writer gives in place of a position, if the record is too large for it or holds an unusual value. */
 const GIVE_UP = CAPACITY;
@@ -28,33 +30,17 @@ const viewOf = viewsOf(out);
 
 /** What `stringifyJson` gives, as UTF-8. The next call may overwrite the result. */
 export function jsonBytes(record: unknown): Uint8Array {
-  const end = putFromText(record) ?? putValue(record, 0, 0);
+  const end = putValue(record, latestSource, 0, 0);
   return end < GIVE_UP ? viewOf(end) : Buffer.from(stringifyJson(record));
 }
 
-/** The text that a record has just been read from, if it still says the same. */
-export function textAsRead(record: unknown): string | undefined {
-  const reading = latestReading;
-  return reading && record === reading.record && reading.shape.isAllOf(reading) ? reading.text : undefined;
-}
-
-/** Many records leave as they came, or with fields added. Their own text is then most of the answer. */
-function putFromText(record: unknown): number | undefined {
-  const reading = latestReading;
-  if (!reading || !isFields(record) || record.toJSON !== undefined || !reading.shape.isStartOf(record, reading))
-    return undefined;
-  const end = putMembers(record, reading.shape.size, putText(out, 0, reading.text) - 1, 0);
-  out[end] = 0x7d;
-  return end + 1;
-}
-
-function putValue(value: unknown, at: number, depth: number): number {
+/** `source` is what the value may have been made from. */
+function putValue(value: unknown, source: JsonSource | undefined, at: number, depth: number): number {
   if (typeof value === 'object' && value !== null) {
     checkDepth(depth);
     if (typeof (value as Fields).toJSON === 'function') return GIVE_UP;
     if (Array.isArray(value)) return putArray(value, at, depth);
-    if (!isFields(value)) return GIVE_UP;
-    return enclose(at, writerOf(value)?.(value, at, depth + 1) ?? putMembers(value, 0, at, depth), 0x7b, 0x7d);
+    return isFields(value) ? putObject(value, source, at, depth) : GIVE_UP;
   }
   if (typeof value === 'string') return putString(value, at);
   if (typeof value === 'function' || typeof value === 'symbol' || value === undefined) return GIVE_UP;
@@ -63,51 +49,65 @@ function putValue(value: unknown, at: number, depth: number): number {
   return at + text.length;
 }
 
-/** Writes all but the first few members, each after a comma. */
-function putMembers(fields: Fields, skipped: number, start: number, depth: number): number {
+/** Members that still say what they said in the source are copied from its text, as many at a time as lay side by side. */
+function putObject(fields: Fields, source: JsonSource | undefined, start: number, depth: number): number {
+  const names = source?.names ?? NO_NAMES;
   let at = start;
-  let count = 0;
+  let index = -1;
+  // The text that waits to be copied.
+  let from = 0;
+  let to = 0;
   for (const name in fields) {
-    if (count++ < skipped || !isOwn.call(fields, name)) continue;
-    const value = fields[name];
+    const value = isOwn.call(fields, name) ? fields[name] : undefined;
     if (value === undefined) continue;
+    if (names[++index] !== name) index = names.length <= SEARCHED_NAMES ? names.indexOf(name) : -1;
+    let nested: JsonSource | undefined;
+    let isUnchanged = false;
+    if (source && index >= 0) {
+      const read = source.values[index];
+      if (typeof read === 'object' && read !== null) nested = read as JsonSource;
+      isUnchanged = nested ? nested.equals(value) : read === value;
+      const begins = source.spans[2 * index] as number;
+      if (isUnchanged && begins >= 0 && !nested?.bytes) {
+        if (begins !== to + 1 || from === to) {
+          at = putCopied(source.text, from, to, at);
+          from = begins;
+        }
+        to = source.spans[2 * index + 1] as number;
+        continue;
+      }
+    }
+    if (source) at = putCopied(source.text, from, to, at);
+    from = to;
     out[at++] = 0x2c; // ,
     at = putString(name, at);
     out[at++] = 0x3a; // :
-    at = typeof value === 'string' ? putString(value, at) : putValue(value, at, depth + 1);
+    if (typeof value === 'string') at = putString(value, at);
+    else at = isUnchanged && nested?.bytes ? putBytes(nested.bytes, at) : putValue(value, nested, at, depth + 1);
     if (at >= GIVE_UP) return GIVE_UP;
   }
-  return at;
+  return enclose(start, source ? putCopied(source.text, from, to, at) : at, 0x7b, 0x7d);
 }
 
-/** The same for all members, with the bytes of each name in the code, four at a time. */
-const writerOf = specialist<(fields: Fields, at: number, depth: number) => number>(
-  { view: new DataView(out.buffer), putString, putValue },
-  (names) => {
-    const members = names.map((name) => {
-      const text = `,${name}:`;
-      const bytes = Buffer.from(`${text}   `);
-      const words = Array.from(
-        { length: bytes.length >> 2 },
-        (_, n) => `view.setInt32(at + ${4 * n}, ${bytes.readInt32LE(4 * n)}, true);`,
-      );
-      const start = `at + ${Buffer.byteLength(text)}`;
-      return `if ((v = f[${name}]) !== undefined) {
-        if (at + ${bytes.length} >= ${GIVE_UP}) return ${GIVE_UP};
-        ${words.join('')}
-        at = typeof v === 'string' ? putString(v, ${start}) : putValue(v, ${start}, depth);
-        if (at >= ${GIVE_UP}) return at;
-      }`;
-    });
-    return `(f, at, depth) => { let v; ${members.join('')} return at; }`;
-  },
-);
+const NO_NAMES: readonly string[] = [];
+
+function putCopied(text: string, from: number, to: number, at: number): number {
+  if (from === to) return at;
+  out[at] = 0x2c;
+  return putNatively(text.slice(from, to), at + 1);
+}
+
+function putBytes(bytes: Uint8Array, at: number): number {
+  if (at + bytes.length >= GIVE_UP) return GIVE_UP;
+  out.set(bytes, at);
+  return at + bytes.length;
+}
 
 function putArray(items: readonly unknown[], start: number, depth: number): number {
   let at = start;
   for (let n = 0; n < items.length && at < GIVE_UP; n++) {
     out[at++] = 0x2c;
-    at = putValue(items[n], at, depth + 1);
+    at = putValue(items[n], undefined, at, depth + 1);
   }
   return enclose(start, at, 0x5b, 0x5d);
 }
@@ -122,7 +122,8 @@ function enclose(start: number, end: number, open: number, close: number): numbe
 
 function putString(text: string, start: number): number {
   const { length } = text;
-  if (length > LONG_STRING) return putNatively(text, start);
+  if (start + length >= GIVE_UP) return GIVE_UP;
+  if (length > LONG_STRING) return putNatively(JSON.stringify(text), start);
   let at = start;
   out[at++] = 0x22; // "
   for (let n = 0; n < length; n++) {
@@ -132,7 +133,7 @@ function putString(text: string, start: number): number {
       continue;
     }
     const letter = unit < 0x80 ? (ESCAPES[unit] as number) : 1;
-    if (letter === 1) return putNatively(text, start);
+    if (letter === 1) return putNatively(JSON.stringify(text), start);
     if (letter !== 0) out[at++] = 0x5c; // \
     out[at++] = letter || unit;
   }
@@ -142,7 +143,7 @@ function putString(text: string, start: number): number {
 
 function putNatively(text: string, at: number): number {
   if (at + text.length >= GIVE_UP) return GIVE_UP;
-  const end = putText(out, at, JSON.stringify(text));
+  const end = putText(out, at, text);
   // A character that does not fit is left out whole, so a cut string can end up to three bytes early.
   return end + 3 < CAPACITY ? end : GIVE_UP;
 }

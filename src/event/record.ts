@@ -1,7 +1,7 @@
 import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Fields } from './event.js';
-import { specialist } from './layout.js';
+import { layoutOf, NO_NAMES, specialist } from './layout.js';
 
 /** Far above real logs, and far below what overflows the stack. */
 export const MAX_DEPTH = 500;
@@ -30,22 +30,29 @@ export function put(fields: Fields, name: string, value: unknown): void {
   else Object.defineProperty(fields, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
-const NOTHING = null as unknown as object;
 const NO_FIELDS = {};
+/** See `layoutOf`. */
+const isOwn = Object.prototype.hasOwnProperty;
+/** Stands between the names of two objects. */
+const BETWEEN = '\0';
 
 /** The fields of both, in a new object. On Node 20, adding to the result of a plain spread is four times slower. */
 export function merged(first: object, second: object = NO_FIELDS): Fields {
-  const merge = isFields(first) && isFields(second) ? mergerOf(first, second) : undefined;
-  return merge ? merge(first, second) : { ...NOTHING, ...withoutSymbols(first), ...withoutSymbols(second) };
+  const arePlain = isFields(first) && isFields(second);
+  const merge = arePlain && mergerOf(layoutOf(second, layoutOf(first, NO_NAMES)?.with(BETWEEN)));
+  if (merge) return merge(first, second);
+  const fields: Fields = {};
+  for (const each of [first, second] as Fields[])
+    for (const name in each) if (isOwn.call(each, name)) put(fields, name, each[name]);
+  return fields;
 }
 
-/** A spread would copy them, and compiled code does not. */
-function withoutSymbols(fields: object): object {
-  return Object.getOwnPropertySymbols(fields).length === 0 ? fields : Object.fromEntries(Object.entries(fields));
-}
-
-const mergerOf = specialist<(first: object, second: object) => Fields>({}, (first, second) => {
-  const members = [...first.map((name) => `${name}: a[${name}]`), ...second.map((name) => `${name}: b[${name}]`)];
+const mergerOf = specialist<(first: object, second: object) => Fields>({}, (names) => {
+  const between = JSON.stringify(BETWEEN);
+  const at = names.indexOf(between);
+  // One of them has a field of that very name.
+  if (at !== names.lastIndexOf(between)) return undefined;
+  const members = names.flatMap((name, n) => (n === at ? [] : `${name}: ${n < at ? 'a' : 'b'}[${name}]`));
   return `(a, b) => ({${members}})`;
 });
 
@@ -62,23 +69,22 @@ function copyObject(value: object, depth: number): unknown {
     );
   }
   if (!isFields(value)) return copyBuiltIn(value);
-  const copier = copierOf(value);
+  const copier = copierOf(layoutOf(value, NO_NAMES));
   if (copier) return copier(value, depth + 1);
-  // The spread makes every key an own property, so assigning to "__proto__" below is safe.
-  const fields: Fields = { ...withoutSymbols(value) };
-  for (const name in fields) {
-    const item = fields[name];
-    if (typeof item === 'object' && item !== null) fields[name] = copyObject(item, depth + 1);
+  const fields: Fields = {};
+  for (const name in value) {
+    if (!isOwn.call(value, name)) continue;
+    const item = value[name];
+    put(fields, name, typeof item === 'object' && item !== null ? copyObject(item, depth + 1) : item);
   }
   return fields;
 }
 
 const copierOf = specialist<(fields: Fields, depth: number) => Fields>({ copyObject }, (names) => {
-  const values = names.map((name, n) => `${name}: v${n}`);
   const members = names.map(
-    (name, n) => `${name}: typeof v${n} === 'object' && v${n} !== null ? copyObject(v${n}, depth) : v${n}`,
+    (name) => `${name}: typeof (v = f[${name}]) === 'object' && v !== null ? copyObject(v, depth) : v`,
   );
-  return `({${values}}, depth) => ({${members}})`;
+  return `(f, depth) => { let v; return {${members}}; }`;
 });
 
 function copyBuiltIn(value: object): object {

@@ -25,6 +25,12 @@ export function textOrBytes(buffer: Buffer, start: number, end: number): string 
   return isUtf8(bytes) ? text : new Uint8Array(bytes);
 }
 
+/** The same text in memory of its own. One that was cut from another keeps all of that alive. */
+export function ownText(text: string): string {
+  // Cutting the result flattens it, which copies. structuredClone takes twenty times as long.
+  return ` ${text}`.slice(1);
+}
+
 export function toBase64(bytes: Uint8Array): string {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
 }

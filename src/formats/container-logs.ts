@@ -1,7 +1,7 @@
 import type { Fields } from '../event/event.js';
 import type { Typed } from './field-types.js';
 import type { Parser } from './format.js';
-import { jsonObjectReader } from './json.js';
+import { readJsonObject } from './json.js';
 import { type AnyFieldOptions, checkFormatOptions, groupsOf, lineParser } from './line-parser.js';
 
 /** `logtag` starts with F for a full line, and with P for a part that `concat({ cri: true })` joins to the next. */
@@ -30,9 +30,8 @@ export function dockerJson<const Options extends AnyFieldOptions = AnyFieldOptio
   options: Options = {} as Options,
 ): Parser<Typed<DockerRecord, Options>> {
   checkFormatOptions('dockerJson', options);
-  const read = jsonObjectReader();
   function parse(line: string): Fields {
-    const record = read(line);
+    const record = readJsonObject(line);
     if (typeof record.log === 'string' && typeof record.stream === 'string' && typeof record.time === 'string')
       return record;
     throw new Error('The object does not have the strings "log", "stream" and "time". For other JSON, use json().');

@@ -2,18 +2,16 @@ import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import type { Envelope } from '../event/event.js';
 import { formatTime, type Instant, parseTime } from '../event/time.js';
-import { jsonObjectReader } from './json.js';
+import { readJsonObject } from './json.js';
 
 export interface EventLine extends Instant {
   readonly tag: string;
   readonly record: unknown;
 }
 
-const parseJsonObject = jsonObjectReader();
-
 /** Reads one line of the `events` format. */
 export function parseEventLine(line: string): EventLine {
-  const { tag, time, record } = parseJsonObject(line);
+  const { tag, time, record } = readJsonObject(line);
   const instant = typeof time === 'string' ? parseTime(time) : undefined;
   if (typeof tag !== 'string' || tag === '') refuse('tag', tag);
   if (instant === undefined) refuse('time', time);

@@ -2,7 +2,7 @@ import { MillraceError, messageOf } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import { jsonBytes } from '../event/json-bytes.js';
 import { checkWidth } from '../event/json-limits.js';
-import { JsonReader } from '../event/json-reader.js';
+import { readJson } from '../event/json-reader.js';
 import { isFields } from '../event/record.js';
 import { type IfDeclared, type Typed, withFieldOptions } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
@@ -18,18 +18,17 @@ export function json<const Options extends AnyFieldOptions = AnyFieldOptions>(
 ): Parser<Typed<Fields, Options>> & Formatter<unknown, string>;
 export function json(options: AnyFieldOptions = {}): Parser<object> & Formatter<unknown, string> {
   checkFormatOptions('json', options);
-  const parse = withFieldOptions('json()', options, jsonObjectReader());
+  const parse = withFieldOptions('json()', options, readJsonObject);
   return { name: 'json', parse, format: jsonText, file: { blankLines: 'skip' } };
 }
 
 /** Takes a JSON object as it is, and any other text as `{ message }`. */
 export function auto(): Parser {
-  const reader = new JsonReader();
   function parse(text: string): Fields {
     if (!hasBraces(text)) return { message: text };
     checkWidth(text);
     try {
-      return reader.read(text) as Fields;
+      return readJson(text) as Fields;
     } catch (error) {
       if (error instanceof SyntaxError) return { message: text };
       throw error;
@@ -38,20 +37,17 @@ export function auto(): Parser {
   return { name: 'auto', parse, file: { blankLines: 'skip-among-json' } };
 }
 
-export function jsonObjectReader(): (text: string) => Fields {
-  const reader = new JsonReader();
-  return (text) => {
-    checkWidth(text);
-    let cause = 'it is another kind of JSON value';
-    try {
-      const value = reader.read(text);
-      if (isFields(value)) return value;
-    } catch (error) {
-      if (!(error instanceof SyntaxError)) throw error;
-      cause = messageOf(error);
-    }
-    throw new MillraceError('NOT_JSON', `The input is not a JSON object: ${cause}.`);
-  };
+export function readJsonObject(text: string): Fields {
+  checkWidth(text);
+  let cause = 'it is another kind of JSON value';
+  try {
+    const value = readJson(text);
+    if (isFields(value)) return value;
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
+    cause = messageOf(error);
+  }
+  throw new MillraceError('NOT_JSON', `The input is not a JSON object: ${cause}.`);
 }
 
 export function jsonText(record: unknown): string {

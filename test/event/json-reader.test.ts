@@ -1,82 +1,146 @@
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseJson, stringifyJson } from '../../src/event/json.js';
 import { jsonBytes } from '../../src/event/json-bytes.js';
-import { JsonReader, latestReading } from '../../src/event/json-reader.js';
+import { JsonCache } from '../../src/event/json-cache.js';
+import { latestSource, readJson } from '../../src/event/json-reader.js';
+import { copy } from '../../src/event/record.js';
+
+/** For a long fuzz, as in FUZZ_RUNS=1000000. */
+const numRuns = Number(process.env.FUZZ_RUNS ?? 3000);
+/** A nested object is new, is seen again, and then comes from the cache. */
+const COLD_TO_WARM = [1, 2, 3];
 
 const written = (record) => Buffer.from(jsonBytes(record)).toString();
 
-function outcome(read: () => unknown) {
+function outcome(work: () => unknown) {
   try {
-    return read();
+    return work();
   } catch (error) {
-    return error.message;
+    return `${error.name}: ${error.message}`;
   }
 }
 
-/** A reader that has learnt the shape of a text. */
-function taught(text: string): JsonReader {
-  const reader = new JsonReader(1);
-  reader.read(text);
-  return reader;
+/** Reads, changes and writes a text on the fast path, and on the plain one. */
+function expectSame(text: string, change = (record) => record): void {
+  const plain = [outcome(() => parseJson(text)), outcome(() => stringifyJson(change(parseJson(text))))];
+  for (const _ of COLD_TO_WARM) {
+    const fast = [outcome(() => readJson(text)), outcome(() => written(change(readJson(text))))];
+    if (!isDeepStrictEqual(fast, plain)) expect.fail(`${text} gave ${fast[1]}, and not ${plain[1]}`);
+  }
 }
 
-const SAMPLE = '{"s":"a\\n","n":1,"o":{"b":true}}';
+const SAMPLE = '{"s":"a\\n","n":1,"o":{"b":true,"list":[1,{"c":"a"}]}}';
 
-test('reads a known shape by its pattern', () => {
-  const text = '{"s":"a\\t\\"é\\"\\n","n":-12.5,"o":{"b":null}}';
-  expect(taught(SAMPLE).read(text)).toEqual(JSON.parse(text));
-  expect(latestReading.text).toBe(text);
+test('a nested object that repeats is read once, and each record still gets its own', () => {
+  const read = (n) => [readJson(`{"n":${n},"pod":{"labels":{"app":"web"}}}`), latestSource.values[1]];
+  const [[first, source], [second, same]] = [1, 2, 3, 4].map(read).slice(2);
+  expect(same).toBe(source);
+  first.pod.labels.app = 'changed';
+  expect([second.pod, read(5)[0].pod]).toEqual(Array(2).fill({ labels: { app: 'web' } }));
 });
 
+test('the cache finds each of many texts that start alike, and no other', () => {
+  const texts = Array.from({ length: 3000 }, (_, n) => `{"cluster":"eu","pod":"${(n * 7919).toString(3)}"}`);
+  const cache = new JsonCache();
+  for (const text of texts.slice(0, 2000)) cache.add({ text });
+  expect(texts.map((text) => cache.find(`[${text},1]`, 1)?.text)).toEqual([...texts.slice(0, 2000), ...Array(1000)]);
+});
+
+const NUMBERS = [
+  ...['0', '-0', '-0.0', '1.0', '1.50', '1e2', '1E+2', '1e400', '01', '-01', '1.', '.5', '-', '1.2.3', '+1', '0x1'],
+  ...['0.000001', '0.0000001', '0.30000000000000004', '1772359200.123451', '9772359200.123451', '4503599627370497'],
+  ...['9007199254740993', '1e16', '0.00000000000000000001'],
+];
+const WORDS = ['true', 'false', 'null', 'nul', 'truex', 'NaN', ''];
+const STRING_PARTS = [
+  ...['a', ' ', '!', 'é', '山', '😀', '\ud800', '\x7f', '\u2028', '{', '}', ',', ':', '\t'],
+  ...['\\n', '\\t', '\\"', '\\\\', '\\/', '\\u0041', '\\u001b', '\\ud83d', '\\x', '\\'],
+];
+
 test.for([
-  ...['-0', '1.0', '1.50', '1e2', '01', '0.0000001', '9007199254740993', '1234567890.12345', '"1"'].map((n) =>
-    SAMPLE.replace('1', n),
-  ),
-  ...['\\u0041', '\\/', '\\x', '\t', '\ud800', '😀', '\\\\', '\x7f'].map((s) => SAMPLE.replace('a', s)),
-  SAMPLE.replace(',', ', '),
-  SAMPLE.replace('}}', '},"s":"again"}'),
+  ...[...NUMBERS, ...WORDS].map((token) => SAMPLE.replaceAll('1', token)),
+  ...STRING_PARTS.map((part) => SAMPLE.replaceAll('a', part.repeat(2))),
+  ...[', ', ' ,', ',,', '\n,\t'].map((comma) => SAMPLE.replaceAll(',', comma)),
+  ...[',}', ' }', ']'].map((end) => SAMPLE.replaceAll('}', end)),
+  SAMPLE.replace('}]}', '}],"b":2},"s":"again"'),
+  SAMPLE.replace('"list"', '"0"').replace('"n"', '"__proto__"'),
   `${SAMPLE}\n`,
   `${SAMPLE}}`,
-])('reads and writes %j as it would with no shape', (text) => {
-  const reader = taught(SAMPLE);
-  expect(outcome(() => written(reader.read(text)))).toBe(outcome(() => stringifyJson(parseJson(text))));
-  expect(outcome(() => reader.read(text))).toEqual(outcome(() => parseJson(text)));
-});
+  `${'{"a":'.repeat(100)}1${'}'.repeat(100)}`,
+  `${'{"a":'.repeat(600)}1${'}'.repeat(600)}`,
+])('reads and writes %j as the plain path does', (text) => expectSame(text));
 
-test.for([
-  ['a field added', (record) => ({ ...record, more: [1] })],
-  ['an undefined field added', (record) => ({ ...record, more: undefined })],
-  ['a value changed in place', (record) => Object.assign(record, { n: '1' })],
-  ['a nested field added in place', (record) => Object.assign(record.o, { c: 1 }) && record],
-  ['a nested object replaced', (record) => ({ ...record, o: Object.assign(new Date(0), { b: true }) })],
-  ['a field removed', ({ o: _, ...rest }) => rest],
-  ['the order changed', (record) => ({ n: 0, ...record })],
-  ['a toJSON added', (record) => ({ ...record, toJSON: () => 1 })],
-])('writes a record with %s, and not the text that it came from', ([, change]) => {
-  const record = change(taught(SAMPLE).read(SAMPLE));
-  expect(written(record)).toBe(JSON.stringify(record));
-});
+/** The first object or array within a record, or else the record. */
+const inner = (record) => Object.values(record).find((value) => typeof value === 'object' && value) ?? record;
+const inPlace = (change) => (record) => {
+  change(inner(record));
+  return record;
+};
+const CHANGES = {
+  'no change': copy,
+  'a field added': (record) => ({ ...record, more: [1] }),
+  'an undefined field added': (record) => ({ more: undefined, ...record }),
+  'the order changed': (record) => Object.fromEntries(Object.entries(record).reverse()),
+  'every other field removed': (record) => Object.fromEntries(Object.entries(record).filter((_, n) => n % 2)),
+  'values swapped': (record) =>
+    Object.fromEntries(Object.keys(record).map((name, n) => [name, Object.values(record).at(n - 1)])),
+  'a nested object as the record': inner,
+  'a nested field added': inPlace((nested) => Object.assign(nested, { z: 1 })),
+  'a nested field changed': inPlace((nested) => Object.assign(nested, { [Object.keys(nested)[0]]: new Date(0) })),
+  'a nested field deleted': inPlace((nested) => delete nested[Object.keys(nested).at(-1)]),
+  'a change two levels down': inPlace((nested) => Object.assign(inner(nested), { 0: -0 })),
+  'a hidden toJSON': inPlace((nested) => Object.defineProperty(nested, 'toJSON', { value: () => 1 })),
+  'fields that are only inherited': inPlace((nested) => {
+    if (Array.isArray(nested)) return;
+    Object.setPrototypeOf(nested, { ...nested });
+    for (const name of Object.keys(nested)) delete nested[name];
+  }),
+  'a long field first': (record) => ({ long: Array(131).fill('x'.repeat(497)), ...record }),
+};
 
-test('gives the same for any keys and values, before and after it has learnt them', () => {
-  const key = fc.oneof(
-    fc.string({ unit: 'binary' }),
-    fc.string(),
-    fc.constantFrom('__proto__', '1', '"}),x=({"', '$&'),
+test.for(Object.entries(CHANGES))('writes a record with %s, and not the text that it came from', ([, change]) =>
+  expectSame(SAMPLE, change),
+);
+
+const rarely = (usual, rare) => fc.oneof({ arbitrary: usual, weight: 12 }, rare);
+const quoted = rarely(
+  fc.array(fc.constantFrom(...STRING_PARTS.slice(0, 13), ...STRING_PARTS.slice(14, 22)), { maxLength: 6 }),
+  fc.array(fc.constantFrom(...STRING_PARTS)),
+).map((parts) => `"${parts.join('')}"`);
+const decimal = fc
+  .tuple(fc.bigInt(-(10n ** 18n), 10n ** 18n), fc.nat(18), fc.nat(18))
+  .map(([digits, kept, whole]) =>
+    `${digits}`.slice(0, kept + 2).replace(new RegExp(`(?<=^-?\\d{${whole + 1}})\\B`), '.'),
   );
-  const number = fc.oneof(
-    fc.double({ noNaN: true, min: -1e15, max: 1e15 }),
-    fc.integer().map((n) => n / 1000),
+const scalar = fc.oneof(
+  quoted,
+  rarely(fc.oneof(decimal, fc.double().map(JSON.stringify)), fc.constantFrom(...NUMBERS, ...WORDS)),
+  fc.constantFrom(...WORDS.slice(0, 3)),
+);
+const spaced = (token) =>
+  rarely(
+    token,
+    token.map((text) => ` ${text}\n`),
   );
-  const leaf = fc.oneof(fc.string({ unit: 'binary-ascii' }), fc.string(), number, fc.boolean(), fc.constant(null));
-  const object = (value) => fc.array(fc.tuple(key, value), { maxLength: 4 }).map(Object.fromEntries);
+const name = rarely(fc.constantFrom('"a"', '"b"', '"c"', '"d"', '"7"', '"__proto__"', '"toJSON"'), quoted);
+const { object: texts } = fc.letrec((tie) => ({
+  value: spaced(fc.oneof({ maxDepth: 3 }, scalar, scalar, tie('object'), tie('array'))),
+  array: fc.array(tie('value'), { maxLength: 3 }).map((items) => `[${items}]`),
+  object: fc
+    .array(fc.tuple(spaced(name), tie('value')), { maxLength: 5 })
+    .map((members) => `{${members.map((member) => member.join(':'))}}`),
+}));
+const damaged = fc
+  .tuple(texts, fc.nat(), fc.constantFrom('', ...'"\\{}[],:0e \0'))
+  .map(([text, at, put]) => [...text].toSpliced(at % text.length, 1, put).join(''));
+
+test('the fast path gives what the plain one does, cold and warm, for any text and any change', { timeout: 0 }, () => {
+  const changes = fc.constantFrom(...Object.values(CHANGES).slice(0, -1));
+  const forObjects = (change) => (record) => (typeof record === 'object' && record ? change(record) : record);
   fc.assert(
-    fc.property(object(fc.oneof(leaf, leaf, object(leaf))), (record) => {
-      const text = JSON.stringify(record);
-      const read = taught(text).read(text);
-      expect(Object.entries(read)).toEqual(Object.entries(JSON.parse(text)));
-      expect(written(read)).toBe(text);
-    }),
-    { seed: 3, numRuns: 1000 },
+    fc.property(fc.oneof(texts, texts, damaged), changes, (text, change) => expectSame(text, forObjects(change))),
+    { seed: 3, numRuns },
   );
 });

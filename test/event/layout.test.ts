@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { decodeValue, encodeValue, seal } from '../../src/engine/state/state-value.js';
-import { stringifyJson } from '../../src/event/json.js';
+import { parseJson, stringifyJson } from '../../src/event/json.js';
 import { jsonBytes } from '../../src/event/json-bytes.js';
-import { JsonReader } from '../../src/event/json-reader.js';
-import { specialist } from '../../src/event/layout.js';
+import { readJson } from '../../src/event/json-reader.js';
+import { layoutOf, NO_NAMES, specialist } from '../../src/event/layout.js';
 import { copy, merged } from '../../src/event/record.js';
 
 const ENOUGH = 600;
@@ -26,13 +26,10 @@ const values = fc.oneof(fc.string(), fc.integer(), fc.constantFrom(null, undefin
 const objects = fc.array(fc.tuple(fc.constantFrom(...NAMES), values), { maxLength: 4 }).map(Object.fromEntries);
 
 test('a list of names gets its own function once it keeps coming', () => {
-  const namesOf = specialist({}, (first, second) => `() => [[${first}], [${second}]]`);
-  const found = Array.from({ length: ENOUGH }, () => namesOf({ x: 1, y: 2 }, { z: 3 })?.());
-  expect([found[0], found.at(-1), namesOf({ x: 1 }, { y: 2, z: 3 })]).toEqual([
-    undefined,
-    [['x', 'y'], ['z']],
-    undefined,
-  ]);
+  const workFor = specialist({}, (names) => `() => [${names}]`);
+  const namesOf = (fields) => workFor(layoutOf(fields, NO_NAMES))?.();
+  const found = Array.from({ length: ENOUGH }, () => namesOf({ x: 1, y: 2 }));
+  expect([found[0], found.at(-1), namesOf({ x: 1 })]).toEqual([undefined, ['x', 'y'], undefined]);
 });
 
 test('the compiled functions give what the general ones do, whatever the names', () => {
@@ -42,6 +39,7 @@ test('the compiled functions give what the general ones do, whatever the names',
     size: seal(a).size,
     stored: Object.entries(decodeValue(encodeValue(seal(a).value))),
     json: Buffer.from(jsonBytes(a)).toString(),
+    read: Object.entries(readJson(stringifyJson(a))),
   });
   fc.assert(
     fc.property(objects, objects, (a, b) => {
@@ -54,6 +52,7 @@ test('the compiled functions give what the general ones do, whatever the names',
         size,
         stored: own,
         json: stringifyJson(a),
+        read: Object.entries(parseJson(stringifyJson(a))),
       });
       expect(Object.isFrozen(seal(a).value)).toBe(true);
     }),
@@ -154,15 +153,13 @@ test.for([
   ['inherits all', () => Object.create({ a: 1 })],
   ['has a hidden toJSON', () => Object.defineProperty({ a: 1 }, 'toJSON', { value: () => 'mine' })],
 ])('an object that %s is written as JSON.stringify writes it, also once its shape is known', ([, make]) => {
-  const reader = new JsonReader(1);
   for (let n = 0; n < ENOUGH; n++) {
-    const record = Object.assign(reader.read('{"in":{"a":1}}'), { in: make() });
+    const record = Object.assign(readJson('{"in":{"a":1}}'), { in: make() });
     expect(Buffer.from(jsonBytes(record)).toString()).toBe(JSON.stringify(record));
   }
 });
 
-test('a compiled writer hands a record that outgrows its buffer on', () => {
-  for (let n = 0; n < ENOUGH; n++) jsonBytes({ first: 'x', second: 'y' });
+test('the writer hands a record that outgrows its buffer on', () => {
   for (const length of [65_515, 65_520, 65_524, 70_000]) {
     const record = { first: 'x'.repeat(length), second: 'y' };
     expect(Buffer.from(jsonBytes(record)).toString()).toBe(JSON.stringify(record));

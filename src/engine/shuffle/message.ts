@@ -1,7 +1,7 @@
 import { MillraceError } from '../../errors.js';
 import { type Event, type Key, NO_HEADERS } from '../../event/event.js';
-import { jsonBytes, textAsRead } from '../../event/json-bytes.js';
-import { JsonReader } from '../../event/json-reader.js';
+import { jsonBytes } from '../../event/json-bytes.js';
+import { readJson } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
 import { putText, viewsOf } from '../../event/text.js';
 import { decodeValue, encodeValue, seal } from '../state/state-value.js';
@@ -20,7 +20,6 @@ export type Message = { readonly stamp: number; readonly from: string } | Clocks
 const scratch = Buffer.allocUnsafeSlow(128 * 1024);
 const viewOf = viewsOf(scratch);
 const fields = new FieldReader();
-const reader = new JsonReader();
 
 /** The parts of an event's message that may fail to encode, as state may. The rest waits until its turn gives it a stamp. */
 export interface Encoded {
@@ -36,8 +35,7 @@ export function encodeEvent(event: Event<unknown>): Encoded {
   const isUsual =
     tag === origin.topic && nanos === 0 && headers === NO_HEADERS && origin.file === undefined && isPlainKey(key);
   const rest = isUsual ? '' : encodeValue([tag, nanos, key, headers, origin.file]);
-  const body =
-    textAsRead(record) ?? (survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`);
+  const body = survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`;
   return { event, rest, body };
 }
 
@@ -90,7 +88,7 @@ export function decodeEvent(text: string): Event<unknown> {
   const rest = fields.text();
   const plainKey = fields.text();
   const { at } = fields;
-  const record = text[at] === '~' ? decodeValue(text.slice(at + 1)) : reader.read(text.slice(at));
+  const record = text[at] === '~' ? decodeValue(text.slice(at + 1)) : readJson(text.slice(at));
   if (rest === '')
     return {
       tag: topic,

@@ -1,3 +1,4 @@
+import { ownText } from '../../event/text.js';
 import type { HeapItem } from '../time/timer-heap.js';
 import type { ItemList } from './item-list.js';
 import { type KeyRecord, type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
@@ -9,6 +10,7 @@ const OVERHEAD_BYTES = 400;
 
 /** One key in the cache. It may also say that the key is closed, which saves asking the store. */
 export class KeyEntry implements HeapItem {
+  readonly key: string;
   state: unknown;
   mayHoldBytes = false;
   items: ItemList | undefined;
@@ -31,7 +33,9 @@ export class KeyEntry implements HeapItem {
   #stored = false;
   #storedTimer = Infinity;
 
-  constructor(readonly key: string) {}
+  constructor(key: string) {
+    this.key = ownText(key);
+  }
 
   static fromRow(names: StepRows, key: string, row: string | undefined): KeyEntry {
     const entry = new KeyEntry(key);

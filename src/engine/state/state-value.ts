@@ -1,9 +1,9 @@
 import { MillraceError } from '../../errors.js';
 import { counted, describe } from '../../event/describe.js';
 import type { Fields } from '../../event/event.js';
-import { specialist } from '../../event/layout.js';
+import { layoutOf, NO_NAMES, specialist } from '../../event/layout.js';
 import { checkDepth, isFields } from '../../event/record.js';
-import { toBase64 } from '../../event/text.js';
+import { ownText, toBase64 } from '../../event/text.js';
 
 // A value must read the same from the cache as from the store, or output would depend on the cache. So `seal` admits
 // only what the encoding keeps whole, and both ways give frozen values. Bytes cannot be frozen, so each reader gets its own.
@@ -12,6 +12,9 @@ export const MAX_STATE_BYTES = 4 * 1024 * 1024;
 
 /** The most that JSON spends on one UTF-16 unit, as in \u001b. */
 const WORST_BYTES_PER_UNIT = 6;
+
+/** A field of this length may keep its record's whole text in memory. V8 copies a shorter one, and a longer one is worth it. */
+const CUT_TEXT = { least: 13, most: 256 };
 
 const TILDE = 0x7e;
 
@@ -65,8 +68,10 @@ export function seal(given: unknown): Sealed {
 
 function freeze(value: unknown, total: Total, depth: number): unknown {
   total.size += 8;
-  if (typeof value === 'string') total.size += value.length;
-  else if (typeof value === 'bigint') total.size += String(value).length;
+  if (typeof value === 'string') {
+    total.size += value.length;
+    if (value.length >= CUT_TEXT.least && value.length < CUT_TEXT.most) return ownText(value);
+  } else if (typeof value === 'bigint') total.size += String(value).length;
   else if (typeof value === 'object' && value !== null) {
     return depth === 1 ? freezePart(value, total) : freezeObject(value, total, depth);
   } else if (typeof value === 'function' || typeof value === 'symbol') throw notStorable(value);
@@ -105,7 +110,7 @@ function freezeObject(value: object, total: Total, depth: number): object {
     return Object.freeze(items);
   }
   if (isFields(value)) {
-    const freezer = freezerOf(value);
+    const freezer = freezerOf(layoutOf(value, NO_NAMES));
     if (freezer) return freezer(value, total, depth + 1);
     // Not a spread: on Node 20, freezing its result makes a new hidden class every time.
     const fields: Fields = {};
@@ -154,7 +159,7 @@ function marked(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map(marked);
   if (value instanceof Uint8Array) return `~b${toBase64(value)}`;
-  const marker = markerOf(value as Fields);
+  const marker = markerOf(layoutOf(value, NO_NAMES));
   if (marker) return marker(value);
   const fields: Fields = { ...value };
   for (const name in fields) fields[name] = marked(fields[name]);

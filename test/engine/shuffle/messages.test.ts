@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeEvent, decodeMessage, encodeEvent, stamped } from '../../../src/engine/shuffle/message.js';
 import { NO_HEADERS } from '../../../src/event/event.js';
-import { JsonReader } from '../../../src/event/json-reader.js';
+import { readJson } from '../../../src/event/json-reader.js';
 
 const text = (stamp, event) => Buffer.from(stamped(stamp, 'logs/3', encodeEvent(event))).toString();
 const origin = { topic: 'logs', partition: 3, offset: 7 };
@@ -28,8 +28,7 @@ test('an event comes through a repartition as it went in', () => {
 });
 
 test('a record that was changed in place since it was read does not go as its text', () => {
-  const reader = new JsonReader(1);
-  const [, record] = [1, 2].map((n) => reader.read(`{"a":{"b":${n}}}`));
+  const [, record] = [1, 2].map((n) => readJson(`{"a":{"b":${n}}}`));
   record.a.b = 3;
   expect(decodeEvent(text(0, { ...usual, record })).record).toEqual({ a: { b: 3 } });
 });
