@@ -1,7 +1,13 @@
+import { groupBy } from '../../event/group-by.js';
+import { nameOf } from '../../event/partition.js';
 import { decodeValue, encodeValue } from '../state/state-value.js';
 import { type Clocks, lower, NO_WATERMARK, watermarkOf } from './watermarks.js';
 
-export const CLOCKS = '1c\t';
+// A member's message to every partition of a repartition. docs/stored-formats.md describes its two versions.
+
+export const CLOCKS_VERSION = 2;
+/** Up to this many, the first version is as cheap, and any member can read it. */
+const FEW_TASKS = 16;
 
 /** How far a task has got. Nothing that it sends later has a stamp below its watermark. */
 export interface Progress {
@@ -15,27 +21,62 @@ export interface Report {
   readonly tasks: readonly (readonly [task: string, clock: number, watermark: number])[];
 }
 
-export function encodeClocks(report: Report): Uint8Array {
-  return Buffer.from(CLOCKS + encodeValue(report));
+/** The second version says only what a merge needs of all the tasks together. */
+interface Summary extends Pick<Report, 'roster'> {
+  /** By topic: a hexadecimal number, in which each task's partition is a bit. */
+  readonly tasks: readonly (readonly [topic: string, partitions: string])[];
+  readonly clock: number;
+  readonly lowest: readonly [task: string, watermark: number];
+}
+
+/** `version` is the newest that every member reads. */
+export function encodeClocks(report: Report, version = 1): Uint8Array {
+  const isSummary = version >= 2 && report.tasks.length > FEW_TASKS;
+  return Buffer.from(isSummary ? `2c\t${encodeValue(summaryOf(report))}` : `1c\t${encodeValue(report)}`);
 }
 
 /** Each of a member's tasks gets the same messages, at about the same time. */
-const recentClocks: { readonly json: string; readonly clocks: Clocks }[] = [];
-const RECENT = 32;
+const recent: { readonly text: string; readonly tasks: string; readonly clocks: Clocks }[] = [];
+const RECENT = 64;
 
-export function decodeClocks(json: string): Clocks {
-  const recent = recentClocks.findLast((each) => each.json === json);
-  if (recent) return recent.clocks;
-  const { roster, tasks } = decodeValue(json) as Report;
-  const isSame = ({ origins }: Clocks): boolean =>
-    origins.size === tasks.length && tasks.every(([task]) => origins.has(task));
-  const clocks = {
-    roster,
-    origins:
-      recentClocks.findLast((each) => isSame(each.clocks))?.clocks.origins ?? new Set(tasks.map(([task]) => task)),
-    clock: tasks.reduce((latest, [, clock]) => Math.max(latest, clock), 0),
-    watermark: tasks.reduce((least, [task, , time]) => lower(least, watermarkOf(task, time)), NO_WATERMARK),
-  };
-  if (recentClocks.push({ json, clocks }) > RECENT) recentClocks.shift();
+/** Undefined if the message is of another kind. */
+export function decodeClocks(text: string): Clocks | undefined {
+  if (!/^[12]c\t/.test(text)) return undefined;
+  const known = recent.findLast((each) => each.text === text);
+  if (known) return known.clocks;
+  const value = decodeValue(text.slice(3));
+  const summary = text.startsWith('1') ? summaryOf(value as Report) : (value as Summary);
+  const { roster, clock, lowest } = summary;
+  const tasks = summary.tasks.join();
+  const origins = recent.findLast((each) => each.tasks === tasks)?.clocks.origins ?? originsOf(summary);
+  const clocks = { roster, origins, clock, watermark: watermarkOf(...lowest) };
+  if (recent.push({ text, tasks, clocks }) > RECENT) recent.shift();
   return clocks;
+}
+
+function summaryOf({ roster, tasks }: Report): Summary {
+  const places = tasks.map(([task]) => task.split('/') as [topic: string, partition: string]);
+  const { origin = '', timer } = tasks.reduce(
+    (least, [task, , at]) => lower(least, watermarkOf(task, at)),
+    NO_WATERMARK,
+  );
+  return {
+    roster,
+    tasks: [...groupBy(places, ([topic]) => topic)].map(([topic, own]) => [
+      topic,
+      own.reduce((bits, [, partition]) => bits | (1n << BigInt(partition)), 0n).toString(16),
+    ]),
+    clock: tasks.reduce((latest, [, clock]) => Math.max(latest, clock), 0),
+    lowest: [origin, timer],
+  };
+}
+
+function originsOf({ tasks }: Summary): Set<string> {
+  return new Set(
+    tasks.flatMap(([topic, partitions]) =>
+      [...BigInt(`0x${partitions}`).toString(2)]
+        .reverse()
+        .flatMap((bit, partition) => (bit === '1' ? nameOf({ topic, partition }) : [])),
+    ),
+  );
 }

@@ -5,7 +5,7 @@ import { readJson } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
 import { putText, viewsOf } from '../../event/text.js';
 import { decodeValue, encodeValue, seal } from '../state/state-value.js';
-import { CLOCKS, decodeClocks } from './clock-message.js';
+import { decodeClocks } from './clock-message.js';
 import { FieldReader, putField, putNumber } from './fields.js';
 import type { Clocks } from './watermarks.js';
 
@@ -68,7 +68,8 @@ export function decodeMessage(text: Key): Message {
     fields.open(text, EVENT.length);
     return { stamp: fields.number(), from: fields.text() };
   }
-  if (typeof text === 'string' && text.startsWith(CLOCKS)) return decodeClocks(text.slice(CLOCKS.length));
+  const clocks = typeof text === 'string' && decodeClocks(text);
+  if (clocks) return clocks;
   if (typeof text === 'string' && /^\d+[a-z]\t/.test(text))
     throw new MillraceError('NEWER_FORMAT', 'A repartition topic holds a message in a newer format. Upgrade Millrace.');
   throw new MillraceError(

@@ -1,8 +1,8 @@
 import { sharedController } from '../../async/abort.js';
 import { Notifier } from '../../async/notifier.js';
 import { MillraceError } from '../../errors.js';
+import { groupBy } from '../../event/group-by.js';
 import { nameOf } from '../../event/partition.js';
-import { groupBy } from '../by-topic.js';
 import { Fetch, type ResponseOf } from '../wire/apis.js';
 import { giveBack } from '../wire/buffer-pool.js';
 import { checkCode, KafkaError } from '../wire/errors.js';

@@ -1,5 +1,6 @@
+import { groupBy } from '../../event/group-by.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
-import { byTopic, groupBy } from '../by-topic.js';
+import { byTopic } from '../by-topic.js';
 import {
   AddOffsetsToTxn,
   AddPartitionsToTxn,

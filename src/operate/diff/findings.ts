@@ -1,5 +1,5 @@
 import type { Origin } from '../../event/event.js';
-import { groupBy } from '../../kafka/by-topic.js';
+import { groupBy } from '../../event/group-by.js';
 import { type Change, changesBetween, identityOf, recordOf } from './changes.js';
 import { DEAD_LETTERS, type Entry } from './entry.js';
 

@@ -57,6 +57,8 @@ export interface MemberContext extends MemberSettings {
   readonly deployment: Deployment;
   /** As last seen. */
   resent: ResentRange | undefined;
+  /** The newest version of clock messages that every member reads. */
+  clocksVersion: number;
   readonly tables: GlobalTables;
   /** Wakes the member's loop. */
   readonly notifier: Notifier;

@@ -112,7 +112,8 @@ export class Member {
     const claimed = deployment.version;
     const assignor = taskAssignor({ topics, running, stored, runs: claimed, sessionTimeout });
     const { unbroken, assignment } = await group.join(assignor, signal);
-    const { isUnanimous } = assignment;
+    const { isUnanimous, clocksVersion = 1 } = assignment;
+    this.context.clocksVersion = clocksVersion;
     // Until the shape is known, no task may run, whatever fails meanwhile.
     this.assigned = [];
     await deployment.settle(isUnanimous, state.instanceId).catch((error: unknown) => {

@@ -80,6 +80,7 @@ async function takePart(
     restores,
     deployment,
     resent: undefined,
+    clocksVersion: 1,
     fetcher: new Fetcher(cluster, () => restores.size > 0),
     group: new Group(cluster, {
       groupId: topology.id,

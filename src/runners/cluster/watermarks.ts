@@ -8,15 +8,11 @@ import type { RunningTask } from './running-task.js';
 
 /** How often a task with nothing to send tells the next stage how far it has got. */
 const IDLE_INTERVAL = 250;
-/** Every sender's watermark goes to every receiver. For each such pair, this is twenty times what that costs. */
-const SPACING_PER_PAIR = 0.02;
+/** That takes a commit of every task, and a message to every partition. This is ten times what each costs. */
+const SPACING_PER_PARTITION = 2;
 
-function partitionCountOf({ catalog }: MemberContext): number {
-  return Math.max(0, ...catalog.inputs.map(({ leaders }) => leaders.length));
-}
-
-export function watermarkInterval(context: MemberContext): number {
-  return Math.max(IDLE_INTERVAL, SPACING_PER_PAIR * partitionCountOf(context) ** 2);
+export function watermarkInterval({ catalog }: MemberContext): number {
+  return Math.max(IDLE_INTERVAL, ...catalog.inputs.map(({ leaders }) => SPACING_PER_PARTITION * leaders.length));
 }
 
 /** Tells each next stage how far a member's tasks have got, in one message to each of its partitions. */
@@ -30,7 +26,7 @@ export function addWatermarks(context: MemberContext, outbox: Outbox, all: reado
     const tasks = all.flatMap(({ name, task, reported }) =>
       reported && task.exits.includes(step) ? [[name, reported.clock, reported.watermark] as const] : [],
     );
-    const message = encodeClocks({ roster, tasks });
+    const message = encodeClocks({ roster, tasks }, context.clocksVersion);
     outbox.addToAll(
       catalog.destination(queueOf(topology, { kind: 'repartition', name: step })) as Destination,
       message,

@@ -1,8 +1,8 @@
 import type { TableLoader } from '../../engine/global-tables.js';
 import type { Input } from '../../engine/task/host.js';
 import type { Task } from '../../engine/task/task.js';
+import { groupBy } from '../../event/group-by.js';
 import { nameOf } from '../../event/partition.js';
-import { groupBy } from '../../kafka/by-topic.js';
 import type { SourceStep, Topology } from '../../topology/graph.js';
 import { sourcesReading } from '../../topology/topics.js';
 import { type BoundedOutput, BoundedRun, type BoundedSettings } from '../local/bounded-run.js';

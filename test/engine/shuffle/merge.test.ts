@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { encodeClocks } from '../../../src/engine/shuffle/clock-message.js';
+import { decodeClocks, encodeClocks } from '../../../src/engine/shuffle/clock-message.js';
 import { Merge } from '../../../src/engine/shuffle/merge.js';
 import { encodeEvent, stamped } from '../../../src/engine/shuffle/message.js';
 import { NO_HEADERS } from '../../../src/event/event.js';
@@ -76,4 +76,18 @@ test('a merge that has restarted is not misled by a stale roster', () => {
   released(first, [clocks(2, { 1: 3 })]);
   const second = new Merge(SPILL, first.takeRecord(1));
   expect(released(second, [event(0, 5), clocks(1, { 0: 9 })])).toEqual([]);
+});
+
+test('a member with many tasks sends one watermark for all, which says what the list of them does', () => {
+  const tasks = Array.from({ length: 200 }, (_, n) => [`${n % 2 ? 'a' : 'b'}/${3 * n}`, n, 50 + Math.abs(n - 70)]);
+  const report = { roster: [['a', 600]], tasks };
+  const [list, summary] = [1, 2].map((version) => Buffer.from(encodeClocks(report, version)).toString());
+  expect([list.slice(0, 2), summary.slice(0, 2), summary.length < 400]).toEqual(['1c', '2c', true]);
+  for (const message of [summary, list]) {
+    expect(decodeClocks(message)).toMatchObject({
+      origins: new Set(tasks.map(([task]) => task)),
+      clock: 199,
+      watermark: { origin: 'b/210', timer: 50 },
+    });
+  }
 });

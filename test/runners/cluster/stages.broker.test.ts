@@ -56,6 +56,17 @@ test('--until-end waits for every stage, and consumed records are purged', async
   }
 });
 
+test('many partitions keep their order by one watermark for each member', async (context) => {
+  const app = await scene(context, kafka, { partitions: 20 });
+  const timestamp = Date.now() - 3_600_000;
+  await app.send(numbered(3000).map((value, n) => ({ partition: n % 20, timestamp: timestamp + n, value })));
+  app.start((logs) => logs.pipe(repartition(() => 'all')).withKey(() => 'all'));
+  await app.writes(numbered(3000));
+  await eventually(async () =>
+    expect((await kafka.read(`${app.id}.repartition.repartition`)).at(-1).value).toMatch(/^2c/),
+  );
+});
+
 test('a running member purges what is committed, without waiting for a transaction that is open', async (context) => {
   const app = await scene(context, kafka);
   const topic = `${app.id}.repartition.step`;

@@ -23,6 +23,8 @@ const assignment = classic.struct({ version: int16, topics: partitions, userData
 export interface Application extends Subscription {
   readonly runs: Version;
   readonly sessionTimeout: number;
+  /** The newest version of clock messages that it reads. With none, that is 1. */
+  readonly clocksVersion?: number;
   /** Differs at every attempt. A member whose subscription is unchanged would not cause a rebalance. */
   readonly nonce: string;
 }
@@ -35,6 +37,8 @@ export interface Assignment {
   readonly fingerprint: string;
   /** Whether every member has that version. */
   readonly isUnanimous: boolean;
+  /** The newest that every member reads. With none, that is 1. */
+  readonly clocksVersion?: number;
 }
 
 export function encodeApplication({ running, ...ours }: Application): Buffer {
