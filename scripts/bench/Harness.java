@@ -25,7 +25,8 @@ class Harness {
   }
 
   static KafkaProducer<String, String> producer(String broker) {
-    Map<String, Object> settings = Map.of("bootstrap.servers", broker, "batch.size", "200000", "linger.ms", "50");
+    Map<String, Object> settings = Map.of("bootstrap.servers", broker, "batch.size", "200000", "linger.ms", "50",
+        "compression.type", System.getProperty("codec", "none"));
     return new KafkaProducer<>(settings, new StringSerializer(), new StringSerializer());
   }
 

@@ -15,6 +15,7 @@ public class TracesWorkload {
   /** For each pod, a hash of its events' text in order. */
   final Map<String, Long> expected = new HashMap<>();
   final Random dice = new Random(1);
+  Envelope envelope;
 
   public static void main(String[] args) throws Exception {
     if (args[0].equals("load")) new TracesWorkload().load(args[1], args[2], Integer.parseInt(args[3]));
@@ -29,6 +30,7 @@ public class TracesWorkload {
       queues.add(new ArrayDeque<>());
       names.add(String.format("checkout-%09x-%03d", dice.nextLong(1L << 36), pod));
     }
+    envelope = Envelope.chosen(names);
     for (int n = 0; n < lines; n++) {
       int pod = dice.nextInt(PODS);
       if (queues.get(pod).isEmpty()) refill(names.get(pod), queues.get(pod));
@@ -48,7 +50,8 @@ public class TracesWorkload {
       tally(expected, pod, String.join("", queue));
     }
     for (int left = fails ? 5 : 1; left > 0; left--) {
-      String line = "2026-03-01 10:00:00.123 " + List.of("INFO", "INFO", "WARN", "DEBUG").get(dice.nextInt(4))
+      String own = envelope.lineOf(pod);
+      String line = own != null ? own : "2026-03-01 10:00:00.123 " + List.of("INFO", "INFO", "WARN", "DEBUG").get(dice.nextInt(4))
           + " [http-" + dice.nextInt(200) + "] c.a.s.Orders - GET /orders/" + dice.nextInt(1_000_000)
           + " answered 200 in " + dice.nextInt(900) + " ms\n";
       queue.add(line);
@@ -66,11 +69,7 @@ public class TracesWorkload {
     try (var producer = Harness.producer(broker)) {
       generate(lines, (pod, line) -> {
         int n = sent[0]++;
-        var record = JSON.createObjectNode().put("log", line).put("stream", "stdout")
-            .put("time", String.format("2026-03-01T10:00:%02d.%09dZ", n % 60, n));
-        record.putObject("kubernetes").put("pod_name", pod).put("namespace_name", "shop")
-            .put("container_name", "app").put("host", "node-" + pod.substring(pod.length() - 2));
-        producer.send(new ProducerRecord<>(topic, null, start + n / 100, pod, record.toString()));
+        producer.send(new ProducerRecord<>(topic, null, start + n / 100, pod, envelope.wrap(pod, line, n).toString()));
       });
     }
     System.out.println(sent[0]);

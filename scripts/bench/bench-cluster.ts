@@ -16,6 +16,12 @@ const PARTITIONS = 8;
 export const signal: AbortSignal = sharedController().signal;
 export const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
+/** How the workload's records are wrapped and compressed. */
+export interface InputKind {
+  readonly envelope?: 'plain' | 'fluent-bit';
+  readonly codec?: string;
+}
+
 /** One real broker, with a workload in the topic "logs", on which runners take their laps. */
 export class BenchCluster {
   /** How many records the workload has. */
@@ -23,13 +29,18 @@ export class BenchCluster {
   readonly cluster: Cluster;
 
   /** `course` starts the names of the workload's and the peer's Java classes. */
-  static async use(course: string, records: number, work: (bench: BenchCluster) => Promise<void>): Promise<void> {
+  static async use(
+    course: string,
+    records: number,
+    work: (bench: BenchCluster) => Promise<void>,
+    input: InputKind = {},
+  ): Promise<void> {
     const missing = process.platform === 'linux' ? missingTool() : "Linux's /proc";
     if (missing) throw new Error(`The benchmark needs ${missing}.`);
     const classPath = await compiledClassPath(
-      ['Harness', 'Latency', `${course}Workload`, `${course}Job`].map((name) => here(`${name}.java`)),
+      ['Harness', 'Envelope', 'Latency', `${course}Workload`, `${course}Job`].map((name) => here(`${name}.java`)),
     );
-    const bench = new BenchCluster(await Broker.start(), course, records, classPath);
+    const bench = new BenchCluster(await Broker.start(), course, records, classPath, input);
     try {
       await bench.create('logs');
       if (records > 0) bench.total = Number(await bench.workload('load', 'logs'));
@@ -45,6 +56,7 @@ export class BenchCluster {
     private readonly course: string,
     private readonly records: number,
     private readonly classPath: string,
+    private readonly input: InputKind,
   ) {
     this.cluster = new Cluster({ brokers: [parseAddress(broker.address) as Address] }, 'bench', createLogger());
   }
@@ -115,7 +127,14 @@ export class BenchCluster {
   }
 
   get #java(): string[] {
-    return ['-Dorg.slf4j.simpleLogger.defaultLogLevel=error', '-cp', this.classPath];
+    const { envelope = 'plain', codec = 'none' } = this.input;
+    return [
+      `-Denvelope=${envelope}`,
+      `-Dcodec=${codec}`,
+      '-Dorg.slf4j.simpleLogger.defaultLogLevel=error',
+      '-cp',
+      this.classPath,
+    ];
   }
 }
 

@@ -1,4 +1,4 @@
-// npm run bench [-- PART... --records N --laps N --workers N --sessions N --minutes N]. docs/performance.md has the methods.
+// npm run bench [-- PART... --records N --laps N --workers N --sessions N --minutes N --codec NAME]. docs/performance.md has the methods.
 import { parseArgs } from 'node:util';
 import { race } from './race.js';
 
@@ -7,6 +7,7 @@ const { values, positionals } = parseArgs({
   options: {
     records: { type: 'string', default: '3000000' },
     laps: { type: 'string', default: '3' },
+    codec: { type: 'string' },
     workers: { type: 'string' },
     sessions: { type: 'string', default: '2000000' },
     minutes: { type: 'string', default: '30' },
@@ -18,12 +19,14 @@ const settings = {
   laps: Number(values.laps),
   sessions: Number(values.sessions),
   minutes: Number(values.minutes),
+  codec: values.codec,
   flags,
 };
 
 const PARTS: Record<string, () => Promise<void>> = {
   steps: async () => (await import('./steps.js')).timeSteps(),
   conf: async () => (await import('./conf.js')).timeConf(),
+  'fluent-bit': () => race('Traces', { ...settings, envelope: 'fluent-bit' }),
   traces: () => race('Traces', settings),
   sessions: () => race('Sessions', settings),
   sources: async () => (await import('./sources.js')).timeSources(settings),
