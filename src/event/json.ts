@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { requireSync } from '../async/synchronous.js';
 import { MillraceError } from '../errors.js';
 import { describe } from './describe.js';
 import type { Fields } from './event.js';
@@ -89,6 +90,8 @@ function isUsual(value: unknown, depth: number): boolean {
 
 function stringifyByHand(given: unknown, depth: number): string | undefined {
   if (given instanceof Uint8Array) return `"${toBase64(given)}"`;
+  // It would be written as {}.
+  if (given instanceof Promise) requireSync(given);
   const json = hasToJson(given) ? given.toJSON() : given;
   const value: unknown = types.isBoxedPrimitive(json) ? (json as object).valueOf() : json;
   if (typeof value === 'bigint') return String(value);

@@ -100,3 +100,15 @@ test.for([
   await driver.send({ to });
   expect(driver.deadLetters).toMatchObject([{ error: { code } }]);
 });
+
+test.for([
+  { name: 'a field of a record', define: (t) => t.from('in').map(() => ({ user: Promise.resolve('ann') })) },
+  {
+    name: 'a parser whose errors pass',
+    define: (t) => t.from('in', { format: { name: 'own', parse: async () => ({}) }, onError: 'pass' }),
+  },
+])('a promise as $name is a dead letter', async ({ define }) => {
+  const driver = testTopology(topology('app', (t) => define(t).to('out')));
+  await driver.send('line');
+  expect([driver.records(), driver.deadLetters.map(({ error }) => error.code)]).toEqual([[], ['BAD_RESULT']]);
+});

@@ -1,3 +1,4 @@
+import { isFromPromise } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import type { Envelope, Event, Origin } from '../../event/event.js';
@@ -110,7 +111,7 @@ export class SourceReader {
       const timed = this.#timeOf?.(event.record, event.time);
       if (timed) ({ time: event.time, nanos: event.nanos, record: event.record } = timed);
     } catch (error) {
-      if (this.step.onError !== 'pass' || typeof value !== 'string') throw error;
+      if (this.step.onError !== 'pass' || typeof value !== 'string' || isFromPromise(error)) throw error;
       event.record = { message: value };
     }
     if (this.step.key && event.key !== null) this.#readKey(event, this.step.key.format);
