@@ -107,11 +107,11 @@ export class SpanFetcher {
   /** The most urgent come first, since only the first of a request gets a batch that is larger than its share. */
   #wanting(): Slot[] {
     const need = (slot: Slot): number => (!slot.feed.drained ? slot.feed.bytes : slot === this.#awaited ? -2 : -1);
+    // Beside a huge batch, only what the reader waits for is fetched.
+    const isFull = this.#slots.some(({ feed }) => feed.outsizedBytes > 0);
     return this.#slots
-      .filter(
-        ({ feed, end }) =>
-          feed.position < end && feed.bytes < this.#share / 2 && !feed.failed && feed.outsizedBytes === 0,
-      )
+      .filter((slot) => !isFull || (slot === this.#awaited && slot.feed.drained))
+      .filter(({ feed, end }) => feed.position < end && feed.bytes < this.#share / 2 && !feed.failed)
       .sort((a, b) => need(a) - need(b));
   }
 
