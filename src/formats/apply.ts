@@ -18,6 +18,10 @@ export function parseWith<R>(parser: AnyParser<R>, value: string | Uint8Array): 
   }
 }
 
+export function parserFor<R>(parser: AnyParser<R>, target: Target): AnyParser<R> {
+  return (parser.forTarget?.(target) as AnyParser<R> | undefined) ?? parser;
+}
+
 export function prepareToParse(parser: AnyParser<unknown>, value: string | Uint8Array): Preparation {
   return (parser as Parser).prepare?.(inputOf(parser, value));
 }

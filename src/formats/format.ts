@@ -21,6 +21,8 @@ export interface Parser<R = Fields, Input extends string | Uint8Array = string> 
   parse(input: Input): R;
   /** Gives a promise if something must be loaded before this input can be parsed. See `Preparation`. */
   prepare?(input: Input): Preparation;
+  /** Gives the parser for the keys or the values of one topic, if it matters where the input comes from. */
+  forTarget?(target: Target): Parser<R, Input>;
   /** @internal */
   readonly file?: FileLayout;
 }
@@ -39,7 +41,7 @@ export interface Formatter<R = Fields, Output extends string | Uint8Array = stri
   prepareTarget?(target: Target): Preparation;
 }
 
-/** What a formatter's output is for. For a field, the topic is the one that the event came from. */
+/** What a formatter's output is for, or where a parser's input is from. For a field, the topic is the one that the event came from. */
 export interface Target {
   readonly topic: string;
   readonly part: 'key' | 'value';

@@ -4,7 +4,7 @@ import { describe } from '../event/describe.js';
 import type { Event, Fields } from '../event/event.js';
 import { fieldPath, lineField } from '../event/field.js';
 import { merged, put, requireFields } from '../event/record.js';
-import { parseWith, prepareToParse } from '../formats/apply.js';
+import { parserFor, parseWith, prepareToParse } from '../formats/apply.js';
 import { type AnyParser, aParser } from '../formats/format.js';
 import { aTimeOption, checkTimeOption, recordTime, type TimeOption } from '../formats/record-time.js';
 import {
@@ -101,6 +101,8 @@ export function parse<R, const Options extends ParseOptions = object>(
   const preserved = (options.preserve ?? []).map(fieldPath);
   const timeOf = recordTime(options.time, parser.time);
   const prefixed = prefix === undefined ? undefined : prefixer(prefix);
+  const ofTopic = memoized((topic) => parserFor(parser, { topic, part: 'value' }));
+  const parserOf = (event: Event<unknown>): AnyParser<R> => (parser.forTarget ? ofTopic(event.origin.topic) : parser);
 
   function textOf(record: unknown): string | Uint8Array {
     const value = fieldOf(record).get(record);
@@ -120,7 +122,7 @@ export function parse<R, const Options extends ParseOptions = object>(
 
   function change(record: unknown, event: Event<unknown>): Change<unknown> {
     const text = textOf(record);
-    const parsed = parseWith(parser, text);
+    const parsed = parseWith(parserOf(event), text);
     const timed = timeOf?.(parsed, event.time);
     const fields = timed ? timed.record : parsed;
     let next = placed(record, text, prefixed ? prefixed(fields) : fields);
@@ -137,7 +139,8 @@ export function parse<R, const Options extends ParseOptions = object>(
     }
   }
 
-  const prepare = parser.prepare && ((record: unknown) => prepareToParse(parser, textOf(record)));
+  const prepare =
+    parser.prepare && ((record: unknown, event: Event<unknown>) => prepareToParse(parserOf(event), textOf(record)));
   return transform('parse', onError === 'pass' || onError === 'drop' ? lenientChange : change, {
     name,
     prepare,

@@ -5,7 +5,7 @@ import type { Envelope, Event, Origin } from '../../event/event.js';
 import { type FieldPath, fieldPath, fieldReader } from '../../event/field.js';
 import { keyOf } from '../../event/key.js';
 import { copy } from '../../event/record.js';
-import { parseWith, prepareToParse } from '../../formats/apply.js';
+import { parserFor, parseWith, prepareToParse } from '../../formats/apply.js';
 import { type Decoder, decoderOf, wrongEncoding } from '../../formats/encoding.js';
 import type { AnyParser, Preparation } from '../../formats/format.js';
 import { type InputFormat, NAMED_PARSERS } from '../../formats/input-formats.js';
@@ -29,6 +29,7 @@ export class SourceReader {
   readonly prepares: boolean;
   readonly #tag: string;
   readonly #parser: AnyParser<unknown>;
+  readonly #keyParser: AnyParser<unknown> | undefined;
   readonly #decode: Decoder | undefined;
   readonly #timeOf: RecordTime | undefined;
   readonly #tagOf: ((record: never, event: Event<never>) => unknown) | undefined;
@@ -41,7 +42,10 @@ export class SourceReader {
     private readonly settings: InputSettings,
   ) {
     this.#tag = step.connector ? (step.connector.tag ?? step.name) : input.topic;
-    this.#parser = settings.format ? NAMED_PARSERS[settings.format] : step.parser;
+    this.#parser = settings.format
+      ? NAMED_PARSERS[settings.format]
+      : parserFor(step.parser, { topic: input.topic, part: 'value' });
+    this.#keyParser = step.key && parserFor(step.key.format, { topic: input.topic, part: 'key' });
     this.#decode = this.#parser.binary ? undefined : decoderOf(settings.encoding);
     this.#timeOf = recordTime(step.time, step.parser.time);
     this.#tagOf = step.tag === undefined ? undefined : fieldReader<never>(step.tag);
@@ -52,7 +56,7 @@ export class SourceReader {
 
   readonly prepare = ({ key, value, decoded, carried }: Input): Preparation => {
     if (decoded || carried?.fault) return undefined;
-    const keyParser = this.step.key?.format;
+    const keyParser = this.#keyParser;
     const prepareKey = (): Preparation => (keyParser && key !== null ? prepareToParse(keyParser, key) : undefined);
     return (value === null ? undefined : prepareToParse(this.#parser, value))?.then(prepareKey) ?? prepareKey();
   };
@@ -92,7 +96,7 @@ export class SourceReader {
   #deletion(input: Input): Draft {
     const event = this.envelopeOf(input) as Draft;
     event.record = null;
-    if (this.step.key) this.#readKey(event, this.step.key.format);
+    if (this.#keyParser) this.#readKey(event, this.#keyParser);
     return event;
   }
 
@@ -114,7 +118,7 @@ export class SourceReader {
       if (this.step.onError !== 'pass' || typeof value !== 'string' || isFromPromise(error)) throw error;
       event.record = { message: value };
     }
-    if (this.step.key && event.key !== null) this.#readKey(event, this.step.key.format);
+    if (this.#keyParser && event.key !== null) this.#readKey(event, this.#keyParser);
     if (this.#tagOf) event.tag = checkedTag(this.#tagOf(event.record as never, event as Event<never>) ?? event.tag);
     return event;
   }

@@ -1,4 +1,3 @@
-import type { Type } from 'avsc';
 import { requireSync } from '../../async/synchronous.js';
 import { UsageError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
@@ -17,11 +16,12 @@ import {
   wholeNumber,
 } from '../../options.js';
 import type { Formatter, Parser, Target } from '../format.js';
+import { checked } from './check.js';
 import { decoderOf } from './decode.js';
 import { encoderOf } from './encode.js';
-import { FramedReader, FramedWriter, refusing, shared } from './framed.js';
-import { Registry, type RegistryOptions, type SchemaReference } from './registry.js';
-import { compileSchema } from './schema.js';
+import { FramedReader, FramedWriter, type OwnSchema, refusing, shared } from './framed.js';
+import { contextOf, Registry, type RegistryOptions, type SchemaReference } from './registry.js';
+import { parseSchema, type Schema } from './schema.js';
 
 export interface AvroOptions {
   /** With a registry, values are in Confluent's frame. With none, they are plain Avro in the given schema. */
@@ -51,34 +51,56 @@ export function avro<R = Fields>(options: AvroOptions): AvroFormat<R> {
   const { references, subject = 'topic', register = true } = options;
   const text = schemaText(options.schema);
   const dropsExtra = options.extraFields === 'drop';
-  let own = text === undefined || references ? undefined : refusing(SCHEMA, () => compileSchema(text), UsageError);
+  const compile = (referenced: readonly string[] = []): Schema =>
+    checked(parseSchema(text as string, referenced), { isPlain: !options.registry });
+  const own = text === undefined || references ? undefined : refusing(SCHEMA, compile, UsageError);
 
   if (!options.registry) {
-    const decode = refusing(SCHEMA, () => decoderOf(own as Type), UsageError);
+    const decode = decoderOf(own as Schema);
     return {
       name: 'avro',
       binary: true,
       parse: (bytes) => decode(asBuffer(bytes)) as R,
-      format: encoderOf(own as Type, dropsExtra),
+      format: encoderOf(own as Schema, dropsExtra),
     };
   }
 
   const registry = new Registry(options.registry);
-  const resolve = shared(async (schema: string) => {
-    const referenced = await registry.resolve(references);
-    own = refusing(SCHEMA, () => compileSchema(schema, referenced));
-    return own;
+  const resolved = new Map<string, Schema>();
+  const resolve = shared(async (context: string) => {
+    const referenced = await registry.resolve(references, context);
+    const schema = refusing(SCHEMA, () => compile(referenced));
+    resolved.set(context, schema);
+    return schema;
   });
-  const ownSchema = async (): Promise<Type | undefined> => (own || text === undefined ? own : resolve(text));
+  const ownSchema: OwnSchema = async (name) =>
+    own || text === undefined ? own : (resolved.get(contextOf(name)) ?? resolve(contextOf(name)));
   const schema = text === undefined ? undefined : { schema: text, references };
-  const reader = new FramedReader(registry, ownSchema);
   const writer = new FramedWriter(registry, ownSchema, { schema, register, dropsExtra });
   const subjectOf = subjectChooser(subject, text);
+
+  const readers = new Map<string | undefined, FramedReader>();
+  function readingOf(name: string | undefined): Pick<AvroFormat<R>, 'parse' | 'prepare'> {
+    const reader = readers.get(name) ?? new FramedReader(registry, ownSchema, name);
+    readers.set(name, reader);
+    return { prepare: (bytes) => reader.prepare(asBuffer(bytes)), parse: (bytes) => reader.read(asBuffer(bytes)) as R };
+  }
+  const reading = readingOf(undefined);
+
   return {
     name: 'avro',
     binary: true,
-    prepare: (bytes) => reader.prepare(asBuffer(bytes)),
-    parse: (bytes) => reader.read(asBuffer(bytes)) as R,
+    ...reading,
+    forTarget(target) {
+      // A copy of this format with a parse of its own keeps that.
+      if (this.parse !== reading.parse || this.prepare !== reading.prepare) return this;
+      try {
+        return { ...this, ...readingOf(subjectOf(target)) };
+      } catch {
+        // The user's function may know only the topics that are written.
+        return this;
+      }
+    },
     prepareTarget: (target) => writer.prepare(subjectOf(target)),
     format: (record, _event, target) => writer.write(subjectOf(target), record),
   };

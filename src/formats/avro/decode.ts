@@ -1,137 +1,148 @@
-import { isUtf8 } from 'node:buffer';
-import { createRequire } from 'node:module';
-import type { Type, types } from 'avsc';
+import { MillraceError } from '../../errors.js';
+import { describe } from '../../event/describe.js';
 import type { Fields } from '../../event/event.js';
-import { checkDepth, put } from '../../event/record.js';
+import { copy, MAX_DEPTH, put } from '../../event/record.js';
+import { broken, Input } from './binary.js';
+import { defaultOf } from './defaults.js';
+import { fieldsFor, matchOf } from './resolution.js';
+import { nameOf, type Schema, type SchemaOf } from './schema.js';
 
-// avsc does the decoding. This guards it against broken input through its internal reader, so its version is pinned.
+type Read = (input: Input, depth: number) => unknown;
 
-interface Tap {
-  buf: Buffer;
-  pos: number;
-  readString(): string;
-}
+/** The records that are being compiled or have been, by the writer's and then the reader's. */
+type Known = Map<Schema, Map<Schema | undefined, Read>>;
 
-const Tap: new (buffer: Buffer) => Tap = createRequire(import.meta.url)('avsc/lib/utils').Tap;
-
-/** avsc would set a map's prototype. No UTF-8 decodes to this stand-in. */
-const PROTO = '\ud800__proto__';
-
-/** avsc looks for the end of the data only when it has done, so a count of 2^50 items would keep it busy for years. */
-class GuardedTap extends Tap {
-  declare at: number;
-
-  override readString(): string {
-    const start = this.pos;
-    const text = super.readString();
-    if (text === '__proto__') return PROTO;
-    if (!text.includes('\uFFFD')) return text;
-    const bytes = this.buf.subarray(start, this.pos);
-    // The string follows its length, whose last byte is the first one below 128.
-    if (isUtf8(bytes.subarray(bytes.findIndex((byte) => byte < 128) + 1))) return text;
-    throw new Error('A string is not valid UTF-8.');
-  }
-}
-
-Object.defineProperty(GuardedTap.prototype, 'pos', {
-  get(this: GuardedTap): number {
-    return this.at;
-  },
-  set(this: GuardedTap, at: number) {
-    if (at < this.at || !(at <= this.buf.length)) throw new Error('The data ends too soon, or has another schema.');
-    this.at = at;
-  },
-});
-
-type Convert = (value: never, depth: number) => unknown;
-type Reads = { _read(tap: Tap): never };
-
-/** Reads data that was written with one schema as plain values of another. It throws if the two do not fit. */
-export function decoderOf(writer: Type, reader: Type = writer): (bytes: Buffer) => unknown {
-  const source = (reader === writer ? writer : reader.createResolver(writer)) as Reads;
-  // The writer's schema is checked too, since fields that are skipped could hang as well.
-  const [, convert] = [converterOf(writer, new Map()), converterOf(reader, new Map())];
+/** Reads data that was written with one schema as plain values of another. Only a value that has no match fails. */
+export function decoderOf(writer: Schema, reader: Schema = writer): (bytes: Buffer) => unknown {
+  const read = compile(writer, reader, 'The value', new Map());
   return (bytes) => {
-    const tap = new GuardedTap(bytes);
-    const value = read(source, tap);
-    if (tap.pos < bytes.length) throw new Error('Bytes are left over after the value, so it has another schema.');
-    return convert(value, 0);
+    const input = new Input(bytes);
+    const value = read(input, 0);
+    if (input.left > 0) throw new Error('Bytes are left over after the value, so it has another schema.');
+    return value;
   };
 }
 
-function read(source: Reads, tap: Tap): never {
-  try {
-    return source._read(tap);
-  } catch (error) {
-    // From an array that no memory could hold, or from endless nesting.
-    throw error instanceof RangeError
-      ? new Error('The data is far too long or too deep, or has another schema.')
-      : error;
-  }
+export function takesNoBytes(schema: Schema, outer: readonly Schema[] = []): boolean {
+  if (schema.type === 'null' || (schema.type === 'fixed' && schema.size === 0) || outer.includes(schema)) return true;
+  return schema.type === 'record' && schema.fields.every((field) => takesNoBytes(field.schema, [...outer, schema]));
 }
 
-const same: Convert = (value) => value;
+function failing(fault: string): Read {
+  return () => {
+    throw new MillraceError('BAD_SCHEMA', `${fault}. Change "schema" to fit the writer's.`);
+  };
+}
 
-/** From avsc's classes and wrapped unions to plain values, which state can hold. */
-function converterOf(type: Type, known: Map<Type, Convert>): Convert {
-  switch (type.typeName) {
-    case 'string':
-      return (text: string) => (text === PROTO ? '__proto__' : text);
-    case 'bytes':
-    case 'fixed':
-      // A copy, since avsc's buffers share a pool.
-      return (bytes: Buffer) => new Uint8Array(bytes);
-    case 'array': {
-      const { itemsType } = type as types.ArrayType;
-      if (takesNoBytes(itemsType, [])) throw new Error('An array of items that take no bytes could be endless.');
-      const item = converterOf(itemsType, known);
-      return (items: never[], depth) => items.map((each) => item(each, depth + 1));
-    }
-    case 'map':
-      return mapConverter(converterOf((type as types.MapType).valuesType as Type, known));
-    case 'union:wrapped': {
-      const branches = new Map(
-        (type as types.WrappedUnionType).types.map((each) => [each.branchName, converterOf(each, known)]),
-      );
-      return (wrapped: Fields | null, depth) => {
-        for (const name in wrapped) return (branches.get(name) as Convert)(wrapped[name] as never, depth);
-        return null;
-      };
-    }
+/** With no reader, the value is skipped. */
+function compile(writer: Schema, wanted: Schema | undefined, where: string, known: Known): Read {
+  if (writer.type === 'union') {
+    const readerOf = (branch: Schema): Schema | undefined => (wanted === writer ? branch : wanted);
+    return choosing(writer.branches.map((branch) => compile(branch, readerOf(branch), where, known)));
+  }
+  const reader = wanted && matchOf(writer, wanted);
+  if (wanted && !reader)
+    return failing(`${where} was written as ${nameOf(writer)}, and cannot be read as ${nameOf(wanted)}`);
+  const read = storedReader(writer, reader, where, known);
+  const logical = reader?.logical && (writer.logical ?? reader.logical);
+  return logical ? (input, depth) => logical.read(read(input, depth) as never) : read;
+}
+
+function storedReader(
+  writer: Exclude<Schema, { type: 'union' }>,
+  reader: Schema | undefined,
+  where: string,
+  known: Known,
+): Read {
+  switch (writer.type) {
     case 'record':
-    case 'error':
-      return known.get(type) ?? recordConverter(type as types.RecordType, known);
-    default:
-      return same;
+      return known.get(writer)?.get(reader) ?? recordReader(writer, reader as SchemaOf<'record'> | undefined, known);
+    case 'enum': {
+      const { symbols, default: fallback } = (reader ?? writer) as SchemaOf<'enum'>;
+      const own = new Set(symbols);
+      return choosing(
+        writer.symbols.map((written) => {
+          const symbol = own.has(written) ? written : fallback;
+          if (symbol !== undefined) return () => symbol;
+          return failing(`${where} is ${describe(written)}, and its enum has neither that symbol nor a default`);
+        }),
+      );
+    }
+    case 'array':
+    case 'map': {
+      const item = compile(writer.items, (reader as SchemaOf<'array' | 'map'> | undefined)?.items, where, known);
+      return writer.type === 'map' ? mapReader(item) : arrayReader(item, takesNoBytes(writer.items));
+    }
+    case 'fixed':
+      return (input) => input.fixed(writer.size);
+    case 'bytes':
+    case 'string':
+      if (!reader) return (input) => input.skip(input.int());
+      return reader.type === 'string' ? (input) => input.string() : (input) => input.bytes();
+    case 'long':
+      return reader?.type === 'long' ? (input) => input.long() : (input) => Number(input.long());
+    default: {
+      const read: (this: Input) => unknown = Input.prototype[writer.type];
+      return (input) => read.call(input);
+    }
   }
 }
 
-function mapConverter(item: Convert): Convert {
-  return (map: Fields, depth) => {
-    const fields: Fields = {};
-    for (const key in map) put(fields, key === PROTO ? '__proto__' : key, item(map[key] as never, depth + 1));
-    return fields;
+function choosing(choices: readonly Read[]): Read {
+  return (input, depth) => {
+    const read = choices[input.int()];
+    if (read) return read(input, depth);
+    throw broken('names a branch or a symbol that does not exist');
   };
 }
 
-function recordConverter(type: types.RecordType, known: Map<Type, Convert>): Convert {
-  function convert(record: Fields, depth: number): Fields {
-    checkDepth(depth);
-    const plain: Fields = {};
-    for (const [name, field] of fields) plain[name] = field(record[name] as never, depth + 1);
-    return plain;
-  }
-  if (type.fields.some(({ name }) => name === '__proto__'))
-    throw new Error('A record cannot have a field named __proto__. Use a map.');
-  // A record may hold itself.
-  known.set(type, convert);
-  const fields = type.fields.map((field) => [field.name, converterOf(field.type, known)] as const);
-  return convert;
+function arrayReader(item: Read, areEmpty: boolean): Read {
+  return (input, depth) => {
+    const items: unknown[] = [];
+    for (let count = input.block(areEmpty); count > 0; count = input.block(areEmpty))
+      while (count-- > 0) items.push(item(input, depth + 1));
+    return items;
+  };
 }
 
-function takesNoBytes(type: Type, outer: readonly Type[]): boolean {
-  if (type.typeName === 'null' || (type as types.FixedType).size === 0 || outer.includes(type)) return true;
-  return (
-    (type as Partial<types.RecordType>).fields?.every((field) => takesNoBytes(field.type, [...outer, type])) ?? false
-  );
+function mapReader(item: Read): Read {
+  return (input, depth) => {
+    const map: Fields = {};
+    for (let count = input.block(false); count > 0; count = input.block(false))
+      while (count-- > 0) put(map, input.string(), item(input, depth + 1));
+    return map;
+  };
+}
+
+function recordReader(writer: SchemaOf<'record'>, reader: SchemaOf<'record'> | undefined, known: Known): Read {
+  function read(input: Input, depth: number): Fields {
+    if (depth >= MAX_DEPTH)
+      throw new MillraceError(
+        'TOO_DEEP',
+        `The data is too deep, with over ${MAX_DEPTH} levels, or has another schema.`,
+      );
+    const record = { ...blank };
+    for (const { name, value } of steps) {
+      if (name === undefined) value(input, depth + 1);
+      else record[name] = value(input, depth + 1);
+    }
+    return record;
+  }
+  // A record may hold itself.
+  known.set(writer, (known.get(writer) ?? new Map()).set(reader, read));
+  const fields = reader?.fields ?? [];
+  // This gives the fields the reader's order, and makes even __proto__ an ordinary one.
+  const blank: Fields = Object.fromEntries(fields.map(({ name }) => [name, null]));
+  const takers = reader ? fieldsFor(writer, reader) : [];
+  const whereIs = (name: string): string => `The field "${name}" of ${nameOf(writer)}`;
+  const steps = writer.fields.map(({ name, schema }, n) => ({
+    name: takers[n]?.name,
+    value: compile(schema, takers[n]?.schema, whereIs(name), known),
+  }));
+  for (const field of fields.filter((each) => !takers.includes(each))) {
+    const fallback = defaultOf(field);
+    const missing = failing(`${whereIs(field.name)} was not written, and has no default`);
+    steps.push({ name: field.name, value: fallback === undefined ? missing : () => copy(fallback) });
+  }
+  return read;
 }

@@ -1,8 +1,9 @@
-import type { Type, types } from 'avsc';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
-import type { Fields } from '../../event/event.js';
-import { checkDepth, isFields, put } from '../../event/record.js';
+import { checkDepth, isFields } from '../../event/record.js';
+import { FITS, Output } from './binary.js';
+import { defaultOf } from './defaults.js';
+import { nameOf, type Schema, type SchemaOf } from './schema.js';
 
 /** Why a value does not fit. It is returned and not thrown, since a union tries one branch after another. */
 class Misfit {
@@ -16,123 +17,141 @@ class Misfit {
   }
 }
 
-type Convert = (value: unknown, depth: number) => unknown;
+type Write = (output: Output, value: unknown, depth: number) => Misfit | undefined;
 
 interface Context {
-  readonly known: Map<Type, Convert>;
+  readonly known: Map<Schema, Write>;
   readonly dropsExtra: boolean;
 }
 
 /** Writes plain values. A union takes the first branch that fits. */
-export function encoderOf(type: Type, dropsExtra: boolean): (value: unknown) => Buffer {
-  const convert = converterOf(type, { known: new Map(), dropsExtra });
+export function encoderOf(schema: Schema, dropsExtra: boolean): (value: unknown) => Buffer {
+  const write = writerOf(schema, { known: new Map(), dropsExtra });
+  const output = new Output();
   return (value) => {
-    const converted = convert(value, 0);
-    if (converted instanceof Misfit)
-      throw new MillraceError('SCHEMA_MISMATCH', converted.explain(`$${converted.path}`));
-    return type.toBuffer(converted);
+    output.length = 0;
+    const misfit = write(output, value, 0);
+    if (misfit) throw new MillraceError('SCHEMA_MISMATCH', misfit.explain(`$${misfit.path}`));
+    return Buffer.from(output.written);
   };
 }
 
-function nameOf(type: Type): string {
-  const { symbols, types: branches } = type as Partial<types.EnumType & types.WrappedUnionType>;
-  return symbols?.join(' or ') ?? branches?.map(nameOf).join(' or ') ?? type.name ?? type.typeName.replace(/^\w+:/, '');
+function wantedBy(schema: Schema): string {
+  if (schema.type === 'union') return schema.branches.map(wantedBy).join(' or ');
+  return schema.type === 'enum' ? schema.symbols.join(' or ') : nameOf(schema);
 }
 
-function wrongType(type: Type, value: unknown): Misfit {
+function wrongType(schema: Schema, value: unknown): Misfit {
   return new Misfit(
-    (where) => `${where} is ${describe(value)}, and the schema wants ${nameOf(type)}. Change one of them.`,
+    (where) => `${where} is ${describe(value)}, and the schema wants ${wantedBy(schema)}. Change one of them.`,
   );
 }
 
-function converterOf(type: Type, context: Context): Convert {
-  const checked: Convert = (value) => (type.isValid(value) ? value : wrongType(type, value));
-  switch (type.typeName) {
-    case 'null':
-      return (value) => (value === undefined || value === null ? null : wrongType(type, value));
-    case 'string':
-      return (value) => (typeof value === 'string' ? value : wrongType(type, value));
-    case 'bytes':
-    case 'fixed':
-      return (value, depth) => checked(value instanceof Uint8Array ? Buffer.from(value) : value, depth);
+function writerOf(schema: Schema, context: Context): Write {
+  switch (schema.type) {
     case 'array':
-      return arrayConverter(type, converterOf((type as types.ArrayType).itemsType, context));
+      return arrayWriter(schema, writerOf(schema.items, context));
     case 'map':
-      return mapConverter(type, converterOf((type as types.MapType).valuesType as Type, context));
-    case 'union:wrapped':
-      return unionConverter(type as types.WrappedUnionType, context);
+      return mapWriter(schema, writerOf(schema.items, context));
+    case 'union':
+      return unionWriter(schema, context);
     case 'record':
-    case 'error':
-      return context.known.get(type) ?? recordConverter(type as types.RecordType, context);
+      return context.known.get(schema) ?? recordWriter(schema, context);
+    case 'enum': {
+      const indexes = new Map<unknown, number>(schema.symbols.map((symbol, n) => [symbol, n]));
+      return (output, value) =>
+        indexes.has(value) ? void output.int(indexes.get(value) as number) : wrongType(schema, value);
+    }
+    case 'fixed':
+      return scalarWriter(
+        schema,
+        (value) => value instanceof Uint8Array && value.length === schema.size,
+        Output.prototype.fixed,
+      );
     default:
-      return checked;
+      return scalarWriter(schema, FITS[schema.type], Output.prototype[schema.type]);
   }
 }
 
-function arrayConverter(type: Type, item: Convert): Convert {
-  return (value, depth) => {
-    if (!Array.isArray(value)) return wrongType(type, value);
-    const items = Array.from(value, (each) => item(each, depth + 1));
-    const wrong = items.findIndex((each) => each instanceof Misfit);
-    return wrong < 0 ? items : (items[wrong] as Misfit).within(`[${wrong}]`);
+function scalarWriter(
+  schema: Schema,
+  fits: (value: unknown) => boolean,
+  write: (this: Output, value: never) => void,
+): Write {
+  const { logical } = schema;
+  return (output, value) => {
+    const stored = logical ? logical.write(value) : value;
+    return fits(stored) ? void write.call(output, stored as never) : wrongType(schema, value);
   };
 }
 
-function mapConverter(type: Type, item: Convert): Convert {
-  return (value, depth) => {
-    if (!isFields(value)) return wrongType(type, value);
-    const map: Fields = {};
-    for (const key in value) {
-      if (value[key] === undefined) continue;
-      const converted = item(value[key], depth + 1);
-      if (converted instanceof Misfit) return converted.within(`.${key}`);
-      put(map, key, converted);
+function arrayWriter(schema: Schema, item: Write): Write {
+  return (output, value, depth) => {
+    if (!Array.isArray(value)) return wrongType(schema, value);
+    if (value.length > 0) output.int(value.length);
+    for (let n = 0; n < value.length; n++) {
+      const misfit = item(output, value[n], depth + 1);
+      if (misfit) return misfit.within(`[${n}]`);
     }
-    return map;
+    return void output.int(0);
   };
 }
 
-function unionConverter(type: types.WrappedUnionType, context: Context): Convert {
-  // A float would round what a later branch could hold exactly.
-  const inOrder = type.types.toSorted((a, b) => Number(a.typeName === 'float') - Number(b.typeName === 'float'));
-  const branches = inOrder.map((each) => [each.branchName as string, converterOf(each, context)] as const);
-  return (value, depth) => {
+function mapWriter(schema: Schema, item: Write): Write {
+  return (output, value, depth) => {
+    if (!isFields(value)) return wrongType(schema, value);
+    const keys = Object.keys(value).filter((key) => value[key] !== undefined);
+    if (keys.length > 0) output.int(keys.length);
+    for (const key of keys) {
+      output.string(key);
+      const misfit = item(output, value[key], depth + 1);
+      if (misfit) return misfit.within(`.${key}`);
+    }
+    return void output.int(0);
+  };
+}
+
+function unionWriter(schema: SchemaOf<'union'>, context: Context): Write {
+  const branches = schema.branches
+    .map((branch, index) => ({ index, isFloat: branch.type === 'float', write: writerOf(branch, context) }))
+    // A float would round what a later branch could hold exactly.
+    .sort((a, b) => Number(a.isFloat) - Number(b.isFloat));
+  return (output, value, depth) => {
+    const start = output.length;
     let deepest: Misfit | undefined;
-    for (const [name, convert] of branches) {
-      const converted = convert(value, depth);
-      if (converted === null) return null;
-      if (!(converted instanceof Misfit)) return { [name]: converted };
-      if (converted.path.length > (deepest?.path.length ?? 0)) deepest = converted;
+    for (const { index, write } of branches) {
+      output.length = start;
+      output.int(index);
+      const misfit = write(output, value, depth);
+      if (!misfit) return undefined;
+      if (misfit.path.length > (deepest?.path.length ?? 0)) deepest = misfit;
     }
-    return deepest ?? wrongType(type, value);
+    return deepest ?? wrongType(schema, value);
   };
 }
 
-function recordConverter(type: types.RecordType, context: Context): Convert {
-  function convert(value: unknown, depth: number): unknown {
-    if (!isFields(value)) return wrongType(type, value);
+function recordWriter(schema: SchemaOf<'record'>, context: Context): Write {
+  function write(output: Output, value: unknown, depth: number): Misfit | undefined {
+    if (!isFields(value)) return wrongType(schema, value);
     checkDepth(depth);
-    // avsc would drop these in silence.
     for (const name in context.dropsExtra ? {} : value) {
       if (names.has(name) || value[name] === undefined) continue;
       const remedy = `Add it there, remove it, or set extraFields: 'drop'.`;
       return new Misfit((where) => `${where} is not in the schema. ${remedy}`).within(`.${name}`);
     }
-    const record: Fields = {};
-    for (const { name, field, hasDefault } of fields) {
+    for (const { name, field, fallback } of fields) {
       const given = Object.hasOwn(value, name) ? value[name] : undefined;
-      const converted = given === undefined && hasDefault ? undefined : field(given, depth + 1);
-      if (converted instanceof Misfit) return converted.within(`.${name}`);
-      record[name] = converted;
+      const misfit = field(output, given === undefined ? fallback : given, depth + 1);
+      if (misfit) return misfit.within(`.${name}`);
     }
-    return record;
+    return undefined;
   }
-  context.known.set(type, convert);
-  const names = new Set(type.fields.map(({ name }) => name));
-  const fields = type.fields.map((each) => ({
+  context.known.set(schema, write);
+  const names = new Set(schema.fields.map(({ name }) => name));
+  const fields = schema.fields.map((each) => ({
     name: each.name,
-    field: converterOf(each.type, context),
-    hasDefault: each.defaultValue() !== undefined,
+    field: writerOf(each.schema, context),
+    fallback: defaultOf(each),
   }));
-  return convert;
+  return write;
 }

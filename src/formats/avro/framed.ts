@@ -1,10 +1,10 @@
-import type { Type } from 'avsc';
 import { MillraceError, messageOf } from '../../errors.js';
 import type { Preparation } from '../format.js';
+import { Input, Output } from './binary.js';
 import { decoderOf } from './decode.js';
 import { encoderOf } from './encode.js';
 import type { Registry, StoredSchema } from './registry.js';
-import { compileSchema } from './schema.js';
+import { parseSchema, type Schema } from './schema.js';
 
 // Confluent's frame: a zero, the schema's id in four bytes, and the value.
 
@@ -15,7 +15,7 @@ const MAX_UNKNOWN = 10_000;
 const ASK_AGAIN_AFTER = 60_000;
 
 /** The user's own schema. It is a promise, since its references may have to be fetched. */
-export type OwnSchema = () => Promise<Type | undefined>;
+export type OwnSchema = (subject: string | undefined) => Promise<Schema | undefined>;
 
 /** Shares a load among those who ask at once, and forgets one that has failed. */
 export function shared<Key, Result>(load: (key: Key) => Promise<Result>): (key: Key) => Promise<Result> {
@@ -27,23 +27,32 @@ export function shared<Key, Result>(load: (key: Key) => Promise<Result>): (key: 
   };
 }
 
-/** Java's serializer leaves the length out if the whole schema is bytes. */
-const isBare = (type: Type): boolean => type.typeName === 'bytes';
+// Java's serializer leaves the length out if the whole schema is bytes, even with a logical type such as decimal.
 
+function withLength(bytes: Buffer): Buffer {
+  const output = new Output();
+  output.bytes(bytes);
+  return output.written;
+}
+
+const withoutLength = (bytes: Buffer): Uint8Array => new Input(bytes).bytes();
+
+/** Reads the values of one subject, if that is known. */
 export class FramedReader {
   readonly #decoders = new Map<number, (bytes: Buffer) => unknown>();
-  readonly #unknownAt = new Map<number, number>();
+  readonly #unknown = new Map<number, { readonly at: number; readonly fault: string }>();
   readonly #load = shared((id: number) => this.#fetch(id));
 
   constructor(
     private readonly registry: Registry,
     private readonly readerSchema: OwnSchema,
+    private readonly subject: string | undefined,
   ) {}
 
   prepare(bytes: Buffer): Preparation {
     const id = idOf(bytes);
     if (id === undefined || this.#decoders.has(id)) return undefined;
-    return performance.now() < (this.#unknownAt.get(id) ?? -Infinity) + ASK_AGAIN_AFTER ? undefined : this.#load(id);
+    return performance.now() < (this.#unknown.get(id)?.at ?? -Infinity) + ASK_AGAIN_AFTER ? undefined : this.#load(id);
   }
 
   read(bytes: Buffer): unknown {
@@ -54,33 +63,39 @@ export class FramedReader {
     }
     const decode = this.#decoders.get(id);
     if (decode) return decode(bytes.subarray(HEAD_BYTES));
-    throw new MillraceError(
-      'UNKNOWN_SCHEMA',
-      `The registry has no schema with the id ${id}. Check that the writer uses the same one.`,
-    );
+    throw new MillraceError('UNKNOWN_SCHEMA', this.#unknown.get(id)?.fault ?? noSuchId(id));
   }
 
   async #fetch(id: number): Promise<void> {
-    const [stored, reader] = [await this.registry.byId(id), await this.readerSchema()];
-    if (!stored) {
-      if (this.#unknownAt.size === MAX_UNKNOWN) this.#unknownAt.clear();
-      this.#unknownAt.set(id, performance.now());
-      return;
-    }
-    const references = await this.registry.resolve(stored.references);
+    const { registry, subject } = this;
+    const [stored, reader] = [await registry.byId(id, subject), await this.readerSchema(subject)];
+    if (!stored) return this.#noteUnknown(id, noSuchId(id));
+    let references: string[];
     try {
-      const writer = compileStored(stored, references);
-      this.#decoders.set(id, isBare(writer) ? (bytes) => new Uint8Array(bytes) : decoderOf(writer, reader));
+      references = await registry.resolve(stored.references, stored.subject ?? subject);
+    } catch (error) {
+      if (!(error instanceof MillraceError && error.code === 'NO_SCHEMA')) throw error;
+      return this.#noteUnknown(id, `Schema ${id} refers to one that is gone. ${error.message}`);
+    }
+    try {
+      const writer = parseStored(stored, references);
+      const decode = decoderOf(writer, reader);
+      this.#decoders.set(id, writer.type === 'bytes' ? (bytes) => decode(withLength(bytes)) : decode);
     } catch (error) {
       // One writer's schema must not stop the records of the others.
       const refusal = new MillraceError(
         'BAD_SCHEMA',
-        `Schema ${id} cannot be read: ${messageOf(error)}. Check "schema".`,
+        `Schema ${id} cannot be read: ${messageOf(error)}. Check the writer's schema.`,
       );
       this.#decoders.set(id, () => {
         throw refusal;
       });
     }
+  }
+
+  #noteUnknown(id: number, fault: string): void {
+    if (this.#unknown.size === MAX_UNKNOWN) this.#unknown.clear();
+    this.#unknown.set(id, { at: performance.now(), fault });
   }
 }
 
@@ -114,20 +129,18 @@ export class FramedWriter {
   async #fetch(subject: string): Promise<void> {
     const { registry } = this;
     const { schema, register, dropsExtra } = this.settings;
-    let type = await this.ownSchema();
-    const { id, ...stored } = schema
+    let type = await this.ownSchema(subject);
+    const { id, ...stored }: StoredSchema = schema
       ? { ...schema, id: await registry.idOf(subject, schema, register) }
       : await registry.latest(subject);
     if (!type) {
-      const references = await registry.resolve(stored.references);
-      type = refusing(`The latest schema of "${subject}"`, () => compileStored(stored, references));
+      const references = await registry.resolve(stored.references, stored.subject ?? subject);
+      type = refusing(`The latest schema of "${subject}"`, () => parseStored(stored, references));
     }
     const head = Buffer.alloc(HEAD_BYTES);
     head.writeUInt32BE(id as number, 1);
-    const [encode, bare] = [encoderOf(type, dropsExtra), isBare(type)];
-    this.#encoders.set(subject, (value) =>
-      Buffer.concat([head, bare && value instanceof Uint8Array ? value : encode(value)]),
-    );
+    const [encode, bare] = [encoderOf(type, dropsExtra), type.type === 'bytes'];
+    this.#encoders.set(subject, (value) => Buffer.concat([head, bare ? withoutLength(encode(value)) : encode(value)]));
   }
 }
 
@@ -140,10 +153,13 @@ export function refusing<Result>(subject: string, compile: () => Result, Kind = 
   }
 }
 
-function compileStored({ schema, schemaType = 'AVRO' }: StoredSchema, references: readonly string[]): Type {
+function parseStored({ schema, schemaType = 'AVRO' }: StoredSchema, references: readonly string[]): Schema {
   if (schemaType !== 'AVRO') throw new Error(`it is ${schemaType}, and not Avro`);
-  return compileSchema(schema, references);
+  return parseSchema(schema, references);
 }
+
+const noSuchId = (id: number): string =>
+  `The registry has no schema with the id ${id}. Check that the writer uses the same one.`;
 
 function idOf(bytes: Buffer): number | undefined {
   return bytes.length >= HEAD_BYTES && bytes[0] === 0 ? bytes.readUInt32BE(1) : undefined;

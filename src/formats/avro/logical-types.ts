@@ -1,9 +1,16 @@
+import type { Fields } from '../../event/event.js';
 import { formatTime, type Instant, MAX_TIME, parseTime, toInstant } from '../../event/time.js';
 import { type EpochUnit, parseEpoch, toEpoch } from '../../event/time-format/epoch.js';
 
 // Logical types are read as text, which loses nothing and fits both JSON and state.
 
-export interface Conversion {
+export interface Conversion extends Codec {
+  readonly name: string;
+  /** Equal for those whose stored values mean the same. */
+  readonly kind: string;
+}
+
+interface Codec {
   /** The names of the types that it can stand on. */
   readonly on: readonly string[];
   read(stored: never): unknown;
@@ -11,17 +18,16 @@ export interface Conversion {
   write(value: unknown): unknown;
 }
 
-export interface LogicalSchema {
-  readonly logicalType: string;
-  readonly precision?: number;
-  readonly scale?: number;
-  readonly size?: number;
+interface Digits {
+  readonly precision: number;
+  readonly scale: number;
+  readonly size: number | undefined;
 }
 
 const DAY = 86_400_000;
 
 /** The text is RFC 3339 with a part cut off each end. A number is written as it is. */
-function moment(on: string, unit: EpochUnit | 'days', before: string, after: string): Conversion {
+function moment(on: string, unit: EpochUnit | 'days', before: string, after: string): Codec {
   function instantOf(value: unknown): Instant | undefined {
     if (value instanceof Date) return before === '' ? toInstant(value) : undefined;
     return typeof value === 'string' ? parseTime(before + value + after) : undefined;
@@ -43,13 +49,13 @@ function moment(on: string, unit: EpochUnit | 'days', before: string, after: str
   };
 }
 
-function decimal({ precision = 0, scale = 0, size }: LogicalSchema): Conversion {
+function decimal({ precision, scale, size }: Digits): Codec {
   return {
     on: precision > 0 && scale >= 0 && scale <= precision ? ['bytes', 'fixed'] : [],
-    read(bytes: Buffer): string {
+    read(bytes: Uint8Array): string {
       if (bytes.length > (size ?? precision + 16))
         throw new Error(`A decimal has far more than its ${precision} digits.`);
-      const units = BigInt.asIntN(8 * bytes.length, BigInt(`0x0${bytes.toString('hex')}`));
+      const units = BigInt.asIntN(8 * bytes.length, BigInt(`0x0${Buffer.from(bytes).toString('hex')}`));
       const digits = String(units < 0n ? -units : units).padStart(scale + 1, '0');
       return (units < 0n ? '-' : '') + (scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`);
     },
@@ -75,7 +81,7 @@ function decimal({ precision = 0, scale = 0, size }: LogicalSchema): Conversion 
 
 const UNITS = { millis: 'milliseconds', micros: 'microseconds', nanos: 'nanoseconds' } as const;
 
-export const LOGICAL_TYPES: Readonly<Record<string, (schema: LogicalSchema) => Conversion>> = {
+const LOGICAL_TYPES: Readonly<Record<string, (digits: Digits) => Codec>> = {
   decimal,
   date: () => moment('int', 'days', '', 'T00:00:00.000Z'),
   'time-millis': () => moment('int', 'milliseconds', '1970-01-01T', 'Z'),
@@ -87,3 +93,15 @@ export const LOGICAL_TYPES: Readonly<Record<string, (schema: LogicalSchema) => C
     ]),
   ),
 };
+
+/** Avro says to ignore a logical type that is unknown or wrong. */
+export function conversionOf({ type, logicalType: name, precision, scale = 0, size }: Fields): Conversion | undefined {
+  if (typeof name !== 'string' || !Object.hasOwn(LOGICAL_TYPES, name)) return undefined;
+  const digits = {
+    precision: Number(precision),
+    scale: Number(scale),
+    size: type === 'fixed' ? Number(size) : undefined,
+  };
+  const codec = LOGICAL_TYPES[name]?.(digits);
+  return codec?.on.includes(type as string) ? { ...codec, name, kind: `${name}/${scale}` } : undefined;
+}

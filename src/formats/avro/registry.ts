@@ -28,6 +28,7 @@ export interface SchemaReference {
 
 export interface StoredSchema {
   readonly id?: number;
+  readonly subject?: string;
   readonly schema: string;
   readonly schemaType?: string;
   readonly references?: readonly SchemaReference[];
@@ -40,7 +41,7 @@ interface Api {
   readonly Subject: Record<'all' | 'version' | 'latestVersion' | 'register' | 'registered', Call>;
 }
 
-const NOT_FOUND = 404;
+const [FORBIDDEN, NOT_FOUND] = [403, 404];
 const aPem = secret(rule('PEM text or bytes', (value) => typeof value === 'string' || value instanceof Uint8Array));
 const aUrl = rule(
   'a URL that starts with http:// or https://',
@@ -88,8 +89,13 @@ export class Registry {
     }).api;
   }
 
-  byId(id: number): Promise<StoredSchema | undefined> {
-    return this.#ask(this.#api.Schema.find, { id }, 'schema');
+  /** Each context counts its own ids, and the subject tells the registry which context is meant. */
+  async byId(id: number, subject: string | undefined): Promise<StoredSchema | undefined> {
+    const { find } = this.#api.Schema;
+    const context = contextOf(subject);
+    // The subject is a guess. The writer may have used another, and this client may have no right to it.
+    const found = subject && (await this.#ask(find, { id, subject }, 'schema', FORBIDDEN));
+    return found || this.#ask(find, context ? { id, subject: context } : { id }, 'schema');
   }
 
   async latest(subject: string): Promise<StoredSchema> {
@@ -114,19 +120,25 @@ export class Registry {
     );
   }
 
-  /** The texts of the schemas that these refer to, each after those that it needs. */
-  async resolve(references: readonly SchemaReference[] = [], seen = new Set<string>()): Promise<string[]> {
+  /** The texts of the schemas that a subject's schema refers to, each after those that it needs. */
+  async resolve(
+    references: StoredSchema['references'],
+    parent: string | undefined,
+    seen = new Set<string>(),
+  ): Promise<string[]> {
     const texts: string[] = [];
-    for (const { name, subject, version } of references) {
+    for (const { name, subject: given, version } of references ?? []) {
       if (seen.has(name)) continue;
       seen.add(name);
-      const found = await this.#ask(this.#api.Subject.version, { subject, version }, 'schema');
+      const subject = contextOf(given) ? given : contextOf(parent) + given;
+      // A version that has been soft-deleted still serves the schemas that refer to it.
+      const found = await this.#ask(this.#api.Subject.version, { subject, version, deleted: true }, 'schema');
       if (!found)
         throw new MillraceError(
           'NO_SCHEMA',
           `The registry has no version ${version} of "${subject}". Mend the reference.`,
         );
-      texts.push(...(await this.resolve(found.references, seen)), found.schema);
+      texts.push(...(await this.resolve(found.references, found.subject ?? subject, seen)), found.schema);
     }
     return texts;
   }
@@ -136,12 +148,14 @@ export class Registry {
     call: Call,
     parameters: { subject?: string; [name: string]: unknown },
     wanted: keyof StoredSchema,
+    alsoMissing = NOT_FOUND,
   ): Promise<StoredSchema | undefined> {
     let answer: StoredSchema;
     try {
       answer = (await call(parameters)).data();
     } catch (error) {
-      if (statusOf(error) !== NOT_FOUND) throw this.#explain(error, parameters.subject);
+      if (statusOf(error) !== NOT_FOUND && statusOf(error) !== alsoMissing)
+        throw this.#explain(error, parameters.subject);
       if (!this.#answered) await this.#confirmAddress();
       return undefined;
     }
@@ -158,7 +172,7 @@ export class Registry {
         throw Object.assign(new Error(), { status: NOT_FOUND });
     } catch (error) {
       // A client may be allowed schemas, and yet not the list of subjects.
-      if (statusOf(error) !== 403) throw this.#explain(error);
+      if (statusOf(error) !== FORBIDDEN) throw this.#explain(error);
     }
     this.#answered = true;
   }
@@ -172,7 +186,7 @@ export class Registry {
     const registry = `The schema registry at ${this.url}`;
     if (status === NOT_FOUND)
       return new MillraceError('NO_REGISTRY', `There is no schema registry at ${this.url}. Check its "url".`);
-    if (status === 401 || status === 403)
+    if (status === 401 || status === FORBIDDEN)
       return new MillraceError(
         'REGISTRY_REFUSED',
         `${registry} refuses this client with status ${status}. Check its "auth".`,
@@ -183,6 +197,11 @@ export class Registry {
     const remedy = status === 409 ? "Make it compatible, or change the subject's compatibility." : 'Mend the schema.';
     return new MillraceError('SCHEMA_REFUSED', `${registry} refuses the schema for "${subject}": ${cause} ${remedy}`);
   }
+}
+
+/** The start of a subject such as `:.staging:orders-value`, or nothing in the default context. */
+export function contextOf(subject = ''): string {
+  return /^:\.[^:]*:/.exec(subject)?.[0] ?? '';
 }
 
 /** A refused connection and a timeout show as 400. */

@@ -1,72 +1,111 @@
-import avsc, { type Type } from 'avsc';
-import { type Conversion, LOGICAL_TYPES, type LogicalSchema } from './logical-types.js';
+import { describe } from '../../event/describe.js';
+import { parseJson } from '../../event/json.js';
+import { isFields } from '../../event/record.js';
+import { type Conversion, conversionOf } from './logical-types.js';
 
-/** A number, or a bigint beyond 2^53. avsc's own long throws there, and nanoseconds since 1970 are that large. */
-const LONG = avsc.types.LongType.__with({
-  fromBuffer(bytes: Buffer): number | bigint {
-    const value = bytes.readInt32LE(4) * 2 ** 32 + bytes.readUInt32LE(0);
-    return Number.isSafeInteger(value) ? value : bytes.readBigInt64LE();
-  },
-  toBuffer(value: number | bigint): Buffer {
-    const bytes = Buffer.allocUnsafe(8);
-    bytes.writeBigInt64LE(BigInt(value));
-    return bytes;
-  },
-  fromJSON: (value: number) =>
-    Number.isInteger(value) && !Number.isSafeInteger(value) ? clamped(BigInt(value)) : value,
-  toJSON: Number,
-  isValid: (value: unknown) => Number.isSafeInteger(value) || (typeof value === 'bigint' && clamped(value) === value),
-  compare: (a: number | bigint, b: number | bigint) => (a < b ? -1 : a > b ? 1 : 0),
-}) as unknown as Type;
+const PRIMITIVES = ['null', 'boolean', 'int', 'long', 'float', 'double', 'bytes', 'string'] as const;
 
-/** As a double, the largest long rounds up to one that is too large. */
-function clamped(value: bigint): bigint {
-  return value >= 2n ** 63n ? 2n ** 63n - 1n : value < -(2n ** 63n) ? -(2n ** 63n) : value;
+export type Primitive = (typeof PRIMITIVES)[number];
+
+interface Common {
+  /** The full name, with its namespace. */
+  readonly name?: string;
+  readonly aliases?: readonly string[];
+  readonly logical?: Conversion;
 }
 
-class Logical extends avsc.types.LogicalType {
-  readonly conversion: Conversion;
-  readonly kind: string;
-
-  constructor(schema: LogicalSchema, options: object) {
-    super({ ...schema, underlying: true } as never, options);
-    this.conversion = (LOGICAL_TYPES[schema.logicalType] as (schema: LogicalSchema) => Conversion)(schema);
-    this.kind = `${schema.logicalType}/${schema.scale ?? 0}`;
-    // Avro says to ignore a logical type that is wrong, and avsc does so if this throws.
-    if (!this.conversion.on.includes(this.underlyingType.typeName.replace('abstract:', '')))
-      throw new Error('It does not fit.');
-  }
-
-  override _fromValue(stored: never): unknown {
-    return this.conversion.read(stored);
-  }
-
-  override _toValue(value: unknown): unknown {
-    return this.conversion.write(value);
-  }
-
-  override _resolve(writer: Type): unknown {
-    if (writer instanceof Logical) return writer.kind === this.kind ? (value: unknown) => value : undefined;
-    const fits =
-      writer.typeName === this.underlyingType.typeName || (writer.typeName === 'int' && this.underlyingType === LONG);
-    return fits ? this.conversion.read : undefined;
-  }
+export interface Field {
+  readonly name: string;
+  readonly aliases: readonly string[];
+  readonly schema: Schema;
+  /** As the schema's JSON has it. */
+  readonly default: unknown;
 }
 
-const LOGICAL = Object.fromEntries(Object.keys(LOGICAL_TYPES).map((name) => [name, Logical]));
+export type Schema = Common &
+  (
+    | { readonly type: Primitive }
+    | { readonly type: 'fixed'; readonly size: number }
+    | { readonly type: 'enum'; readonly symbols: readonly string[]; readonly default: unknown }
+    | { readonly type: 'array' | 'map'; readonly items: Schema }
+    | { readonly type: 'union'; readonly branches: readonly Schema[] }
+    | { readonly type: 'record'; readonly fields: readonly Field[] }
+  );
 
-/** Parses a schema, after those that it refers to. Unions are wrapped, so that no change of schema alters their shape. */
-export function compileSchema(text: string, references: readonly string[] = []): Type {
-  function typeHook(schema: unknown): Type | undefined {
-    const {
-      type,
-      logicalType = '',
-      underlying,
-    } = schema as { type?: unknown; logicalType?: string; underlying?: true };
-    return type === 'long' && (underlying || !Object.hasOwn(LOGICAL, logicalType)) ? LONG : undefined;
+export type SchemaOf<Type> = Schema & { readonly type: Type };
+
+type Names = Map<string, Schema>;
+
+/**
+ * Parses a schema, after those that it refers to. It asks only for what reading needs: a registry holds schemas that
+ * were accepted under older rules, and their records are good.
+ */
+export function parseSchema(text: string, references: readonly string[] = []): Schema {
+  const names: Names = new Map();
+  for (const reference of references) parse(parseJson(reference), '', names);
+  return parse(parseJson(text), '', names);
+}
+
+export const unqualified = (name = ''): string => name.slice(name.lastIndexOf('.') + 1);
+
+/** As messages call it. */
+export function nameOf(schema: Schema): string {
+  if (schema.type === 'union') return schema.branches.map(nameOf).join(' or ');
+  return schema.logical?.name ?? schema.name ?? schema.type;
+}
+
+function qualified(name: string, namespace: string): string {
+  return name.includes('.') || namespace === '' ? name.replace(/^\./, '') : `${namespace}.${name}`;
+}
+
+const textsIn = (list: unknown): string[] => [list].flat().filter((each) => typeof each === 'string');
+
+function parse(json: unknown, namespace: string, names: Names): Schema {
+  if (Array.isArray(json)) return { type: 'union', branches: json.map((each) => parse(each, namespace, names)) };
+  const given = isFields(json) ? json : { type: json };
+  const { type } = given;
+  if (type === 'array' || type === 'map')
+    return { type, items: parse(type === 'map' ? given.values : given.items, namespace, names) };
+  if (type === 'record' || type === 'error' || type === 'enum' || type === 'fixed')
+    return parseNamed(given, namespace, names);
+  const primitive = PRIMITIVES.find((each) => each === type);
+  if (primitive) return { type: primitive, logical: conversionOf(given) };
+  const known = typeof type === 'string' && (names.get(qualified(type, namespace)) ?? names.get(type));
+  if (known) return known;
+  throw new Error(`unknown type: ${describe(type)}`);
+}
+
+function parseNamed(given: Record<string, unknown>, outer: string, names: Names): Schema {
+  const stated = typeof given.namespace === 'string' ? given.namespace : outer;
+  const name = typeof given.name === 'string' ? qualified(given.name, stated) : undefined;
+  const namespace = name?.slice(0, Math.max(0, name.lastIndexOf('.'))) ?? stated;
+  const common = { name, aliases: textsIn(given.aliases).map((alias) => qualified(alias, namespace)) };
+  function lacks(what: string): never {
+    throw new Error(`the ${given.type} ${name ?? 'with no name'} needs ${what}`);
   }
-  const options = { registry: Object.create(null), typeHook, logicalTypes: LOGICAL, wrapUnions: true };
-  const parse = (json: string): Type => avsc.Type.forSchema(JSON.parse(json), { ...options } as never);
-  for (const reference of references) parse(reference);
-  return parse(text);
+  function define(schema: Schema): Schema {
+    if (name !== undefined) names.set(name, schema);
+    return schema;
+  }
+
+  const { size, symbols } = given;
+  if (given.type === 'fixed') {
+    if (typeof size !== 'number' || !Number.isInteger(size) || size < 0) lacks('a "size"');
+    return define({ ...common, type: 'fixed', size, logical: conversionOf(given) });
+  }
+  if (given.type === 'enum') {
+    if (!Array.isArray(symbols) || symbols.some((each) => typeof each !== 'string')) lacks('a list of "symbols"');
+    return define({ ...common, type: 'enum', symbols, default: given.default });
+  }
+  if (!Array.isArray(given.fields)) lacks('a list of "fields"');
+  const fields: Field[] = [];
+  // A record may hold itself.
+  const record = define({ ...common, type: 'record', fields });
+  for (const field of given.fields) {
+    if (typeof field?.name !== 'string' || fields.some((each) => each.name === field.name))
+      lacks('another "name" for each field');
+    const schema = parse(field.type, namespace, names);
+    fields.push({ name: field.name, aliases: textsIn(field.aliases), schema, default: field.default });
+  }
+  return record;
 }
