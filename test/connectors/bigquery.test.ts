@@ -87,6 +87,20 @@ describe.for(['insert', 'load'])('by %s', (method) => {
     ]);
   });
 
+  test('rounds a NUMERIC, and stores text in BYTES as it is', async (context) => {
+    const schema = [
+      { name: 'd', type: 'NUMERIC' },
+      { name: 'b', type: 'BYTES' },
+    ];
+    const table = `exact_${method}`;
+    await deliverAll(context, sink(table, { schema, createTable: true }), [
+      { record: { d: '1.0000000005', b: 'test' } },
+    ]);
+    // In a load, the emulator fails to decode the base64 that BigQuery asks for.
+    const bytes = method === 'load' ? 'from_base64(cast(b as string))' : 'b';
+    expect(await emulator.query(`select d, to_hex(${bytes}) from logs.${table}`)).toEqual(['1.000000001|74657374']);
+  });
+
   test('makes a table for each day and tag, and a tag cannot leave its place', async (context) => {
     const createTable = { partitioning: { type: 'day' }, clustering: ['n'] };
     const app = await deliverAll(context, sink(`${method}_{tag}_%Y%m%d`, { schema: N, createTable }), [

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { BigQuery, type Job as LibraryJob } from '@google-cloud/bigquery';
 import { unlessAborted } from '../../async/abort.js';
 import { messageOf } from '../../errors.js';
@@ -33,20 +34,30 @@ export interface JobStatus {
 
 export type InsertErrors = readonly { readonly index: number; readonly errors?: readonly Fault[] }[];
 
+/** Google asks for this pause after a long-term quota has run out. */
+const QUOTA_PAUSE = 600_000;
+
 /** A request that failed. It has no status if no answer came. */
 class ApiFailure extends Error {
   readonly status: number | undefined;
+  readonly fault: Fault;
 
   constructor(what: string, cause: unknown) {
     // A failure to get a token has the token server's status, which says nothing of the request.
-    const { code, config } = cause as { code?: unknown; config?: unknown };
+    const { code, config, errors } = cause as { code?: unknown; config?: unknown; errors?: readonly Fault[] };
     super(`${what} failed: ${messageOf(cause).slice(0, 500)}`);
     this.status = typeof code === 'number' && !config ? code : undefined;
+    this.fault = { reason: errors?.[0]?.reason, message: messageOf(cause).slice(0, 2000) };
   }
 }
 
 export const hasStatus = (error: unknown, ...statuses: number[]): boolean =>
   error instanceof ApiFailure && statuses.includes(error.status as number);
+
+/** What BigQuery found wrong with a request as a whole, if that is why it failed. */
+export function badRequestIn(error: unknown): Fault | undefined {
+  return hasStatus(error, 400, 413) ? (error as ApiFailure).fault : undefined;
+}
 
 const unless =
   (status: number) =>
@@ -69,10 +80,17 @@ export class Api {
     return new Api(client, timeout);
   }
 
+  #quietUntil = 0;
+
   private constructor(
     private readonly client: BigQuery,
     private readonly timeout: number,
   ) {}
+
+  /** After a quota has run out, no request is made for a while. */
+  heed(faults: readonly Fault[]): void {
+    if (faults.some(({ reason }) => reason === 'quotaExceeded')) this.#quietUntil = Date.now() + QUOTA_PAUSE;
+  }
 
   table(name: TableName, signal: AbortSignal): Promise<TableInfo | undefined> {
     return this.#request<TableInfo>(`Reading the table ${textOf(name)}`, pathOf(name), signal).catch(unless(404));
@@ -90,7 +108,9 @@ export class Api {
     const answer = await this.#request<{ insertErrors?: InsertErrors }>(what, `${pathOf(name)}/insertAll`, signal, {
       body,
     });
-    return answer.insertErrors ?? [];
+    const failed = answer.insertErrors ?? [];
+    this.heed(failed.flatMap(({ errors = [] }) => errors));
+    return failed;
   }
 
   async job(id: string, location: string | undefined, signal: AbortSignal): Promise<JobStatus | undefined> {
@@ -109,12 +129,13 @@ export class Api {
     lines: AsyncIterable<Buffer>,
     signal: AbortSignal,
   ): Promise<void> {
+    await this.#quiet(signal);
     const table = this.client.dataset(name.dataset, { location }).table(name.table, { location });
     const upload = table.createWriteStream({ ...settings, jobId: id, sourceFormat: 'NEWLINE_DELIMITED_JSON' });
     const source = Readable.from(lines, { objectMode: false });
     let timer: NodeJS.Timeout | undefined;
     const started = new Promise<void>((resolve, reject) => {
-      const fail = (error: unknown): void => reject(new ApiFailure(`Uploading to ${textOf(name)}`, error));
+      const fail = (error: unknown): void => reject(this.#failure(`Uploading to ${textOf(name)}`, error));
       timer = setTimeout(() => fail('it timed out'), this.timeout);
       upload.on('error', fail).on('job', (job: LibraryJob) => {
         // This ends the library's polling.
@@ -132,7 +153,24 @@ export class Api {
     }
   }
 
-  #request<T>(what: string, uri: string, signal: AbortSignal, more: { body?: string; qs?: object } = {}): Promise<T> {
+  async #quiet(signal: AbortSignal): Promise<void> {
+    // In short steps, since a timer stands still while the machine sleeps.
+    while (Date.now() < this.#quietUntil) await sleep(250, undefined, { signal });
+  }
+
+  #failure(what: string, cause: unknown): ApiFailure {
+    const failure = new ApiFailure(what, cause);
+    this.heed([failure.fault]);
+    return failure;
+  }
+
+  async #request<T>(
+    what: string,
+    uri: string,
+    signal: AbortSignal,
+    more: { body?: string; qs?: object } = {},
+  ): Promise<T> {
+    await this.#quiet(signal);
     const request = {
       ...more,
       uri,
@@ -145,7 +183,7 @@ export class Api {
       timer = setTimeout(() => reject(new ApiFailure(what, 'it timed out')), this.timeout);
       this.client.request(request, (error, body) =>
         error || typeof body !== 'object'
-          ? reject(new ApiFailure(what, error ?? 'the answer is not JSON'))
+          ? reject(this.#failure(what, error ?? 'the answer is not JSON'))
           : resolve(body),
       );
     });
@@ -158,6 +196,11 @@ const pathOf = ({ dataset, table }: TableName): string => `/datasets/${dataset}/
 
 export function describeFaults(faults: readonly Fault[]): string {
   return faults
-    .map(({ reason, location, message }) => `${reason}${location ? ` at "${location}"` : ''}: ${message ?? ''}`)
+    .map(
+      ({ reason = 'invalid', location, message }) =>
+        `${reason}${location ? ` at "${location}"` : ''}: ${message ?? ''}`,
+    )
     .join('; ');
 }
+
+export const refusalOf = (faults: readonly Fault[]): string => `BigQuery refused the row: ${describeFaults(faults)}`;

@@ -11,6 +11,8 @@ import { type Target, targetFinder } from './targets.js';
 
 /** What the first try found. Every later one must judge the rows by the same columns, and ask after the same jobs. */
 interface Memo {
+  /** Of the rules by which rows and job ids are made. Version 1 did not write it. */
+  readonly version?: 2;
   readonly schemas: (readonly Column[])[];
   readonly tables: Record<string, { readonly schema: number; readonly created?: string; readonly location?: string }>;
 }
@@ -30,7 +32,7 @@ export class Loads {
   async write(batch: SinkBatch<unknown>): Promise<void> {
     const parts = await this.#survey(batch);
     if (parts.length === 0) return;
-    const memo: Memo = batch.memo === undefined ? { schemas: [], tables: {} } : JSON.parse(batch.memo);
+    const memo: Memo = batch.memo === undefined ? { version: 2, schemas: [], tables: {} } : JSON.parse(batch.memo);
     const unknown = parts.filter(({ target }) => !Object.hasOwn(memo.tables, target.key));
     for (const { target } of unknown) {
       const { schema, creationTime, location } = await batch.retry(() => this.tables.ensure(target, batch.signal));
@@ -47,12 +49,14 @@ export class Loads {
     for (const { target, hash, first, end } of parts) {
       const { schema, created, location } = memo.tables[target.key] as Memo['tables'][string];
       const destination: Destination = {
-        name: { dataset: target.dataset, table: target.table + target.suffix + target.decorator },
+        target,
+        version: memo.version ?? 1,
         location,
         columns: memo.schemas[schema] ?? [],
         // Other records, or a table that has been made anew, are another load.
         jobPrefix: `millrace_${hash.update(`${batch.id} ${target.key} ${created}`).digest('hex').slice(0, 40)}`,
         takes: (event) => this.#tryTarget(event)?.key === target.key,
+        ensure: () => this.tables.ensure(target, batch.signal),
       };
       await new TableLoad(this.api, this.options, batch, destination).run(first, end);
     }

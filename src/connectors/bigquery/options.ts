@@ -69,6 +69,8 @@ export interface BigQueryOptions<R = Fields> {
   readonly skipInvalidRows?: boolean;
   /** Drops a field that has no column. By default its row is a dead letter. */
   readonly ignoreUnknownValues?: boolean;
+  /** How text becomes a BYTES value: as its UTF-8, which is the default, or by decoding it as base64. */
+  readonly bytesFrom?: 'utf8' | 'base64';
   /** How many rows a load may skip. Those that BigQuery names become dead letters. */
   readonly maxBadRecords?: number;
 
@@ -105,6 +107,7 @@ export function checkBigQueryOptions(options: BigQueryOptions<never>): void {
     insertTimeField: someText,
     skipInvalidRows: aBoolean,
     ignoreUnknownValues: aBoolean,
+    bytesFrom: oneOf(['utf8', 'base64']),
     maxBadRecords: wholeNumber(0),
     every: aDuration,
     maxRows: wholeNumber(1, options?.method === 'load' ? undefined : 50_000),

@@ -3,12 +3,12 @@ import type { Fields } from '../../event/event.js';
 import { stringifyJson } from '../../event/json.js';
 import { isFields, put, requireFields } from '../../event/record.js';
 import type { Column } from './schema.js';
-import { type Converter, converterOf } from './values.js';
+import { type Converter, converterOf, type ValueRules } from './values.js';
 
-export interface RowRules {
+export interface RowRules extends ValueRules {
   /** An insert leaves bad rows for BigQuery to name. In a load, one would fail the whole job, so they are found here. */
   readonly method: 'insert' | 'load';
-  readonly ignoreUnknownValues: boolean;
+  readonly ignoreUnknownValues?: boolean;
 }
 
 /** Gives a function that makes a record's row. For a load, it throws if the row does not fit the columns. */
@@ -41,14 +41,15 @@ export function rowMaker(columns: readonly Column[], rules: RowRules, path = '')
   };
 }
 
-function cellMaker({ name, type, mode, fields }: Column, rules: RowRules, path: string): Converter {
+function cellMaker(column: Column, rules: RowRules, path: string): Converter {
+  const { name, type, mode, fields } = column;
   const nested = fields && rowMaker(fields, rules, `${path}${name}.`);
   // An insert takes JSON as text, and a load as the value itself.
   const convert: Converter = nested
     ? (value) => (isFields(value) ? nested(value) : undefined)
     : type === 'JSON' && rules.method === 'insert'
       ? stringifyJson
-      : converterOf(type);
+      : converterOf(column, rules);
 
   function cell(value: unknown): unknown {
     const converted = convert(value);

@@ -2,7 +2,7 @@ import { parseDuration } from '../../event/duration.js';
 import { type Api, type TableInfo, type TableName, textOf } from './api.js';
 import type { BigQueryOptions } from './options.js';
 import { type Column, mergeSchemas, readSchema } from './schema.js';
-import type { Target } from './targets.js';
+import { partitioningOf, type Target } from './targets.js';
 
 const MAX_CACHED = 10_000;
 
@@ -39,13 +39,13 @@ export class Tables {
     if (!createTable) throw missing(target);
     const { partitioning, clustering } = createTable === true ? {} : createTable;
     const expirationMs = partitioning?.expiry === undefined ? undefined : `${parseDuration(partitioning.expiry)}`;
+    // Only a partitioned table takes a decorator.
+    const implied = target.decorator === '' ? undefined : { type: partitioningOf(target.decorator) ?? 'DAY' };
     const info = {
       schema: { fields: await this.columnsOf(target, signal) },
-      timePartitioning: partitioning && {
-        type: partitioning.type.toUpperCase(),
-        field: partitioning.field,
-        expirationMs,
-      },
+      timePartitioning: partitioning
+        ? { type: partitioning.type.toUpperCase(), field: partitioning.field, expirationMs }
+        : implied,
       requirePartitionFilter: partitioning?.requireFilter,
       clustering: clustering && { fields: clustering },
     };

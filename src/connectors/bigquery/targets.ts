@@ -59,6 +59,15 @@ export function targetFinder(options: BigQueryOptions<unknown>): (event: SinkEve
   };
 }
 
+const PARTITIONINGS: Readonly<Record<number, string>> = { 4: 'YEAR', 6: 'MONTH', 8: 'DAY', 10: 'HOUR' };
+
+/** The unit of time that a decorator such as `$20260101` names, if it names a time. */
+export function partitioningOf(decorator: string): string | undefined {
+  const digits = decorator.slice(1);
+  const hour = (digits + '010100'.slice(digits.length - 4)).replace(/^(\d{4})(\d\d)(\d\d)/, '$1-$2-$3T');
+  return new Date(`${hour}:00Z`).toJSON()?.startsWith(hour) ? PARTITIONINGS[digits.length] : undefined;
+}
+
 /** Tags are full of dots and dashes. Anything else could name another dataset or a partition. */
 function fitted(value: string): string {
   if (/^[\w.-]+$/.test(value)) return value.replace(/[.-]/g, '_');

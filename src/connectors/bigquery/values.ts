@@ -1,9 +1,17 @@
 import { textOf } from '../../event/json.js';
 import { formatTime, type Instant } from '../../event/time.js';
 import { timeReader } from '../../event/time-format/time-format.js';
+import { type Digits, decimalRounder } from './decimal.js';
+import type { Column } from './schema.js';
 
 /** Gives a value in the form that its column takes, or undefined if it does not fit. */
 export type Converter = (value: unknown) => unknown;
+
+export interface ValueRules {
+  readonly bytesFrom?: 'utf8' | 'base64';
+  /** A load that was begun under version 1 keeps its rules, since its jobs are found by the rows that it made. */
+  readonly version?: 1 | 2;
+}
 
 const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 const BOOLEANS: Readonly<Record<string, boolean>> = {
@@ -36,8 +44,7 @@ function float(value: unknown): unknown {
   return /^(?:nan|[+-]?inf(?:inity)?)$/i.test(text) ? text : undefined;
 }
 
-/** As text, since a double would lose digits. */
-function decimal(wholeDigits: number): Converter {
+function unrounded(wholeDigits: number): Converter {
   return (value) =>
     DECIMAL.test(plain(value)) && Math.abs(Number(value)) <= 10 ** wholeDigits ? plain(value) : undefined;
 }
@@ -68,7 +75,11 @@ function civil(pattern: RegExp, start: number, end: number): Converter {
   };
 }
 
-function bytes(value: unknown): unknown {
+function utf8(value: unknown): string {
+  return value instanceof Uint8Array ? textOf(value) : Buffer.from(textOf(value)).toString('base64');
+}
+
+function base64(value: unknown): unknown {
   const text = textOf(value);
   return value instanceof Uint8Array ||
     (typeof value === 'string' && /^[\w+/-]*={0,2}$/.test(text) && text.length % 4 === 0)
@@ -79,11 +90,8 @@ function bytes(value: unknown): unknown {
 const CONVERTERS: Readonly<Record<string, Converter>> = {
   STRING: textOf,
   GEOGRAPHY: textOf,
-  BYTES: bytes,
   INTEGER: integer,
   FLOAT: float,
-  NUMERIC: decimal(29),
-  BIGNUMERIC: decimal(38.7),
   BOOLEAN: (value) =>
     Object.hasOwn(BOOLEANS, plain(value).toLowerCase()) ? BOOLEANS[plain(value).toLowerCase()] : undefined,
   TIMESTAMP: timeText,
@@ -93,6 +101,14 @@ const CONVERTERS: Readonly<Record<string, Converter>> = {
 };
 const ALIASES: Readonly<Record<string, string>> = { INT64: 'INTEGER', FLOAT64: 'FLOAT', BOOL: 'BOOLEAN' };
 
-export function converterOf(type: string): Converter {
+export function converterOf(column: Column & Digits, { bytesFrom, version }: ValueRules): Converter {
+  const { type } = column;
+  if (type === 'BYTES') return bytesFrom === 'base64' || version === 1 ? base64 : utf8;
+  if (type === 'NUMERIC' || type === 'BIGNUMERIC') {
+    if (version === 1) return unrounded(type === 'NUMERIC' ? 29 : 38.7);
+    // As text, since a double would lose digits.
+    const round = decimalRounder(type, column);
+    return (value) => round(plain(value));
+  }
   return CONVERTERS[ALIASES[type] ?? type] ?? ((value) => value);
 }
