@@ -14,7 +14,7 @@ const IN_MEMORY: Swap = { put: (text) => ({ read: () => text, free() {} }) };
 export class PagePool {
   /** The memory that they take. */
   bytes = 0;
-  /** Those that are in memory and may be swapped out, least recently used first. */
+  /** Those that are in memory and may be swapped out, in the order in which eviction looks at them. */
   readonly swappable = new Set<ItemPage>();
 
   constructor(readonly swap: Swap = IN_MEMORY) {}
@@ -23,7 +23,11 @@ export class PagePool {
   shrinkTo(bytes: number): void {
     for (const page of this.swappable) {
       if (this.bytes <= bytes) return;
-      page.swapOut();
+      if (page.used) {
+        page.used = false;
+        this.swappable.delete(page);
+        this.swappable.add(page);
+      } else page.swapOut();
     }
   }
 }
@@ -33,6 +37,8 @@ export class ItemPage {
   count = 0;
   /** What its items take while they are in memory. */
   bytes = 0;
+  /** Gives it a second chance. Moving it in the Set at each use would leave holes there that every look-up must pass. */
+  used = false;
   #items: StoredItem[] | undefined = [];
   /** Holds the same as `#items`, if there are both. */
   #slot: Slot | undefined;
@@ -48,12 +54,8 @@ export class ItemPage {
   }
 
   get items(): readonly StoredItem[] {
-    const items = this.#items ?? this.#swapIn();
-    if (this.#maySwap) {
-      this.pool.swappable.delete(this);
-      this.pool.swappable.add(this);
-    }
-    return items;
+    this.used = true;
+    return this.#items ?? this.#swapIn();
   }
 
   /** A list of one page leaves the cache with its key instead. */
@@ -101,6 +103,7 @@ export class ItemPage {
   #swapIn(): StoredItem[] {
     this.#items = (decodeValue((this.#slot as Slot).read()) as Swapped[]).map(fromSwapped);
     this.pool.bytes += this.bytes;
+    if (this.#maySwap) this.pool.swappable.add(this);
     return this.#items;
   }
 
