@@ -19,6 +19,8 @@ export interface Items<Value> {
   readonly all: readonly Item<Value>[];
   /** Both ends count. */
   between(from: number, to: number): Item<Value>[];
+  /** Those that have this text in the step's field `indexItemsBy`, and lie in a range. It reads no others. */
+  having(text: string, from?: number, to?: number): Item<Value>[];
   /** The first item beyond a place. */
   after(at: number): Item<Value> | undefined;
   /** The last item short of a place. */
@@ -74,6 +76,8 @@ export interface KeyedLogic<In, State, Out, Sides = NoSides, ItemValue = unknown
    * change either.
    */
   readonly objectReuse?: boolean;
+  /** A field of the items' values, for `items.having`. It should have few texts, since all other reads visit each. */
+  readonly indexItemsBy?: string;
   onEvent(record: Readonly<In>, event: Event<In>, context: KeyContext<State, Out, Sides, ItemValue>): void;
   /** Called when the clock reaches the key's timer, which is then cleared. The state stays. */
   onTimer?(context: KeyContext<State, Out, Sides, ItemValue>): void;

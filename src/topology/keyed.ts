@@ -5,6 +5,7 @@ import {
   aFunction,
   anObject,
   aStepName,
+  aString,
   checkOptions,
   listOf,
   oneOf,
@@ -80,6 +81,7 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
     onEvict: aFunction,
     repartition: aBoolean,
     objectReuse: aBoolean,
+    indexItemsBy: aString,
     clock: oneOf(['task', 'event']),
     maxKeys: wholeNumber(1),
     layout: rule(

@@ -244,16 +244,16 @@ const hops = (size: number, every: number) => (events) =>
     n * every + size,
     n * every + size - 1,
   ]);
+const slides = (size: number) => (events) =>
+  [...new Set(events.flatMap(({ time }) => [time, time + size + 1]))]
+    .sort((a, b) => a - b)
+    .map((end) => [end - size, end, end]);
 const WINDOWS = [
   [{ tumbling: 100, grace: 30 }, hops(100, 100)],
   [{ hopping: 100, every: 40 }, hops(100, 40)],
-  [
-    { sliding: 50, grace: 5 },
-    (events) =>
-      [...new Set(events.flatMap(({ time }) => [time, time + 51]))]
-        .sort((a, b) => a - b)
-        .map((end) => [end - 50, end, end]),
-  ],
+  [{ sliding: 50, grace: 5 }, slides(50)],
+  // Its windows have more parts than are merged one by one.
+  [{ sliding: 1200 }, slides(1200)],
   [
     { session: 40, grace: 20 },
     (events) =>

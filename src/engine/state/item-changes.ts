@@ -1,7 +1,7 @@
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import type { Item, Items } from '../../topology/keyed-logic.js';
-import type { SortedItems } from './sorted-items.js';
+import { IndexedItems, type KeyItems } from './item-index.js';
 import { type Sealed, seal } from './state-value.js';
 import { StoredItem } from './stored-item.js';
 
@@ -18,7 +18,7 @@ export class ItemChanges implements Items<unknown> {
   #copies: Map<StoredItem, StoredItem> | undefined;
 
   constructor(
-    private readonly items: SortedItems | undefined,
+    private readonly items: KeyItems | undefined,
     private readonly call: { checkUnderWay(): void },
   ) {
     this.size = items?.size ?? 0;
@@ -35,6 +35,14 @@ export class ItemChanges implements Items<unknown> {
 
   between(from: number, to: number): Item<unknown>[] {
     return this.#read((items) => items.between(from, to))?.map((item) => this.#own(item)) ?? [];
+  }
+
+  having(text: string, from = -Infinity, to = Infinity): Item<unknown>[] {
+    const { items } = this;
+    if (items instanceof IndexedItems)
+      return this.#read(() => items.having(text)?.between(from, to))?.map((item) => this.#own(item)) ?? [];
+    if (this.size > 0) throw badItem('items.having() needs an index. Name its field in "indexItemsBy".');
+    return [];
   }
 
   after(at: number): Item<unknown> | undefined {
@@ -67,7 +75,7 @@ export class ItemChanges implements Items<unknown> {
     this.added = [];
   }
 
-  #read<T>(read: (items: SortedItems) => T): T | undefined {
+  #read<T>(read: (items: KeyItems) => T): T | undefined {
     this.call.checkUnderWay();
     try {
       return this.items && read(this.items);

@@ -1,7 +1,7 @@
 import type { ItemChanges } from './item-changes.js';
+import { newItems } from './item-index.js';
 import type { PagePool } from './item-page.js';
 import type { StepRows } from './rows.js';
-import { SortedItems } from './sorted-items.js';
 import type { Row } from './store.js';
 import { StoredItem } from './stored-item.js';
 
@@ -17,7 +17,8 @@ export class ItemList {
 
   constructor(
     private readonly pool: PagePool,
-    public sorted = new SortedItems(pool),
+    private readonly indexField: string | undefined,
+    public sorted = newItems(pool, indexField),
     private nextSerial = 0,
   ) {}
 
@@ -29,7 +30,7 @@ export class ItemList {
   apply({ cleared, removed, added }: ItemChanges): void {
     if (cleared) {
       for (const item of this.sorted.drain()) this.#noteGone(item);
-      this.sorted = new SortedItems(this.pool);
+      this.sorted = newItems(this.pool, this.indexField);
     } else for (const item of removed) if (this.sorted.delete(item)) this.#noteGone(item);
     for (const { at, sealed } of added) {
       const item = new StoredItem(at, this.nextSerial++, sealed);

@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type KeyItems, newItems } from './item-index.js';
 import { ItemList } from './item-list.js';
 import type { PagePool } from './item-page.js';
 import type { StepRows } from './rows.js';
@@ -6,17 +7,21 @@ import { SortedItems } from './sorted-items.js';
 import { pages, type TaskStore } from './store.js';
 import { StoredItem } from './stored-item.js';
 
-const { serialOf, bytesOf } = StoredItem;
+const { serialOf, bytesOf, byPlace } = StoredItem;
 
 /** How much is sorted in memory at a time. */
 const RUN_BYTES = 4 * 1024 * 1024;
 
 type Run = Iterator<StoredItem, undefined> & Iterable<StoredItem>;
 
-const byPlace = (a: StoredItem, b: StoredItem): number => a.at - b.at || serialOf(a) - serialOf(b);
-
 /** Reads a key's items. Their rows are not in the order of their places, so many take an external merge sort. */
-export async function loadItems(store: TaskStore, names: StepRows, key: string, pool: PagePool): Promise<ItemList> {
+export async function loadItems(
+  store: TaskStore,
+  names: StepRows,
+  key: string,
+  pool: PagePool,
+  indexField: string | undefined,
+): Promise<ItemList> {
   const [from, to] = names.items(key);
   const runs: Run[] = [];
   let unsorted: StoredItem[] = [];
@@ -30,16 +35,15 @@ export async function loadItems(store: TaskStore, names: StepRows, key: string, 
       unsorted.push(item);
       bytes += bytesOf(item);
       if (bytes < RUN_BYTES) continue;
-      runs.push((await paged(unsorted.sort(byPlace), pool, true)).drain());
+      runs.push((await paged(unsorted.sort(byPlace), new SortedItems(pool), true)).drain());
       [unsorted, bytes] = [[], 0];
     }
   }
   const sorted = merged([...runs, unsorted.sort(byPlace).values()]);
-  return new ItemList(pool, await paged(sorted, pool, runs.length > 0), nextSerial);
+  return new ItemList(pool, indexField, await paged(sorted, newItems(pool, indexField), runs.length > 0), nextSerial);
 }
 
-async function paged(sorted: Iterable<StoredItem>, pool: PagePool, swapsOut: boolean): Promise<SortedItems> {
-  const items = new SortedItems(pool);
+async function paged(sorted: Iterable<StoredItem>, items: KeyItems, swapsOut: boolean): Promise<KeyItems> {
   for (const item of sorted) {
     items.insert(item);
     if (swapsOut) items.swapOutFullPage();

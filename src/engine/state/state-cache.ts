@@ -43,7 +43,12 @@ export class StateCache {
   #commits = 0;
   #landed = 0;
 
-  constructor(rows: StepRows, store: TaskStore, openKeys: number) {
+  constructor(
+    rows: StepRows,
+    store: TaskStore,
+    openKeys: number,
+    private readonly indexField?: string,
+  ) {
     this.#store = store;
     this.#rows = rows;
     this.#pages = new PagePool(store.swap);
@@ -91,7 +96,7 @@ export class StateCache {
     if (change.sealed) entry.setState(change.sealed);
     entry.timer = change.deadline;
     if (change.itemChanges?.changed) {
-      entry.items ??= new ItemList(this.#pages);
+      entry.items ??= new ItemList(this.#pages, this.indexField);
       entry.items.apply(change.itemChanges);
     }
     entry.activity = activity ?? entry.activity;
@@ -124,7 +129,7 @@ export class StateCache {
   }
 
   async #loadItems(entry: KeyEntry): Promise<void> {
-    entry.items = await loadItems(this.#store, this.#rows, entry.key, this.#pages);
+    entry.items = await loadItems(this.#store, this.#rows, entry.key, this.#pages, this.indexField);
   }
 
   /** Reads the keys of the next timers, and moves the horizon past them. */

@@ -38,6 +38,10 @@ export class StoredItem extends Literal {
     return item.#serial;
   }
 
+  static byPlace(a: StoredItem, b: StoredItem): number {
+    return a.at - b.at || a.#serial - b.#serial;
+  }
+
   static sealedOf(item: StoredItem): Sealed {
     return { value: item.value, size: item.#size, mayHoldBytes: item.#mayHoldBytes };
   }

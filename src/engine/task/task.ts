@@ -276,6 +276,7 @@ export class Task {
         new StepRows(name, name === own ? migrations : []),
         this.spec.store,
         stored(this.restored?.openKeys, name) ?? 0,
+        step.logic.indexItemsBy,
       );
       this.caches.set(name, cache);
       return cache;

@@ -11,8 +11,9 @@ import type { Operator } from '../../topology/stream.js';
 import { type Input, upstreamOf, withTraits } from '../../topology/traits.js';
 import { tableWarnings } from '../../topology/warnings.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
-import { type Aggregator, synchronous, tally } from './aggregators.js';
-import { type Part, type Report, type Span, type Window, type Windowing, windowingOf, windowText } from './windows.js';
+import { type Aggregator, isSelfContained, synchronous, tally } from './aggregators.js';
+import type { Part, Report, Span, Windowing } from './windowing.js';
+import { type Window, windowingOf, windowText } from './windows.js';
 
 export interface AggregateOptions<R = Fields> extends GroupOptions<R> {
   /** With none, there is one total for each key, which is emitted at every update. */
@@ -103,18 +104,16 @@ export function aggregate(given: object, options: AggregateOptions<never> = {}):
     given,
     rule('an aggregator such as sum(…) or { initial, add }, or an object of them', accepts),
   );
-  return aggregation(
-    'aggregate',
-    isOne(given) ? synchronous(given as Aggregator<never>) : together(given as Record<string, Aggregator<never>>),
-    options,
-  );
+  const [one, several] = [given as Aggregator<never>, given as Record<string, Aggregator<never>>];
+  const objectReuse = (isOne(given) ? [one] : Object.values(several)).every(isSelfContained);
+  return aggregation('aggregate', isOne(given) ? synchronous(one) : together(several), options, { objectReuse });
 }
 
 /** Counts each key's events. */
 export function count<R = Fields>(options: WindowedOptions<NoInfer<R>>): Operator<R, WindowedStream<R, number>>;
 export function count<R = Fields>(options?: AggregateOptions<NoInfer<R>>): Operator<R, AggregateStream<R, number>>;
 export function count(options: AggregateOptions<never> = {}): unknown {
-  return aggregation('count', tally(), options);
+  return aggregation('count', tally(), options, { objectReuse: true });
 }
 
 /** Folds each key's records into one of their own type. */
@@ -160,6 +159,7 @@ function aggregation<R>(
   kind: string,
   aggregator: Aggregator<never>,
   options: AggregateOptions<R>,
+  { objectReuse = false } = {},
 ): Operator<R, unknown> {
   const step = stepLabel(kind, options);
   checkOptions(step, options, { ...GROUP_RULES, window: anObject, emit: oneOf(['close', 'update']), ttl: aTimeout });
@@ -170,7 +170,7 @@ function aggregation<R>(
       `${step}: ${window ? '"ttl" cannot go with' : `emit: 'close' needs`} a "window".`,
     );
   const layout = { operator: kind, by: groupingText(by), window: windowText(window) };
-  const shared = { name, layout, by: groupKey(by), repartition, sideOutputs: ['late'] as const };
+  const shared = { name, layout, by: groupKey(by), repartition, objectReuse, sideOutputs: ['late'] as const };
 
   function send(context: Context, total: unknown, more: object, time?: number): void {
     const key = Array.isArray(by) ? JSON.parse(context.key) : context.key;
@@ -207,17 +207,18 @@ function aggregation<R>(
             );
 
     function onEvent(record: R, event: Event<R>, context: Context): void {
-      const closes = windowing.add(context.items, event as Event<never>, context.now, reporter(context, 'update'));
+      const { items, now, timer = Infinity } = context;
+      const closes = windowing.add(items, event as Event<never>, now, timer, reporter(context, 'update'));
       if (closes === undefined) context.emitTo('late', record);
       // A session that grows closes later than it would have.
-      else if (isSession || closes < (context.timer ?? Infinity)) context.setTimer(closes);
+      else if (isSession || closes !== timer) context.setTimer(closes);
     }
     function onEnd(context: Context): void {
-      for (let now = context.timer ?? Infinity; now < Infinity; )
-        now = windowing.close(context.items, isSliding ? now : Infinity, reporter(context, 'close'));
+      const { items, timer } = context;
+      if (timer !== undefined) windowing.close(items, timer, Infinity, reporter(context, 'close'));
     }
     const onTimer = (context: Context): void =>
-      context.setTimer(windowing.close(context.items, context.now, reporter(context, 'close')));
+      context.setTimer(windowing.close(context.items, context.now, context.now, reporter(context, 'close')));
     return keyed({ ...shared, clock: 'event', onEvent, onTimer, onEnd });
   }
 
@@ -226,7 +227,7 @@ function aggregation<R>(
   return (input) => {
     // The last results of an earlier window come just as this one ends, so with no grace they would be late.
     const needed = window.grace === undefined ? disorderOf(input) : 0;
-    // The stored timers of sliding windows depend on their grace, so that must not change unasked.
+    // The first release reads a sliding window's timers by its own grace, so that must not change unasked.
     const windowing = isSliding ? asGiven : windowingOf(step, { ...window, grace: window.grace ?? needed }, aggregator);
     const warnings = tableWarnings(input, ON_TABLE);
     if (isSliding && needed > 0)

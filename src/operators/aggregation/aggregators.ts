@@ -15,6 +15,13 @@ export interface Aggregator<R = Fields, Total = unknown, Result = Total> {
   result?(total: Total): Result;
 }
 
+const selfContained = new WeakSet<object>();
+
+/** Whether it is a built-in one that runs no code of a user's, and so changes no record and no result. */
+export function isSelfContained(aggregator: object): boolean {
+  return selfContained.has(aggregator);
+}
+
 /** The same aggregator, but that a promise from any of its functions is an error. */
 export function synchronous(own: Aggregator<never>): Aggregator<never> {
   return {
@@ -33,7 +40,7 @@ export function ofNumbers<R, Total, Result>(
 ): Aggregator<R, Total, Result> {
   check(`${name}()`, 'the field', field, aField);
   const read = fieldReader(field);
-  return {
+  const aggregator: Aggregator<R, Total, Result> = {
     ...rest,
     add(total, record, event): Total {
       const value = read(record, event);
@@ -45,15 +52,19 @@ export function ofNumbers<R, Total, Result>(
       );
     },
   };
+  if (typeof field === 'string') selfContained.add(aggregator);
+  return aggregator;
 }
 
 /** Counts the records, or those that pass a test. */
 export function tally<R = Fields>(test?: (record: Readonly<R>, event: Event<R>) => unknown): Aggregator<R, number> {
-  return {
+  const aggregator: Aggregator<R, number> = {
     initial: 0,
     add: (total, record, event) => total + (!test || requireSync(test(record, event)) ? 1 : 0),
     merge: (a, b) => a + b,
   };
+  if (!test) selfContained.add(aggregator);
+  return aggregator;
 }
 
 export function sum<R = Fields>(field: Field<NoInfer<R>>): Aggregator<R, number> {

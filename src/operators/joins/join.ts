@@ -63,7 +63,7 @@ export function join<Left = Fields, Right = Fields, Type extends JoinType = 'inn
       context.emitTo('late', pair(side, record, null));
       return;
     }
-    const partners = items.between(time - within, time + within).filter(({ value }) => value.side !== side);
+    const partners = items.having(side === 'left' ? 'right' : 'left', time - within, time + within);
     for (const partner of partners) {
       context.emit(pair(side, record, partner.value.record), {
         key: context.key,
@@ -99,6 +99,8 @@ export function join<Left = Fields, Right = Fields, Type extends JoinType = 'inn
     repartition: true,
     clock: 'event',
     sideOutputs: ['late'],
+    objectReuse: true,
+    indexItemsBy: 'side',
     onEvent,
     onTimer,
     onEnd,

@@ -34,6 +34,7 @@ export function joinTable<R = Fields, Row = Fields, Type extends 'inner' | 'left
     layout: { operator: 'joinTable' },
     by: 'key',
     repartition: true,
+    objectReuse: true,
     onEvent({ side, record, keyless }, _event, context): void {
       if (side === 'right') context.set(record ?? undefined);
       else if (context.state !== undefined || type === 'left')
@@ -81,6 +82,7 @@ export function joinTables<Left = Fields, Right = Fields, Type extends JoinType 
     layout: { operator: 'joinTables' },
     by: 'key',
     repartition: true,
+    objectReuse: true,
     onEvent({ side, record }, _event, context): void {
       const before = context.state ?? { left: null, right: null };
       const after = side === 'left' ? { left: record, right: before.right } : { left: before.left, right: record };

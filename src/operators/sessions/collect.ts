@@ -19,6 +19,7 @@ import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
 import { withTimedOut } from '../timed-out.js';
+import { addLayer, isWide, type Layer, type LayerSizes, withLayers } from './layers.js';
 
 export interface CollectOptions<R = Fields> extends GroupOptions<R> {
   /** An event that passes is the last of its group. */
@@ -39,8 +40,9 @@ export interface CollectOptions<R = Fields> extends GroupOptions<R> {
 export type CollectStream<R> = StreamWith<R, { completed: R; timedOut: R }>;
 
 interface Group {
-  /** The records so far, one over another, without the fields that are joined. */
+  /** The records so far, one over another, without the fields that are joined. It lies over the layers, if any. */
   readonly record: Fields;
+  readonly layers?: LayerSizes;
   readonly since: number;
   readonly bytes: number;
   /** The last event's, which a group keeps if it times out. */
@@ -50,7 +52,7 @@ interface Group {
 
 /** One value of a joined field, and that field's place in the list. */
 type Piece = readonly [field: number, value: unknown];
-type Context = KeyContext<Group, Fields, { timedOut: Fields }, Piece>;
+type Context = KeyContext<Group, Fields, { timedOut: Fields }, Piece | Layer>;
 
 /** No id's JSON starts so. */
 const NO_ID = '~';
@@ -83,11 +85,11 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
         : path.set(record, values.length === 1 ? values[0] : values.map(textOf).join(separator));
     }, base);
   }
-  const piecesIn = (context: Context): Piece[] => context.items.all.map(({ value }) => value);
+  const piecesIn = (context: Context): Piece[] => context.items.between(0, 0).map(({ value }) => value);
 
   function timeOut(context: Context): void {
     const { record, time, nanos } = context.state as Group;
-    context.emitTo('timedOut', whole(record, piecesIn(context)), { time, nanos });
+    context.emitTo('timedOut', whole(withLayers(context.items, record), piecesIn(context)), { time, nanos });
     context.clear();
   }
 
@@ -100,19 +102,28 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
       .map((path, n): Piece => [n, path.get(given)])
       .filter(([, value]) => value !== undefined && value !== null);
     const bytes = pieces.reduce((sum, [, value]) => sum + Buffer.byteLength(textOf(value) + separator), 0);
-    if (context.state && context.state.bytes + bytes > maxBytes) timeOut(context);
-    const group = context.state;
     // Null keeps a joined field's place among the others.
     const rest = pieces.reduce((record, [n]) => joined[n]?.set(record, null) as Fields, requireFields(given));
-    const record = merged(group?.record ?? {}, rest);
+    if (context.state && context.state.bytes + bytes > maxBytes) timeOut(context);
+    let group = context.state;
+    let record = merged(group?.record ?? {}, rest);
     if (requireSync(until?.(given, event))) {
-      context.emit(whole(record, [...(group ? piecesIn(context) : []), ...pieces]));
+      const all = group ? withLayers(context.items, record) : record;
+      context.emit(whole(all, [...(group ? piecesIn(context) : []), ...pieces]));
       context.clear();
       return;
     }
+    let layers = group?.layers;
+    if (group && isWide(group.record, rest)) {
+      layers = addLayer(context.items, group.record, layers);
+      record = rest;
+      if (!layers) timeOut(context);
+      group = context.state;
+    }
     const since = group?.since ?? context.now;
     for (const piece of pieces) context.items.add(piece);
-    context.set({ record, since, bytes: (group?.bytes ?? 0) + bytes, time: event.time, nanos: event.nanos });
+    const next = { record, since, bytes: (group?.bytes ?? 0) + bytes, time: event.time, nanos: event.nanos };
+    context.set(layers ? { ...next, layers } : next);
     context.setTimer(Math.min(context.now + timeout, since + maxAge));
   }
 
@@ -125,6 +136,7 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
     by,
     repartition,
     sideOutputs: ['timedOut'],
+    objectReuse: until === undefined,
     onEvent,
     onTimer: timeOut,
     onEnd: timeOut,

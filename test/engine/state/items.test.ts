@@ -260,3 +260,42 @@ test('the command pages a key that outgrows its cache, and leaves no file behind
   expect(jsonLines(stdout)).toEqual([{ sum: 199_990_000 }]);
   expect(readdirSync(`${cwd}/state`)).toEqual([]);
 });
+
+test.for([0, 1e9])(
+  'an index finds the items of one text, and changes no other read, with a cache of %d',
+  async (cacheBytes) => {
+    const kindOf = (id: number) => ['a', 'a', 'b', undefined, 7][id % 5];
+    function onEvent(order, _event, context): void {
+      const { items } = context;
+      const near = items.between(order.at, order.at + order.span);
+      for (const text of ['a', 'b', 'c'])
+        expect(items.having(text, order.at, order.at + order.span)).toEqual(
+          near.filter(({ value }) => value.kind === text),
+        );
+      const add = (value, at) => items.add({ ...value, kind: kindOf(value.id) }, at);
+      context.emit(
+        obey(
+          order,
+          new Proxy(items, { get: (_, name) => (name === 'add' ? add : (items[name]?.bind?.(items) ?? items[name])) }),
+        ),
+      );
+    }
+    const driver = testOperator(keyed({ name: 'list', by: 'id', indexItemsBy: 'kind', onEvent }), { cacheBytes });
+    const orders = ordersOf(5);
+    for (const [n, order] of orders.entries()) {
+      await driver.send(order);
+      if (n % 10 === 9) await driver.crash();
+    }
+    expect(driver.deadLetters).toEqual([]);
+    expect(driver.records()).toEqual(modelOf(orders));
+  },
+);
+
+test('having needs an index', async () => {
+  const onEvent = (_record, _event, { items }) => items.add(items.having('a'));
+  const driver = testOperator(keyed({ name: 'list', by: 'id', onEvent }));
+  await driver.sendAll([{ id: 1 }, { id: 1 }]);
+  expect(driver.deadLetters).toMatchObject([
+    { error: { code: 'BAD_ITEM', message: expect.stringContaining('indexItemsBy') } },
+  ]);
+});

@@ -7,6 +7,7 @@ import { javaClient, QUICK_JVM } from '../../../support/kafka/java-client.js';
 import { ROOT } from '../../../support/process.js';
 import { RELEASES } from '../fixtures.js';
 import { recordConnectors } from './connectors.js';
+import { recordHotKeys } from './hot-keys.js';
 import { recordMember } from './member.js';
 import { Recording } from './recording.js';
 import { recordReplays } from './replays.js';
@@ -22,6 +23,7 @@ const broker = await Broker.start({ jvmFlags: QUICK_JVM });
 const kafka = await javaClient(broker.address);
 try {
   await recordConnectors(recording);
+  await recordHotKeys(recording);
   await recordService(recording);
   await recordReplays(recording, kafka);
   await recordMember(recording, kafka);
