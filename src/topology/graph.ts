@@ -130,6 +130,8 @@ export interface RepartitionStep extends Wired {
   /** As `fieldsText` gives it. */
   readonly by: string | undefined;
   readonly keyOf: (record: unknown, event: Event<unknown>) => unknown;
+  /** Set if its only reader is a step that needs no other fields for its main output. */
+  readonly needed?: { readonly step: string; readonly fields: readonly string[] };
 }
 
 export interface LoopStep extends Wired {

@@ -2,6 +2,7 @@ import { type Field, fieldReader, fieldsText } from '../event/field.js';
 import {
   aBoolean,
   aField,
+  aFieldName,
   aFunction,
   anObject,
   aStepName,
@@ -16,7 +17,7 @@ import {
 } from '../options.js';
 import { type KeyedStep, MAIN_PORT } from './graph.js';
 import type { KeyContext, KeyedLogic, NoSides } from './keyed-logic.js';
-import { repartition } from './repartition.js';
+import { repartitionStep } from './repartition.js';
 import { type Operator, Stream } from './stream.js';
 
 export interface KeyedOptions<In, State, Out, Sides = NoSides, ItemValue = unknown>
@@ -27,6 +28,11 @@ export interface KeyedOptions<In, State, Out, Sides = NoSides, ItemValue = unkno
   readonly by?: Field<In>;
   /** Brings each key's events together from all partitions first. */
   readonly repartition?: boolean;
+  /**
+   * The fields that the callbacks read, besides one that `by` names. The others need not cross the repartition, so a dead
+   * letter may lack them. All cross if anything reads a side output, or what `rescue` catches.
+   */
+  readonly fields?: readonly string[];
   /** With `event`, `now` and the timers go by the largest `event.time` that the step has seen, and not by the task's clock. */
   readonly clock?: 'task' | 'event';
   /** The most open keys in one task. */
@@ -80,6 +86,7 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
     onEnd: aFunction,
     onEvict: aFunction,
     repartition: aBoolean,
+    fields: rule('a list of fields', (value) => Array.isArray(value) && value.every(aFieldName.accepts)),
     objectReuse: aBoolean,
     indexItemsBy: aString,
     clock: oneOf(['task', 'event']),
@@ -94,9 +101,15 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
   const keyOf = fieldReader<In>(by) as KeyedStep['keyOf'];
   const layout = { operator: 'keyed', by: groupingText(options.by), clock, ...options.layout };
   const logic = { ...options } as KeyedStep['logic'];
+  const needed = options.fields && {
+    step: name,
+    fields: typeof by === 'string' ? [by, ...options.fields] : options.fields,
+  };
 
   return (input) => {
-    const { graph, outputs } = options.repartition ? input.pipe(repartition<In>(by, { name: `${name}.input` })) : input;
+    const { graph, outputs } = options.repartition
+      ? input.pipe(repartitionStep<In>(by, `${name}.input`, needed))
+      : input;
     graph.add({
       kind: 'keyed',
       name,

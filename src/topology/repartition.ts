@@ -11,7 +11,10 @@ import { type Operator, Stream } from './stream.js';
 export function repartition<R = Fields>(by: Field<NoInfer<R>>, options: StepOptions = {}): Operator<R> {
   check(stepLabel('repartition', options), 'the first argument', by, aField);
   checkOptions(stepLabel('repartition', options), options, { name: aStepName });
-  const { name = 'repartition' } = options;
+  return repartitionStep(by, options.name ?? 'repartition');
+}
+
+export function repartitionStep<R>(by: Field<R>, name: string, needed?: RepartitionStep['needed']): Operator<R> {
   return ({ graph, outputs }) => {
     graph.add({
       kind: 'repartition',
@@ -19,6 +22,7 @@ export function repartition<R = Fields>(by: Field<NoInfer<R>>, options: StepOpti
       inputs: outputs,
       by: fieldsText(by),
       keyOf: fieldReader(by) as RepartitionStep['keyOf'],
+      needed,
     });
     return new Stream(graph, [{ step: name, port: MAIN_PORT }]);
   };

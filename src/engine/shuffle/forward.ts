@@ -1,4 +1,5 @@
 import { MillraceError } from '../../errors.js';
+import type { Event } from '../../event/event.js';
 import type { RepartitionStep } from '../../topology/graph.js';
 import { checkedKey } from '../steps/keyed-runner.js';
 import type { TaskHost } from '../task/host.js';
@@ -10,14 +11,15 @@ export function forwardReceiver(
   step: Pick<RepartitionStep, 'name' | 'keyOf'>,
   runtime: Runtime,
   forward: TaskHost['forward'],
+  cut?: (event: Event<unknown>) => Event<unknown>,
 ): Receiver {
   const { mailbox } = runtime;
 
-  function send(key: string, encoded: Encoded): void {
-    const { event, body } = encoded;
+  function send(key: string, event: Event<unknown>, encoded: Encoded): void {
+    const { body } = encoded;
     if (mailbox.deferring) {
       const kept = { ...encoded, body: typeof body === 'string' ? body : Buffer.from(body) };
-      mailbox.defer(() => send(key, kept));
+      mailbox.defer(() => send(key, event, kept));
       return;
     }
     try {
@@ -35,11 +37,11 @@ export function forwardReceiver(
     let encoded: Encoded;
     try {
       key = checkedKey(step.keyOf(event.record, event));
-      encoded = encodeEvent(event);
+      encoded = encodeEvent(cut ? cut(event) : event);
     } catch (error) {
       runtime.reject(step.name, error, event, { record: event.record });
       return;
     }
-    send(key, encoded);
+    send(key, event, encoded);
   };
 }

@@ -12,6 +12,7 @@ import {
   type TransformStep,
 } from '../../topology/graph.js';
 import { stageOf } from '../../topology/stages.js';
+import { cutFor } from '../shuffle/cut.js';
 import { forwardReceiver } from '../shuffle/forward.js';
 import { needOf } from '../task/preparation.js';
 import type { Receiver, Runtime } from '../task/runtime.js';
@@ -53,7 +54,8 @@ export function compile(
       runtime.rescues.set(step.name, after(step, FAILED_PORT));
     if (step.kind === 'loop') return loopReceiver(step, after(step, MAIN_PORT), runtime);
     if (step.kind === 'again') return againReceiver(step, () => receivers.get(step.loop) as Receiver, runtime);
-    if (step.kind === 'repartition') return forwardReceiver(step, runtime, runtime.host.forward);
+    if (step.kind === 'repartition')
+      return forwardReceiver(step, runtime, runtime.host.forward, cutFor(step, topology));
     if (step.kind === 'sink' && step.connector && runtime.host.enqueue)
       return forwardReceiver({ name: step.name, keyOf: () => '' }, runtime, runtime.host.enqueue);
     if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);

@@ -113,7 +113,7 @@ export function aggregate(given: object, options: AggregateOptions<never> = {}):
 export function count<R = Fields>(options: WindowedOptions<NoInfer<R>>): Operator<R, WindowedStream<R, number>>;
 export function count<R = Fields>(options?: AggregateOptions<NoInfer<R>>): Operator<R, AggregateStream<R, number>>;
 export function count(options: AggregateOptions<never> = {}): unknown {
-  return aggregation('count', tally(), options, { objectReuse: true });
+  return aggregation('count', tally(), options, { objectReuse: true, readsRecords: false });
 }
 
 /** Folds each key's records into one of their own type. */
@@ -159,7 +159,7 @@ function aggregation<R>(
   kind: string,
   aggregator: Aggregator<never>,
   options: AggregateOptions<R>,
-  { objectReuse = false } = {},
+  { objectReuse = false, readsRecords = true } = {},
 ): Operator<R, unknown> {
   const step = stepLabel(kind, options);
   checkOptions(step, options, { ...GROUP_RULES, window: anObject, emit: oneOf(['close', 'update']), ttl: aTimeout });
@@ -170,7 +170,9 @@ function aggregation<R>(
       `${step}: ${window ? '"ttl" cannot go with' : `emit: 'close' needs`} a "window".`,
     );
   const layout = { operator: kind, by: groupingText(by), window: windowText(window) };
-  const shared = { name, layout, by: groupKey(by), repartition, objectReuse, sideOutputs: ['late'] as const };
+  const keyFields = [by ?? []].flat();
+  const fields = !readsRecords && keyFields.every((field) => typeof field === 'string') ? keyFields : undefined;
+  const shared = { name, layout, by: groupKey(by), repartition, fields, objectReuse, sideOutputs: ['late'] as const };
 
   function send(context: Context, total: unknown, more: object, time?: number): void {
     const key = Array.isArray(by) ? JSON.parse(context.key) : context.key;
