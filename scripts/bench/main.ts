@@ -29,6 +29,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   'fluent-bit': () => race('Traces', { ...settings, envelope: 'fluent-bit' }),
   traces: () => race('Traces', settings),
   sessions: () => race('Sessions', settings),
+  'hot-keys': async () => (await import('./hot-keys.js')).timeHotKeys(settings),
   sources: async () => (await import('./sources.js')).timeSources(settings),
   replay: async () => (await import('./replay.js')).timeReplay(settings),
   monitor: async () => (await import('./monitor.js')).timeMonitor(settings),
