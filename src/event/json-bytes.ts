@@ -2,6 +2,8 @@ import type { Fields } from './event.js';
 import { stringifyJson } from './json.js';
 import { latestSource } from './json-reader.js';
 import type { JsonSource } from './json-source.js';
+import { nextSpecial } from './json-words.js';
+import { type Layout, NO_NAMES } from './layout.js';
 import { checkDepth, isFields } from './record.js';
 import { putText, viewsOf } from './text.js';
 
@@ -11,21 +13,16 @@ const isOwn = Object.prototype.hasOwnProperty;
 
 const CAPACITY = 64 * 1024;
 /** Past this length, the native code is faster. */
-const LONG_STRING = 400;
+const SHORT_TEXT = 24;
 /** An object with more members is not searched for one that has moved. */
 const SEARCHED_NAMES = 64;
 
 /** What a writer gives in place of a position, if the record is too large for it or holds an unusual value. */
 const GIVE_UP = CAPACITY;
 
-/** For each ASCII character: 0 if it stands for itself, 1 if it needs more, and otherwise the letter of its escape. */
-const ESCAPES = Uint8Array.from({ length: 128 }, (_, unit) => {
-  const quoted = JSON.stringify(String.fromCharCode(unit));
-  return quoted.length === 3 ? 0 : quoted.length === 4 ? quoted.charCodeAt(2) : 1;
-});
-
-// A write past the end of a typed array does nothing, so only the final position need be checked.
-const out = Buffer.allocUnsafeSlow(CAPACITY);
+// A position at or past GIVE_UP stays there, and a name still fits after any below it.
+const out = Buffer.allocUnsafeSlow(CAPACITY + 1024);
+const view = new DataView(out.buffer);
 const viewOf = viewsOf(out);
 
 /** What `stringifyJson` gives, as UTF-8. The next call may overwrite the result. */
@@ -51,15 +48,17 @@ function putValue(value: unknown, source: JsonSource | undefined, at: number, de
 
 /** Members that still say what they said in the source are copied from its text, as many at a time as lay side by side. */
 function putObject(fields: Fields, source: JsonSource | undefined, start: number, depth: number): number {
-  const names = source?.names ?? NO_NAMES;
+  const names = source?.names ?? NO_NAMES.names;
+  let layout: Layout | undefined = NO_NAMES;
   let at = start;
   let index = -1;
-  // The text that waits to be copied.
+  // The bytes that wait to be copied.
   let from = 0;
   let to = 0;
   for (const name in fields) {
     const value = isOwn.call(fields, name) ? fields[name] : undefined;
     if (value === undefined) continue;
+    layout = layout?.with(name);
     if (names[++index] !== name) index = names.length <= SEARCHED_NAMES ? names.indexOf(name) : -1;
     let nested: JsonSource | undefined;
     let isUnchanged = false;
@@ -68,33 +67,36 @@ function putObject(fields: Fields, source: JsonSource | undefined, start: number
       if (typeof read === 'object' && read !== null) nested = read as JsonSource;
       isUnchanged = nested ? nested.equals(value) : read === value;
       const begins = source.spans[2 * index] as number;
-      if (isUnchanged && begins >= 0 && !nested?.bytes) {
+      if (isUnchanged && begins >= 0) {
         if (begins !== to + 1 || from === to) {
-          at = putCopied(source.text, from, to, at);
+          at = putCopied(source.bytes, from, to, at);
           from = begins;
         }
         to = source.spans[2 * index + 1] as number;
         continue;
       }
     }
-    if (source) at = putCopied(source.text, from, to, at);
+    if (source) at = putCopied(source.bytes, from, to, at);
     from = to;
-    out[at++] = 0x2c; // ,
-    at = putString(name, at);
-    out[at++] = 0x3a; // :
-    if (typeof value === 'string') at = putString(value, at);
-    else at = isUnchanged && nested?.bytes ? putBytes(nested.bytes, at) : putValue(value, nested, at, depth + 1);
     if (at >= GIVE_UP) return GIVE_UP;
+    out[at++] = 0x2c; // ,
+    if (layout) at = layout.lead.put(view, at);
+    else {
+      at = putString(name, at);
+      out[at++] = 0x3a; // :
+    }
+    if (typeof value === 'string') at = putString(value, at);
+    else at = isUnchanged && nested?.written ? putBytes(nested.written, at) : putValue(value, nested, at, depth + 1);
   }
-  return enclose(start, source ? putCopied(source.text, from, to, at) : at, 0x7b, 0x7d);
+  return enclose(start, source ? putCopied(source.bytes, from, to, at) : at, 0x7b, 0x7d);
 }
 
-const NO_NAMES: readonly string[] = [];
-
-function putCopied(text: string, from: number, to: number, at: number): number {
+function putCopied(bytes: Uint8Array, from: number, to: number, at: number): number {
   if (from === to) return at;
   out[at] = 0x2c;
-  return putNatively(text.slice(from, to), at + 1);
+  if (to - from > SHORT_TEXT) return putBytes(bytes.subarray(from, to), at + 1);
+  for (let n = from; n < to; n++) out[at + 1 + n - from] = bytes[n] as number;
+  return at + 1 + to - from;
 }
 
 function putBytes(bytes: Uint8Array, at: number): number {
@@ -123,27 +125,15 @@ function enclose(start: number, end: number, open: number, close: number): numbe
 function putString(text: string, start: number): number {
   const { length } = text;
   if (start + length >= GIVE_UP) return GIVE_UP;
-  if (length > LONG_STRING) return putNatively(JSON.stringify(text), start);
-  let at = start;
-  out[at++] = 0x22; // "
-  for (let n = 0; n < length; n++) {
-    const unit = text.charCodeAt(n);
-    if (unit > 0x22 && unit < 0x80 && unit !== 0x5c) {
-      out[at++] = unit;
-      continue;
-    }
-    const letter = unit < 0x80 ? (ESCAPES[unit] as number) : 1;
-    if (letter === 1) return putNatively(JSON.stringify(text), start);
-    if (letter !== 0) out[at++] = 0x5c; // \
-    out[at++] = letter || unit;
-  }
-  out[at] = 0x22;
-  return at + 1;
-}
-
-function putNatively(text: string, at: number): number {
-  if (at + text.length >= GIVE_UP) return GIVE_UP;
-  const end = putText(out, at, text);
-  // A character that does not fit is left out whole, so a cut string can end up to three bytes early.
-  return end + 3 < CAPACITY ? end : GIVE_UP;
+  let end = start + 1;
+  if (length > SHORT_TEXT) end = putText(out, end, text);
+  else for (let n = 0; n < length; n++) out[end++] = Math.min(text.charCodeAt(n), 0xff);
+  if (end >= GIVE_UP) return GIVE_UP;
+  out[start] = out[end] = 0x22; // "
+  const special = nextSpecial(view, start + 1);
+  if (special === end) return end + 1;
+  // As most lines end.
+  if (special !== end - 1 || out[special] !== 0x0a) return putText(out, start, JSON.stringify(text));
+  view.setInt32(special, 0x226e5c, true); // \n"
+  return end + 2;
 }

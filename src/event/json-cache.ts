@@ -1,68 +1,74 @@
 import type { JsonSource } from './json-source.js';
 
-/** In characters. That is some thousands of pods, and takes about three times as many bytes. */
+/** In bytes of text. That is some thousands of pods, and takes about three times as much memory. */
 const CAPACITY = 6 * 1024 * 1024;
-const ENTRY_OVERHEAD = 200;
-const SEEN_SLOTS = 1 << 15;
+const ENTRY_OVERHEAD = 300;
+const SEEN_BITS = 15;
 
 /** The texts below it are the same up to `at`, and differ there. */
 class Branch {
-  readonly children = new Map<number, Branch | JsonSource>();
+  /** By the byte there. */
+  readonly children: (Branch | JsonSource | undefined)[] = [];
 
   constructor(
     readonly at: number,
     /** Any one of those texts. */
-    readonly sample: string,
+    readonly bytes: Uint8Array,
   ) {}
 }
 
 /**
- * The nested objects and arrays that keep coming, such as a pod's metadata, by their text. It is a Patricia trie, since
+ * The nested objects and arrays that keep coming, such as a pod's metadata, by their bytes. It is a Patricia trie, since
  * that finds one with no need to know where it ends.
  */
 export class JsonCache {
-  #root = new Branch(0, '');
+  #root = new Branch(0, new Uint8Array());
   #size = 0;
-  readonly #seen = new Int32Array(SEEN_SLOTS);
+  readonly #seen = new Int32Array(2 ** SEEN_BITS);
 
-  /** The one that stands in a text from `start` on. */
-  find(text: string, start: number): JsonSource | undefined {
+  /** The one that stands in a text from `start` on. A zero must follow the text. */
+  find(text: Buffer, start: number): JsonSource | undefined {
     let node: Branch | JsonSource | undefined = this.#root;
-    while (node instanceof Branch) node = node.children.get(text.charCodeAt(start + node.at));
-    // This compares several times as fast as `startsWith`.
-    return node && text.slice(start, start + node.text.length) === node.text ? node : undefined;
+    while (node instanceof Branch) node = node.children[text[start + node.at] ?? 0];
+    if (node === undefined) return undefined;
+    const { length } = node.bytes;
+    const end = start + length;
+    return end <= text.length && text.compare(node.bytes, 0, length, start, end) === 0 ? node : undefined;
   }
 
   /** Notes a text that was not found, and gives whether it has come lately. Most that differ by record never come again. */
-  repeats(text: string, start: number, end: number): boolean {
+  repeats(text: DataView, start: number, end: number): boolean {
     let hash = end - start;
-    for (let at = start; at < end; at++) hash = (Math.imul(hash, 31) + text.charCodeAt(at)) | 0;
-    const slot = Math.imul(hash, 0x9e3779b1) >>> 17;
+    for (let at = start; at + 4 <= end; at += 4)
+      hash = Math.imul(hash ^ (hash >>> 15) ^ text.getInt32(at, true), 0x9e3779b1);
+    for (let at = end - ((end - start) & 3); at < end; at++) hash = Math.imul(hash ^ text.getUint8(at), 0x9e3779b1);
+    const slot = hash >>> (32 - SEEN_BITS);
     const repeats = this.#seen[slot] === hash;
     this.#seen[slot] = repeats ? 0 : hash;
     return repeats;
   }
 
-  /** Its text must be all of its own, and not in the cache. When that is full, it starts afresh. */
+  /** It must not be there yet. When the cache is full, it starts afresh. */
   add(source: JsonSource): void {
-    const { text } = source;
-    this.#size += text.length + ENTRY_OVERHEAD;
-    if (this.#size > CAPACITY) [this.#root, this.#size] = [new Branch(0, ''), 0];
+    const { bytes } = source;
+    this.#size += bytes.length + ENTRY_OVERHEAD;
+    if (this.#size > CAPACITY) [this.#root, this.#size] = [new Branch(0, bytes), 0];
     for (let parent = this.#root; ; ) {
-      const unit = text.charCodeAt(parent.at);
-      const child = parent.children.get(unit);
+      const byte = bytes[parent.at] as number;
+      const child = parent.children[byte];
       if (!child) {
-        parent.children.set(unit, source);
+        parent.children[byte] = source;
         return;
       }
-      const [other, shared] = child instanceof Branch ? [child.sample, child.at] : [child.text, child.text.length];
+      const shared = child instanceof Branch ? child.at : child.bytes.length;
       let at = parent.at + 1;
-      while (at < shared && text.charCodeAt(at) === other.charCodeAt(at)) at++;
+      while (at < shared && bytes[at] === child.bytes[at]) at++;
       if (at === shared && child instanceof Branch) parent = child;
       else {
-        const fork = new Branch(at, text);
-        fork.children.set(other.charCodeAt(at), child).set(text.charCodeAt(at), source);
-        parent.children.set(unit, fork);
+        const fork = new Branch(at, bytes);
+        fork.children[child.bytes[at] as number] = child;
+        fork.children[bytes[at] as number] = source;
+        parent.children[byte] = fork;
         return;
       }
     }

@@ -1,18 +1,20 @@
-import { parseJson, stringifyJson } from './json.js';
+import { parseJson } from './json.js';
 import { JsonCache } from './json-cache.js';
-import { ScalarScanner } from './json-scalars.js';
+import { MAX_LENGTH, ScalarScanner, scanned, view } from './json-scalars.js';
 import { JsonSource } from './json-source.js';
 import { type Layout, NO_NAMES } from './layout.js';
-import { ownText } from './text.js';
 
 // Most of a shipper's record is metadata that repeats byte for byte. So each nested object is looked up by its text, and
 // read only if it is new. Where each member stood is kept too, so that what no step has changed need not be written anew.
 
-/** A string that is cut from a text keeps all of that text in memory. */
-const MAX_LENGTH = 16 * 1024;
 const MAX_DEPTH = 64;
+const LIKELY_NAMES = 6;
 
-const [QUOTE, COMMA, COLON, OPEN_ARRAY, OPEN_OBJECT] = [0x22, 0x2c, 0x3a, 0x5b, 0x7b];
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const COLON = 0x3a;
+const OPEN_ARRAY = 0x5b;
+const OPEN_OBJECT = 0x7b;
 
 /**
  * The last object that was read. A task takes one record at a time through its steps, so what is written next is most
@@ -22,24 +24,21 @@ export let latestSource: JsonSource | undefined;
 
 /** Gives what `parseJson` gives, and faster. */
 export function readJson(text: string): unknown {
-  const source = text.length <= MAX_LENGTH && text.charCodeAt(0) === OPEN_OBJECT ? scanner.scan(text) : undefined;
-  if (!source) return parseJson(text);
-  latestSource = source;
-  return source.build();
+  if (text.length > MAX_LENGTH || text.charCodeAt(0) !== OPEN_OBJECT) return parseJson(text);
+  latestSource = scanner.scan(text);
+  return latestSource ? latestSource.build() : parseJson(text);
 }
 
 class Scanner extends ScalarScanner {
-  constructor(private readonly cache: JsonCache | undefined) {
-    super();
-  }
+  readonly #cache = new JsonCache();
 
   /** Undefined if the text is no JSON, or is nested deeply. */
   scan(text: string): JsonSource | undefined {
-    this.text = text;
-    this.at = 0;
     try {
+      const length = this.open(text);
       const source = this.#container(0);
-      return this.#next() < 0 ? source : undefined;
+      this.next();
+      return this.at === length ? source : undefined;
     } catch {
       return undefined;
     }
@@ -47,88 +46,75 @@ class Scanner extends ScalarScanner {
 
   #container(depth: number): JsonSource {
     if (depth > MAX_DEPTH) throw new RangeError();
-    const isObject = this.text.charCodeAt(this.at) === OPEN_OBJECT;
+    const isObject = scanned[this.at++] === OPEN_OBJECT;
     const closing = (isObject ? OPEN_OBJECT : OPEN_ARRAY) + 2;
     const values: unknown[] = [];
     const spans: number[] = [];
-    let layout: Layout | undefined = NO_NAMES;
-    let names: readonly string[] = layout.names;
+    let layout = NO_NAMES;
+    /** Set once there is no layout for them. */
+    let names: string[] | undefined;
     let isCanonical = true;
-    this.at++;
     this.isCanonical = true;
-    for (let unit = this.#next(); unit !== closing; ) {
+    for (let byte = this.next(); byte !== closing; ) {
       const start = this.at;
-      const likely: Layout | undefined = layout?.next;
-      if (isObject && likely && this.takes(likely.lead)) [layout, names] = [likely, likely.names];
-      else if (isObject) {
-        const name = this.#name();
-        const longer: Layout | undefined = layout?.with(name);
-        if (layout && !longer) names = [...names];
-        if (longer) names = longer.names;
-        else (names as string[]).push(name);
-        layout = longer;
+      if (isObject) {
+        const next = names ? this.#name() : this.#layoutAfter(layout);
+        if (typeof next !== 'string') layout = next;
+        else if (names) names.push(next);
+        else names = [...layout.names, next];
       }
       values.push(this.#value(depth));
       spans.push(this.isCanonical ? start : -1, this.at);
       isCanonical &&= this.isCanonical;
       this.isCanonical = true;
-      unit = this.#next();
-      if (unit === COMMA) {
-        this.at++;
-        this.#next();
-      } else if (unit !== closing) throw new SyntaxError();
+      byte = this.next();
+      if (byte === COMMA) this.at++;
+      else if (byte !== closing) throw new SyntaxError();
     }
     this.at++;
-    return new JsonSource(
-      this.text,
-      isObject ? names : undefined,
-      layout,
-      values,
-      spans,
-      isCanonical && this.isCanonical,
-    );
+    isCanonical &&= this.isCanonical;
+    if (!isObject) return new JsonSource(scanned, undefined, undefined, values, spans, isCanonical);
+    return new JsonSource(scanned, names ?? layout.names, names ? undefined : layout, values, spans, isCanonical);
+  }
+
+  /** Reads a name, and gives it if there is no layout that ends with it. */
+  #layoutAfter(layout: Layout): Layout | string {
+    const { likely } = layout;
+    this.next();
+    for (let n = 0; n < likely.length; n++) if (this.takes((likely[n] as Layout).lead)) return likely[n] as Layout;
+    const name = this.#name();
+    const longer = layout.with(name);
+    if (longer && !likely.includes(longer)) layout.likely = [longer, ...likely.slice(0, LIKELY_NAMES - 1)];
+    return longer ?? name;
   }
 
   #name(): string {
-    if (this.#next() !== QUOTE) throw new SyntaxError();
+    if (this.next() !== QUOTE) throw new SyntaxError();
     const name = this.string();
-    if (this.#next() !== COLON) throw new SyntaxError();
+    if (this.next() !== COLON) throw new SyntaxError();
     this.at++;
     return name;
   }
 
   #value(depth: number): unknown {
-    const unit = this.#next();
-    if (unit === QUOTE) return this.string();
-    if (unit !== OPEN_OBJECT && unit !== OPEN_ARRAY) return this.word();
-    const { cache, text, at: start, isCanonical } = this;
-    let source = cache?.find(text, start);
-    if (source) this.at += source.text.length;
-    else {
-      source = this.#container(depth + 1);
-      if (cache?.repeats(text, start, this.at)) cache.add(standalone(text.slice(start, this.at)));
+    const byte = this.next();
+    if (byte === QUOTE) return this.string();
+    return byte === OPEN_OBJECT || byte === OPEN_ARRAY ? this.#nested(depth + 1) : this.word();
+  }
+
+  #nested(depth: number): JsonSource {
+    const { at: start, excess, isCanonical } = this;
+    let source = this.#cache.find(scanned, start);
+    if (source) {
+      this.at += source.bytes.length;
+      this.excess += source.excess;
+    } else {
+      source = this.#container(depth);
+      if (this.#cache.repeats(view, start, this.at)) this.#cache.add(source.kept(start, this.at, this.excess - excess));
     }
     this.isCanonical = isCanonical && source.isCanonical;
     return source;
   }
-
-  /** Passes white space, and gives the character after it, or -1 at the end. */
-  #next(): number {
-    for (const { text } = this; this.at < text.length; this.at++) {
-      const unit = text.charCodeAt(this.at);
-      if (unit > 0x20 || (unit !== 0x20 && unit !== 0x0a && unit !== 0x0d && unit !== 0x09)) return unit;
-      this.isCanonical = false;
-    }
-    return -1;
-  }
 }
 
-const scanner = new Scanner(new JsonCache());
-const plainScanner = new Scanner(undefined);
-
-/** Read again from a copy, so that it keeps no record's text in memory. */
-function standalone(text: string): JsonSource {
-  const source = plainScanner.scan(ownText(text)) as JsonSource;
-  source.bytes = new TextEncoder().encode(stringifyJson(source.build()));
-  return source;
-}
+const scanner = new Scanner();

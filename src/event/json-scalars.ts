@@ -1,11 +1,24 @@
 import { parseJson } from './json.js';
-import { closingQuote } from './json-limits.js';
+import { nextSpecial, Phrase } from './json-words.js';
+import { putText } from './text.js';
 
-const [QUOTE, BACKSLASH, MINUS, DOT, ZERO] = [0x22, 0x5c, 0x2d, 0x2e, 0x30];
+/** A string that is cut from a text keeps all of that text in memory. */
+export const MAX_LENGTH = 16 * 1024;
+/** For what is compared past a text's end. */
+const MARGIN = 1024;
+
+/** The text that is being read, as UTF-8 with a zero after it. */
+export const scanned = Buffer.allocUnsafeSlow(3 * MAX_LENGTH + MARGIN);
+const bytes = scanned;
+export const view = new DataView(bytes.buffer);
+
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const ZERO = 0x30;
 
 /** The escapes that `JSON.stringify` writes with a letter, by that letter. */
-const ESCAPED = Array.from({ length: 128 }, (_, unit) => {
-  const letter = String.fromCharCode(unit);
+const ESCAPED = Array.from({ length: 256 }, (_, byte) => {
+  const letter = String.fromCharCode(byte);
   return '"\\bfnrt'.includes(letter) ? (JSON.parse(`"\\${letter}"`) as string) : undefined;
 });
 /** A log line has few: a tab, or the break at its end. With more, the native code is faster. */
@@ -13,98 +26,124 @@ const FEW_ESCAPES = 3;
 /** Below this, no two numbers with as many decimals are the same double. So such a text is the shortest for its value. */
 const EXACT_DIGITS = 2 ** 52;
 const POWERS = Array.from({ length: 17 }, (_, n) => Number(`1e${n}`));
-const OTHER_TOKEN = /[-+.\w]+/y;
+const OTHER_NUMBER = /[-+.\w]+/y;
+const LITERALS = [true, false, null].map((value) => ({ value, phrase: new Phrase(String(value)) }));
 
 /** Reads strings, numbers and literals. It throws if the text is no JSON, and leaves the message to `parseJson`. */
 export class ScalarScanner {
   text = '';
+  /** In bytes. */
   at = 0;
+  /** How many more bytes than characters lie before that. */
+  excess = 0;
   /** Cleared by whatever `JSON.stringify` would write in another way. */
   isCanonical = true;
 
+  /** Gives the length in bytes. */
+  open(text: string): number {
+    const length = putText(bytes, 0, text);
+    // UTF-8 cannot hold half of a surrogate pair.
+    if (length !== text.length && !text.isWellFormed()) throw new RangeError();
+    bytes[length] = 0;
+    this.text = text;
+    this.at = this.excess = 0;
+    return length;
+  }
+
+  /** Passes white space, and gives the byte after it. */
+  next(): number {
+    for (; ; this.at++) {
+      const byte = bytes[this.at] as number;
+      if (byte > 0x20 || (byte !== 0x20 && byte !== 0x0a && byte !== 0x0d && byte !== 0x09)) return byte;
+      this.isCanonical = false;
+    }
+  }
+
+  /** Passes the phrase, if it comes next. */
+  takes(phrase: Phrase): boolean {
+    if (!phrase.isAt(view, this.at)) return false;
+    this.at += phrase.length;
+    this.excess += phrase.excess;
+    return true;
+  }
+
   string(): string {
+    const start = this.at + 1;
+    const end = nextSpecial(view, start);
+    if (bytes[end] !== QUOTE) return this.#restOfString(end);
+    this.at = end + 1;
+    return this.text.slice(start - this.excess, end - this.excess);
+  }
+
+  #restOfString(special: number): string {
     const { text } = this;
-    const start = this.at;
+    const start = this.at - this.excess;
+    let { excess } = this;
     let value = '';
     let from = start + 1;
     let escapes = 0;
-    for (let at = from; at < text.length; at++) {
-      const unit = text.charCodeAt(at);
-      if (unit > QUOTE && unit !== BACKSLASH && unit < 0xd800) continue;
-      if (unit === QUOTE) {
-        this.at = at + 1;
-        return escapes > FEW_ESCAPES ? JSON.parse(text.slice(start, at + 1)) : value + text.slice(from, at);
+    let at = special;
+    for (let byte = bytes[at] as number; byte !== QUOTE; byte = bytes[at] as number) {
+      if (byte < 0x20) throw new SyntaxError();
+      if (byte === BACKSLASH) {
+        const character = ESCAPED[bytes[at + 1] as number];
+        if (character === undefined) {
+          this.isCanonical = false;
+          escapes += FEW_ESCAPES;
+        }
+        if (++escapes <= FEW_ESCAPES) value += text.slice(from, at - excess) + character;
+        at += character === undefined ? 1 : 2;
+        from = at - excess;
       }
-      if (unit < 0x20) break;
-      // It may be half of a pair, which is written as an escape.
-      if (unit >= 0xd800 && unit <= 0xdfff) this.isCanonical = false;
-      if (unit !== BACKSLASH) continue;
-      const character = ESCAPED[text.charCodeAt(at + 1)];
-      if (character === undefined) break;
-      if (++escapes <= FEW_ESCAPES) value += text.slice(from, at) + character;
-      from = ++at + 1;
+      // Two or three bytes make one character, and four make two.
+      for (; (bytes[at] as number) >= 0x80; at++)
+        excess += (bytes[at] as number) < 0xc0 ? 1 : (bytes[at] as number) < 0xf0 ? 0 : -1;
+      at = nextSpecial(view, at);
     }
-    return this.#other(closingQuote(text, start) + 1) as string;
+    this.at = at + 1;
+    this.excess = excess;
+    return escapes > FEW_ESCAPES
+      ? JSON.parse(text.slice(start, at + 1 - excess))
+      : value + text.slice(from, at - excess);
   }
 
   /** A number, `true`, `false` or `null`. */
   word(): unknown {
-    const { text } = this;
-    const isNegative = text.charCodeAt(this.at) === MINUS;
+    const isNegative = bytes[this.at] === 0x2d; // -
     const first = this.at + (isNegative ? 1 : 0);
     let at = first;
     let digits = 0;
     let dot = -1;
-    let unit = 0;
-    for (; at < text.length; at++) {
-      unit = text.charCodeAt(at);
-      if (unit >= ZERO && unit <= ZERO + 9) digits = 10 * digits + (unit - ZERO);
-      else if (unit === DOT && dot < 0) dot = at;
+    for (; ; at++) {
+      const digit = (bytes[at] as number) - ZERO;
+      if (digit >= 0 && digit <= 9) digits = 10 * digits + digit;
+      else if (bytes[at] === 0x2e && dot < 0) dot = at;
       else break;
     }
-    if (at === this.at) return this.#literal(unit);
+    if (at === this.at) return this.#literal();
     const whole = (dot < 0 ? at : dot) - first;
     const decimals = dot < 0 ? 0 : at - dot - 1;
-    const value = digits / (POWERS[decimals] ?? Infinity);
+    const value = dot < 0 ? digits : digits / (POWERS[decimals] ?? Infinity);
     const isPlain =
       digits < EXACT_DIGITS &&
-      (unit | 0x20) !== 0x65 && // e
-      (whole === 1 || (whole > 1 && text.charCodeAt(first) !== ZERO)) &&
-      (dot < 0 ? digits > 0 || !isNegative : decimals > 0 && text.charCodeAt(at - 1) !== ZERO && value >= 1e-6);
-    if (!isPlain) {
-      OTHER_TOKEN.lastIndex = this.at;
-      OTHER_TOKEN.test(text);
-      return this.#other(OTHER_TOKEN.lastIndex);
-    }
+      ((bytes[at] as number) | 0x20) !== 0x65 && // e
+      (whole === 1 || (whole > 1 && bytes[first] !== ZERO)) &&
+      (dot < 0 ? digits > 0 || !isNegative : decimals > 0 && bytes[at - 1] !== ZERO && value >= 1e-6);
+    if (!isPlain) return this.#otherNumber();
     this.at = at;
     return isNegative ? -value : value;
   }
 
-  #literal(unit: number): boolean | null {
-    const [word, value] = unit === 0x74 ? TRUE : unit === 0x66 ? FALSE : NULL;
-    if (!this.takes(word)) throw new SyntaxError();
-    return value;
+  #literal(): boolean | null {
+    for (const { value, phrase } of LITERALS) if (this.takes(phrase)) return value;
+    throw new SyntaxError();
   }
 
-  /** Passes these very characters, if they come next. */
-  takes(expected: string): boolean {
-    const { text, at } = this;
-    if (at + expected.length > text.length) return false;
-    for (let n = 0; n < expected.length; n++) if (text.charCodeAt(at + n) !== expected.charCodeAt(n)) return false;
-    this.at = at + expected.length;
-    return true;
-  }
-
-  #other(end: number): unknown {
-    const token = this.text.slice(this.at, end);
-    this.at = end;
+  #otherNumber(): unknown {
+    OTHER_NUMBER.lastIndex = this.at - this.excess;
+    const token = OTHER_NUMBER.exec(this.text)?.[0] ?? '';
+    this.at += token.length;
     this.isCanonical = false;
     return parseJson(token);
   }
 }
-
-const [TRUE, FALSE, NULL] = [
-  ['true', true],
-  ['false', false],
-  ['null', null],
-] as const;

@@ -1,6 +1,8 @@
 import type { Fields } from './event.js';
+import { stringifyJson } from './json.js';
 import { type Layout, specialist } from './layout.js';
 import { isFields, put } from './record.js';
+import { ownText } from './text.js';
 
 const isOwn = Object.prototype.hasOwnProperty;
 
@@ -9,11 +11,14 @@ const isOwn = Object.prototype.hasOwnProperty;
  * it can be shared between records, and tells later whether a value still says what the text said.
  */
 export class JsonSource {
+  /** How many more bytes than characters its text has. Set once it is known to repeat. */
+  excess = 0;
   /** What `stringifyJson` gives for it, as UTF-8. Set once it is known to repeat. */
-  bytes: Uint8Array | undefined = undefined;
+  written: Uint8Array | undefined = undefined;
 
   constructor(
-    readonly text: string,
+    /** Of the text. Unless it has been `kept`, they last only until the next one is read. */
+    readonly bytes: Uint8Array,
     /** Undefined for an array. */
     readonly names: readonly string[] | undefined,
     private readonly layout: Layout | undefined,
@@ -35,12 +40,29 @@ export class JsonSource {
     return fields;
   }
 
+  /** A copy that holds on to nothing else of its text, in which it lay between these positions. */
+  kept(start: number, end: number, excess: number): JsonSource {
+    const source = this.#movedTo(new Uint8Array(this.bytes.subarray(start, end)), start);
+    source.excess = excess;
+    source.written = this.isCanonical ? source.bytes : new TextEncoder().encode(stringifyJson(this.build()));
+    return source;
+  }
+
+  #movedTo(bytes: Uint8Array, start: number): JsonSource {
+    if (this.written) return this;
+    const { names, layout, isCanonical } = this;
+    const values = this.values.map((read) =>
+      read instanceof JsonSource ? read.#movedTo(bytes, start) : typeof read === 'string' ? ownText(read) : read,
+    );
+    const spans = this.spans.map((at) => (at < 0 ? at : at - start));
+    return new JsonSource(bytes, layout ? names : names?.map(ownText), layout, values, spans, isCanonical);
+  }
+
   /** Whether a value would be written as this would. It trusts nothing, since steps change records in place. */
   equals(value: unknown): boolean {
     const { names, values } = this;
     if (typeof value !== 'object' || value === null || (value as Fields).toJSON !== undefined) return false;
-    if (names === undefined)
-      return Array.isArray(value) && value.length === values.length && values.every((read, n) => same(read, value[n]));
+    if (names === undefined) return Array.isArray(value) && sameItems(values, value);
     if (!isFields(value)) return false;
     let count = 0;
     for (const name in value) {
@@ -57,6 +79,11 @@ function built(read: unknown): unknown {
 
 function same(read: unknown, value: unknown): boolean {
   return read === value || (typeof read === 'object' && read !== null && (read as JsonSource).equals(value));
+}
+
+function sameItems(read: readonly unknown[], items: readonly unknown[]): boolean {
+  for (let n = 0; n < read.length; n++) if (!same(read[n], items[n])) return false;
+  return items.length === read.length;
 }
 
 const builderOf = specialist<(values: readonly unknown[]) => Fields>(

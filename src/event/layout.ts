@@ -1,4 +1,4 @@
-import { ownText } from './text.js';
+import { Phrase } from './json-words.js';
 
 // Code that copies or writes any object goes through V8's slowest property access. Logs repeat a few lists of names, so
 // a list that keeps coming gets functions of its own, in which each name is spelled out. Those see only an object's own
@@ -19,19 +19,20 @@ let [layouts, compiled] = [0, 0];
 export class Layout {
   /** By specialist: its function for this layout, or else how often that has been wanted. */
   readonly work: unknown[] = [];
-  /** The first that grew from this one, and so the likeliest. */
-  next: Layout | undefined = undefined;
   /** Its last name and a colon, as they stand in JSON. */
-  readonly lead: string;
+  readonly lead: Phrase;
+  /** Those that have lately followed it in a text, the latest first. */
+  likely: readonly Layout[] = [];
+  #next: Layout | undefined;
   #nextName: string | undefined;
   #others: Map<string, Layout> | undefined;
 
   constructor(readonly names: readonly string[]) {
-    this.lead = ownText(`${JSON.stringify(names.at(-1))}:`);
+    this.lead = new Phrase(`${JSON.stringify(names.at(-1))}:`);
   }
 
   with(name: string): Layout | undefined {
-    if (name === this.#nextName) return this.next;
+    if (name === this.#nextName) return this.#next;
     return this.#others?.get(name) ?? this.#grow(name);
   }
 
@@ -43,8 +44,8 @@ export class Layout {
     // As a property's name it is interned, and so compares by its address.
     const [name = ''] = Object.keys({ [given]: 0 });
     const layout = new Layout([...this.names, name]);
-    if (this.next) this.#others = (this.#others ?? new Map()).set(name, layout);
-    else [this.#nextName, this.next] = [name, layout];
+    if (this.#next) this.#others = (this.#others ?? new Map()).set(name, layout);
+    else [this.#nextName, this.#next] = [name, layout];
     return layout;
   }
 }

@@ -44,8 +44,9 @@ test('a nested object that repeats is read once, and each record still gets its 
 test('the cache finds each of many texts that start alike, and no other', () => {
   const texts = Array.from({ length: 3000 }, (_, n) => `{"cluster":"eu","pod":"${(n * 7919).toString(3)}"}`);
   const cache = new JsonCache();
-  for (const text of texts.slice(0, 2000)) cache.add({ text });
-  expect(texts.map((text) => cache.find(`[${text},1]`, 1)?.text)).toEqual([...texts.slice(0, 2000), ...Array(1000)]);
+  for (const text of texts.slice(0, 2000)) cache.add({ text, bytes: Buffer.from(text) });
+  const found = texts.map((text) => cache.find(Buffer.from(`[${text},1]\0`), 1)?.text);
+  expect(found).toEqual([...texts.slice(0, 2000), ...Array(1000)]);
 });
 
 const NUMBERS = [

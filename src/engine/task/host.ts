@@ -9,8 +9,6 @@ import type { Need } from './preparation.js';
 export interface Input extends RawRecord {
   /** Set if a file's header has said how its rows are read. */
   readonly parser?: Parser<unknown>;
-  /** Set if the runner has decoded the value itself, or has failed to. */
-  readonly decoded?: { readonly record: unknown } | { readonly error: unknown; readonly truncated?: string };
 }
 
 /** All that a task needs of the world. Its task set makes this from the runner's ports, which say what each part means. */
