@@ -80,7 +80,7 @@ export class Committer {
 }
 
 function needsCommit(running: RunningTask, idleSavedBy: number, sentBy: number): boolean {
-  const { task, committedAt, reported } = running;
-  if (task.exits.length > 0 && (!reported || committedAt < sentBy)) return true;
+  const { task, committedAt } = running;
+  if (task.exits.length > 0 && committedAt < sentBy) return true;
   return running.hasWork || (committedAt < idleSavedBy && task.untilTimer < Infinity);
 }

@@ -16,6 +16,7 @@ import { outboxPorts } from './outbox-ports.js';
 import { Pacer } from './pacing.js';
 import { Resends } from './resends.js';
 import { RunningTask } from './running-task.js';
+import { addWatermarks, areWatermarksDue } from './watermarks.js';
 
 const LONGEST_WAIT = 1000;
 /** Each holds some of its changelog in memory. */
@@ -138,6 +139,15 @@ export class Epoch {
     if (this.context.signal.aborted) {
       await this.flush();
       this.context.signal.throwIfAborted();
+    }
+    if (areWatermarksDue(this.context, this.#outbox)) {
+      const all = [...this.tasks.values()];
+      addWatermarks(
+        this.context,
+        this.#outbox,
+        all,
+        all.filter(({ hasWork }) => hasWork),
+      );
     }
     await this.#committer.commitIfDue();
     this.#set.evict();

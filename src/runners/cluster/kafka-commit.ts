@@ -52,7 +52,12 @@ export class KafkaCommit implements Commit {
       this.outbox.addRows(running.changelog, running.where.partition, rows);
       return { running, rows, offset, resent: task.resent, metadata: offsetMetadata(task.openKeys) };
     });
-    addWatermarks(this.context, this.outbox, [...this.tasks.values()], startedAt);
+    addWatermarks(
+      this.context,
+      this.outbox,
+      [...this.tasks.values()],
+      work.map(({ running }) => running),
+    );
     // An offset that has not moved is committed too, since only that request checks the group's generation.
     const offsets = work.map(({ running, offset, metadata }) => ({ ...running.where, offset, metadata }));
     const { bytes } = this.outbox;

@@ -33,6 +33,8 @@ export class Outbox {
   bytes = 0;
   /** The wall time, as its owner last set it. Asking for it with every record would show in the profile. */
   now = Date.now();
+  /** How many messages have been added since the last watermarks. */
+  unmarked = 0;
   /** By topic. */
   readonly #writers = new Map<string, Writers>();
   /** Filled anew for each record. */
@@ -73,6 +75,7 @@ export class Outbox {
   /** Adds a message for the task that owns a key. The key is not written, since the message holds what it came from. */
   addMessage(to: Destination, key: string, message: Uint8Array): void {
     checkRecordSize(to.name, to.maxBytes, BATCH_OVERHEAD + NO_HEADER_BYTES.length + message.length);
+    this.unmarked++;
     const keyLength = this.#putKey(key);
     this.#append(to, partitionOfKey(this.#key, keyLength, to.partitions), this.now, -1, message, NO_HEADER_BYTES);
   }

@@ -35,8 +35,7 @@ export class RunningTask implements Pace {
   committed: number | undefined;
   /** A time on `performance.now()`. */
   committedAt = performance.now();
-  /** How far it had got at that commit. The next stage is told no more, since a restart would go back to there. */
-  reported: Progress | undefined;
+  #committedProgress: Progress | undefined;
   /** Its place among the resent dead letters, in the latest commit that has ended. */
   savedResent: Task['resent'];
   workedAt = performance.now();
@@ -95,6 +94,11 @@ export class RunningTask implements Pace {
     return (task.merge?.isEmpty ?? true) && task.untilTimer > WAKE_BEFORE;
   }
 
+  /** What the next stage may be told: no more than the next commit will hold, since a restart goes back to there. */
+  get progress(): Progress | undefined {
+    return this.hasWork ? this.task.progress(this.#quietUntil) : this.#committedProgress;
+  }
+
   get figures(): TaskFigures {
     const { task, feed } = this;
     const secondsSince = (time: number): number => Math.max(0, Date.now() - time) / 1000;
@@ -112,7 +116,7 @@ export class RunningTask implements Pace {
   noteCommit(startedAt: number): void {
     this.committed = this.task.offset;
     this.committedAt = startedAt;
-    this.reported = this.task.progress(this.#quietUntil);
+    this.#committedProgress = this.task.progress(this.#quietUntil);
   }
 
   /** Processes a batch of up to `most` records, or else lets idle time pass. Gives whether there were records. */
