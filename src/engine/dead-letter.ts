@@ -3,6 +3,7 @@ import { MillraceError, messageOf } from '../errors.js';
 import { counted } from '../event/describe.js';
 import type { Envelope, Key, Origin } from '../event/event.js';
 import { parseJson, stringifyJson } from '../event/json.js';
+import { mapValues } from '../event/record.js';
 import { toBase64 } from '../event/text.js';
 import { formatTime } from '../event/time.js';
 import { userFrames } from './user-stack.js';
@@ -108,19 +109,18 @@ export function encodeDeadLetter(letter: DeadLetter, maxBytes = Infinity): strin
   let whole: string;
   let content = text ?? base64;
   try {
-    whole = stringifyJson(letter);
+    whole = stringifyJson(cutTexts(letter, maxBytes));
   } catch {
     content = inspect(record ?? state, { depth: 20, breakLength: Infinity });
     const truncated = 'The content has no JSON form, so this is a description of it.';
     whole = stringifyJson({ ...facts, key, headers, text: content, truncated });
   }
-  const bytes = Buffer.byteLength(whole);
-  if (bytes <= maxBytes) return whole;
+  if (Buffer.byteLength(whole) <= maxBytes) return whole;
   // Only a letter with its whole content can be sent again, so that comes before the stack.
   if (letter.stack) return encodeDeadLetter({ ...letter, thrownAt: undefined, stack: undefined }, maxBytes);
 
-  content ??= stringifyJson(record ?? state ?? null);
-  const truncated = `Only the start of the content is here: the whole dead letter takes ${counted(bytes, 'byte')}.`;
+  content ??= stringifyJson(cutTexts(record ?? state ?? null, maxBytes));
+  const truncated = `Only the start of the content is here: the whole dead letter takes more than ${counted(maxBytes, 'byte')}.`;
   for (let length = maxBytes >> 1; ; length >>= 2) {
     const error = { ...facts.error, message: facts.error.message.slice(0, length) };
     // Base64 can be cut only between groups of four.
@@ -128,6 +128,11 @@ export function encodeDeadLetter(letter: DeadLetter, maxBytes = Infinity): strin
     const cut = stringifyJson({ ...facts, error, tag: facts.tag.slice(0, length), ...start, truncated });
     if (length === 0 || Buffer.byteLength(cut) <= maxBytes) return cut;
   }
+}
+
+/** A text that cannot fit anyway would take several times its size in memory to write. */
+function cutTexts(value: unknown, most: number): unknown {
+  return mapValues(value, (each) => (typeof each === 'string' && each.length > most ? each.slice(0, most) : each));
 }
 
 function jsonKey(value: Key): JsonKey {

@@ -31,11 +31,15 @@ export function readJson(text: string): unknown {
 
 class Scanner extends ScalarScanner {
   readonly #cache = new JsonCache();
+  /** For the containers of one text, and then again for the next. New lists were a fifth of all that a run allocates. */
+  readonly #spans: number[][] = [];
+  #containers = 0;
 
   /** Undefined if the text is no JSON, or is nested deeply. */
   scan(text: string): JsonSource | undefined {
     try {
       const length = this.open(text);
+      this.#containers = 0;
       const source = this.#container(0);
       this.next();
       return this.at === length ? source : undefined;
@@ -49,7 +53,8 @@ class Scanner extends ScalarScanner {
     const isObject = scanned[this.at++] === OPEN_OBJECT;
     const closing = (isObject ? OPEN_OBJECT : OPEN_ARRAY) + 2;
     const values: unknown[] = [];
-    const spans: number[] = [];
+    if (this.#containers === this.#spans.length) this.#spans.push([]);
+    const spans = this.#spans[this.#containers++] as number[];
     let layout = NO_NAMES;
     /** Set once there is no layout for them. */
     let names: string[] | undefined;
@@ -63,8 +68,9 @@ class Scanner extends ScalarScanner {
         else if (names) names.push(next);
         else names = [...layout.names, next];
       }
-      values.push(this.#value(depth));
-      spans.push(this.isCanonical ? start : -1, this.at);
+      const index = values.push(this.#value(depth)) - 1;
+      spans[2 * index] = this.isCanonical ? start : -1;
+      spans[2 * index + 1] = this.at;
       isCanonical &&= this.isCanonical;
       this.isCanonical = true;
       byte = this.next();

@@ -17,7 +17,7 @@ export class JsonSource {
   written: Uint8Array | undefined = undefined;
 
   constructor(
-    /** Of the text. Unless it has been `kept`, they last only until the next one is read. */
+    /** Of the text. Unless it has been `kept`, they and the spans last only until the next one is read. */
     readonly bytes: Uint8Array,
     /** Undefined for an array. */
     readonly names: readonly string[] | undefined,
@@ -54,7 +54,7 @@ export class JsonSource {
     const values = this.values.map((read) =>
       read instanceof JsonSource ? read.#movedTo(bytes, start) : typeof read === 'string' ? ownText(read) : read,
     );
-    const spans = this.spans.map((at) => (at < 0 ? at : at - start));
+    const spans = this.spans.slice(0, 2 * values.length).map((at) => (at < 0 ? at : at - start));
     return new JsonSource(bytes, layout ? names : names?.map(ownText), layout, values, spans, isCanonical);
   }
 
