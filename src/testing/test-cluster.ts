@@ -9,9 +9,6 @@ import type { Entry, Topology } from '../topology/graph.js';
 import { type Committed, outputEventOf, storedLetterOf } from './committed.js';
 import { MemoryStore } from './memory-store.js';
 
-/** A test needs no disk. */
-const SPILL = { after: Infinity, put: (text: string) => () => text };
-
 export type Action = (task: Task) => Promise<void>;
 
 /** Stand-ins for what Kafka keeps for one task. */
@@ -65,7 +62,7 @@ export class TestCluster {
 
   /** Commits every task, and takes each later stage as far as it may go. */
   async commit(outlook: Outlook): Promise<void> {
-    this.#opening ??= this.#shuffle.open(this.set, SPILL, () => this.partitionCount);
+    this.#opening ??= this.#shuffle.open(this.set, () => this.partitionCount);
     await this.#opening;
     await this.set.commit(this.sources.filter(({ name }) => this.#partitionOf(name).actions.length > 0));
     await this.#shuffle.drain(outlook);

@@ -2,7 +2,7 @@ import type { Intake } from '../task/intake.js';
 import type { Receiver, Runtime } from '../task/runtime.js';
 import type { Merge } from './merge.js';
 import { decodeEvent } from './message.js';
-import type { Queued } from './origin-queue.js';
+import type { Queued } from './waiting.js';
 
 /** The intake of a task after a repartition. Its clock is the stamp of the last event, and never the wall's. */
 export class MergeIntake implements Intake<Queued> {
@@ -39,8 +39,8 @@ export class MergeIntake implements Intake<Queued> {
     this.receive(decodeEvent(text));
   }
 
-  done({ from, offset }: Queued): void {
-    from.position = offset + 1;
+  done(event: Queued): void {
+    this.merge.done(event);
     this.#done++;
   }
 }

@@ -1,4 +1,4 @@
-import { nameOf, partitionOfKey } from '../../event/partition.js';
+import { partitionOfKey } from '../../event/partition.js';
 import type { Entry } from '../../topology/graph.js';
 import { exitsOf, repartitionsOf } from '../../topology/stages.js';
 import { queueOf } from '../../topology/topics.js';
@@ -6,7 +6,6 @@ import type { Shuffle } from '../ports.js';
 import type { Task } from '../task/task.js';
 import type { TaskSet } from '../task-set.js';
 import { Merge } from './merge.js';
-import type { Spill } from './origin-queue.js';
 import { lower, NO_WATERMARK, type Watermark, watermarkOf } from './watermarks.js';
 
 const BATCH = 512;
@@ -41,15 +40,23 @@ export class LocalShuffle implements Shuffle {
   #serial = 0;
 
   /** Opens the tasks after the repartitions. */
-  async open(set: TaskSet, spill: Spill, partitionCountOf: (step: string) => number): Promise<void> {
+  async open(set: TaskSet, partitionCountOf: (step: string) => number): Promise<void> {
     this.#set = set;
-    for (const step of repartitionsOf(set.topology)) {
+    const steps = repartitionsOf(set.topology);
+    const room = set.settings.cacheBytes / 2 / steps.reduce((sum, { name }) => sum + partitionCountOf(name), 0);
+    for (const step of steps) {
       const partitions = partitionCountOf(step.name);
       const stage = [];
       for (let partition = 0; partition < partitions; partition++) {
-        const [input, merge] = [{ topic: queueOf(set.topology, step), partition }, new Merge(spill)];
-        await set.open({ entries: [step], input, partitions, merge: () => merge });
-        stage.push({ name: nameOf(input), merge });
+        const input = { topic: queueOf(set.topology, step), partition };
+        let kept: Merge | undefined;
+        const task = await set.open({
+          entries: [step],
+          input,
+          partitions,
+          merge: (swap) => (kept ??= new Merge(swap, room)),
+        });
+        stage.push({ name: task.name, merge: task.merge as Merge });
       }
       this.#stages.set(step.name, stage);
     }

@@ -1,7 +1,8 @@
+import type { Swap } from '../state/store.js';
 import type { Input } from '../task/host.js';
-import { firesBefore, TimerHeap } from '../time/timer-heap.js';
 import { decodeMessage } from './message.js';
-import { type Held, OriginQueue, type Queued, type Spill } from './origin-queue.js';
+import { type Upstream, upstreamAt, upstreamNamed } from './upstream.js';
+import { isDue, type Queued, Waiting } from './waiting.js';
 import { type Roster, UNKNOWN_WATERMARK, type Watermark, Watermarks } from './watermarks.js';
 
 /** What a merge needs in order to go on from a committed offset. */
@@ -13,29 +14,30 @@ export interface MergeRecord {
 
 /** Puts the events of several upstream tasks in the order of their stamps, however fast each of those runs. */
 export class Merge {
-  /** Of the origins that have events waiting, or a position that a restart would need. */
-  readonly #queues = new Map<string, OriginQueue>();
-  /** Those that have events waiting. */
-  readonly #heap = new TimerHeap<OriginQueue>();
-  readonly #held: Held;
+  readonly #waiting: Waiting;
   readonly #watermarks: Watermarks;
+  /** By upstream task: the offset after its last processed event, and its last stamp. */
+  readonly #positions: number[] = [];
+  readonly #stamps: number[] = [];
   #watermark = UNKNOWN_WATERMARK;
   #latestClock = 0;
 
-  constructor(spill: Spill, restored?: MergeRecord) {
-    this.#held = { spill, length: 0, queues: 0 };
+  /** What waits beyond `room` bytes goes to the swap file. */
+  constructor(swap: Swap | undefined, room: number, restored?: MergeRecord) {
+    this.#waiting = new Waiting(swap, room);
     this.#watermarks = new Watermarks(restored?.roster);
-    for (const [origin, position] of restored?.positions ?? []) this.#queueOf(origin).position = position;
+    for (const [origin, position] of restored?.positions ?? []) this.#positions[upstreamNamed(origin).id] = position;
   }
 
   /** No event that is still to come has a smaller stamp. */
   get frontier(): number {
-    return Math.min(this.#watermark.timer, this.#heap.first?.timer ?? Infinity);
+    return Math.min(this.#watermark.timer, this.#waiting.first?.stamp ?? Infinity);
   }
 
   /** The origin that everything is waiting for, if one is. */
   get awaited(): string | undefined {
-    return this.#due ? undefined : this.#watermark.origin;
+    const { first } = this.#waiting;
+    return first && isDue(first, this.#watermark) ? undefined : this.#watermark.origin;
   }
 
   /** How far the clock may go, once all that can be released has been. */
@@ -45,31 +47,27 @@ export class Merge {
 
   /** Whether no event waits. */
   get isEmpty(): boolean {
-    return this.#heap.first === undefined;
+    return this.#waiting.first === undefined;
   }
 
   /** The lowest offset of an event that has not been released. */
   get lowestOffset(): number {
-    let lowest = Infinity;
-    for (const { first } of this.#queues.values()) lowest = Math.min(lowest, first?.offset ?? Infinity);
-    return lowest;
+    return this.#waiting.lowestOffset;
   }
 
-  /** For a commit at the offset `from`. Nothing below that is read again, so positions down there are forgotten. */
-  takeRecord(from: number): MergeRecord {
+  /** For a commit at the offset `from`. Nothing below that is read again, so positions down there are left out. */
+  recordFrom(from: number): MergeRecord {
     const positions: [string, number][] = [];
-    for (const { name, position, isIdle } of this.#queues.values()) {
-      if (position > from) positions.push([name, position]);
-      else if (isIdle) this.#queues.delete(name);
-    }
-    this.#held.queues = this.#queues.size;
+    this.#positions.forEach((position, id) => {
+      if (position > from) positions.push([upstreamAt(id).name, position]);
+    });
     const { roster } = this.#watermarks;
     return roster.length > 0 ? { positions, roster } : { positions };
   }
 
   /** Takes messages in the order of their topic. */
   add(inputs: readonly Pick<Input, 'offset' | 'timestamp' | 'value'>[]): void {
-    let from: OriginQueue | undefined;
+    let from: Upstream | undefined;
     for (const { offset, timestamp, value } of inputs) {
       const message = decodeMessage(value);
       if ('roster' in message) {
@@ -77,11 +75,13 @@ export class Merge {
         continue;
       }
       // Events come in runs, and comparing a name costs less than hashing it.
-      if (from?.name !== message.from) from = this.#queueOf(message.from);
+      if (from?.name !== message.from) from = upstreamNamed(message.from);
       // After a restart, what was processed out of the topic's order is read again.
-      if (offset < from.position) continue;
-      from.push(offset, message.stamp, value as string);
-      if (from.heapIndex < 0) this.#heap.move(from, message.stamp);
+      if (offset < (this.#positions[from.id] ?? 0)) continue;
+      // A task's stamps go back only if it has lost its changelog. Its events must keep their order even then.
+      const stamp = Math.max(message.stamp, this.#stamps[from.id] ?? -Infinity);
+      this.#stamps[from.id] = stamp;
+      this.#waiting.add({ stamp, from, offset, text: value as string });
     }
   }
 
@@ -93,26 +93,11 @@ export class Merge {
 
   /** Up to `max` events whose turn has come. */
   take(max: number): Queued[] {
-    const taken: Queued[] = [];
-    for (let queue = this.#due; queue && taken.length < max; queue = this.#due) {
-      taken.push(queue.shift());
-      if (queue.first) this.#heap.move(queue, queue.first.stamp);
-      else this.#heap.remove(queue);
-    }
-    return taken;
+    return this.#waiting.take(max, this.#watermark);
   }
 
-  get #due(): OriginQueue | undefined {
-    const queue = this.#heap.first;
-    return queue && !firesBefore(this.#watermark, queue) ? queue : undefined;
-  }
-
-  #queueOf(name: string): OriginQueue {
-    let queue = this.#queues.get(name);
-    if (!queue) {
-      queue = new OriginQueue(name, this.#held);
-      this.#queues.set(queue.name, queue);
-    }
-    return queue;
+  /** Notes that an event which was taken has been processed. */
+  done({ from, offset }: Queued): void {
+    this.#positions[from.id] = offset + 1;
   }
 }

@@ -1,5 +1,5 @@
 import type { TimerPosition } from '../time/timer-heap.js';
-import { sortKeyOf } from './origin-queue.js';
+import { upstreamNamed } from './upstream.js';
 
 /** A place in the order of a merge: a stamp, and then the sort key of an origin. No event will come before it. */
 export interface Watermark extends TimerPosition {
@@ -11,7 +11,7 @@ export const NO_WATERMARK: Watermark = { timer: Infinity, key: '\uffff', origin:
 export const UNKNOWN_WATERMARK: Watermark = { timer: -Infinity, key: '', origin: undefined };
 
 export function watermarkOf(origin: string, time: number): Watermark {
-  return { timer: time, key: sortKeyOf(origin), origin };
+  return { timer: time, key: upstreamNamed(origin).key, origin };
 }
 
 export function lower(a: Watermark, b: Watermark): Watermark {

@@ -10,7 +10,7 @@ import { AGE_SUFFIX, AgeIndex } from '../state/age-index.js';
 import { Orphans } from '../state/orphans.js';
 import { decodeRow, encodeRow, StepRows, TASK_ROW, type TaskRecord } from '../state/rows.js';
 import { StateCache } from '../state/state-cache.js';
-import type { Row, TaskStore } from '../state/store.js';
+import type { Row, Swap, TaskStore } from '../state/store.js';
 import { KeyedRunner } from '../steps/keyed-runner.js';
 import { MAX_PASSES } from '../steps/loop.js';
 import { compile } from '../steps/pipeline.js';
@@ -32,7 +32,7 @@ export interface TaskSpec extends InputSettings {
   readonly partitions: number;
   readonly store: TaskStore;
   /** After a repartition: gives what puts its input in order. */
-  readonly merge?: (restored: TaskRecord | undefined) => Merge;
+  readonly merge?: (swap: Swap | undefined, restored: TaskRecord | undefined) => Merge;
   readonly host: TaskHost;
 }
 
@@ -94,7 +94,7 @@ export class Task {
       receive,
     });
     this.#intake = spec.merge
-      ? new MergeIntake(spec.merge(restored), pipeline.entries[0] as Receiver, runtime)
+      ? new MergeIntake(spec.merge(spec.store.swap, restored), pipeline.entries[0] as Receiver, runtime)
       : new SourceIntake(pipeline.entries.map(sourceOf), runtime, ({ offset }) => {
           this.offset = offset + 1;
         });
@@ -244,7 +244,7 @@ export class Task {
     const eventClocks = this.steps.flatMap(({ step, eventClock }) =>
       eventClock ? [[storedName(this.spec.topology, step.name), eventClock.state] as const] : [],
     );
-    const merge = this.merge && { merge: { partitions, ...this.merge.takeRecord(offset) } };
+    const merge = this.merge && { merge: { partitions, ...this.merge.recordFrom(offset) } };
     rows.push([
       TASK_ROW,
       encodeRow({

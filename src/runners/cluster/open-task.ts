@@ -1,15 +1,12 @@
-import { join } from 'node:path';
 import { unlessAborted } from '../../async/abort.js';
 import { Merge } from '../../engine/shuffle/merge.js';
-import type { TaskRecord } from '../../engine/state/rows.js';
 import type { Task } from '../../engine/task/task.js';
-import type { TaskSet } from '../../engine/task-set.js';
+import type { Assignment, TaskSet } from '../../engine/task-set.js';
 import { MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { TopicInfo } from '../../kafka/client/cluster.js';
 import { type CommittedOffset, offsetAt, stableOffsets } from '../../kafka/client/offsets.js';
-import { FileSpill } from '../../store/file-spill.js';
 import { leadToState } from '../../topology/stages.js';
 import { entriesReading } from '../../topology/topics.js';
 import type { Destination } from './catalog.js';
@@ -20,7 +17,6 @@ import { restore } from './restore.js';
 export interface OpenedTask {
   readonly task: Task;
   readonly changelog: Destination;
-  readonly spill: FileSpill;
   /** The group's offset, if it has one. */
   readonly committed: number | undefined;
 }
@@ -42,11 +38,10 @@ export async function openTask(
   const changelog = await unlessAborted(catalog.prepareChangelog(input, context.signal), signal);
   const committed = (await stableOffsets(cluster, topology.id, [where], signal)).get(name);
   const { rows, rebuilt } = await restore(context, where, changelog, signal);
-  const spill = new FileSpill(join(context.stateDir, `${topology.id}.spill`), context.cacheBytes / 2 / tasks);
   const entries = entriesReading(topology, input.name);
   // In a topic that was made again, offsets start anew.
-  const mergeOf = (restored: TaskRecord | undefined): Merge =>
-    new Merge(spill, restored?.inputId === input.id ? restored.merge : undefined);
+  const mergeOf: Assignment['merge'] = (swap, restored) =>
+    new Merge(swap, context.cacheBytes / 2 / tasks, restored?.inputId === input.id ? restored.merge : undefined);
   const merge = entries[0]?.kind === 'repartition' ? mergeOf : undefined;
   const task = await set.open({ entries, input: where, partitions: input.leaders.length, merge }, tasks);
   const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
@@ -69,7 +64,7 @@ export async function openTask(
     { task: name, offset: task.offset, openKeys: task.openKeys, restored: rows, rebuilt },
     `Reading ${name} from offset ${task.offset} with ${counted(task.openKeys, 'open key')}${restored}.`,
   );
-  return { task, changelog, spill, committed: committed?.offset };
+  return { task, changelog, committed: committed?.offset };
 }
 
 /** Undefined if the group has no place in the partition yet. */

@@ -7,7 +7,6 @@ import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { Feed } from '../../kafka/client/feed.js';
 import type { TaskFigures } from '../../monitor/observed.js';
 import { taskFiguresOf } from '../../monitor/run-stats.js';
-import type { FileSpill } from '../../store/file-spill.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import type { OpenedTask } from './open-task.js';
@@ -43,7 +42,6 @@ export class RunningTask implements Pace {
   #batch = 1;
   /** While it has read everything: no record that is still to come is older than this. */
   #quietUntil = 0;
-  readonly #spill: FileSpill;
   /** Records that wait for a schema. The other tasks go on meanwhile. */
   #held: { readonly inputs: Input[]; state: 'waiting' | 'ready' | { readonly error: unknown } } | undefined;
   readonly #closing = new AbortController();
@@ -51,12 +49,11 @@ export class RunningTask implements Pace {
   constructor(
     private readonly context: MemberContext,
     readonly where: TopicPartition,
-    { task, changelog, spill, committed }: OpenedTask,
+    { task, changelog, committed }: OpenedTask,
   ) {
     this.name = nameOf(where);
     this.task = task;
     this.savedResent = task.resent;
-    this.#spill = spill;
     this.changelog = changelog;
     // The offset and the task's own record must both be written if either is missing or out of date.
     this.committed =
@@ -169,7 +166,6 @@ export class RunningTask implements Pace {
 
   close(): void {
     this.#closing.abort();
-    this.#spill.close();
     this.context.fetcher.close(this.feed);
   }
 

@@ -10,10 +10,8 @@ import type { Task } from '../../engine/task/task.js';
 import { TaskSet } from '../../engine/task-set.js';
 import { MillraceError } from '../../errors.js';
 import { type Logger, warnOnce } from '../../log.js';
-import { FileSpill } from '../../store/file-spill.js';
 import { ScratchStore } from '../../store/scratch-store.js';
 import type { Topology } from '../../topology/graph.js';
-import { repartitionsOf } from '../../topology/stages.js';
 
 /** Takes all that comes out of a bounded run: to print it, to compare it, or to write it to Kafka. */
 export interface BoundedOutput extends Output {
@@ -46,7 +44,6 @@ export class BoundedRun {
   readonly set: TaskSet;
   readonly shuffle = new LocalShuffle();
   readonly #store: ScratchStore;
-  #spill: FileSpill | undefined;
 
   constructor(
     topology: Topology,
@@ -78,11 +75,8 @@ export class BoundedRun {
     );
   }
 
-  async openLaterStages(partitionCountOf: (step: string) => number): Promise<void> {
-    const { scratchDir, cacheBytes } = this.settings;
-    const tasks = repartitionsOf(this.set.topology).reduce((sum, { name }) => sum + partitionCountOf(name), 0);
-    this.#spill = new FileSpill(scratchDir, cacheBytes / 2 / tasks);
-    await this.shuffle.open(this.set, this.#spill, partitionCountOf);
+  openLaterStages(partitionCountOf: (step: string) => number): Promise<void> {
+    return this.shuffle.open(this.set, partitionCountOf);
   }
 
   /** Takes the later stages as far as they can go, and hands on what all tasks have written. */
@@ -100,7 +94,6 @@ export class BoundedRun {
 
   async close(): Promise<void> {
     for (const { name } of this.set.tasks) this.set.close(name);
-    this.#spill?.close();
     await this.#store.discard();
   }
 

@@ -16,7 +16,6 @@ import { NO_HEADERS } from '../../event/event.js';
 import { textOrBytes } from '../../event/text.js';
 import { warnOnce } from '../../log.js';
 import { taskFiguresOf } from '../../monitor/run-stats.js';
-import { FileSpill } from '../../store/file-spill.js';
 import { TaskRows } from '../../store/task-rows.js';
 import type { SourceRecord } from '../../topology/connector.js';
 import { connectedSources, storedName, type Topology } from '../../topology/graph.js';
@@ -67,7 +66,6 @@ class Service {
   readonly #letters: DeadLetter[] = [];
   readonly #sinks = new LocalSinks();
   readonly #shuffle = new LocalShuffle();
-  readonly #spill: FileSpill;
   readonly #printer: Printer;
   readonly #workers: Promise<unknown>[] = [];
   #turn: Promise<void> = Promise.resolve();
@@ -78,10 +76,9 @@ class Service {
     private readonly journal: Journal,
     private readonly output: LineWriter,
   ) {
-    const { stateDir, cacheBytes, outputFormat, log, stats, signal } = settings;
+    const { outputFormat, log, stats, signal } = settings;
     this.#printer = new Printer(topology, outputFormat, output);
     this.#printer.serialOf = this.#shuffle.serialOf;
-    this.#spill = new FileSpill(stateDir, cacheBytes / 2);
     this.set = new TaskSet(topology, this.#ports(), {
       ...settings,
       counts: stats.counts,
@@ -102,7 +99,7 @@ class Service {
     const { log, untilEnd } = this.settings;
     const { signal } = this.#stopping;
     const sources = connectedSources(topology);
-    await this.#shuffle.open(this.set, this.#spill, () => 1);
+    await this.#shuffle.open(this.set, () => 1);
     for (const step of sources) {
       const input = { topic: queueOf(topology, step), partition: 0 };
       this.#sources.push(await this.set.open({ entries: [step], input, partitions: 1 }));
@@ -134,7 +131,6 @@ class Service {
   async close(): Promise<void> {
     this.#stopping.abort();
     await Promise.allSettled([...this.#workers, this.#sinks.settled]);
-    this.#spill.close();
     await this.journal.close();
   }
 

@@ -3,8 +3,8 @@ import { decodeClocks, encodeClocks } from '../../../src/engine/shuffle/clock-me
 import { Merge } from '../../../src/engine/shuffle/merge.js';
 import { encodeEvent, stamped } from '../../../src/engine/shuffle/message.js';
 import { NO_HEADERS } from '../../../src/event/event.js';
+import { seeded } from '../../support/random.js';
 
-const SPILL = { after: Infinity };
 const origin = { topic: 'logs', partition: 0, offset: 0 };
 const body = { tag: 'logs', time: 0, nanos: 0, key: null, headers: NO_HEADERS, origin, record: {} };
 
@@ -67,14 +67,14 @@ test.for([
     awaited: 'logs/0',
   },
 ])('a merge $name', ({ messages, want, awaited }) => {
-  const merge = new Merge(SPILL);
+  const merge = new Merge(undefined, Infinity);
   expect([released(merge, messages), merge.awaited]).toEqual([want, awaited]);
 });
 
 test('a merge that has restarted is not misled by a stale roster', () => {
-  const first = new Merge(SPILL);
+  const first = new Merge(undefined, Infinity);
   released(first, [clocks(2, { 1: 3 })]);
-  const second = new Merge(SPILL, first.takeRecord(1));
+  const second = new Merge(undefined, Infinity, first.recordFrom(1));
   expect(released(second, [event(0, 5), clocks(1, { 0: 9 })])).toEqual([]);
 });
 
@@ -90,4 +90,38 @@ test('a member with many tasks sends one watermark for all, which says what the 
       watermark: { origin: 'b/210', timer: 50 },
     });
   }
+});
+
+test.for([
+  { where: 'in memory', room: Infinity },
+  { where: 'in the swap file', room: 0 },
+])('events that wait $where come out in order, and the lowest offset follows them', ({ room }) => {
+  const slots = new Set();
+  const put = (text) => {
+    const slot = { read: () => text, free: () => slots.delete(slot) };
+    return slots.add(slot) && slot;
+  };
+  const merge = new Merge({ put }, room);
+  const below = seeded(1);
+  const stamps = [0, 0, 0];
+  const sent = Array.from({ length: 20_000 }, (_, offset) => {
+    const partition = below(3);
+    stamps[partition] += below(2) * (1 + partition ** 2);
+    return { offset, partition, stamp: stamps[partition], ...event(partition, stamps[partition]) };
+  });
+  for (let n = 0; n < sent.length; n += 500) {
+    merge.add(sent.slice(n, n + 500));
+    expect(merge.take(1)).toEqual([]);
+  }
+  expect(slots.size > 0).toBe(room === 0);
+  const left = sent.toSorted((a, b) => a.stamp - b.stamp || a.partition - b.partition);
+  for (let timer = 0; left.length > 0; timer += 700) {
+    merge.follow({ timer, key: '' }, 0);
+    const due = left.splice(0, left.filter(({ stamp }) => stamp < timer).length);
+    expect(merge.take(Infinity).map(({ offset, text }) => offset + text)).toEqual(
+      due.map(({ offset, value }) => offset + value),
+    );
+    expect(merge.lowestOffset).toBe(Math.min(...left.map(({ offset }) => offset)));
+  }
+  expect([slots.size, merge.isEmpty]).toEqual([0, true]);
 });

@@ -10,8 +10,7 @@ import { dice } from '../../support/random.js';
 
 class Crash extends Error {}
 
-/** Every queue that can spill does. */
-const SPILL = { after: 0, put: (text: string) => () => text };
+const SWAP = { put: (text: string) => ({ read: () => text, free() {} }) };
 
 /**
  * Runs all the tasks of a topology as a group does, with logs in place of topics, and takes every free choice at random:
@@ -95,7 +94,7 @@ export async function simulateStages(topology, inputs: Record<string, object[][]
       entries: entriesReading(topology, topic),
       input: { topic, partition },
       partitions: logs.get(topic).length,
-      merge: topic in inputs ? undefined : (restored) => new Merge(SPILL, restored?.merge),
+      merge: topic in inputs ? undefined : (_, restored) => new Merge(SWAP, 2000, restored?.merge),
     });
   }
 
