@@ -13,6 +13,8 @@ export interface Counts {
   deadLetters: number;
   /** Records whose timestamp was outside the slack. They were processed all the same. */
   outsideSlack: number;
+  /** Records in which bytes that are not UTF-8 were replaced. It is left out while there are none. */
+  repaired?: number;
 }
 
 export function noCounts(): Counts {
@@ -20,7 +22,7 @@ export function noCounts(): Counts {
 }
 
 export function addCounts(total: Counts, more: Counts): void {
-  for (const name of Object.keys(total) as (keyof Counts)[]) total[name] += more[name];
+  for (const name of Object.keys(more) as (keyof Counts)[]) total[name] = (total[name] ?? 0) + (more[name] ?? 0);
 }
 
 /** A running `merged` is below zero when more has come out of state than went in. A report calls that added. */
@@ -28,11 +30,13 @@ export function settled(counts: Counts): Counts {
   return { ...counts, merged: Math.max(0, counts.merged), added: counts.added + Math.max(0, -counts.merged) };
 }
 
-export function describeCounts({ read, added, written, merged, dropped, deadLetters, outsideSlack }: Counts): string {
+export function describeCounts(counts: Counts): string {
+  const { read, added, written, merged, dropped, deadLetters, outsideSlack, repaired } = counts;
   const n = (count: number): string => count.toLocaleString('en-US');
   return (
     `${n(read)} read${added > 0 ? ` + ${n(added)} added` : ''} = ${n(written)} written + ${n(merged)} merged + ` +
     `${n(dropped)} dropped + ${counted(deadLetters, 'dead letter')}` +
-    (outsideSlack > 0 ? ` (${n(outsideSlack)} outside the slack)` : '')
+    (outsideSlack > 0 ? ` (${n(outsideSlack)} outside the slack)` : '') +
+    (repaired ? ` (${n(repaired)} with invalid UTF-8 replaced)` : '')
   );
 }

@@ -43,8 +43,10 @@ export function formatWith<R>(
 
 /** Bytes that were valid UTF-8 have become text on the way, which loses nothing. */
 function inputOf({ binary }: AnyParser<unknown>, value: string | Uint8Array): string {
-  if (!binary) return requireText(value);
-  return (typeof value === 'string' ? Buffer.from(value) : value) as unknown as string;
+  if (binary) return (typeof value === 'string' ? Buffer.from(value) : value) as unknown as string;
+  const text = requireText(value);
+  // A program's first line keeps its byte-order mark through a container's log and a shipper.
+  return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
 }
 
 function badResult(result: unknown, wanted: string): MillraceError {

@@ -1,4 +1,5 @@
 import type { Fields } from '../event/event.js';
+import { withoutCuts } from './cut-characters.js';
 import type { Typed } from './field-types.js';
 import type { Parser } from './format.js';
 import { readJsonObject } from './json.js';
@@ -22,7 +23,7 @@ export function cri<const Options extends AnyFieldOptions = AnyFieldOptions>(
     const match = groupsOf(CRI, line, '2026-02-20T08:00:00.123456789Z stdout F message');
     return { time: match[1], stream: match[2], logtag: match[3], message: line.slice(match[0].length) };
   }
-  return lineParser('cri', options, parse, TIME);
+  return { ...lineParser('cri', options, parse, TIME), withoutCuts };
 }
 
 /** What Docker's json-file driver writes. */

@@ -1,5 +1,6 @@
 import { MillraceError } from '../errors.js';
 import { cellsOf, type Dialect, leavesOpen } from './cells.js';
+import { titleLength } from './csv-title.js';
 import type { Parser, Table } from './format.js';
 
 export interface TableSettings {
@@ -13,6 +14,13 @@ export interface TableSettings {
 }
 
 const OTHER_DELIMITERS = [';', '\t', '|', ','];
+/** Excel's own way to name the delimiter. */
+const SEPARATOR = /^"?sep=(.)"?$/;
+/** The W3C's extended logs, as of IIS and CloudFront, and Zeek's logs describe themselves in such lines. */
+const DIRECTIVE = /^#(?:[A-Z][\w-]*: |(?:(?:set_)?separator|(?:empty|unset)_field|path|open|close|fields|types)\s)/;
+const FIELDS = /^#fields:?\s+(.*)$/is;
+/** A number, a date or a time, which no column is named. */
+const VALUE = /^[+-]?\d[\d\s.,:/TZ+-]*$/;
 
 /** One CSV or TSV file: its header, and the parser for the rows under that. */
 export class CsvTable implements Table {
@@ -21,6 +29,8 @@ export class CsvTable implements Table {
   #findsDelimiter: boolean;
   #header: string | undefined;
   #atStart = true;
+  #title: readonly string[] = [];
+  #hasDirectives = false;
 
   constructor(private readonly settings: TableSettings) {
     this.#dialect = settings.dialect;
@@ -28,8 +38,22 @@ export class CsvTable implements Table {
     this.parser = settings.parserOf(settings.columns, settings.dialect, false);
   }
 
+  preview(lines: readonly string[], isAll: boolean): boolean {
+    const { columns, header } = this.settings;
+    if (header === false || columns?.length === 1 || lines.some((line) => FIELDS.test(line))) return true;
+    const rows = lines.filter((line) => !this.#isComment(line) && !SEPARATOR.test(line));
+    const named = lines.map((line) => SEPARATOR.exec(line)?.[1]).find(Boolean);
+    const split = (row: string, like: string): string[] =>
+      namesOf(row, { ...this.#dialect, delimiter: named ?? this.#delimiterOf(like) });
+    const isHeader = (cells: readonly string[]): boolean =>
+      columns && !header ? columns.every((name) => cells.includes(name)) : !cells.some((cell) => VALUE.test(cell));
+    const length = titleLength(rows, isAll, split, isHeader);
+    this.#title = rows.slice(0, length ?? 0);
+    return length !== undefined;
+  }
+
   leavesOpen(line: string, open: boolean): boolean | undefined {
-    return this.#dialect.quotes !== 'none' && leavesOpen(line, open, this.#dialect.delimiter);
+    return this.#dialect.quotes !== 'none' && leavesOpen(line, open, this.#dialect);
   }
 
   takesAsHeader(row: string | undefined): boolean {
@@ -42,11 +66,11 @@ export class CsvTable implements Table {
     }
     // Files that were joined repeat their header, and spreadsheets save an empty row as its delimiters.
     if (row === this.#header || (row.startsWith(this.#dialect.delimiter) && this.#isEmpty(row))) return true;
+    if (!this.#atStart && !this.#hasDirectives) return false;
+    if (DIRECTIVE.test(row) && this.settings.header !== false) return this.#readDirective(row);
     if (!this.#atStart) return false;
-    // Exports put comments above the header.
-    if (row.startsWith('# ') && this.settings.header !== false && !this.settings.columns) return true;
-    // Excel's own way to name the delimiter.
-    const named = /^"?sep=(.)"?$/.exec(row)?.[1];
+    if (this.#isComment(row) || this.#title.includes(row)) return true;
+    const named = SEPARATOR.exec(row)?.[1];
     if (named !== undefined) {
       this.#findsDelimiter = false;
       this.#use(this.settings.columns, { ...this.#dialect, delimiter: named }, false);
@@ -56,6 +80,27 @@ export class CsvTable implements Table {
     return this.#readHeader(row);
   }
 
+  /** Exports put comments above the header. */
+  #isComment(row: string): boolean {
+    return row.startsWith('# ') && this.settings.header !== false && !this.settings.columns;
+  }
+
+  /** A server that starts again writes its directives again, perhaps with other fields. */
+  #readDirective(row: string): boolean {
+    const list = FIELDS.exec(row)?.[1]?.trim();
+    if (list === undefined) return true;
+    const shown = this.#delimiterOf(list);
+    const isSpaced = !list.includes(shown);
+    // CloudFront puts spaces between the names, and tabs between the cells.
+    const delimiter = isSpaced && this.#findsDelimiter && shown === ',' ? ' ' : shown;
+    const names = list.split(isSpaced ? /\s+/ : shown).map((name) => name.trim());
+    const { columns } = this.settings;
+    const fits = columns?.every((column) => names.includes(column)) ?? true;
+    this.#use(fits ? checkedNames(names) : columns, { ...this.#dialect, delimiter }, fits);
+    [this.#atStart, this.#hasDirectives] = [false, true];
+    return true;
+  }
+
   #isEmpty(row: string): boolean {
     return row.replaceAll(this.#dialect.delimiter, '') === '';
   }
@@ -63,10 +108,12 @@ export class CsvTable implements Table {
   #readHeader(row: string): boolean {
     const { columns, header } = this.settings;
     if (header === false) return false;
-    const dialect = { ...this.#dialect, delimiter: this.#delimiterOf(row) };
-    const names = cellsOf(row, { ...dialect, quotes: dialect.quotes === 'none' ? 'none' : 'lenient' }).map(
-      (name) => name?.trim() ?? '',
-    );
+    const delimiter = this.#delimiterOf(row);
+    // Whoever puts a space after each delimiter of the header does so in the rows too.
+    const parts = row.replace(/"[^"]*"/g, '_').split(delimiter);
+    const trims = parts.length > 1 && parts.slice(1).every((part) => part.startsWith(' '));
+    const dialect = { ...this.#dialect, delimiter, trims };
+    const names = namesOf(row, dialect);
     const fits = columns?.every((column) => names.includes(column)) ?? true;
     if (!fits && !header) return false;
     this.#header = row;
@@ -85,6 +132,14 @@ export class CsvTable implements Table {
   #use(columns: readonly string[] | undefined, dialect: Dialect, named: boolean): void {
     this.#dialect = dialect;
     this.parser = this.settings.parserOf(columns, dialect, named);
+  }
+}
+
+function namesOf(row: string, dialect: Dialect): string[] {
+  try {
+    return cellsOf(row, dialect).map((name) => name?.trim() ?? '');
+  } catch {
+    return namesOf(row, { ...dialect, quotes: 'lenient' });
   }
 }
 

@@ -1,7 +1,7 @@
 import { requireSync } from '../async/synchronous.js';
 import { MillraceError, messageOf } from '../errors.js';
 import type { Fields } from '../event/event.js';
-import { MAX_DIGITS, textOf } from '../event/json.js';
+import { textOf } from '../event/json.js';
 import { put } from '../event/record.js';
 import { TIME_READING_RULES, type TimeReading, timeReader, timeWriter } from '../event/time-format/time-format.js';
 import {
@@ -16,12 +16,16 @@ import {
   someText,
   stateless,
 } from '../options.js';
+import { leadingFloat, leadingInteger, readFloat, readInteger } from './numbers.js';
 
 interface Named {
   string: string;
   /** A bigint only beyond 2^53. */
   integer: number | bigint;
   float: number;
+  /** As in Ruby, and so in Fluentd: the number that the text starts with, or 0. */
+  to_i: number | bigint;
+  to_f: number;
   boolean: boolean;
   array: string[];
   /** RFC 3339 in UTC. */
@@ -83,27 +87,16 @@ export const FIELD_RULES = { types: anObject, nullIf: aPattern, nullIfEmpty: aBo
 
 const CONVERTERS: Record<keyof Named, (text: string) => unknown> = {
   string: (text) => text,
-  integer: (text) => integerOf(/^\s*[+-]?\d+/.exec(text)?.[0] ?? '0'),
-  float(text) {
-    const value = Number.parseFloat(text) || 0;
-    if (Number.isFinite(value)) return value;
-    throw new MillraceError('NUMBER_TOO_LARGE', 'It is beyond the range of a double. Keep it as a string.');
-  },
+  integer: readInteger,
+  float: readFloat,
+  to_i: leadingInteger,
+  to_f: leadingFloat,
   boolean: (text) => /^(?:true|yes|1)$/i.test(text),
   array: (text) => itemsOf(text, ','),
   time: timeConverter({}),
 };
 
 const aType = either(oneOf(Object.keys(CONVERTERS)), either(anObject, aFunction));
-
-/** A number, or a bigint if it needs one. */
-export function integerOf(digits: string): number | bigint {
-  // Adding zero turns -0 into 0.
-  const value = Number(digits) + 0;
-  if (Number.isSafeInteger(value)) return value;
-  if (digits.length <= MAX_DIGITS) return BigInt(digits);
-  throw new MillraceError('NUMBER_TOO_LARGE', `It has more than ${MAX_DIGITS} digits. Keep it as a string.`);
-}
 
 /** Gives a parse function that also applies the options. */
 export function withFieldOptions(

@@ -25,6 +25,10 @@ export interface Parser<R = Fields, Input extends string | Uint8Array = string> 
   forTarget?(target: Target): Parser<R, Input>;
   /** @internal */
   readonly file?: FileLayout;
+  /** Reads a line whose priority a syslog server has taken off. @internal */
+  parseAfterPriority?(input: Input): R;
+  /** Takes the bytes of cut characters out of a line that is no UTF-8, and gives fields that keep them. @internal */
+  withoutCuts?(line: Uint8Array): { readonly bytes: Buffer; readonly fields: Fields } | undefined;
 }
 
 export type AnyParser<R = Fields> = Parser<R> | (Parser<R, Uint8Array> & { readonly binary: true });
@@ -56,6 +60,8 @@ export type Preparation = Promise<void> | undefined;
 /** How a parser's input lies in a file, beyond one line for each record. @internal */
 export interface FileLayout {
   readonly blankLines: 'skip' | 'skip-among-json';
+  /** Whether an object may span lines, or be an item of an array. */
+  readonly isJson?: boolean;
   /** Gives the reader of one file's rows. */
   table?(): Table;
 }
@@ -64,6 +70,8 @@ export interface FileLayout {
 export interface Table {
   /** The parser for the rows after those that have been seen. */
   readonly parser: Parser<unknown>;
+  /** Shows it the file's first lines, among which may be a title. Gives false if it needs more of them. */
+  preview(lines: readonly string[], isAll: boolean): boolean;
   /** Whether the line leaves a quoted cell open, given whether it begins in one. Undefined if its quotes are broken. */
   leavesOpen(line: string, open: boolean): boolean | undefined;
   /** Whether the row is no data. Undefined stands for one that is no text. It throws if the header is of no use. */

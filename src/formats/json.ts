@@ -6,6 +6,7 @@ import { readJson } from '../event/json-reader.js';
 import { isFields } from '../event/record.js';
 import { type IfDeclared, type Typed, withFieldOptions } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
+import { strictJsonOf } from './lenient-json.js';
 import { type AnyFieldOptions, checkFormatOptions } from './line-parser.js';
 
 /** Takes the records to be of type `R`, unchecked. */
@@ -19,16 +20,15 @@ export function json<const Options extends AnyFieldOptions = AnyFieldOptions>(
 export function json(options: AnyFieldOptions = {}): Parser<object> & Formatter<unknown, string> {
   checkFormatOptions('json', options);
   const parse = withFieldOptions('json()', options, readJsonObject);
-  return { name: 'json', parse, format: jsonText, file: { blankLines: 'skip' } };
+  return { name: 'json', parse, format: jsonText, file: { blankLines: 'skip', isJson: true } };
 }
 
 /** Takes a JSON object as it is, and any other text as `{ message }`. */
 export function auto(): Parser {
   function parse(text: string): Fields {
     if (!hasBraces(text)) return { message: text };
-    checkWidth(text);
     try {
-      return readJson(text) as Fields;
+      return readLeniently(text) as Fields;
     } catch (error) {
       if (error instanceof SyntaxError) return { message: text };
       throw error;
@@ -38,16 +38,27 @@ export function auto(): Parser {
 }
 
 export function readJsonObject(text: string): Fields {
-  checkWidth(text);
   let cause = 'it is another kind of JSON value';
   try {
-    const value = readJson(text);
+    const value = readLeniently(text);
     if (isFields(value)) return value;
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     cause = messageOf(error);
   }
   throw new MillraceError('NOT_JSON', `The input is not a JSON object: ${cause}.`);
+}
+
+function readLeniently(text: string): unknown {
+  checkWidth(text);
+  try {
+    return readJson(text);
+  } catch (error) {
+    const strict = error instanceof SyntaxError ? strictJsonOf(text) : text;
+    if (strict === text) throw error;
+    checkWidth(strict);
+    return readJson(strict);
+  }
 }
 
 export function jsonText(record: unknown): string {

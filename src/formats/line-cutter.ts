@@ -12,6 +12,8 @@ export class LineCutter {
   readonly #width: number;
   #pieces: Buffer[] = [];
   #held = 0;
+  /** The NULs before the line that is held. */
+  #skipped = 0;
   /** The end of the last chunk, where a long terminator may have begun. */
   #edge: Buffer = Buffer.alloc(0);
 
@@ -30,8 +32,9 @@ export class LineCutter {
     const chunk = this.#edge.length > 0 ? Buffer.concat([this.#edge, given]) : given;
     let start = 0;
     for (let end = chunk.indexOf(this.#terminator); end >= 0; end = chunk.indexOf(this.#terminator, start)) {
-      this.consumed += this.#held + end - start + this.#width;
-      if (this.#held === 0 && end - start <= this.maxBytes) this.#give(chunk, start, end);
+      const before = this.#held + this.#skipped;
+      this.consumed += before + end - start + this.#width;
+      if (before === 0 && end - start <= this.maxBytes && chunk[start] !== 0) this.#give(chunk, start, end);
       else {
         this.#hold(chunk.subarray(start, end));
         this.#release();
@@ -47,11 +50,17 @@ export class LineCutter {
   end(): void {
     this.#hold(this.#edge);
     this.#edge = Buffer.alloc(0);
-    this.consumed += this.#held;
-    if (this.#held > 0) this.#release();
+    if (this.#held === 0) return;
+    this.consumed += this.#held + this.#skipped;
+    this.#release();
   }
 
-  #hold(piece: Buffer): void {
+  #hold(given: Buffer): void {
+    // A writer that keeps its offset when its file is truncated leaves NULs before its next line, as many as the file had bytes.
+    let nuls = 0;
+    if (this.#held === 0 && this.#terminator === LF) while (given[nuls] === 0) nuls++;
+    this.#skipped += nuls;
+    const piece = given.subarray(nuls);
     if (piece.length > 0 && this.#held <= this.maxBytes) this.#pieces.push(piece);
     this.#held += piece.length;
   }
@@ -59,7 +68,7 @@ export class LineCutter {
   #release(): void {
     const [pieces, length] = [this.#pieces, this.#held];
     this.#pieces = [];
-    this.#held = 0;
+    this.#held = this.#skipped = 0;
     const kept = length > this.maxBytes ? Math.min(KEPT_OF_LONG_LINE, this.maxBytes) : length;
     if (kept < length) this.take(Buffer.concat(pieces, kept), 0, kept, length);
     else this.#give(Buffer.concat(pieces), 0, length);

@@ -3,11 +3,12 @@ import { textOf } from '../event/json.js';
 import { put, requireFields } from '../event/record.js';
 import type { IfDeclared, Typed } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
+import { fromHexEscapes } from './hex-escapes.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 
 /** A key, and then a value in quotes, a bare value, or none. */
 const PAIR = /\s*([^\s="]+)(?:=(?:"([^"\\]*(?:\\.[^"\\]*)*)"|([^\s"]\S*|)))?(?=\s|$)/sy;
-const ESCAPE = /\\(?:x([\da-f]{2})|u([\da-f]{4})|U(000[\da-f]{5})|(.))/gis;
+const ESCAPE = /((?:\\x[\da-f]{2})+)|\\(?:u([\da-f]{4})|U(000[\da-f]{5})|(.))/gis;
 const LETTERS = new Map(
   Object.entries({ n: '\n', t: '\t', r: '\r', b: '\b', f: '\f', a: '\x07', v: '\v', '"': '"', '\\': '\\' }),
 );
@@ -46,7 +47,8 @@ function parse(text: string): Fields {
 /** An unknown escape stays, since Windows paths are often written with none. */
 function unescaped(whole: string, x?: string, u?: string, long?: string, letter?: string): string {
   if (letter !== undefined) return LETTERS.get(letter) ?? whole;
-  return String.fromCodePoint(Number.parseInt((x ?? u ?? long) as string, 16));
+  if (x !== undefined) return fromHexEscapes(x);
+  return String.fromCodePoint(Number.parseInt((u ?? long) as string, 16));
 }
 
 function format(record: unknown): string {

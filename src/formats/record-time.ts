@@ -35,8 +35,8 @@ export function recordTime(
   const [path, read] = [fieldPath(field), timeReader({ format, zone })];
   return (record, near) => {
     const value = path.get(record);
-    // Access logs and syslog write a dash for nothing.
-    if (value === undefined || value === null || value === '-') return undefined;
+    // Access logs and syslog write a dash for nothing, and a syslog line may have no time at all.
+    if (value === undefined || value === null || value === '-' || value === '') return undefined;
     const { time, nanos } = read(value, near);
     return { time, nanos, record: remove ? path.delete(record) : record };
   };

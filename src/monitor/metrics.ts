@@ -50,6 +50,10 @@ const COUNTERS: Record<string, [help: string, read: Read]> = {
   records_written_total: ['Output records, committed.', single(({ counts }) => counts.written)],
   records_dropped_total: ['Events dropped on purpose, committed.', single(({ counts }) => counts.dropped)],
   dead_letters_total: ['Dead letters, committed.', single(({ counts }) => counts.deadLetters)],
+  records_repaired_total: [
+    'Records in which invalid UTF-8 was replaced.',
+    single(({ counts }) => counts.repaired ?? 0),
+  ],
   records_outside_slack_total: [
     'Records that came later than the slack allows.',
     single(({ counts }) => counts.outsideSlack),

@@ -40,6 +40,8 @@ export class RunStats implements Observed {
   probe: Probe = { tasks: () => [], unready: () => 'starting' };
   finished = false;
   rebalances = 0;
+  /** Kept by the runs that have no topic for dead letters. */
+  firstDeadLetter: DeadLetter | undefined;
   readonly #commits = { count: 0, seconds: 0, buckets: TIMING_BOUNDS.map(() => 0) };
   readonly #letters: LetterFigures[] = [];
   #disk = { bytes: 0, at: -Infinity };

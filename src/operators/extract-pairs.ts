@@ -3,7 +3,7 @@ import type { Fields } from '../event/event.js';
 import { fieldPath, lineField } from '../event/field.js';
 import { MAX_DIGITS } from '../event/json.js';
 import { merged, put, requireFields } from '../event/record.js';
-import { integerOf } from '../formats/field-types.js';
+import { integerOf } from '../formats/numbers.js';
 import { aFieldName, aPattern, aStepName, checkOptions, stepLabel } from '../options.js';
 import type { StepOptions } from '../topology/graph.js';
 import type { Stream } from '../topology/stream.js';

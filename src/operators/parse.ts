@@ -5,12 +5,14 @@ import type { Event, Fields } from '../event/event.js';
 import { fieldPath, lineField } from '../event/field.js';
 import { merged, put, requireFields } from '../event/record.js';
 import { parserFor, parseWith, prepareToParse } from '../formats/apply.js';
+import { replacingInvalid } from '../formats/encoding.js';
 import { type AnyParser, aParser } from '../formats/format.js';
 import { aTimeOption, checkTimeOption, recordTime, type TimeOption } from '../formats/record-time.js';
 import {
   aBoolean,
   aFieldName,
   aStepName,
+  aString,
   check,
   checkOptions,
   listOf,
@@ -39,6 +41,8 @@ export interface ParseOptions extends StepOptions {
   readonly preserve?: readonly string[];
   /** Takes the event's time from the result. By default that happens only if the parser knows where the time is. */
   readonly time?: TimeOption;
+  /** If the field holds bytes, this text takes the place of those that are not UTF-8. By default they do not parse. */
+  readonly replaceInvalid?: string;
   /** The event keeps its time, though `time` is still checked and removed. */
   readonly keepTime?: boolean;
   /** If the field is missing or does not parse, the event is a dead letter by default. It can `pass` unchanged, do `both`, or `drop`. */
@@ -95,7 +99,7 @@ export function parse<R, const Options extends ParseOptions = object>(
 ): <In>(input: Stream<In>) => Stream<Parsed<In, R, Options>> {
   const options: ParseOptions = given;
   checkParseOptions(parser, options);
-  const { name, result = 'merge', keepField = false, onError, prefix } = options;
+  const { name, result = 'merge', keepField = false, onError, prefix, replaceInvalid } = options;
   const fieldOf = lineField(options.field);
   const under = options.under === undefined ? undefined : fieldPath(options.under);
   const preserved = (options.preserve ?? []).map(fieldPath);
@@ -106,7 +110,9 @@ export function parse<R, const Options extends ParseOptions = object>(
 
   function textOf(record: unknown): string | Uint8Array {
     const value = fieldOf(record).get(record);
-    if (typeof value === 'string' || value instanceof Uint8Array) return value;
+    if (typeof value === 'string') return value;
+    if (value instanceof Uint8Array)
+      return replaceInvalid === undefined || parser.binary ? value : replacingInvalid(value, replaceInvalid);
     const fault = `The field "${options.field ?? 'message'}" is ${value === undefined ? 'missing' : describe(value)}`;
     throw new MillraceError('BAD_FIELD', `${fault}, and the parser "${parser.name}" needs text. Check "field".`);
   }
@@ -171,6 +177,7 @@ function checkParseOptions(parser: AnyParser<unknown>, options: ParseOptions): v
     time: aTimeOption,
     onError: oneOf(['dead-letter', 'pass', 'both', 'drop']),
     keepTime: aBoolean,
+    replaceInvalid: aString,
   });
   checkTimeOption(step, options.time, parser.time);
   const stray = options.result === 'in-place' && (['keepField', 'under'] as const).find((name) => options[name]);

@@ -1,5 +1,6 @@
 import { sharedController } from '../async/abort.js';
 import { type Counts, describeCounts } from '../engine/counts.js';
+import type { DeadLetter } from '../engine/dead-letter.js';
 import type { Logger } from '../log.js';
 import type { Observed } from '../monitor/observed.js';
 import type { HttpOptions } from '../monitor/options.js';
@@ -41,6 +42,14 @@ export function launch(
   };
 }
 
-export function summarize(counts: Counts, log: Logger, signal: AbortSignal): void {
-  log.info(counts, `${signal.aborted ? 'Stopped' : 'Done'}: ${describeCounts(counts)}.`);
+/** `first` is the run's first dead letter, if it has been kept. */
+export function summarize(counts: Counts, log: Logger, signal: AbortSignal, first?: DeadLetter): void {
+  log.info(counts, `${signal.aborted ? 'Stopped' : 'Done'}: ${describeCounts(counts)}.${whyNothing(counts, first)}`);
+}
+
+function whyNothing({ written, merged, dropped, deadLetters }: Counts, first: DeadLetter | undefined): string {
+  if (written > 0 || deadLetters === 0) return '';
+  const outcome = merged + dropped === 0 ? 'Every record became a dead letter' : 'Nothing was written';
+  if (!first) return ` ${outcome}. To see why, run millrace dead-letters.`;
+  return ` ${outcome}. The first failure was at step "${first.step}": ${first.error.message.replace(/\s+/g, ' ')}`;
 }

@@ -66,7 +66,7 @@ export function start(
     const isRead = await RUNNERS[mode](topology, options, shared);
     const counts = settled(stats.counts);
     stats.finished = true;
-    if (isRead !== false && !asWorker) summarize(counts, log, signal);
+    if (isRead !== false && !asWorker) summarize(counts, log, signal, stats.firstDeadLetter);
     if (url && lingers && mode === 'files' && !signal.aborted) {
       log.info({}, `The page stays at ${url} until you press Ctrl-C.`);
       await aborted(signal);

@@ -12,6 +12,8 @@ export interface Source<R = Fields> {
   readonly tag?: string;
   /** Reads the values, unless `from` is given a format. */
   readonly format?: AnyParser<R>;
+  /** Of the files that it reads, and so of those that `--input` puts in their place. @internal */
+  readonly encoding?: string;
   /** Works until the signal aborts. If it rejects, it is run again after a pause. Only a MillraceError ends the run. */
   run(context: SourceContext): Promise<void>;
 }

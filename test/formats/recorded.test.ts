@@ -45,7 +45,7 @@ recorded('parsers', {
   tsv: on(tsv({ columns })),
   'ltsv-with-other-delimiters': on(ltsv({ delimiter: ';', labelDelimiter: '=' })),
   none: on(text({ field: 'line' })),
-  types: on(ltsv({ types: { i: 'integer', f: 'float', b: 'boolean', l: 'array', p: { split: '|' } } })),
+  types: on(ltsv({ types: { i: 'to_i', f: 'to_f', b: 'boolean', l: 'array', p: { split: '|' } } })),
   'null-value-pattern-and-null-empty-string': on(
     tsv({ columns: [...columns, 'd'], nullIf: /^(-|NULL)$/, nullIfEmpty: true, types: { a: 'integer' } }),
   ),

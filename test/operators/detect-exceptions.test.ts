@@ -43,7 +43,9 @@ test('all cases come out right when they are interleaved, with a crash after eve
 
 test('an ordinary line between any two traces keeps all three apart', async () => {
   const traces = cases.flatMap(({ groups }) => groups.filter((group) => group.length > 1));
-  const pairs = fc.array(fc.constantFrom(...traces), { minLength: 20, maxLength: 20 });
+  // A first cause with no frames reads like the last line of the message before it.
+  const distinct = traces.filter(([, second, third]) => second !== '' || !third.startsWith('The above exception'));
+  const pairs = fc.array(fc.constantFrom(...distinct), { minLength: 20, maxLength: 20 });
   await fc.assert(
     fc.asyncProperty(pairs, async (picked) => {
       const groups = picked.flatMap((trace) => [trace, ['Worker 3 is idle']]);

@@ -27,5 +27,10 @@ export function sweep(options: SweepOptions): SourceConnector {
       'BAD_OPTION',
       'sweep(): under the root, a file would stay where it is. Give another "moveTo".',
     );
-  return { name: 'sweep', tag: options.tag, run: (context) => new Sweeper({ ...options, moveTo }, context).run() };
+  return {
+    name: 'sweep',
+    tag: options.tag,
+    encoding: options.encoding,
+    run: (context) => new Sweeper({ ...options, moveTo }, context).run(),
+  };
 }

@@ -76,7 +76,10 @@ function afterPriority(format: Parser<Fields>): Parser<Fields> {
       const [head = '', digits] = /^<(\d{1,3})>/.exec(line) ?? [];
       if (!(Number(digits) < 8 * FACILITIES.length))
         throw new Error('The line does not start with a priority from <0> to <191>.');
-      return { ...requireFields(format.parse(line.slice(head.length))), pri: Number(digits) };
+      return {
+        ...requireFields((format.parseAfterPriority ?? format.parse).call(format, line.slice(head.length))),
+        pri: Number(digits),
+      };
     },
   };
 }

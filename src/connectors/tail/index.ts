@@ -19,6 +19,7 @@ export function tail(options: TailOptions): SourceConnector {
   return {
     name: 'tail',
     tag: options.tag,
+    encoding: options.encoding,
     run: (context) => onePerHost([options.paths].flat().join(), context, () => new Tailer(options, context).run()),
   };
 }

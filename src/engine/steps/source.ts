@@ -1,12 +1,13 @@
+import { isUtf8 } from 'node:buffer';
 import { isFromPromise } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
-import type { Envelope, Event, Origin } from '../../event/event.js';
+import type { Envelope, Event, Fields, Origin } from '../../event/event.js';
 import { type FieldPath, fieldPath, fieldReader } from '../../event/field.js';
 import { keyOf } from '../../event/key.js';
 import { copy } from '../../event/record.js';
 import { parserFor, parseWith, prepareToParse } from '../../formats/apply.js';
-import { type Decoder, decoderOf, wrongEncoding } from '../../formats/encoding.js';
+import { type Decoder, decoderOf, repaired, wrongEncoding } from '../../formats/encoding.js';
 import type { AnyParser, Preparation } from '../../formats/format.js';
 import { type InputFormat, NAMED_PARSERS } from '../../formats/input-formats.js';
 import { type RecordTime, recordTime } from '../../formats/record-time.js';
@@ -35,11 +36,14 @@ export class SourceReader {
   readonly #tagOf: ((record: never, event: Event<never>) => unknown) | undefined;
   readonly #rowKeyOf: ((record: never, event: Event<never>) => unknown) | undefined;
   readonly #keyField: FieldPath | undefined;
+  #repairs = 0;
 
   constructor(
     readonly step: SourceStep,
     private readonly input: Omit<Origin, 'offset'>,
     private readonly settings: InputSettings,
+    /** Hears of each record whose bad bytes were replaced. Without it, none are. */
+    private readonly onRepair?: (isFirst: boolean) => void,
   ) {
     this.#tag = step.connector ? (step.connector.tag ?? step.name) : input.topic;
     this.#parser = settings.format
@@ -109,15 +113,19 @@ export class SourceReader {
       event.record = copy(decoded.record);
       return event;
     }
-    const value = this.#textOf(input.value as string | Uint8Array);
+    const given = this.#textOf(input.value as string | Uint8Array);
+    const repair = typeof given === 'string' ? undefined : this.#repair(given);
+    const value = repair?.text ?? given;
     try {
       event.record = parseWith(input.parser ?? this.#parser, value);
+      if (repair?.fields) Object.assign(event.record as Fields, repair.fields);
       const timed = this.#timeOf?.(event.record, event.time);
       if (timed) ({ time: event.time, nanos: event.nanos, record: event.record } = timed);
     } catch (error) {
       if (this.step.onError !== 'pass' || typeof value !== 'string' || isFromPromise(error)) throw error;
       event.record = { message: value };
     }
+    if (repair?.loses) this.onRepair?.(this.#repairs++ === 0);
     if (this.#keyParser && event.key !== null) this.#readKey(event, this.#keyParser);
     if (this.#tagOf) event.tag = checkedTag(this.#tagOf(event.record as never, event as Event<never>) ?? event.tag);
     return event;
@@ -128,7 +136,9 @@ export class SourceReader {
     if (input.decoded || input.value === null)
       return input.decoded && 'record' in input.decoded ? input.timestamp : undefined;
     try {
-      const record = parseWith(input.parser ?? this.#parser, this.#textOf(input.value));
+      const given = this.#textOf(input.value);
+      const value = typeof given === 'string' ? given : (this.#repair(given)?.text ?? given);
+      const record = parseWith(input.parser ?? this.#parser, value);
       return this.#timeOf?.(record, input.carried?.time ?? input.timestamp)?.time;
     } catch {
       return undefined;
@@ -140,6 +150,14 @@ export class SourceReader {
     const text = this.#decode?.(typeof value === 'string' ? Buffer.from(value) : value);
     if (text instanceof Uint8Array) throw wrongEncoding(this.settings.encoding as string);
     return text ?? value;
+  }
+
+  /** The text of bytes that are nearly UTF-8, and whether any of them are lost in it. */
+  #repair(given: Uint8Array): { text: string; fields: Fields | undefined; loses: boolean } | undefined {
+    if (this.#parser.binary || !this.onRepair) return undefined;
+    const { bytes = given, fields } = this.#parser.withoutCuts?.(given) ?? {};
+    const text = repaired(bytes);
+    return text === undefined ? undefined : { text, fields, loses: !isUtf8(bytes) };
   }
 
   #readKey(event: Draft, parser: AnyParser<unknown>): void {

@@ -10,6 +10,10 @@ import type { Need } from './preparation.js';
 /** Takes an event through a step and all that follows it. */
 export type Receiver = (event: Event<unknown>) => void;
 
+const REPAIRED =
+  'Bytes that are not valid UTF-8 were replaced by U+FFFD. ' +
+  'If the input is in another encoding, name it, as in --encoding windows-1252.';
+
 /** What the steps of one task share. */
 export class Runtime {
   readonly mailbox = new Mailbox();
@@ -45,6 +49,12 @@ export class Runtime {
   drop(step: string, count = 1): void {
     this.counts.dropped += count;
     if (this.host.meters) this.host.meters.of(step).dropped += count;
+  }
+
+  /** Counts a record whose bad bytes a source has replaced. */
+  noteRepair(step: string, warns: boolean): void {
+    this.counts.repaired = (this.counts.repaired ?? 0) + 1;
+    if (warns) this.host.warn(step, REPAIRED);
   }
 
   reject(step: string, thrown: unknown, event: Envelope, content: Content): void {

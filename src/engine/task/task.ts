@@ -90,7 +90,9 @@ export class Task {
     this.orphans = new Orphans(unclaimed, topology.retired ?? [], spec.store);
     this.exits = exitsOf(topology, entries).map(({ name }) => name);
     const sourceOf = (receive: Receiver, n: number) => ({
-      reader: new SourceReader(entries[n] as SourceStep, input, spec),
+      reader: new SourceReader(entries[n] as SourceStep, input, spec, (isFirst) =>
+        runtime.noteRepair((entries[n] as SourceStep).name, isFirst),
+      ),
       receive,
     });
     this.#intake = spec.merge

@@ -48,6 +48,9 @@ const FRACTION = set('nanos', String.raw`\d+`, (text) => Number(text.slice(0, 9)
 const MERIDIAN = set('meridian', '[ap]m', (text) => (/^p/i.test(text) ? 12 : 0));
 const ZONE = set('zone', String.raw`(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|[a-z]+(?:/[\w+-]+){0,2}`, String);
 
+/** A program that holds a count as a float writes it with a fraction. */
+const COUNT = String.raw`-?\d+(?:\.\d+(?:e\+?\d+)?)??`;
+
 const READINGS: Readonly<Record<string, Reading>> = {
   Y: number('year', String.raw`\d{4}`),
   y: set('year', String.raw`\d\d`, (text) => Number(text) + (Number(text) < 69 ? 2000 : 1900)),
@@ -55,8 +58,8 @@ const READINGS: Readonly<Record<string, Reading>> = {
   j: number('dayOfYear', String.raw`\d{1,3}`),
   M: number('minute', String.raw`[0-5]?\d`),
   S: number('second', String.raw`60|[0-5]?\d`),
-  s: set('epoch', String.raw`-?\d+`, (text) => parseEpoch(text, 'seconds')),
-  Q: set('epoch', String.raw`-?\d+`, (text) => parseEpoch(text, 'milliseconds')),
+  s: set('epoch', COUNT, (text) => parseEpoch(text, 'seconds')),
+  Q: set('epoch', COUNT, (text) => parseEpoch(text, 'milliseconds')),
   u: ['[1-7]', () => {}],
   w: ['[0-6]', () => {}],
   ...{ b: MONTH_NAME, B: MONTH_NAME, d: DAY_OF_MONTH, e: DAY_OF_MONTH, a: WEEKDAY, A: WEEKDAY },
@@ -79,7 +82,8 @@ export function strptime(format: string, zone: Zone): TimeParser {
     for (let n = 0; n < readings.length; n++) (readings[n] as Reading)[1](parts, match[n + 1] as string);
     const named = parts.zone === '' ? zone : zoneNamed(parts.zone, zone);
     const time = counts ? parts.epoch?.time : named && momentOf(parts, named, near);
-    return time === undefined ? undefined : { time: time + Math.floor(parts.nanos / 1e6), nanos: parts.nanos % 1e6 };
+    const nanos = parts.nanos + (parts.epoch?.nanos ?? 0);
+    return time === undefined ? undefined : { time: time + Math.floor(nanos / 1e6), nanos: nanos % 1e6 };
   };
 }
 

@@ -35,7 +35,20 @@ const USUAL_FORMATS: readonly TimeFormat[] = [
   '%F %R',
   '%F',
   'seconds',
+  // Tomcat and java.util.logging, and then syslog as devices write it.
+  ...['%d-%b-%Y %T', '%b %d %Y %T', '%Y %b %d %T', '%b %d %T', '%a %b %d %T'].flatMap((layout) =>
+    ['', '.%N', ',%N'].flatMap((fraction) => ['', ' %z'].map((zone) => (layout + fraction + zone) as TimeFormat)),
+  ),
+  ...['%b %d %T', '%b %d %T.%N', '%a %b %d %T.%N'].flatMap((layout) =>
+    [' %Y', ' %z %Y', ' %Y %z'].map((end) => (layout + end) as TimeFormat),
+  ),
+  ...['%b %d, %Y %r', '%b %d, %Y, %r', '%b %d, %Y %I:%M:%S,%N %p', '%b %d, %Y %T', '%F %T,%N', '%F %T:%N'].flatMap(
+    (layout) => [layout, `${layout} %z`] as TimeFormat[],
+  ),
 ];
+
+/** Java's java.time leaves out seconds that are zero, and adds the zone's name after the offset. */
+const JAVA_TIME = /^(\d{4}-\d\d-\d\dT\d\d:\d\d)(:[\d.]+)?(?:(Z|[+-][\d:]+)(?:\[[\w/+:-]+\])?)?$/;
 
 const isUnit = (format: unknown): format is EpochUnit => Object.hasOwn(EPOCH_UNITS, format as string);
 
@@ -92,11 +105,16 @@ function parserOf(format: TimeFormat, zone: Zone): TimeParser {
     return (text, near) => parsers.reduce<Instant | undefined>((found, parse) => found ?? parse(text, near), undefined);
   }
   if (format !== 'rfc3339') return strptime(format, zone);
-  return (text) => {
+  function read(text: string): Instant | undefined {
     const zoned = parseTime(text);
     const wall = zoned ? undefined : parseTime(`${text}Z`);
     return zoned ?? (wall && { time: fromWallClock(zone, wall.time), nanos: wall.nanos });
-  };
+  }
+  function readJava(text: string): Instant | undefined {
+    const match = JAVA_TIME.exec(text);
+    return match ? read(match[1] + (match[2] ?? ':00') + (match[3] ?? '')) : undefined;
+  }
+  return (text) => read(text) ?? readJava(text);
 }
 
 export function timeWriter({

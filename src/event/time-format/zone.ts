@@ -14,6 +14,8 @@ const ABBREVIATIONS = new Map(
   }),
 );
 
+export const ZONE_ABBREVIATIONS: readonly string[] = [...ABBREVIATIONS.keys()];
+
 export const UTC: Zone = () => 0;
 const zones = new Map<string, Zone | undefined>();
 

@@ -1,4 +1,4 @@
-import { integerOf } from '../../formats/field-types.js';
+import { integerOf } from '../../formats/numbers.js';
 import { raw, ts } from '../code/code.js';
 import { constant, type Expression, expression, field, orElse, plain } from '../code/expression.js';
 import { helper } from '../code/helpers.js';

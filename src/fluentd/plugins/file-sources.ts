@@ -90,19 +90,19 @@ export const tail: Plugin = (settings, context) => {
 };
 
 /** The steps that parse, if the source cannot do it line by line. */
-function laterParsing(settings: Settings, name: string, { parser, time }: Parsing): Link[] | undefined {
+function laterParsing(settings: Settings, name: string, { parser, time, entry }: Parsing): Link[] | undefined {
   const section = settings.child('parse') ?? settings;
   const isMultiline =
     (section === settings ? section.text('format') : (section.text('@type') ?? section.text('type'))) === 'multiline';
   const [keepsUnmatched, timeout] = [settings.flag('emit_unmatched_lines'), settings.time('multiline_flush_interval')];
   if (!isMultiline && !keepsUnmatched) return undefined;
-  const startsWith =
-    isMultiline && section.require('format_firstline') ? section.pattern('format_firstline')?.regexp : undefined;
+  const startsWith = isMultiline ? section.pattern('format_firstline')?.regexp : undefined;
+  const until = startsWith ? undefined : entry;
   const field = keepsUnmatched ? 'unmatched_line' : undefined;
   return chain(
-    startsWith &&
+    (startsWith ?? until) &&
       stateful(`${name}.lines`, false, (own) =>
-        call('concat', { name: own, startsWith, timeout: duration(timeout ?? 5000) }),
+        call('concat', { name: own, startsWith, until, timeout: duration(timeout ?? 5000) }),
       ),
     field && pipe('renameKeys', { rename: [{ match: 'message', to: field }] }),
     fallible(pipe('parse', parser, { field, result: 'replace', time, onError: field && 'pass' })),

@@ -10,7 +10,7 @@ import { prefixChange } from './tag-prefix.js';
 
 export const parser: Plugin = (settings, { custom }) => {
   settings.require('key_name');
-  settings.accept(/^(?:replace_invalid_sequence|suppress_parse_error_log|ignore_key_not_exist)$/);
+  settings.accept(/^(?:suppress_parse_error_log|ignore_key_not_exist)$/);
   const [reserves, removes, reports = true] = [
     'reserve_data',
     'remove_key_name_field',
@@ -25,6 +25,7 @@ export const parser: Plugin = (settings, { custom }) => {
     keepField: (reserves && !removes) || undefined,
     under,
     prefix: settings.text('inject_key_prefix') || undefined,
+    replaceInvalid: settings.flag('replace_invalid_sequence') ? '?' : undefined,
     time: parsing?.time,
     keepTime: (parsing?.time && keepTime) || undefined,
     onError: reserves ? (reports ? 'both' : 'pass') : reports ? undefined : 'drop',

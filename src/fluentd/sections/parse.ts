@@ -10,6 +10,8 @@ import { typeOf } from './type.js';
 export interface Parsing {
   readonly parser: Code;
   readonly time: object | false;
+  /** What a whole entry of several lines matches. */
+  readonly entry?: RegExp;
 }
 
 interface Made {
@@ -20,6 +22,7 @@ interface Made {
   readonly knowsFormat?: boolean;
   /** If they are known, all the fields that it can give. */
   readonly fields?: readonly string[];
+  readonly entry?: RegExp;
 }
 
 type Maker = (settings: Settings, shared: object) => Made;
@@ -52,16 +55,10 @@ const PARSERS: Readonly<Record<string, Maker>> = {
     return { parser: call('ltsv', { delimiter, labelDelimiter, ...shared }), timeKey: 'time' };
   },
   multiline(settings, shared) {
-    const names = Array.from({ length: 20 }, (_, n) => `format${n + 1}`).filter((name) => settings.has(name));
-    const whole = names.map((name) => settings.text(name)?.replace(/^\/|\/$/g, '')).join('');
     settings.accept(/^format_firstline$/);
     settings.require('format1');
-    return byPattern(
-      settings,
-      'format1',
-      settings.read('format1', () => rubyPattern(whole, 'm')),
-      shared,
-    );
+    const pattern = multilinePattern(settings);
+    return { ...byPattern(settings, 'format1', pattern, shared), entry: pattern?.regexp };
   },
   nginx: fixed('nginx'),
   none: (settings) => ({ parser: call('text', { field: settings.name('message_key') }) }),
@@ -112,7 +109,7 @@ export function parsingIn(outer: Settings, custom: CustomPlugins, ownSyslog?: Ma
       ? ownSyslog(settings, shared)
       : makeParser(settings, section ? undefined : 'format', shared, custom);
   const time = timeIn(settings, made);
-  return made.parser && { parser: made.parser, time };
+  return made.parser && { parser: made.parser, time, entry: made.entry };
 }
 
 function makeParser(settings: Settings, param: 'format' | undefined, shared: object, custom: CustomPlugins): Made {
@@ -127,6 +124,13 @@ function makeParser(settings: Settings, param: 'format' | undefined, shared: obj
   if (!own.includes(type)) return (PARSERS[type] as Maker)(settings, shared);
   const parser = custom.make('parsers', type, settings);
   return { parser, timeKey: (parser.value as { time?: { field: string } })?.time?.field, knowsFormat: true };
+}
+
+function multilinePattern(settings: Settings): Pattern | undefined {
+  const names = Array.from({ length: 20 }, (_, n) => `format${n + 1}`).filter((name) => settings.has(name));
+  const whole = names.map((name) => settings.text(name)?.replace(/^\/|\/$/g, '')).join('');
+  // Joined lines have no line break after the last.
+  return settings.read('format1', () => rubyPattern(whole.replace(/(?<!\\)\\n$/, '(?:\\n|\\z)'), 'm'));
 }
 
 function byPattern(settings: Settings, name: string, pattern: Pattern | undefined, shared: object): Made {
@@ -162,11 +166,13 @@ function timeIn(settings: Settings, { timeKey, knowsFormat, fields }: Made): obj
   return { field, format, zone, remove: keeps ? undefined : true };
 }
 
+const TYPE_NAMES: Readonly<Record<string, string>> = { bool: 'boolean', integer: 'to_i', float: 'to_f' };
+
 function fieldType(text: string): unknown {
   const [, name = '', option] = /^([^:]*)(?::(.+))?$/s.exec(text) ?? [];
   const type = chosen(name, ['string', 'integer', 'float', 'bool', 'time', 'array']);
   if (type === 'array' && option) return { split: option };
-  if (type !== 'time') return type === 'bool' ? 'boolean' : type;
+  if (type !== 'time') return TYPE_NAMES[type] ?? type;
   const [, zone = '', rest = ''] = /^([+-]\d\d:\d\d|[^:%]*):(.+)$/s.exec(option ?? '') ?? [];
   if (option === 'string') throw new BadValue('give the time a format, as in at:time:%Y-%m-%d.');
   const hasZone = zone !== '' && isZone(zone);

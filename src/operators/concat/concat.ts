@@ -1,8 +1,9 @@
-import type { Envelope, Event, Fields } from '../../event/event.js';
+import { type Envelope, type Event, eventOf, type Fields } from '../../event/event.js';
 import { fieldPath } from '../../event/field.js';
 import { textOf as valueText } from '../../event/json.js';
 import { keyText } from '../../event/key.js';
 import type { Instant } from '../../event/time.js';
+import { type CutBytes, mended } from '../../formats/cut-characters.js';
 import { keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
@@ -29,6 +30,25 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
   const gap = options.measure === 'records' ? 0 : Buffer.byteLength(separator);
 
   function onEvent(record: R, event: Event<R>, context: Context): void {
+    if (options.cri && (record as Fields | null)?.cutBytes) takeCutPiece(event, context);
+    else take(record, event, context);
+  }
+
+  /** Puts a character together that the runtime has cut, and notes the start of the next such. */
+  function takeCutPiece(event: Event<R>, context: Context): void {
+    const { cutBytes, ...rest } = event.record as { cutBytes: CutBytes };
+    const [entry, field] = [context.state, lines.fieldOf(rest)];
+    let record = rest as R;
+    if (entry?.cut && cutBytes.start) {
+      const [text, piece] = mended(entry.text, String(field.get(record)), entry.cut + cutBytes.start);
+      context.set({ ...entry, text, bytes: entry.bytes - Buffer.byteLength(entry.text.slice(text.length)) });
+      record = field.set(record, piece) as R;
+    }
+    take(record, eventOf(event, record), context);
+    if (context.state && cutBytes.end) context.set({ ...context.state, cut: cutBytes.end });
+  }
+
+  function take(record: R, event: Event<R>, context: Context): void {
     lines.warnOfTraps(event, context);
     const field = lines.fieldOf(record);
     const value = field.get(record);
@@ -54,7 +74,7 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     }
 
     const entry = withLine(context.state, line, separator);
-    if (role.ends || entry.bytes > lines.maxBytes) close(entry, event, context, record);
+    if (role.ends || mode.until?.test(entry.text) || entry.bytes > lines.maxBytes) close(entry, event, context, record);
     else {
       context.set(entry);
       context.setTimer(context.now + lines.timeout);

@@ -13,6 +13,8 @@ export interface Entry {
   readonly bytes: number;
   /** Only for pieces that are sorted: the ordinal of each, and its length in `text`. */
   readonly pieces?: readonly (readonly [ordinal: number, length: number])[];
+  /** In hex: the first bytes of a character that was cut at the end of `text`. */
+  readonly cut?: string;
 }
 
 export interface Line {

@@ -21,6 +21,8 @@ export interface Mode {
   concerns(record: unknown): boolean;
   /** `held` is the number of lines in the buffer. */
   roleOf(line: unknown, record: unknown, held: number): Role;
+  /** Whether an entry is whole, by its joined text. */
+  readonly until?: RegExp;
   /** Keeps the pieces of one stream in several buffers. */
   bufferOf?(record: unknown): unknown;
   /** Sorts pieces that may arrive out of order. */
@@ -34,8 +36,9 @@ const ENDS: Role = { breaks: false, ends: true };
 const STANDS_ALONE: Role = { breaks: true, ends: true };
 
 export function modeOf<R>(options: ConcatOptions<R>): Mode {
-  const { lines, partial, docker, cri } = options;
+  const { lines, until, partial, docker, cri } = options;
   if (lines) return byCount(lines);
+  if (until) return { ...byCount(Infinity), until: stateless(until) };
   if (partial) return byFlag(partial.field, partial.value);
   if (docker) return byDockerMetadata(docker);
   if (cri) return byCriTag(cri === true ? {} : cri);

@@ -20,7 +20,7 @@ import { LINE_RULES, type LineOptions } from '../line-stream.js';
 const DOCKER_FORMATS = ['fluentd', 'journald', 'journald-lowercase'] as const;
 export type DockerFormat = (typeof DOCKER_FORMATS)[number];
 
-/** Give one way to find the end of an entry: `lines`, patterns, `partial`, `docker` or `cri`. */
+/** Give one way to find the end of an entry: `lines`, patterns, `until`, `partial`, `docker` or `cri`. */
 export interface ConcatOptions<R = Fields> extends LineOptions<R> {
   /** Joins this many lines at a time. */
   readonly lines?: number;
@@ -30,6 +30,8 @@ export interface ConcatOptions<R = Fields> extends LineOptions<R> {
   readonly endsWith?: RegExp;
   /** An entry ends before the first line that does not match. */
   readonly continuesWith?: RegExp;
+  /** An entry ends as soon as its joined text matches. */
+  readonly until?: RegExp;
   /** A piece whose field has this value is continued by the next piece. */
   readonly partial?: { readonly field: FieldName<R>; readonly value: string | number | boolean };
   /** Joins what Docker has split, by the metadata that this log driver adds. */
@@ -61,6 +63,7 @@ export function checkConcatOptions<R>(options: ConcatOptions<R>): void {
     startsWith: aPattern,
     endsWith: aPattern,
     continuesWith: aPattern,
+    until: aPattern,
     partial: anObject,
     docker: oneOf(DOCKER_FORMATS),
     cri: either(
@@ -78,7 +81,7 @@ export function checkConcatOptions<R>(options: ConcatOptions<R>): void {
     checkOptions(`${step}, in "partial"`, partial, { field: required(aFieldName), value: required(aScalar) });
   if (typeof cri === 'object') checkOptions(`${step}, in "cri"`, cri, { tag: aFieldName, stream: aFieldName });
 
-  const ways = (['lines', startsWith ? 'startsWith' : 'endsWith', 'partial', 'docker', 'cri'] as const).filter(
+  const ways = (['lines', startsWith ? 'startsWith' : 'endsWith', 'until', 'partial', 'docker', 'cri'] as const).filter(
     (name) => options[name] !== undefined,
   );
   const refuse = (fault: string): never => {
@@ -87,7 +90,7 @@ export function checkConcatOptions<R>(options: ConcatOptions<R>): void {
   if (options.continuesWith && !startsWith && !options.endsWith)
     refuse('"continuesWith" needs "startsWith" or "endsWith".');
   if (ways.length === 0)
-    refuse('say which lines belong together, with lines, startsWith, endsWith, partial, docker or cri.');
+    refuse('say which lines belong together, with lines, startsWith, endsWith, until, partial, docker or cri.');
   if (ways.length > 1) refuse(`"${ways[0]}" and "${ways[1]}" exclude each other. To apply both, use two concat steps.`);
   if ((options.lines ?? 0) > (options.maxLines ?? Infinity)) refuse('"lines" is above "maxLines". Raise "maxLines".');
 }

@@ -6,7 +6,12 @@ import type { Counts } from '../../engine/counts.js';
 import type { Logger } from '../../log.js';
 import { type RunStats, taskFiguresOf } from '../../monitor/run-stats.js';
 import { connectedSinks, type Topology } from '../../topology/graph.js';
-import { type DeadLetterOutput, deadLettersToFile, deadLettersToLog } from '../local/dead-letter-output.js';
+import {
+  type DeadLetterOutput,
+  deadLettersToFile,
+  deadLettersToLog,
+  keepingFirst,
+} from '../local/dead-letter-output.js';
 import { PrintingOutput } from '../local/printing-output.js';
 import { Progress } from '../local/progress.js';
 import { ScratchSinks } from '../local/scratch-sinks.js';
@@ -58,10 +63,12 @@ export class EmbeddedRun {
     const { stats } = settings;
     const files = await findFiles(settings.input);
     const plan = await planRun(topology, files, settings.inputFormat, settings.partitions);
-    const deadLetters =
+    const deadLetters = keepingFirst(
       settings.deadLetters === undefined
         ? deadLettersToLog(this.#log, plan.isSavedRange)
-        : await deadLettersToFile(settings.deadLetters, files);
+        : await deadLettersToFile(settings.deadLetters, files),
+      stats,
+    );
     let sinks: ScratchSinks | undefined;
     try {
       if (connectedSinks(topology).length > 0) sinks = await this.#openSinks(files, deadLetters);

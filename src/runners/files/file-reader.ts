@@ -9,9 +9,10 @@ import { textOf } from '../../formats/file-text.js';
 import type { FileLayout } from '../../formats/format.js';
 import { type InputFormat, NAMED_PARSERS } from '../../formats/input-formats.js';
 import { hasRangeMark, MARKED_LINES } from '../range/saved-range.js';
+import { withLineFeeds } from './carriage-returns.js';
 import type { InputFile } from './inputs.js';
-import { LineSplitter, LongLine } from './lines.js';
-import { type Row, RowFinder } from './rows.js';
+import { LineSplitter, LongLine, type Row } from './lines.js';
+import { RowFinder } from './rows.js';
 
 export type FileFormat = InputFormat | 'events';
 
@@ -33,6 +34,7 @@ export class FileReader {
   bytesRead = 0;
   /** Why the file ended early, if it did. */
   failure: MillraceError | undefined;
+  readonly #layout: FileLayout | undefined;
   readonly #rows: RowFinder;
   /** The time of the latest event line, which a line that cannot be read borrows. */
   #timestamp: number;
@@ -43,7 +45,11 @@ export class FileReader {
     private encoding: string | undefined,
   ) {
     this.#timestamp = format === 'events' ? 0 : file.modified;
-    this.#rows = new RowFinder(layoutOf(file, format));
+    this.#layout = layoutOf(file, format);
+    this.#rows = new RowFinder(this.#layout);
+    // The file takes the place of a connector's files. Event lines are Millrace's own.
+    if (format !== 'events')
+      this.encoding ??= file.sources.find(({ connector }) => connector?.encoding)?.connector?.encoding;
   }
 
   /** Ends early, with all that has been read, if the signal aborts or the file fails. */
@@ -54,7 +60,8 @@ export class FileReader {
       const decode = decoderOf(encoding);
       this.encoding = decode && encoding;
       splitter = new LineSplitter(decode);
-      for await (const chunk of chunks) yield this.#rows.push(splitter.push(chunk)).map((row) => this.#inputOf(row));
+      for await (const chunk of withLineFeeds(chunks, this.#layout))
+        yield this.#rows.push(splitter.push(chunk)).map((row) => this.#inputOf(row));
     } catch (error) {
       if (!signal.aborted) this.failure = this.#explain(error);
       // With a header that cannot be used, no row can be read.
@@ -78,7 +85,9 @@ export class FileReader {
         'BAD_INPUT',
         'It is a saved range, which cannot come from a pipe. Give its path to --input.',
       );
-    if (value === null || (typeof value === 'string' && this.format !== 'events'))
+    // The source forgives a few bytes that are not UTF-8. In a named encoding, they show that the name is wrong.
+    const isForSource = typeof value === 'string' || (value instanceof Uint8Array && !this.encoding);
+    if (value === null || (isForSource && this.format !== 'events'))
       return { offset, timestamp, key: null, headers: NO_HEADERS, value, parser };
     const input = { offset, timestamp, key: null, headers: NO_HEADERS };
     if (value instanceof LongLine) {
@@ -112,6 +121,6 @@ function layoutOf({ sources }: InputFile, format: FileFormat | undefined): FileL
   if (format !== undefined) return NAMED_PARSERS[format === 'events' ? 'json' : format].file;
   const [first, ...others] = sources.map(({ parser }) => parser.file);
   const agrees = (other: FileLayout | undefined): boolean =>
-    other?.blankLines === first?.blankLines && other?.table === first?.table;
+    other?.blankLines === first?.blankLines && other?.table === first?.table && other?.isJson === first?.isJson;
   return others.every(agrees) ? first : undefined;
 }

@@ -1,5 +1,6 @@
 import { textOrBytes } from '../../event/text.js';
 import type { Decoder } from '../../formats/encoding.js';
+import type { Parser } from '../../formats/format.js';
 import { LineCutter } from '../../formats/line-cutter.js';
 
 export const MAX_LINE_BYTES = 16 * 1024 * 1024;
@@ -14,6 +15,22 @@ export class LongLine {
 
 /** A line without its line break: text, or bytes if it is not in the file's encoding. */
 export type Line = string | Uint8Array | LongLine;
+
+/** What becomes one input: a line, or several that quotes hold together. */
+export interface Row {
+  /** The number of its first line. */
+  readonly line: number;
+  /** Null if it holds no record, as a header or a blank line. */
+  readonly value: Line | null;
+  /** Set if the file's header decides how it is read. */
+  readonly parser?: Parser<unknown>;
+}
+
+/** Text, or bytes if one of the lines is no text. */
+export function joinLines(lines: readonly (string | Uint8Array)[]): string | Uint8Array {
+  if (lines.every((line) => typeof line === 'string')) return lines.join('\n');
+  return Buffer.concat(lines.flatMap((line) => [Buffer.from('\n'), Buffer.from(line)]).slice(1));
+}
 
 /** Cuts chunks of bytes into lines that end in LF or CRLF. */
 export class LineSplitter {

@@ -1,39 +1,41 @@
-import type { FileLayout, Parser, Table } from '../../formats/format.js';
+import type { FileLayout, Table } from '../../formats/format.js';
 import { hasBraces } from '../../formats/json.js';
-import { type Line, MAX_LINE_BYTES } from './lines.js';
+import { JsonRows } from './json-rows.js';
+import { joinLines, type Line, LongLine, MAX_LINE_BYTES, type Row } from './lines.js';
 
-/** What becomes one input: a line, or several that quotes hold together. */
-export interface Row {
-  /** The number of its first line. */
-  readonly line: number;
-  /** Null if it holds no record, as a header or a blank line. */
-  readonly value: Line | null;
-  /** Set if the file's header decides how it is read. */
-  readonly parser?: Parser<unknown>;
-}
+type Piece = Exclude<Line, LongLine>;
 
 /** A quote that is still open after this many lines is taken for a stray one. */
 const MAX_ROW_LINES = 2000;
+
+/** Comments above a header do not count as a title, but they too must end. */
+const MAX_PREVIEW_LINES = 200;
 
 /** Finds the rows among a file's lines. */
 export class RowFinder {
   lines = 0;
   readonly #table: Table | undefined;
+  readonly #json: JsonRows | undefined;
+  /** A table's first lines, until it can tell whether they begin with a title. */
+  #head: Line[] | undefined;
   /** The lines of a row whose quotes are open, or blank lines whose fate depends on the next one. */
-  #held: { readonly line: number; readonly value: string }[] = [];
+  #held: { readonly line: number; readonly value: Piece }[] = [];
   #heldLength = 0;
   /** Whether all that was not blank has been JSON, once there has been anything. */
   #onlyJson: boolean | undefined;
 
   constructor(private readonly layout: FileLayout | undefined) {
     this.#table = layout?.table?.();
+    this.#head = this.#table && [];
+    this.#json = layout?.isJson ? new JsonRows() : undefined;
   }
 
   push(lines: readonly Line[]): Row[] {
     const rows: Row[] = [];
-    for (const value of lines) {
+    for (const value of this.#afterPreview(lines, false)) {
       const line = ++this.lines;
       if (this.#table) this.#takeInTable(this.#table, line, value, rows);
+      else if (this.#json) this.#json.take(line, value, rows);
       else if (this.layout?.blankLines === 'skip-among-json') this.#takeAmongJson(line, value, rows);
       else rows.push({ line, value: this.layout && isBlank(value) ? null : value });
     }
@@ -41,9 +43,23 @@ export class RowFinder {
   }
 
   end(): Row[] {
-    const rows: Row[] = [];
+    const rows = this.push(this.#afterPreview([], true));
+    this.#json?.end(rows);
     while (this.#table && this.#held.length > 0) this.#giveUp(this.#table, rows);
     return [...rows, ...this.#held];
+  }
+
+  /** The table sees one more line at a time, so that its answer does not depend on how the lines arrive. */
+  #afterPreview(lines: readonly Line[], isAll: boolean): readonly Line[] {
+    const head = this.#head;
+    if (!head) return lines;
+    const isEnough = (): boolean => this.#table?.preview(head.map(textOf), isAll) ?? true;
+    let taken = 0;
+    let ready = isAll && isEnough();
+    while (!ready && taken < lines.length) ready = head.push(lines[taken++] as Line) > MAX_PREVIEW_LINES || isEnough();
+    if (!ready) return [];
+    this.#head = undefined;
+    return [...head, ...lines.slice(taken)];
   }
 
   /** In a file of JSON lines, a blank line is nothing. In text it is a line, and may be part of a stack trace. */
@@ -60,18 +76,18 @@ export class RowFinder {
 
   #takeInTable(table: Table, line: number, value: Line, rows: Row[]): void {
     while (this.#held.length > 0) {
-      const open = typeof value === 'string' ? table.leavesOpen(value, true) : undefined;
+      const open = value instanceof LongLine ? undefined : table.leavesOpen(textOf(value), true);
       if (open === undefined || this.#held.length === MAX_ROW_LINES || this.#heldLength > MAX_LINE_BYTES) {
         this.#giveUp(table, rows);
         continue;
       }
-      this.#hold(line, value as string);
+      this.#hold(line, value as Piece);
       if (open) return;
       const held = this.#release();
-      rows.push(rowOf(table, line - held.length + 1, held.map((each) => each.value).join('\n')));
+      rows.push(rowOf(table, line - held.length + 1, joinLines(held.map((each) => each.value))));
       return;
     }
-    if (typeof value === 'string' && table.leavesOpen(value, false)) this.#hold(line, value);
+    if (!(value instanceof LongLine) && table.leavesOpen(textOf(value), false)) this.#hold(line, value);
     else rows.push(rowOf(table, line, value));
   }
 
@@ -83,12 +99,12 @@ export class RowFinder {
     }
   }
 
-  #hold(line: number, value: string): void {
+  #hold(line: number, value: Piece): void {
     this.#held.push({ line, value });
     this.#heldLength += value.length;
   }
 
-  #release(): { readonly line: number; readonly value: string }[] {
+  #release(): { readonly line: number; readonly value: Piece }[] {
     this.#heldLength = 0;
     return this.#held.splice(0);
   }
@@ -98,6 +114,10 @@ function rowOf(table: Table, line: number, value: Line): Row {
   if (isBlank(value) || table.takesAsHeader(typeof value === 'string' ? value : undefined))
     return { line, value: null };
   return { line, value, parser: table.parser };
+}
+
+function textOf(line: Line): string {
+  return typeof line === 'string' ? line : line instanceof Uint8Array ? Buffer.from(line).toString() : line.start;
 }
 
 function isBlank(line: Line): boolean {

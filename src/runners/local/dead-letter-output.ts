@@ -63,3 +63,14 @@ async function refuseIfInput(path: string, inputs: readonly FoundFile[]): Promis
     }
   }
 }
+
+/** Keeps the first dead letter too, for the summary. */
+export function keepingFirst(output: DeadLetterOutput, stats: { firstDeadLetter?: DeadLetter }): DeadLetterOutput {
+  return {
+    ...output,
+    add(letter: DeadLetter): void {
+      stats.firstDeadLetter ??= letter;
+      output.add(letter);
+    },
+  };
+}

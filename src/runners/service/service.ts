@@ -214,6 +214,7 @@ class Service {
     const queued = this.#sinks.takeRows(rows);
     this.#printer.release();
     const started = performance.now();
+    this.settings.stats.firstDeadLetter ??= this.#letters[0];
     await journal.commit(rows, this.#letters.splice(0), this.output.take());
     this.settings.stats.noteCommit(performance.now() - started);
     queued();

@@ -98,14 +98,14 @@ test('events input drives the clock, and keeps digits and nanoseconds', async (c
 
 test('bad bytes and an overlong line are one dead letter each, logged if there is no file for them', async (context) => {
   const content = Buffer.concat([
-    Buffer.from('caf\xe9\n', 'latin1'),
+    Buffer.from('\xe9t\xe9\n', 'latin1'),
     Buffer.alloc(17 * 1024 * 1024, 'x'),
     Buffer.from('\nlast'),
   ]);
   const { records, logs } = await runToEnd(traces, { input: join(folderWith(context, { content }), 'content') });
   expect(records).toEqual([{ message: 'last' }]);
   expect(logs.slice(0, 2)).toMatchObject([
-    { level: 'warn', deadLetter: { error: { code: 'NOT_UTF8' }, base64: 'Y2Fm6Q==' } },
+    { level: 'warn', deadLetter: { error: { code: 'NOT_UTF8' }, base64: '6XTp' } },
     { level: 'warn', deadLetter: { error: { code: 'LINE_TOO_LONG' }, truncated: expect.any(String) } },
   ]);
 });

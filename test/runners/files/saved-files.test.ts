@@ -3,7 +3,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
-import { avro, concat, csv, json, messagePack, run, syslog, text, topology, tsv } from 'millrace';
+import { avro, concat, cri, csv, json, messagePack, run, syslog, text, topology, tsv } from 'millrace';
 import { expect, test } from 'vitest';
 import { memoryLogger } from '../../support/logger.js';
 import { folderWith, jsonLines } from '../../support/process.js';
@@ -32,6 +32,7 @@ async function read(
   return {
     counts,
     printed,
+    logs: logger.lines,
     dead,
     get records() {
       return jsonLines(printed.toString());
@@ -53,6 +54,14 @@ const CLEAN = {
     csv(),
     ['# Exported today', 'sep=|', 'id|note', '1|café 😀', 'id|note', '2|"two\n\n""lines"", a\ttab"'],
   ],
+  'csv under a title': [
+    csv(),
+    ['Notes of March,,', 'By the night shift', 'id,note', '1,café 😀', '2,"two\n\n""lines"", a\ttab"'],
+  ],
+  'csv with spaces': [csv(), ['id, "note"', '1 , café 😀', '"2" , "two\n\n""lines"", a\ttab" ']],
+  'json in an array': [json(), JSON.stringify(RECORDS, null, 2).split('\n')],
+  'json in an array on one line': [json(), [JSON.stringify(RECORDS)]],
+  'pretty json': [json(), RECORDS.flatMap((record) => JSON.stringify(record, null, 2).split('\n'))],
   tsv: [tsv(), ['id\tnote', '1\tcafé 😀', '2\t"two\n\n""lines"", a\ttab"']],
 };
 const whole = (rows: string[]) => `${rows.join('\n')}\n`;
@@ -62,6 +71,8 @@ const SAVED = {
   'UTF-16LE and CRLF': (rows) => iconv.encode(`\ufeff${whole(rows).replaceAll('\n', '\r\n')}`, 'utf-16le'),
   'UTF-16BE with no mark': (rows) => iconv.encode(whole(rows), 'utf-16be'),
   'UTF-32': (rows) => iconv.encode(whole(rows), 'utf-32le', { addBOM: true }),
+  'NULs from copytruncate': (rows) => '\0'.repeat(100) + whole(rows),
+  'CR alone': (rows) => `${rows.join('\r')}\r`,
   'no last newline': (rows) => rows.join('\n'),
   'blank lines': (rows) => `\n \n${rows.join('\n\n')}\n\n\r\n`,
   'gzip members, each with a mark': (rows) => Buffer.concat(rows.map((row) => gzipSync(`\ufeff${row}\n`))),
@@ -103,7 +114,6 @@ test.for([
 });
 
 test.for([
-  ['a,b\r1,2\r', /carriage return alone/],
   ['a,a\n1,2\n', /two columns named "a"/],
   [iconv.encode('größe\n1\n', 'latin1'), /--encoding/],
 ])('stops at a header that is of no use', async ([content, message]) => {
@@ -119,9 +129,8 @@ test.for([
 });
 
 test.for([
-  ['UTF-8', undefined, Buffer.from('ok\ncaf\xe9\n', 'latin1')],
+  ['UTF-8', undefined, iconv.encode('ok\nERROR 在庫が不足しています\n', 'shift_jis')],
   ['shift_jis', 'shift_jis', Buffer.from('ok\n\x81\n', 'latin1')],
-  ['UTF-16', undefined, Buffer.from('\ufeffok\n\ud83d!\n', 'utf16le')],
   ['UTF-16 that is cut short', undefined, Buffer.from('\ufeffok\nab', 'utf16le').subarray(0, -1)],
 ])('reports bad %s with the name of the flag', async ([, encoding, content]) => {
   const { records, dead } = await read(content, text(), { encoding });
@@ -153,4 +162,85 @@ test.for([
   const format = { ...syslog(), parse: (line: string) => syslog().parse(line.replace('20', '20 2020')) };
   const { records } = await read('', format, { input, steps, source: { clock } });
   expect(records.map(({ message }) => message)).toEqual(messages);
+});
+
+test.for([
+  ['a row of keys and values', 'Report,Audit\n\nu,v,w\n1,2,3\n', csv(), [{ u: '1', v: '2', w: '3' }]],
+  ['a comma, over semicolons', 'Audit, March\nu;v;w\n1;2;3\n', csv(), [{ u: '1', v: '2', w: '3' }]],
+  ['columns that are given', 'Audit\nv,u\n1,2\n', csv({ columns: ['u', 'v'] }), [{ u: '2', v: '1' }]],
+  ['nothing, in one column', 'name\nAl\nDoe, Jo\nBo\n', csv(), [{ name: 'Al' }, { name: 'Bo' }]],
+  [
+    'nothing, with decimal commas',
+    'u;v\nx;1,5\ny;2,5\n',
+    csv(),
+    [
+      { u: 'x', v: '1,5' },
+      { u: 'y', v: '2,5' },
+    ],
+  ],
+  [
+    '#Fields that change',
+    '#Version: 1.0\n#Fields: a b\n1 2\n#Date: x\n#Fields: b\n3\n',
+    csv(),
+    [{ a: '1', b: '2' }, { b: '3' }],
+  ],
+  ["CloudFront's #Fields", '#Version: 1.0\n#Fields: a b\n1\t2 3\n', tsv(), [{ a: '1', b: '2 3' }]],
+  [
+    "Zeek's #fields",
+    '#separator \\x09\n#fields\ta\tb\n#types\tint\tint\n1\t2\n#close\tx\n',
+    tsv(),
+    [{ a: '1', b: '2' }],
+  ],
+])('finds the header under a title with %s', async ([, content, format, records]) => {
+  expect((await read(content, format)).records).toEqual(records);
+});
+
+test('an object that is cut short costs no other, and each item of an array has a number of its own', async () => {
+  const { records, dead } = await read('{"a":1,\n{"a":2}\n[{"a":3},{"a":},{"a":}]\n', json());
+  expect(records).toEqual([{ a: 2 }, { a: 3 }]);
+  expect(dead.map(({ origin }) => origin.offset)).toEqual([1, 4, 5]);
+});
+
+test('a lone CR in a file of text stays in its line', async () => {
+  expect((await read('10%\r99%\ndone\n', text())).records).toEqual([{ message: '10%\r99%' }, { message: 'done' }]);
+});
+
+test('more NULs than a line may have cost nothing', async (context) => {
+  const input = join(folderWith(context, { log: `${'\0'.repeat(17 * 2 ** 20)}{"a":1}\n` }), 'log');
+  expect((await read('', json(), { input })).records).toEqual([{ a: 1 }]);
+});
+
+test.for([
+  ['text', text(), Buffer.from('caf\xe9\n', 'latin1'), { message: 'caf\uFFFD' }],
+  ['UTF-16', text(), Buffer.from('\ufeffok \ud83d!\n', 'utf16le'), { message: 'ok \uFFFD!' }],
+  ['a cell of two lines', csv(), Buffer.from('a,b\n1,"caf\xe9\nbar"\n', 'latin1'), { a: '1', b: 'caf\uFFFD\nbar' }],
+  ['an array', json(), Buffer.from('[{\n"a":"caf\xe9"\n}]\n', 'latin1'), { a: 'caf\uFFFD' }],
+])('one bad byte in %s costs one character, and is counted', async ([, format, content, record]) => {
+  const { records, counts, logs } = await read(content, format);
+  expect(records).toEqual([record]);
+  expect(counts.repaired).toBe(1);
+  expect(logs.map(({ msg }) => msg)).toEqual([
+    expect.stringContaining('--encoding'),
+    expect.stringContaining('1 with invalid'),
+  ]);
+});
+
+test('a CRI line comes out whole, wherever its runtime has cut it', async () => {
+  const message = 'é配😀x😀';
+  const bytes = Buffer.from(message).toString('latin1');
+  const piece = (tag, text) => `2026-03-14T09:15:01Z stdout ${tag} ${text}\n`;
+  for (let at = 1; at < bytes.length - 4; at++) {
+    const pieces =
+      piece('P', bytes.slice(0, at)) + piece('P', bytes.slice(at, at + 4)) + piece('F', bytes.slice(at + 4));
+    const { records, counts } = await read(Buffer.from(pieces, 'latin1'), cri(), { steps: concat({ cri: true }) });
+    expect(records).toEqual([{ time: '2026-03-14T09:15:01Z', message }]);
+    expect(counts).not.toHaveProperty('repaired');
+  }
+});
+
+test('a run in which every record became a dead letter ends with the cause', async () => {
+  expect((await read('a\nb\n', json())).logs.at(-1).msg).toMatch(
+    /2 dead letters\. Every record became a dead letter\. .* step "from": .*not a JSON object/,
+  );
+  expect((await read('a\n{}\n', json())).logs.at(-1).msg).toMatch(/1 dead letter\.$/);
 });

@@ -35,11 +35,19 @@ const ASIDE = new RegExp(
   String.raw`${INDENT}(?:\[CIRCULAR REFERENCE|\(Coroutine (?:boundary|creation)|- (?:locked|waiting|parking|eliminated) )`,
 );
 
+/** Reactor adds where a chain of operators was built, as a suppressed exception whose message has headings. */
+const REACTOR = new RegExp(
+  `${INDENT}(?:Suppressed: The stacktrace has been enhanced by Reactor|Assembly trace from producer |` +
+    'Assembly site of producer |Error has been observed (?:at|by) the following )',
+);
+const REACTOR_SITE = new RegExp(String.raw`${INDENT}(?:\*_|\|_|[\w$]+(?:\.[\w$<>]+)+\([\w$ .:]*\)$)`);
+
 /** Whatever can follow a frame. */
 const TRACE_LINES: GrammarRule<State>[] = [
   sure(FRAME, 'frames'),
   sure(anyOf(OMITTED, ASIDE), 'frames'),
   sure(CAUSE, 'cause'),
+  sure(REACTOR, 'reactor'),
 ];
 
 /** JavaMail puts a cause into its message. */
@@ -66,16 +74,12 @@ export const java: Grammar<State> = {
       maybe(BLANK_LINE, 'frames', 1),
     ],
     heading: [sure(FRAME, 'frames'), maybe(new RegExp(`${INDENT}${CLASS}`), 'message')],
-    cause: [
-      ...TRACE_LINES,
-      sure(/^(?:Error has been observed at the following site\(s\):|Assembly trace from producer )/, 'reactor'),
-      NESTED,
-      ...messageLines('cause', HEADER),
-    ],
+    cause: [...TRACE_LINES, NESTED, ...messageLines('cause', HEADER)],
     reactor: [
       ...TRACE_LINES,
-      sure(/^(?:\t|Error has been observed at|(?:Original )?Stack [Tt]race:$)/, 'reactor'),
-      sure(/^\s+(?:\*_|\|_)/, 'reactor'),
+      sure(/^(?:\t|\s*(?:Original )?Stack [Tt]race:\s*$)/, 'reactor'),
+      sure(REACTOR_SITE, 'reactor'),
+      maybe(BLANK_LINE, 'reactor', 2),
     ],
     thread: [sure(/^\s+java\.lang\.Thread\.State: /, 'frames'), sure(FRAME, 'frames')],
   },

@@ -5,6 +5,8 @@ import { ANY_LINE, anyOf, BLANK_LINE, firstGroup, LOGGER_LINE } from './common.j
 
 type State =
   | 'announced'
+  | 'remote'
+  | 'unraised'
   | 'traceback'
   | 'frames'
   | 'unindented'
@@ -18,6 +20,11 @@ type State =
 
 const TRACEBACK = /Traceback \(most recent call last\):\s*$/;
 const GROUP = /\+ Exception Group Traceback \(most recent call last\):\s*$/;
+/** A group that was never raised has no frames. */
+const BARE_GROUP = /^ {2}\| [\w.]+: .*\(\d+ sub-exceptions?\)$/;
+/** A pool of processes gives the worker's traceback as a cause, between lines of three quotes. */
+const REMOTE = /RemoteTraceback: ?$/;
+const QUOTES = /^(?:"""|''')$/;
 const FRAME = /^\s+File "[^"]*", line /;
 
 /** A frame whose indentation a shipper has stripped. */
@@ -28,6 +35,8 @@ const RAISED = /^[A-Za-z_][\w.<>]*(?::(?: |$)|$)/;
 
 /** The same, told from a line of source that has no indentation to give it away. */
 const SURELY_RAISED = /^(?:[\w<>]+\.)*(?:[A-Z]\w*(?:: |$)|(?:error|timeout|gaierror): )/;
+
+const UNRAISED = /^[\w.]*(?:Error|Exception|Timeout|Interrupt|Exit)(?:: |$)/;
 
 const CHAIN = /^(?:During handling of the above exception, another|The above exception was the direct cause of the)/;
 
@@ -45,7 +54,7 @@ const AFTER_RAISED: GrammarRule<State>[] = [
   sure(/^LINE \d+: /, 'quoted'),
   sure(MESSAGE_DETAIL, 'raised'),
   never(LOGGER_LINE),
-  never(TRACEBACK),
+  never(anyOf(TRACEBACK, REMOTE, BARE_GROUP)),
   maybe(ANY_LINE, 'raised', 12),
 ];
 
@@ -64,6 +73,10 @@ export const python: Grammar<State> = {
   start: [
     maybe(GROUP, 'group'),
     maybe(TRACEBACK, 'traceback'),
+    maybe(BARE_GROUP, 'group'),
+    maybe(REMOTE, 'remote'),
+    // A chain begins with its first cause, which has no frames if it was never raised.
+    maybe(UNRAISED, 'unraised'),
     maybe(/^(?:Exception in thread [^"].*:$|Exception ignored (?:in|on|while)\b|Process [\w:-]+:$)/, 'announced'),
     maybe(/^(?:Fatal Python error: |Timeout \(\d+:)/, 'fatal'),
     maybe(STACK, 'stack'),
@@ -71,7 +84,23 @@ export const python: Grammar<State> = {
     maybe(/^ {2}File "[^"]*", line \d+$/, 'located'),
   ],
   states: {
-    announced: [maybe(/^ {2}\+ Exception Group Traceback/, 'group'), maybe(/^Traceback \(most recent/, 'traceback')],
+    announced: [
+      maybe(REMOTE, 'remote'),
+      maybe(UNRAISED, 'unraised'),
+      maybe(/^ {2}\+ Exception Group Traceback/, 'group'),
+      maybe(/^Traceback \(most recent/, 'traceback'),
+    ],
+    remote: [
+      maybe(anyOf(QUOTES, REMOTE), 'remote'),
+      maybe(GROUP, 'group'),
+      maybe(TRACEBACK, 'traceback'),
+      maybe(UNRAISED, 'unraised'),
+    ],
+    unraised: [
+      sure(CHAIN, 'chained'),
+      never(anyOf(LOGGER_LINE, TRACEBACK, UNRAISED, REMOTE)),
+      maybe(ANY_LINE, 'unraised', 6),
+    ],
     traceback: [sure(FRAME, 'frames'), sure(UNINDENTED_FRAME, 'unindented')],
     frames: [sure(/^\s+\S/, 'frames'), never(LOGGER_LINE), sure(RAISED, 'raised'), maybe(BLANK_LINE, 'frames', 1)],
     unindented: [
@@ -85,12 +114,18 @@ export const python: Grammar<State> = {
     quoted: [sure(/^\s+\^$/, 'raised'), ...AFTER_RAISED],
     chained: [
       maybe(BLANK_LINE, 'chained', 2),
-      sure(GROUP, 'group'),
+      sure(anyOf(GROUP, BARE_GROUP), 'group'),
+      sure(REMOTE, 'remote'),
       sure(TRACEBACK, 'traceback'),
       // An exception that was never raised is printed with no frames.
       sure(SURELY_RAISED, 'raised'),
     ],
-    group: [sure(/^\s*(?:\|(?: |$)|\+[-+]{2})/, 'group'), sure(CHAIN, 'chained'), maybe(BLANK_LINE, 'group', 1)],
+    group: [
+      sure(/^\s*(?:\|(?: |$)|\+[-+]{2})/, 'group'),
+      sure(CHAIN, 'chained'),
+      maybe(QUOTES, 'group', 1),
+      maybe(BLANK_LINE, 'group', 2),
+    ],
     located: [sure(/^(?:Syntax|Indentation|Tab)Error: /, 'raised'), maybe(/^\s+\S/, 'located', 3)],
     fatal: [
       sure(STACK, 'stack'),
