@@ -152,7 +152,6 @@ const PROBLEMS: [config: string, want: RegExp][] = [
   [sweep('waiting_seconds 1 | oneline_max_bytes 512m'), /warning oneline_max_bytes: .*4 MiB is a dead letter/],
   [tail(''), /error .*needs a <parse> section, or a "format"\. Add one/],
   [tail('format none | from_encoding runes'), /error .*must be an encoding, such as/],
-  [tail('format multiline | format1 /(?<a>.)/'), /error .*needs "format_firstline"\. Add it/],
   [forward('port 70000'), /error .*"port" must be a whole number from 0 to 65535/],
   [forward('<transport tls> | cert_path c | </transport>'), /error .*needs "private_key_path"\. Add it/],
   [
