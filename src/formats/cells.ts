@@ -10,7 +10,9 @@ export interface Dialect {
   readonly trims?: boolean;
 }
 
-const [SPACE, QUOTE] = [0x20, 0x22];
+const SPACE = 0x20;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
 
 /** Splits a row of CSV or TSV into cells. */
 export function cellsOf(row: string, dialect: Dialect, mayHaveEscapes = true): (string | null)[] {
@@ -20,15 +22,19 @@ export function cellsOf(row: string, dialect: Dialect, mayHaveEscapes = true): (
   let quoting = quotes !== 'none';
   let unchecked = mayHaveEscapes;
   for (let at = 0, end = 0; at <= row.length; at = end + delimiter.length) {
-    const opening = quoting ? openingQuote(row, at, dialect) : -1;
+    const unit = row.charCodeAt(at);
+    const opening = quoting && (unit === QUOTE || unit === SPACE) ? openingQuote(row, at, dialect) : -1;
     if (opening >= 0) {
-      if (unchecked && usesBackslashes(row, false, dialect)) return cellsOf(withDoubledQuotes(row), dialect, false);
-      unchecked = false;
       const closing = closingQuote(row, opening + 1);
       end = closing < 0 ? -1 : cellEnd(row, closing + 1, dialect);
+      const text = row.slice(opening + 1, closing);
+      const hasQuotes = text.includes('"');
+      if (unchecked && (hasQuotes || row.charCodeAt(closing - 1) === BACKSLASH)) {
+        if (usesBackslashes(row, false, dialect)) return cellsOf(withDoubledQuotes(row), dialect, false);
+        unchecked = false;
+      }
       if (end >= 0) {
-        const text = row.slice(opening + 1, closing);
-        cells.push(text.includes('"') ? text.replaceAll('""', '"') : text);
+        cells.push(hasQuotes ? text.replaceAll('""', '"') : text);
         continue;
       }
       if (quotes === 'strict') {

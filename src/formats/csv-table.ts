@@ -67,7 +67,7 @@ export class CsvTable implements Table {
     // Files that were joined repeat their header, and spreadsheets save an empty row as its delimiters.
     if (row === this.#header || (row.startsWith(this.#dialect.delimiter) && this.#isEmpty(row))) return true;
     if (!this.#atStart && !this.#hasDirectives) return false;
-    if (DIRECTIVE.test(row) && this.settings.header !== false) return this.#readDirective(row);
+    if (this.#isDirective(row)) return this.#readDirective(row);
     if (!this.#atStart) return false;
     if (this.#isComment(row) || this.#title.includes(row)) return true;
     const named = SEPARATOR.exec(row)?.[1];
@@ -83,6 +83,15 @@ export class CsvTable implements Table {
   /** Exports put comments above the header. */
   #isComment(row: string): boolean {
     return row.startsWith('# ') && this.settings.header !== false && !this.settings.columns;
+  }
+
+  /** With columns, the first row may be data, so it takes a directive that is known by its name. */
+  #isDirective(row: string): boolean {
+    const { header, columns } = this.settings;
+    if (header === false || !DIRECTIVE.test(row)) return false;
+    return (
+      !columns || this.#hasDirectives || /^#(?:[a-z]|(?:Software|Version|Log-type|Remark|Fields|[\w-]*Date):)/.test(row)
+    );
   }
 
   /** A server that starts again writes its directives again, perhaps with other fields. */

@@ -3,6 +3,7 @@ import { fromHexEscapes } from './hex-escapes.js';
 
 /** Python, Go and C each have their own words for the numbers that JSON lacks. */
 const NOT_FINITE = /(?<![\w.+-])[+-]?(?:nan|inf(?:inity)?)\b/gi;
+const TRAILING_COMMA = /,(?=\s*[}\]])/g;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what it looks for.
 const IN_STRING = /(?:\\x[\da-fA-F]{2})+|\\.|[\0-\x1f]/gs;
 
@@ -13,7 +14,7 @@ export function strictJsonOf(text: string): string {
     const opening = text.indexOf('"', at);
     const start = opening < 0 ? text.length : opening;
     const end = closingQuote(text, start) + 1;
-    const between = text.slice(at, start).replace(NOT_FINITE, 'null');
+    const between = text.slice(at, start).replace(NOT_FINITE, 'null').replace(TRAILING_COMMA, '');
     // NULs and byte-order marks are left over from the file that a shipper read.
     strict += between.replace(/[\0\uFEFF]/g, ' ') + text.slice(start, end).replace(IN_STRING, escaped);
     at = end;

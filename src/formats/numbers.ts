@@ -31,7 +31,7 @@ export function readInteger(text: string): number | bigint | null {
 
 export function readFloat(text: string): number | null {
   const plain = DECIMAL.test(text) ? text : plainNumber(text);
-  return plain === undefined ? null : finite(Number(plain) + 0);
+  return plain === undefined ? null : leadingFloat(plain);
 }
 
 /** Ruby's `to_i`: the integer that the text starts with, or 0. */

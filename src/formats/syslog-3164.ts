@@ -7,7 +7,7 @@ import { ZONE_ABBREVIATIONS } from '../event/time-format/zone.js';
 export const PRIORITY = String.raw`^(?:<(\d{1,3})>)?`;
 
 const DAY = String.raw`[A-Za-z]{3} {1,2}\d\d?`;
-const CLOCK = String.raw`\d\d:\d\d:\d\d(?:\.\d+)?`;
+const CLOCK = String.raw`\d\d?:\d\d:\d\d(?:\.\d+)?`;
 const ISO_TIME = String.raw`\d{4}-\d\d-\d\dT[^ ]*[^ :]`;
 const ZONE = String.raw`(?:${ZONE_ABBREVIATIONS.join('|')}|(?:UTC|GMT)?[+-]\d\d:?\d\d)`;
 /** A year or a zone after the time of day. A zone that is not known shows by what follows it. */
@@ -31,7 +31,7 @@ const TIME = new RegExp(
 );
 /** With no time, Cisco's numbers and its uptime may still come before its tag. */
 const BEFORE_MNEMONIC = /^(?:\d*: ){0,2}(?:([A-Za-z][\w.-]*): )?(?:\d[\d:wdhy]*: ){0,2}(?=%[\w-]+-\d-\w+:)/;
-const HOST_FIRST = new RegExp(`^(${HOST})(?: : | |$)`);
+const HOST_FIRST = new RegExp(`^(${HOST})(?: : | +|$)`);
 /** How a sentence begins. If no tag follows, its first word is not taken for a host. */
 const PROSE = /^[A-Z][a-z]+ (?!last message )[a-z\d]/;
 

@@ -4,6 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { avro, concat, cri, csv, json, messagePack, run, syslog, text, topology, tsv } from 'millrace';
+import { tail } from 'millrace/tail';
 import { expect, test } from 'vitest';
 import { memoryLogger } from '../../support/logger.js';
 import { folderWith, jsonLines } from '../../support/process.js';
@@ -243,4 +244,12 @@ test('a run in which every record became a dead letter ends with the cause', asy
     /2 dead letters\. Every record became a dead letter\. .* step "from": .*not a JSON object/,
   );
   expect((await read('a\n{}\n', json())).logs.at(-1).msg).toMatch(/1 dead letter\.$/);
+});
+
+test("a file that takes a connector's place is read in that connector's encoding", async () => {
+  const source = tail({ paths: 'app.log', encoding: 'shift_jis' });
+  const [output, stream] = [new PassThrough(), Readable.from([iconv.encode('在庫\n', 'shift_jis')])];
+  const defined = topology('t', (t) => t.from(source).to('out'));
+  await run(defined, { input: { stream }, output, logger: memoryLogger() }).done;
+  expect(jsonLines(String(output.read()))).toEqual([{ message: '在庫' }]);
 });
