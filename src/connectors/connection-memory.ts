@@ -49,10 +49,16 @@ export class Backlog {
     if (length === chunk.length) [this.#buffer, this.#start, this.#end] = [chunk, 0, length];
     else if (this.#end + chunk.length <= this.#buffer.length) this.#end += chunk.copy(this.#buffer, this.#end);
     else {
-      const larger = Buffer.allocUnsafe(Math.ceil(1.5 * length));
-      chunk.copy(larger, this.bytes.copy(larger));
-      [this.#buffer, this.#start, this.#end] = [larger, 0, length];
+      this.resize(Math.ceil(1.5 * length));
+      this.#end += chunk.copy(this.#buffer, this.#end);
     }
+  }
+
+  /** Moves its bytes into a buffer with room for so many, or at least for themselves. */
+  resize(size = 0): void {
+    const { bytes } = this;
+    this.#buffer = Buffer.allocUnsafe(Math.max(size, bytes.length));
+    [this.#start, this.#end] = [0, bytes.copy(this.#buffer)];
   }
 
   take(length: number): Buffer {

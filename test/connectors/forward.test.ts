@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { connect } from 'node:net';
@@ -10,11 +11,12 @@ import { expect, test } from 'vitest';
 import { freePort } from '../../scripts/broker/broker.js';
 import { pack } from '../../src/connectors/forward/framing.js';
 import { Unpacker } from '../../src/connectors/forward/unpack.js';
+import { sourceContext } from '../release/stored/connector-contexts.js';
 import { certificateIn } from '../support/certificate.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';
 import { seeded } from '../support/random.js';
-import { linesOf, printing, serve, startCommand } from './support/service.js';
+import { linesOf, printing, serve, startCommand, testWith } from './support/service.js';
 import { exchange, mutated } from './support/wire.js';
 
 async function listening(context, options = {}) {
@@ -137,7 +139,12 @@ const abuses = [
     sent: pack(['t', gzipSync(Buffer.alloc(5e7)), { compressed: 'gzip' }]),
     want: /more than 100,000 bytes/,
   },
-  { name: 'zstd', sent: pack(['t', hex('00'), { compressed: 'zstd' }]), want: /not gzip/ },
+  { name: 'damaged zstd', sent: pack(['t', hex('00'), { compressed: 'zstd' }]), want: /zstd data cannot be unpacked/ },
+  {
+    name: 'an unknown compression',
+    sent: pack(['t', hex('00'), { compressed: 'lz4' }]),
+    want: /compression is unknown/,
+  },
   {
     name: 'entries that are cut short',
     sent: inStr(Buffer.concat([entry('lost'), hex('92')])),
@@ -272,4 +279,70 @@ test('with no broker, every acknowledged event is in the output after kill -9', 
   const lines = linesOf(join(cwd, 'out.log'));
   const found = new Set(lines);
   expect([acknowledged.filter((line) => !found.has(line)), found.size]).toEqual([[], lines.length]);
+});
+
+test.for(['', null])('the tag %j gives way to the name of the step', async (tag, context) => {
+  const app = await listening(context);
+  await exchange(app.port, pack([tag, SECONDS, { message: 'a' }, { chunk: 'id' }]));
+  expect(app.events()).toEqual([{ tag: 'forward', time: TIME, record: { message: 'a' } }]);
+});
+
+test.for([
+  { name: 'EventTime', packed: 'd700 69a40e20 075bcd15', want: '2026-03-01T10:00:00.123456789Z' },
+  { name: 'timestamp 32', packed: 'd6ff 69a40e20', want: TIME },
+  { name: 'timestamp 64', packed: 'd7ff 1d6f3454 69a40e20', want: '2026-03-01T10:00:00.123456789Z' },
+  { name: 'timestamp 96', packed: 'c70cff 00000000 0000000069a40e20', want: TIME },
+])("$name is a time, as an entry's and within its record", async ({ packed, want }, context) => {
+  const app = await listening(context);
+  await exchange(app.port, hex(`94 a174 ${packed} 81 a161 92 ${packed} d405ff`), pack({ chunk: 'id' }));
+  expect(app.events()).toEqual([{ tag: 't', time: want, record: { a: [want, '/w=='] } }]);
+});
+
+testWith('zstd')('takes zstd, in a frame for each append as Fluentd writes it', async (context) => {
+  const app = await listening(context);
+  const frames = ['a', 'b'].map((message) => execFileSync('zstd', ['-c'], { input: entry(message) }));
+  await exchange(app.port, pack(['t', Buffer.concat(frames), { compressed: 'zstd', chunk: 'id' }]));
+  expect(app.messages()).toEqual(['a', 'b']);
+});
+
+/** Runs the source alone, and counts what it commits. */
+async function counting(context) {
+  const [port, stopping, taken] = [await freePort(), new AbortController(), { entries: 0, largestCommit: 0 }];
+  const source = sourceContext(
+    {},
+    {
+      untilEnd: false,
+      signal: stopping.signal,
+      async commit(records) {
+        taken.entries += records.length;
+        taken.largestCommit = Math.max(
+          taken.largestCommit,
+          records.reduce((sum, { value }) => sum + value.length, 0),
+        );
+      },
+    },
+  );
+  const running = forward({ port }).run(source.context);
+  context.onTestFinished(() => Promise.all([stopping.abort(), running]));
+  await eventually(() => expect(source.log.lines).not.toEqual([]));
+  return { port, taken };
+}
+
+const KIB_ENTRY = entry('x'.repeat(1006));
+const MIB_OF_ENTRIES = Buffer.concat(Array(1024).fill(KIB_ENTRY));
+const ACK = hex('81 a3 61636b da0002 6964');
+
+test('takes full file chunks from three senders at once, which together pass what a port may hold', async (context) => {
+  const { port, taken } = await counting(context);
+  const parts = [hex('93 a174 db 10000000'), ...Array(256).fill(MIB_OF_ENTRIES), pack({ chunk: 'id' })];
+  expect(await Promise.all([1, 2, 3].map(() => exchange(port, ...parts)))).toEqual([ACK, ACK, ACK]);
+  expect(taken).toEqual({ entries: 3 * 256 * 1024, largestCommit: 1024 * 1024 });
+});
+
+test('takes a chunk that unpacks to more than it may hold, and nothing of one that is damaged at its end', async (context) => {
+  const { port, taken } = await counting(context);
+  const members = (count: number) => Buffer.concat(Array(count).fill(gzipSync(MIB_OF_ENTRIES)));
+  const send = (bytes: Buffer) => exchange(port, pack(['t', bytes, { compressed: 'gzip', chunk: 'id' }]));
+  expect([(await send(members(20).subarray(0, -20))).length, taken.entries]).toEqual([0, 0]);
+  expect([await send(members(600)), taken.entries]).toEqual([ACK, 600 * 1024]);
 });

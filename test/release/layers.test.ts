@@ -17,7 +17,7 @@ const LAYERS: Record<string, string[]> = {
   topology: ['formats'],
   operators: ['topology'],
   engine: ['topology'],
-  connectors: ['operators', 'engine'],
+  connectors: ['operators', 'engine', 'kafka'],
   store: ['engine'],
   monitor: ['engine'],
   runners: ['kafka', 'store', 'connectors', 'monitor'],

@@ -7,7 +7,7 @@ import { type Instant, toInstant } from '../../event/time.js';
 import { requireText } from '../../formats/encoding.js';
 import type { AnyParser } from '../../formats/format.js';
 import { auto } from '../../formats/json.js';
-import { Unpacker } from './unpack.js';
+import { instantIn, Unpacker } from './unpack.js';
 
 /** A record on its way from the parser, which cannot set an event's time, to the step that does. */
 export class Entry {
@@ -43,20 +43,19 @@ export function entryParser(): AnyParser<Entry | Fields> {
 }
 
 function instantOf(reader: Unpacker, mayNest = true): Instant | 'marker' | undefined {
-  const { bytes, at: start } = reader;
+  const { at: start } = reader;
   const kind = reader.header();
-  const { length, at } = reader;
+  const { length } = reader;
   // Fluent Bit sends [time, metadata].
   if (kind === 'array' && length > 0 && mayNest) {
     const instant = instantOf(reader, false);
     reader.trySkip(length - 1);
     return instant;
   }
-  if (kind === 'extension' && length === 9 && bytes[at] === 0) {
-    reader.at += length;
-    const [seconds, nanos] = [bytes.readUInt32BE(at + 1), bytes.readUInt32BE(at + 5)];
-    if (seconds >= FIRST_MARKER) return 'marker';
-    return seconds + nanos === 0 ? undefined : { time: 1000 * seconds + Math.floor(nanos / 1e6), nanos: nanos % 1e6 };
+  const stamp = kind === 'extension' ? instantIn(reader.content()) : undefined;
+  if (stamp) {
+    if (stamp.time >= 1000 * FIRST_MARKER && stamp.time < 1000 * 2 ** 32) return 'marker';
+    return stamp.time === 0 && stamp.nanos === 0 ? undefined : stamp;
   }
   reader.at = start;
   const seconds = reader.value();

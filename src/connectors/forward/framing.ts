@@ -2,31 +2,39 @@ import { counted } from '../../event/describe.js';
 import { parseJson } from '../../event/json.js';
 import { messagePack } from '../../formats/message-pack.js';
 import { BadSender } from '../listening.js';
+import type { Limits } from './limits.js';
 import { Unpacker } from './unpack.js';
 
 /** Finds where the messages of one connection end. It looks at each byte once, however the bytes arrive. */
 export interface Framing {
+  /** The unfinished message has at least so many bytes. */
+  readonly expected: number;
   /** The length of the message at the start of the bytes, or undefined if more must come. */
   measure(bytes: Buffer, limit: number): number | undefined;
   toPacked(message: Buffer): Buffer;
   ack(chunk: Buffer): Buffer;
 }
 
-export function framingFor(firstByte: number | undefined): Framing {
-  return firstByte === 0x5b || firstByte === 0x7b ? jsonFraming() : packedFraming();
+const NOTHING: Buffer = Buffer.alloc(0);
+
+export function framingFor(firstByte: number | undefined, limits: Limits): Framing {
+  return firstByte === 0x5b || firstByte === 0x7b ? jsonFraming(limits.built) : packedFraming();
 }
 
 export function packedFraming(): Framing {
-  const unpacker = new Unpacker(Buffer.alloc(0));
+  const unpacker = new Unpacker(NOTHING);
   let left = 1;
   return {
+    get expected() {
+      return unpacker.at + left;
+    },
     measure(bytes, limit) {
       unpacker.bytes = bytes;
       left = unpacker.trySkip(left);
       const { at: length } = unpacker;
       if (length + left > limit) throw tooLarge(limit);
       if (left > 0 || length > bytes.length) return undefined;
-      [unpacker.at, left] = [0, 1];
+      [unpacker.bytes, unpacker.at, left] = [NOTHING, 0, 1];
       return length;
     },
     toPacked: (message) => message,
@@ -39,10 +47,13 @@ export function packedFraming(): Framing {
   };
 }
 
-function jsonFraming(): Framing {
+function jsonFraming(limit: number): Framing {
   let [at, depth, inString] = [0, 0, false];
   return {
-    measure(bytes, limit) {
+    get expected() {
+      return at;
+    },
+    measure(bytes) {
       for (; at < bytes.length; at++) {
         const byte = bytes[at] as number;
         if (at >= limit) throw tooLarge(limit);

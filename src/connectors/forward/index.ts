@@ -9,16 +9,16 @@ import { onePerHost } from '../host-lock.js';
 import { checkTls, LISTEN_RULES, type ListenOptions, listen, type TlsOptions } from '../listening.js';
 import { Entry, entryParser } from './entry.js';
 import type { Security } from './handshake.js';
+import { limitsOf, MAX_MESSAGE_BYTES } from './limits.js';
 import { Receiver } from './receiver.js';
 
 export type { TlsOptions };
 
 export interface ForwardOptions extends ListenOptions, Security {
-  /** Of one message, packed or unpacked. The default is 64 MiB. */
+  /** Of one message, packed or unpacked. By default, Fluentd's largest chunks fit. */
   readonly maxMessageBytes?: number;
 }
 
-const MIB = 1024 * 1024;
 const HEARTBEAT = Buffer.of(0);
 const passwords = rule(
   'an object of passwords by user',
@@ -32,13 +32,13 @@ export function forward(options: ForwardOptions = {}): SourceConnector {
     sharedKey: secret(someText),
     users: secret(passwords),
     hostname: someText,
-    maxMessageBytes: wholeNumber(1, 256 * MIB),
+    maxMessageBytes: wholeNumber(1, MAX_MESSAGE_BYTES),
   });
   checkTls('forward()', options);
   // A key from a variable that is not set must not open the port to all.
   if ((options.users || 'sharedKey' in options) && options.sharedKey === undefined)
     throw new UsageError('BAD_OPTION', 'forward(): "sharedKey" has no value. Give one, or leave it and "users" out.');
-  const { port = 24_224, maxMessageBytes = 64 * MIB } = options;
+  const { port = 24_224, maxMessageBytes } = options;
 
   function unwrap(entry: unknown, event: Event<unknown>): Change<unknown> | undefined {
     if (!(entry instanceof Entry)) return event;
@@ -47,7 +47,13 @@ export function forward(options: ForwardOptions = {}): SourceConnector {
     const sender = event.key as string;
     const space = sender.indexOf(' ');
     const address = sender.slice(0, space);
-    return { record, tag: sender.slice(space + 1), key: address, time: instant.time, nanos: instant.nanos };
+    return {
+      record,
+      tag: sender.slice(space + 1) || event.tag,
+      key: address,
+      time: instant.time,
+      nanos: instant.nanos,
+    };
   }
 
   return {
@@ -58,7 +64,7 @@ export function forward(options: ForwardOptions = {}): SourceConnector {
       if (context.untilEnd) return;
       await onePerHost(`port ${port}`, context, () =>
         listen('Forward', { ...options, port }, context, {
-          stream: new Receiver(context, options, maxMessageBytes).serve,
+          stream: new Receiver(context, options, limitsOf(maxMessageBytes)).serve,
           // Answering an answer would go round for ever.
           datagram: (_bytes, from, socket) =>
             from.port === port || from.port === 0 || socket.send(HEARTBEAT, from.port, from.address),

@@ -1,11 +1,8 @@
-import { promisify } from 'node:util';
-import { gunzip } from 'node:zlib';
-import { codeOf } from '../../errors.js';
 import { BadSender } from '../listening.js';
-import { tooLarge } from './framing.js';
 import { Unpacker } from './unpack.js';
 
 export interface Message {
+  /** Empty if the sender gave none. */
   readonly tag: string;
   /** Entries of the form `[time, record]`, back to back. */
   readonly entries: Buffer;
@@ -45,18 +42,11 @@ export function readMessage(bytes: Buffer): Message | undefined {
     const [name, value] = [reader.packed().toString('latin1', 1, 16), new Unpacker(reader.packed())];
     if (value.bytes[0] === 0xc0) continue;
     if (name === 'chunk') chunk = nameOf(value);
-    else if (name === 'compressed' && mode === 'bytes') compression = nameOf(value).toString();
+    else if (name === 'compressed' && mode === 'bytes') compression = nameOf(value).toString() || undefined;
     // Metrics and traces are no log entries.
     else if (name === 'fluent_signal' && value.bytes.at(-1) !== 0) entries = NOTHING;
   }
   return { tag, entries, chunk, compression: compression === 'text' || entries.length === 0 ? undefined : compression };
-}
-
-export async function inflate({ entries, compression }: Message, limit: number): Promise<Buffer> {
-  if (compression !== 'gzip') throw new BadSender('its compression is not gzip. Set the sender to gzip, or to none.');
-  return promisify(gunzip)(entries, { maxOutputLength: limit, chunkSize: 256 * 1024 }).catch((error: unknown) => {
-    throw codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? tooLarge(limit) : new BadSender('its gzip data is damaged.');
-  });
 }
 
 /** Throws before it gives any, unless all are whole. */
@@ -64,9 +54,7 @@ export function* entriesIn(entries: Buffer): Generator<Buffer> {
   const reader = new Unpacker(entries);
   const ends: number[] = [];
   while (reader.at < entries.length) {
-    // Fluentd packs each entry as a short array.
-    const first = entries[reader.at] as number;
-    if (first >> 4 !== 9 && first !== 0xdc && first !== 0xdd && first !== 0xc0) throw notForward();
+    checkEntryStart(entries[reader.at] as number);
     if (reader.trySkip(1) > 0 || reader.at > entries.length) throw notForward();
     if (ends.length < 100_000) ends.push(reader.at);
   }
@@ -78,12 +66,18 @@ export function* entriesIn(entries: Buffer): Generator<Buffer> {
   while (reader.at < entries.length) yield reader.packed();
 }
 
+/** Fluentd packs each entry as a short array. */
+export function checkEntryStart(first: number): void {
+  if (first >> 4 !== 9 && first !== 0xdc && first !== 0xdd && first !== 0xc0) throw notForward();
+}
+
 function nameOf(reader: Unpacker): Buffer {
-  if (reader.header() !== 'bytes' || reader.length === 0 || reader.length > MAX_NAME_BYTES)
-    throw new BadSender('a tag or an option in it is not a string of 1 to 1,024 bytes. Check the sender.');
+  const isNil = reader.bytes[reader.at] === 0xc0;
+  if ((reader.header() !== 'bytes' && !isNil) || reader.length > MAX_NAME_BYTES)
+    throw new BadSender('a tag or an option in it is not a string of up to 1,024 bytes. Check the sender.');
   return reader.content();
 }
 
-function notForward(): BadSender {
+export function notForward(): BadSender {
   return new BadSender('it sent something that is no Forward message. Check that the sender speaks Forward.');
 }

@@ -2,6 +2,7 @@ import type { Fields } from '../../event/event.js';
 import { textOf } from '../../event/json.js';
 import { checkDepth, put } from '../../event/record.js';
 import { textOrBytes } from '../../event/text.js';
+import { formatTime, type Instant } from '../../event/time.js';
 import { BadSender } from '../listening.js';
 
 // MessagePack, as Forward needs it: a `str` may hold any bytes, and a value's end is found without building the value.
@@ -88,7 +89,7 @@ export class Unpacker {
     return this.bytes.subarray(this.at - this.length, this.at);
   }
 
-  /** Text that is not UTF-8 stays bytes, as does the content of an extension. Integers beyond 2^53 are bigints. */
+  /** Text that is not UTF-8 stays bytes, as does an extension, but a time becomes RFC 3339 text. Integers beyond 2^53 are bigints. */
   value(depth = 0): unknown {
     const start = this.at;
     const kind = this.header();
@@ -100,7 +101,11 @@ export class Unpacker {
       for (let n = 0; n < length; n++) put(fields, this.#key(depth), this.value(depth + 1));
       return fields;
     }
-    if (kind === 'extension') return new Uint8Array(this.content().subarray(1));
+    if (kind === 'extension') {
+      const content = this.content();
+      const instant = instantIn(content);
+      return instant ? formatTime(instant) : new Uint8Array(content.subarray(1));
+    }
     this.at += length;
     return kind === 'bytes' ? textOrBytes(this.bytes, this.at - length, this.at) : scalarAt(this.bytes, start, length);
   }
@@ -124,6 +129,22 @@ export class Unpacker {
     if (key.length === length && !key.includes('\uFFFD')) keys[hash] = key;
     return key;
   }
+}
+
+/** The years 0 to 9999, which RFC 3339 can write. */
+const [FIRST_SECOND, LAST_SECOND] = [-62_167_219_200, 253_402_300_799];
+
+/** Reads an extension, with its type, if it is Fluentd's EventTime or one of the three timestamps of MessagePack. */
+export function instantIn(extension: Buffer): Instant | undefined {
+  const [type, length] = [extension.readInt8(0), extension.length - 1];
+  let [seconds, nanos] = [Number.NaN, 0];
+  if (type === 0 && length === 8) [seconds, nanos] = [extension.readUInt32BE(1), extension.readUInt32BE(5)];
+  else if (type !== -1) return undefined;
+  else if (length === 4) seconds = extension.readUInt32BE(1);
+  else if (length === 8) [seconds, nanos] = [extension.readUIntBE(4, 5) % 2 ** 34, extension.readUInt32BE(1) >>> 2];
+  else if (length === 12) [seconds, nanos] = [Number(extension.readBigInt64BE(5)), extension.readUInt32BE(1)];
+  if (!(seconds >= FIRST_SECOND && seconds <= LAST_SECOND)) return undefined;
+  return { time: 1000 * seconds + Math.floor(nanos / 1e6), nanos: nanos % 1e6 };
 }
 
 function scalarAt(bytes: Buffer, at: number, length: number): unknown {

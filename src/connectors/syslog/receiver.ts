@@ -4,7 +4,10 @@ import { ConnectionMemory } from '../connection-memory.js';
 import { tooLong } from '../lines.js';
 import { type Handlers, plainAddress } from '../listening.js';
 import { SourceBuffer } from '../source-buffer.js';
-import { type Framing, framingFor, MAX_MESSAGE_BYTES } from './framing.js';
+import { Framing, MAX_MESSAGE_BYTES } from './framing.js';
+
+/** After this silence, no more of a message is awaited behind a trailer. */
+const PAUSE = 250;
 
 /** The handlers of one syslog port. */
 export function receiver(context: SourceContext): Required<Handlers> {
@@ -19,16 +22,28 @@ export function receiver(context: SourceContext): Required<Handlers> {
         if (length > value.length) records.push({ key, value, fault: tooLong(length, MAX_MESSAGE_BYTES) });
         else if (length > 0) records.push({ key, value: trimmed(value) });
       };
-      let framing: Framing | undefined;
+      const framing = new Framing(take);
+      let pause: NodeJS.Timeout | undefined;
+      function onPause(): void {
+        try {
+          framing.pause();
+          memory.set(socket, framing.size);
+        } catch {
+          // The next bytes, or the connection's end, meet the same fault.
+        }
+        if (records.length > 0) buffer.send(records.splice(0)).catch(() => {});
+      }
       try {
         for await (const chunk of chunks) {
-          framing ??= framingFor(chunk[0] as number, take);
+          clearTimeout(pause);
           framing.push(chunk);
           memory.set(socket, framing.size);
           if (records.length > 0) await buffer.send(records.splice(0));
+          if (framing.size > 0) pause = setTimeout(onPause, PAUSE);
         }
-        framing?.end();
+        framing.end();
       } finally {
+        clearTimeout(pause);
         memory.set(socket, 0);
         if (records.length > 0) await buffer.send(records);
       }

@@ -1,3 +1,4 @@
+import { MAX_MESSAGE_BYTES } from '../../connectors/forward/limits.js';
 import { call } from '../code/code.js';
 import { callback, KEY } from '../code/expression.js';
 import { chain, connected, type Link, link, pipe } from '../flow.js';
@@ -5,8 +6,6 @@ import type { Plugin } from '../plugin.js';
 import { Tags } from '../routing/tags.js';
 import { parsingIn, syslogAtPort } from '../sections/parse.js';
 import type { Settings } from '../settings.js';
-
-const MAX_MESSAGE_BYTES = 256 * 1024 * 1024;
 
 export const forward: Plugin = (settings, { stateName, reemit }) => {
   settings.accept(
@@ -34,8 +33,8 @@ export const syslog: Plugin = (settings, { custom, stateName, reemit }) => {
   settings.accept(/^(?:frame_type|message_length_limit|blocking_timeout|send_keepalive_packet)$/);
   if (settings.flag('emit_unmatched_lines'))
     settings.warn('a line that does not parse is a dead letter here.', 'emit_unmatched_lines');
-  if ((settings.text('delimiter') ?? '\n') !== '\n')
-    settings.refuse('messages end in a newline here, or start with their length.', 'delimiter');
+  if (!['\n', '\r\n', '\0'].includes(settings.text('delimiter') ?? '\n'))
+    settings.refuse('messages end in a newline or a NUL here, or start with their length.', 'delimiter');
   const [listening, transport] = listeningIn(settings);
   const protocol = transport ?? settings.choice('protocol_type', ['udp', 'tcp']);
   const [tag, parsing] = [settings.text('tag'), parsingIn(settings, custom, syslogAtPort)];

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Writable } from 'node:stream';
@@ -68,3 +69,7 @@ export function testNeeding(what: string, isThere: boolean, remedy: string) {
   process.stderr.write(`Skipping the tests that need ${what}. ${remedy}\n`);
   return test.skip;
 }
+
+/** A test that needs a program. */
+export const testWith = (program: string) =>
+  testNeeding(program, !spawnSync(program, ['--version']).error, 'Install it, and put it on the PATH.');
