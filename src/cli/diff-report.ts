@@ -38,7 +38,7 @@ function describeExample(output: OutputReport, example: Example): string[] {
   const place =
     origin.file === undefined
       ? `${origin.topic}/${origin.partition} offset ${origin.offset}`
-      : `${origin.file}:${origin.offset}`;
+      : `${origin.file}:${origin.line ?? origin.offset}`;
   const heading = printable(`${kind} in ${nameOf(output)}, from ${place}${step ? `, at step "${step}"` : ''}`);
   const rows = changes?.slice(0, MOST_CHANGES).map(sideBySide) ?? [];
   const body = changes

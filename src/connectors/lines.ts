@@ -3,9 +3,11 @@ import type { FileHandle } from 'node:fs/promises';
 import { counted } from '../event/describe.js';
 import { anEncoding, decoderOf } from '../formats/encoding.js';
 import { isPlain, textOf } from '../formats/file-text.js';
+import type { Table } from '../formats/format.js';
 import { LineCutter } from '../formats/line-cutter.js';
 import { either, listOf, someText, wholeNumber } from '../options.js';
 import type { SourceRecord } from '../topology/connector.js';
+import { type Cut, TableRows } from './table-rows.js';
 
 export const MAX_LINE_BYTES = 4 * 1024 * 1024;
 /** How much of a file's text a place's hashes cover. */
@@ -37,75 +39,158 @@ export const LINE_RULES = {
 /** The end of a line in a file's text, which is unpacked if the file is packed. */
 export interface Place {
   readonly offset: number;
+  /** How many lines lie before it. The first release did not store that, so they are then counted. */
+  readonly line?: number;
   /** Hashes of the text's first bytes, and of those before the offset. They tell this file from another. */
   readonly head: string;
   readonly mark: string;
 }
 
 export const hashOf = (bytes: Buffer): string => createHash('sha256').update(bytes).digest('base64url').slice(0, 16);
-export const START: Place = { offset: 0, head: hashOf(Buffer.alloc(0)), mark: hashOf(Buffer.alloc(0)) };
+export const START: Place = { offset: 0, line: 0, head: hashOf(Buffer.alloc(0)), mark: hashOf(Buffer.alloc(0)) };
 
 /** The file no longer holds what was read from it. */
 export class Rewritten extends Error {}
 
 export interface Reading {
   readonly key: string;
+  /** The file's present name, if that is not the key. */
+  readonly name?: string;
   readonly from: Place;
+  /** Set if the file is a table. It must have seen all that lies before the place: see `tableRowsAt`. */
+  readonly rows?: TableRows;
   /** Whether the file is finished, so that its last line needs no terminator. */
   readonly isWhole: boolean;
   timestampAt(offset: number): number;
 }
 
-/** Gives a file's lines from a place on, some at a time, each time with the place after them. */
+/** Gives a file's lines, or a table's rows, from a place on, some at a time, each time with the place after them. */
 export async function* readLines(
   file: FileHandle,
-  { key, from, isWhole, timestampAt }: Reading,
+  reading: Reading,
   options: LineOptions,
 ): AsyncGenerator<[SourceRecord[], Place]> {
+  const { from, rows, isWhole } = reading;
+  let place = from;
+  const line = from.line ?? (await linesBefore(file, from.offset, options));
+  rows?.rewind();
+  for await (const [cuts, placeAt] of cutLines(file, { ...reading, from: { ...from, line } }, options)) {
+    const isLast = isWhole && cuts.length === 0;
+    const records = rows ? rows.push(cuts, isLast) : cuts.map(({ record }) => record);
+    const end = rows?.end ?? cuts.at(-1);
+    if (!end || end.offset <= place.offset) continue;
+    place = await placeAt(end);
+    yield [records, place];
+  }
+}
+
+/** The reader of a table's rows, as it stands at an offset. The header is known only by reading up to there. */
+export async function tableRowsAt(
+  file: FileHandle,
+  offset: number,
+  table: Table,
+  options: LineOptions,
+  inherited?: readonly string[],
+): Promise<TableRows> {
+  const rows = new TableRows(table, options.maxLineBytes ?? MAX_LINE_BYTES, inherited);
+  let line = 0;
+  for await (const cuts of cutsBefore(file, offset, options)) {
+    rows.push(cuts, false);
+    line += cuts.length;
+  }
+  if (offset > 0) rows.push([], true);
+  rows.end = { offset, line };
+  return rows;
+}
+
+async function linesBefore(file: FileHandle, offset: number, options: LineOptions): Promise<number> {
+  let [position, lines] = [0, 0];
+  const cutter = new LineCutter(1, () => void lines++, options.terminator);
+  for await (const chunk of (await textFrom(file, 0, options.encoding)).chunks) {
+    cutter.push(chunk.subarray(0, offset - position));
+    position += chunk.length;
+    if (position >= offset) break;
+  }
+  return lines;
+}
+
+async function* cutsBefore(file: FileHandle, offset: number, options: LineOptions): AsyncGenerator<Cut[]> {
+  if (offset === 0) return;
+  for await (const [cuts] of cutLines(file, { key: '', from: START, isWhole: false, timestampAt: () => 0 }, options)) {
+    yield cuts.filter((cut) => cut.offset <= offset);
+    if ((cuts.at(-1)?.offset ?? 0) >= offset) return;
+  }
+}
+
+type End = Pick<Cut, 'offset' | 'line'>;
+
+/** Each batch comes with a function that gives the place at the end of a line. Only the last batch is empty. */
+async function* cutLines(
+  file: FileHandle,
+  { key, name, from, isWhole, timestampAt }: Reading,
+  options: LineOptions,
+): AsyncGenerator<[Cut[], (end: End) => Promise<Place>]> {
   const { terminator, maxLineBytes = MAX_LINE_BYTES } = options;
   let position = Math.max(0, from.offset - WINDOW);
   const { chunks, encoding } = await textFrom(file, position, options.encoding);
   const decode = decoderOf(encoding);
-  const records: SourceRecord[] = [];
-  let [place, timestamp, recent] = [from, 0, Buffer.alloc(0)];
+  const cuts: Cut[] = [];
+  let [line, timestamp, text] = [from.line ?? 0, 0, Buffer.alloc(0)];
   let head = from.offset >= WINDOW ? from.head : undefined;
 
   function take(buffer: Buffer, start: number, end: number, length: number): void {
     const hasMark = !decode && buffer[start] === 0xef && buffer[start + 1] === 0xbb && buffer[start + 2] === 0xbf;
     const bytes = buffer.subarray(hasMark ? start + 3 : start, end);
     const value = decode?.(bytes) ?? bytes;
-    if (length > end - start) records.push({ key, value, timestamp, fault: tooLong(length, maxLineBytes) });
+    let fault: string | undefined;
+    if (length > end - start) fault = tooLong(length, maxLineBytes);
     else if (decode && typeof value !== 'string')
-      records.push({ key, value, timestamp, fault: `The line is not valid ${encoding}. Check the source's encoding.` });
-    else records.push({ key, value, timestamp });
+      fault = `The line is not valid ${encoding}. Check the source's encoding.`;
+    line++;
+    cuts.push({
+      record: { key, value, timestamp, fault, line, file: name },
+      offset: from.offset + cutter.consumed,
+      line,
+    });
   }
   const cutter = new LineCutter(maxLineBytes, take, terminator);
 
-  /** `text` ends at the position. */
-  function placeIn(text: Buffer): Place {
-    const offset = from.offset + cutter.consumed;
-    const end = text.length - (position - offset);
-    const mark = hashOf(text.subarray(Math.max(0, end - WINDOW), end));
-    return { offset, head: offset < WINDOW ? mark : (head as string), mark };
+  /** `text` ends at the position. A row may have ended before it begins. */
+  async function placeAt({ offset, line }: End): Promise<Place> {
+    const [end, length] = [text.length - (position - offset), Math.min(offset, WINDOW)];
+    const before =
+      end >= length ? text.subarray(end - length, end) : await textAt(file, offset - length, length, options.encoding);
+    const mark = hashOf(before);
+    return { offset, line, head: offset < WINDOW ? mark : (head as string), mark };
   }
 
   for await (const chunk of chunks) {
-    const text = Buffer.concat([recent, chunk]);
+    text = Buffer.concat([text.subarray(-WINDOW), chunk]);
     const known = Math.max(0, from.offset - position);
     position += chunk.length;
-    recent = text.subarray(-WINDOW);
     if (position >= WINDOW) head ??= hashOf(text.subarray(0, WINDOW));
     if (position < from.offset) continue;
-    if (known > 0 && placeIn(text).mark !== from.mark) throw new Rewritten();
-    timestamp = timestampAt(place.offset);
+    if (known > 0 && (await placeAt({ offset: from.offset, line })).mark !== from.mark) throw new Rewritten();
+    timestamp = timestampAt(from.offset + cutter.consumed);
     cutter.push(chunk.subarray(known));
-    if (records.length === 0) continue;
-    place = placeIn(text);
-    yield [records.splice(0), place];
+    if (cuts.length > 0) yield [cuts.splice(0), placeAt];
   }
   if (position < from.offset) throw new Rewritten();
   if (isWhole) cutter.end();
-  if (records.length > 0) yield [records, placeIn(recent)];
+  if (cuts.length > 0) yield [cuts.splice(0), placeAt];
+  yield [[], placeAt];
+}
+
+/** How many NULs a file's text starts with. */
+export async function leadingNuls(file: FileHandle, encoding?: string): Promise<number> {
+  const nuls = Buffer.alloc(CHUNK);
+  let count = 0;
+  for await (const chunk of (await textFrom(file, 0, encoding)).chunks) {
+    const first = chunk.equals(nuls.subarray(0, chunk.length)) ? -1 : chunk.findIndex(Boolean);
+    if (first >= 0) return count + first;
+    count += chunk.length;
+  }
+  return count;
 }
 
 /** Some of a file's text, or less if it ends first. */

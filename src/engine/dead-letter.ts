@@ -32,6 +32,8 @@ export interface DeadLetter {
   readonly text?: string;
   /** Input that is not UTF-8. */
   readonly base64?: string;
+  /** Of a table's row that a source connector read: the header of its file. */
+  readonly header?: readonly string[];
   /** The key and its state, if a timer threw. */
   readonly state?: { readonly key: string; readonly value: unknown };
   /** Says so if the content is not whole. */
@@ -49,7 +51,7 @@ export interface Resent {
   readonly letter: DeadLetter;
 }
 
-export type Content = Pick<DeadLetter, 'record' | 'text' | 'base64' | 'state' | 'truncated'>;
+export type Content = Pick<DeadLetter, 'record' | 'text' | 'base64' | 'header' | 'state' | 'truncated'>;
 
 const MAX_MESSAGE = 2000;
 
@@ -105,7 +107,7 @@ export function rawContent(value: string | Uint8Array): Content {
 
 /** The letter as JSON, within the given size. This never fails, since a dead letter has nowhere else to go. */
 export function encodeDeadLetter(letter: DeadLetter, maxBytes = Infinity): string {
-  const { key, headers, record, text, base64, state, ...facts } = letter;
+  const { key, headers, record, text, base64, header, state, ...facts } = letter;
   let whole: string;
   let content = text ?? base64;
   try {

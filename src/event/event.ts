@@ -11,12 +11,14 @@ export type Key = string | Uint8Array | null;
 /** A header that occurs more than once has a list of values. */
 export type Headers = Readonly<Record<string, Key | readonly Key[]>>;
 
-/** The input that an event came from. In a file, `offset` is the line's number. */
+/** The input that an event came from. Under `--input`, `offset` is the line's number. */
 export interface Origin {
   readonly topic: string;
   readonly partition: number;
   readonly offset: number;
   readonly file?: string;
+  /** The line's number, if a source connector read the file. */
+  readonly line?: number;
 }
 
 /** All of an event but its record. */

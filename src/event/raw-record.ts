@@ -13,6 +13,11 @@ export interface RawRecord {
   readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>> & {
     /** Why it is a dead letter, if it could not be read whole. */
     readonly fault?: string;
+    /** Where a source connector read it. With no `file`, the key names that. */
+    readonly line?: number;
+    readonly file?: string;
+    /** Of a table's row: the rows of its file that say how it is read. */
+    readonly header?: readonly string[];
   };
   /** Set if the value has been decoded already, or cannot be. */
   readonly decoded?: { readonly record: unknown } | { readonly error: unknown; readonly truncated?: string };

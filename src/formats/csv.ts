@@ -134,7 +134,7 @@ function recordOf(
   dialect: Dialect,
   named: boolean,
 ): Fields {
-  if (!columns) throw new Error('Only a file under --input has its header row read. Give the "columns".');
+  if (!columns) throw new Error('Only a file has its header row read. Give the "columns".');
   const stray = named ? cells.findIndex((cell, n) => cell && !columns[n]) : -1;
   if (stray >= 0) {
     throw new Error(

@@ -37,8 +37,8 @@ export function letterFiguresOf({ step, error, origin, text, base64, record, sta
   return { at: Date.now(), step, ...error, origin: placeOf(origin), content };
 }
 
-function placeOf({ topic, partition, offset, file }: Origin): string {
-  return file === undefined ? `${topic}/${partition}/${offset}` : `${file}:${offset}`;
+function placeOf({ topic, partition, offset, file, line = offset }: Origin): string {
+  return file === undefined ? `${topic}/${partition}/${offset}` : `${file}:${line}`;
 }
 
 /** Looking must never make a step fail. */

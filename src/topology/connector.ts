@@ -1,6 +1,6 @@
 import type { Duration } from '../event/duration.js';
 import type { Event, Fields } from '../event/event.js';
-import type { AnyParser } from '../formats/format.js';
+import type { AnyParser, Table } from '../formats/format.js';
 import type { Logger } from '../log.js';
 import { rule } from '../options.js';
 
@@ -27,6 +27,12 @@ export interface SourceRecord {
   readonly timestamp?: number;
   /** Makes the record a dead letter, with this message. */
   readonly fault?: string;
+  /** The number of its first line in a file, from 1. It goes into the event's origin. */
+  readonly line?: number;
+  /** That file, unless the key names it. */
+  readonly file?: string;
+  /** Of a table's row: the rows of its file that say how it is read. @internal */
+  readonly header?: readonly string[];
 }
 
 export interface SourceContext {
@@ -38,6 +44,8 @@ export interface SourceContext {
   readonly untilEnd: boolean;
   /** The same for every process that shares these positions, and for no other. */
   readonly scope: string;
+  /** Set if the step's format reads tables, such as CSV. Gives the reader of one file. @internal */
+  readonly table?: () => Table;
   /** What has been committed so far, by any member. */
   positions(): Promise<ReadonlyMap<string, string>>;
   /** Stores records and positions atomically, in the order of the calls. Undefined deletes a position. It waits out an outage. */

@@ -30,7 +30,7 @@ export async function collectFrom(
   step: string,
   source: Source<unknown>,
   sourceStore: SourceStore,
-  { meters, ...settings }: Pick<SourceContext, 'untilEnd' | 'scope'> & RetryContext,
+  { meters, ...settings }: Pick<SourceContext, 'untilEnd' | 'scope' | 'table'> & RetryContext,
 ): Promise<void> {
   const stopping = sharedController();
   const stop = (): void => stopping.abort();

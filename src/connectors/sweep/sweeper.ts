@@ -7,7 +7,7 @@ import { type Duration, parseDuration } from '../../event/duration.js';
 import { warnOnce } from '../../log.js';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
 import { findFiles, unlessGone } from '../find-files.js';
-import { type LineOptions, type Place, Rewritten, readLines, START } from '../lines.js';
+import { type LineOptions, type Place, Rewritten, readLines, START, tableRowsAt } from '../lines.js';
 import { SourceBuffer } from '../source-buffer.js';
 import { Claim, claimedName } from './claim.js';
 import { beingWritten } from './writers.js';
@@ -145,9 +145,10 @@ export class Sweeper {
     const send = (): Promise<void> =>
       this.#buffer.send(held.splice(0).flat(), { [stamp]: JSON.stringify({ ...from, host: hostname(), path }) });
     try {
+      const rows = context.table && (await tableRowsAt(file, from.offset, context.table(), options));
       for await (const [records, place] of readLines(
         file,
-        { key, from, isWhole: true, timestampAt: () => mtimeMs },
+        { key, from, rows, isWhole: true, timestampAt: () => mtimeMs },
         options,
       )) {
         context.signal.throwIfAborted();

@@ -34,7 +34,9 @@ export function encodeEvent(event: Event<unknown>): Encoded {
   const { tag, nanos, key, headers, origin, record } = event;
   const isUsual =
     tag === origin.topic && nanos === 0 && headers === NO_HEADERS && origin.file === undefined && isPlainKey(key);
-  const rest = isUsual ? '' : encodeValue([tag, nanos, key, headers, origin.file]);
+  const rest = isUsual
+    ? ''
+    : encodeValue([tag, nanos, key, headers, origin.file, ...(origin.line ? [origin.line] : [])]);
   const body = survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`;
   return { event, rest, body };
 }
@@ -100,14 +102,16 @@ export function decodeEvent(text: string): Event<unknown> {
       origin: { topic, partition, offset },
       record,
     };
-  const [tag, nanos, key, headers, file] = decodeValue(rest) as [
+  const [tag, nanos, key, headers, file, line] = decodeValue(rest) as [
     string,
     number,
     Key,
     Event['headers'],
     string | undefined,
+    number?,
   ];
-  const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
+  const origin =
+    file === undefined ? { topic, partition, offset } : { topic, partition, offset, file, ...(line && { line }) };
   return { tag, time, nanos, key, headers: Object.keys(headers).length > 0 ? headers : NO_HEADERS, origin, record };
 }
 

@@ -22,6 +22,8 @@ export interface InputSettings {
   readonly encoding?: string;
 }
 
+const MAX_TABLE_PARSERS = 100;
+
 type Draft = { -readonly [Name in keyof Event<unknown>]: Event<unknown>[Name] };
 
 /** Turns the inputs of one task into the events of one source. */
@@ -36,6 +38,8 @@ export class SourceReader {
   readonly #tagOf: ((record: never, event: Event<never>) => unknown) | undefined;
   readonly #rowKeyOf: ((record: never, event: Event<never>) => unknown) | undefined;
   readonly #keyField: FieldPath | undefined;
+  /** By header. */
+  readonly #tableParsers = new Map<string, AnyParser<unknown>>();
   #repairs = 0;
 
   constructor(
@@ -68,7 +72,8 @@ export class SourceReader {
   /** The event as it is before its value has been read. */
   envelopeOf({ offset, timestamp, key, headers, carried }: Input): Envelope {
     const { topic, partition, file } = this.input;
-    const origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
+    let origin: Origin = file === undefined ? { topic, partition, offset } : { topic, partition, offset, file };
+    if (carried?.line) origin = { topic, partition, offset, file: carried.file ?? String(key), line: carried.line };
     const event: Draft = {
       tag: carried?.tag ?? this.#tag,
       time: carried?.time ?? timestamp,
@@ -117,7 +122,7 @@ export class SourceReader {
     const repair = typeof given === 'string' ? undefined : this.#repair(given);
     const value = repair?.text ?? given;
     try {
-      event.record = parseWith(input.parser ?? this.#parser, value);
+      event.record = parseWith(this.#parserOf(input), value);
       if (repair?.fields) Object.assign(event.record as Fields, repair.fields);
       const timed = this.#timeOf?.(event.record, event.time);
       if (timed) ({ time: event.time, nanos: event.nanos, record: event.record } = timed);
@@ -138,11 +143,26 @@ export class SourceReader {
     try {
       const given = this.#textOf(input.value);
       const value = typeof given === 'string' ? given : (this.#repair(given)?.text ?? given);
-      const record = parseWith(input.parser ?? this.#parser, value);
+      const record = parseWith(this.#parserOf(input), value);
       return this.#timeOf?.(record, input.carried?.time ?? input.timestamp)?.time;
     } catch {
       return undefined;
     }
+  }
+
+  /** A table's row is read as the header of its file says. */
+  #parserOf({ parser, carried }: Input): AnyParser<unknown> {
+    const tableOf = carried?.header && this.#parser.file?.table;
+    if (!tableOf) return parser ?? this.#parser;
+    const header = carried.header as readonly string[];
+    const name = header.join('\n');
+    const known = this.#tableParsers.get(name);
+    if (known) return known;
+    const table = tableOf();
+    for (const row of header) table.takesAsHeader(row);
+    if (this.#tableParsers.size >= MAX_TABLE_PARSERS) this.#tableParsers.clear();
+    this.#tableParsers.set(name, table.parser);
+    return table.parser;
   }
 
   #textOf(value: string | Uint8Array): string | Uint8Array {

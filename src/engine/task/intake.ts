@@ -80,7 +80,12 @@ export class SourceIntake implements Intake<Input> {
       event = reader.read(input);
     } catch (error) {
       const truncated = input.decoded && 'error' in input.decoded ? input.decoded.truncated : undefined;
-      runtime.reject(name, error, reader.envelopeOf(input), { ...rawContent(input.value ?? ''), truncated });
+      const header = input.carried?.header;
+      runtime.reject(name, error, reader.envelopeOf(input), {
+        ...rawContent(input.value ?? ''),
+        ...(header && { header }),
+        truncated,
+      });
       return;
     }
     receive(event);

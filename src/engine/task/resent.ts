@@ -53,7 +53,14 @@ function envelopeOf({ tag, time, key = null, headers = {}, origin }: DeadLetter)
 function inputOf(letter: DeadLetter): Input {
   const { tag, time, nanos, key, headers, origin } = envelopeOf(letter);
   const value = letter.text ?? Buffer.from(letter.base64 ?? '', 'base64');
-  return { offset: origin.offset, timestamp: time, key, headers, value, carried: { tag, time, nanos } };
+  return {
+    offset: origin.offset,
+    timestamp: time,
+    key,
+    headers,
+    value,
+    carried: { tag, time, nanos, line: origin.line, file: origin.file, header: letter.header },
+  };
 }
 
 function keyOf(value: NonNullable<DeadLetter['key']> | null): Key {

@@ -24,4 +24,8 @@ export const MAGIC = 2;
 /** The headers that carry what a Kafka record has no place for. */
 export const TAG_HEADER = 'millrace.tag';
 export const FAULT_HEADER = 'millrace.fault';
+export const LINE_HEADER = 'millrace.line';
+export const FILE_HEADER = 'millrace.file';
+/** It comes once for each row of a table's header, or once with no value. */
+export const TABLE_HEADER = 'millrace.header';
 export const TIME_HEADER = 'millrace.time';

@@ -3,7 +3,16 @@ import type { RawRecord } from '../../event/raw-record.js';
 import { textOrBytes } from '../../event/text.js';
 import { MAX_TIME, parseTime } from '../../event/time.js';
 import { type InputLimits, refusal, tooLarge, tooManyHeaders } from '../record-size.js';
-import { AT, BITS, FAULT_HEADER, TAG_HEADER, TIME_HEADER } from './batch-layout.js';
+import {
+  AT,
+  BITS,
+  FAULT_HEADER,
+  FILE_HEADER,
+  LINE_HEADER,
+  TABLE_HEADER,
+  TAG_HEADER,
+  TIME_HEADER,
+} from './batch-layout.js';
 import { ByteReader, int64At } from './bytes.js';
 import { decompress } from './compression.js';
 import { KeyTable } from './key-table.js';
@@ -160,6 +169,10 @@ function headersOf(record: ByteReader, count: number, end: number): Pick<RawReco
     if (instant) carried = { ...carried, ...instant };
     else if (name === TAG_HEADER && typeof value === 'string' && value !== '') carried = { ...carried, tag: value };
     else if (name === FAULT_HEADER && typeof value === 'string') carried = { ...carried, fault: value };
+    else if (name === LINE_HEADER && Number(value) > 0) carried = { ...carried, line: Number(value) };
+    else if (name === FILE_HEADER && typeof value === 'string') carried = { ...carried, file: value };
+    else if (name === TABLE_HEADER)
+      carried = { ...carried, header: (carried?.header ?? []).concat(typeof value === 'string' ? value : []) };
     else if (Array.isArray(earlier)) earlier.push(value);
     else headers.set(name, earlier === undefined ? value : [earlier, value]);
   }

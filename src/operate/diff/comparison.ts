@@ -70,7 +70,7 @@ export class Comparison {
 
   #add(side: Side, entry: Entry): void {
     const { output, origin, envelope, value } = entry;
-    const key = `${output}\n${origin.file ?? `${origin.topic}/${origin.partition}`}\n${origin.offset}\n${envelope}${value}`;
+    const key = `${output}\n${origin.file === undefined || origin.line ? `${origin.topic}/${origin.partition}` : origin.file}\n${origin.offset}\n${envelope}${value}`;
     const bytes = ENTRY_BYTES + 2 * key.length + (entry.record?.length ?? 0);
     const waiting = this.#waiting.get(key);
     if (waiting && waiting.side !== side) {

@@ -40,7 +40,7 @@ export function outboxPorts(
     reportedAt.set(step + code, Date.now());
     log.warn(
       { origin, step, code },
-      `Offset ${origin.offset} of ${nameOf(origin)} failed at step "${step}" with ${code}, and is in the topic ` +
+      `Offset ${origin.offset} of ${nameOf(origin)}${origin.line ? ` (${origin.file}:${origin.line})` : ''} failed at step "${step}" with ${code}, and is in the topic ` +
         `"${deadLetters.name}". More of this kind are not logged for a minute.`,
     );
   }

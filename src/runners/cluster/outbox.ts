@@ -7,7 +7,14 @@ import { putText, viewsOf } from '../../event/text.js';
 import { formatTime } from '../../event/time.js';
 import type { Write } from '../../kafka/client/producer.js';
 import { checkRecordSize } from '../../kafka/record-size.js';
-import { FAULT_HEADER, TAG_HEADER, TIME_HEADER } from '../../kafka/wire/batch-layout.js';
+import {
+  FAULT_HEADER,
+  FILE_HEADER,
+  LINE_HEADER,
+  TABLE_HEADER,
+  TAG_HEADER,
+  TIME_HEADER,
+} from '../../kafka/wire/batch-layout.js';
 import {
   BATCH_OVERHEAD,
   BatchWriter,
@@ -81,13 +88,14 @@ export class Outbox {
   }
 
   /** Adds what a source connector has brought in. */
-  addSourced(to: Destination, { key, value, timestamp = this.now, fault }: SourceRecord): void {
+  addSourced(to: Destination, record: SourceRecord): void {
+    const { key, value, timestamp = this.now } = record;
     const keyLength = this.#putKey(key);
     // Most records in a row come from one file or sender.
     if (key !== this.#source.key)
       this.#source = { key, partition: partitionOfKey(this.#key, keyLength, to.partitions) };
     const time = acceptedTimestamp(to, Math.min(Math.floor(timestamp), this.now), this.now);
-    const headers = fault ? encodeHeaders([[FAULT_HEADER, fault]]) : NO_HEADER_BYTES;
+    const headers = sourcedHeaders(record);
     this.#append(
       to,
       this.#source.partition,
@@ -222,4 +230,13 @@ function headersOf(event: Envelope, timestamp: number): Uint8Array {
   if (retagged) headers.push([TAG_HEADER, event.tag]);
   if (retimed) headers.push([TIME_HEADER, formatTime(event)]);
   return encodeHeaders(headers);
+}
+
+function sourcedHeaders({ fault, line, file, header }: SourceRecord): Uint8Array {
+  const headers: [name: string, value: string | null][] = [];
+  if (fault) headers.push([FAULT_HEADER, fault]);
+  if (line) headers.push([LINE_HEADER, String(line)]);
+  if (file) headers.push([FILE_HEADER, file]);
+  for (const row of header?.length === 0 ? [null] : (header ?? [])) headers.push([TABLE_HEADER, row]);
+  return headers.length > 0 ? encodeHeaders(headers) : NO_HEADER_BYTES;
 }

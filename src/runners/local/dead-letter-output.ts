@@ -28,6 +28,7 @@ export function deadLettersToLog(log: Logger, isFromKafka = false): DeadLetterOu
 }
 
 function placeOf({ origin, key }: DeadLetter, isFromKafka: boolean): string {
+  if (origin.line) return `${origin.file}:${origin.line}`;
   if (isFromKafka) return `offset ${origin.offset} of ${nameOf(origin)}`;
   // The key of a source connector's record names its file or sender.
   return origin.file === undefined ? String(key) : `${origin.file}:${origin.offset}`;

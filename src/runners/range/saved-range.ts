@@ -31,8 +31,8 @@ export function encodeHeader({ spans, widths, chosenAt }: Range): string {
 export function encodeRecord({ topic, partition }: Span, input: Input): string {
   const { offset, timestamp, key, value, carried } = input;
   const headers = input.headers === NO_HEADERS ? undefined : mapHeaders(input.headers, toJson);
-  const { tag, time, nanos, fault } = carried ?? {};
-  const content = { key: toJson(key), value: toJson(value), headers, tag, time, nanos, fault };
+  const { tag, time, nanos, fault, line, file, header } = carried ?? {};
+  const content = { key: toJson(key), value: toJson(value), headers, tag, time, nanos, fault, line, file, header };
   return JSON.stringify({ topic, partition, offset, timestamp, ...content });
 }
 
@@ -87,12 +87,21 @@ export class RangeDecoder {
   }
 }
 
-function carriedIn({ tag, time, nanos, fault }: Record<string, unknown>): Input['carried'] {
+function carriedIn({ tag, time, nanos, fault, line, file, header }: Record<string, unknown>): Input['carried'] {
   want(tag === undefined || (typeof tag === 'string' && tag !== ''), 'tag', 'a string that is not empty');
   want(time === undefined || isTime(time), 'time', 'whole milliseconds since 1970');
   want(nanos === undefined || (isOffset(nanos) && nanos < 1e6), 'nanos', 'from 0 to 999,999');
   want(fault === undefined || typeof fault === 'string', 'fault', 'a string');
-  return (tag ?? time ?? nanos ?? fault) === undefined ? undefined : { tag, time, nanos, fault };
+  want(line === undefined || isOffset(line), 'line', 'a whole number');
+  want(file === undefined || typeof file === 'string', 'file', 'a string');
+  want(
+    header === undefined || (Array.isArray(header) && header.every((row) => typeof row === 'string')),
+    'header',
+    'a list of strings',
+  );
+  return (tag ?? time ?? nanos ?? fault ?? line) === undefined
+    ? undefined
+    : { tag, time, nanos, fault, line, file, header };
 }
 
 function decodeHeaders(headers: Record<string, unknown>): Headers {

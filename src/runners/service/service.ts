@@ -107,13 +107,14 @@ class Service {
     const queues = { rocks: journal.rocks, id: journal.id, fullBatches: false, commit: journal.commit.bind(journal) };
     await this.#sinks.start(topology, queues, { log, signal, counts, meters });
 
-    const collecting = sources.map(({ name, connector }, n) => {
+    const collecting = sources.map(({ name, connector, parser }, n) => {
       const sourceStore = this.#sourceStoreOf(name, this.#sources[n] as Task);
       return collectFrom(name, connector, sourceStore, {
         log,
         signal,
         untilEnd,
         meters,
+        table: parser.file?.table,
         scope: `${journal.id}/${storedName(topology, name)}`,
       });
     });
@@ -221,7 +222,7 @@ class Service {
   }
 }
 
-function inputOf({ key, value: given, timestamp, fault }: SourceRecord, offset: number): Input {
+function inputOf({ key, value: given, timestamp, fault, line, file, header }: SourceRecord, offset: number): Input {
   const bytes = typeof given === 'string' || Buffer.isBuffer(given) ? given : Buffer.from(given);
   const value = typeof bytes === 'string' ? bytes : textOrBytes(bytes, 0, bytes.length);
   const now = Date.now();
@@ -231,6 +232,6 @@ function inputOf({ key, value: given, timestamp, fault }: SourceRecord, offset: 
     key,
     headers: NO_HEADERS,
     value,
-    carried: fault ? { fault } : undefined,
+    carried: fault || line ? { fault, line, file, header } : undefined,
   };
 }

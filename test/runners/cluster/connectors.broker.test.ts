@@ -135,3 +135,14 @@ test('a sink that is down holds back only itself, says so once, and catches up a
     { step: 'service', record: { message: 'line 1' } },
   ]);
 });
+
+test('a tailed row of CSV takes its header, file and line through the topic', async (context) => {
+  const source = '@type tail\npath app.csv\nread_from_head true\ntag app\nformat csv\nkeys id,message';
+  const app = await shipping(context, source, { 'app.csv': 'message,id\n"a\nb",1\n' });
+  await app.finish();
+  fs.appendFileSync(join(app.cwd, 'app.csv'), 'c,2\nd,3,stray\n');
+  const command = app.start('--until-end');
+  await command.logs(/app\.csv:5\) failed/);
+  await command.ended;
+  expect(await app.messages()).toEqual(['a\nb', 'c']);
+});

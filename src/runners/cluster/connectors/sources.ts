@@ -21,7 +21,16 @@ export async function runSources(context: MemberContext, fail: (error: unknown) 
     );
     const scope = `${catalog.input(queueOf(topology, step))?.id}`;
     await sourceStoreOf(context, name, connectorState)
-      .then((sourceStore) => collectFrom(name, connector, sourceStore, { log, signal, untilEnd, scope, meters }))
+      .then((sourceStore) =>
+        collectFrom(name, connector, sourceStore, {
+          log,
+          signal,
+          untilEnd,
+          scope,
+          meters,
+          table: step.parser.file?.table,
+        }),
+      )
       .catch((error: unknown) => (error === signal.reason ? undefined : fail(error)))
       .finally(() => connectorState.close());
   });
