@@ -65,6 +65,7 @@ export class Receiver {
           const length = framing.measure(backlog.bytes, admit ? MAX_PING_BYTES : this.limits.sent);
           if (length === undefined) break;
           const bytes = framing.toPacked(backlog.take(length));
+          if (endTurn) backlog.resize();
           const message = admit ? void admit(bytes) : readMessage(bytes);
           admit = undefined;
           clearTimeout(deadline);
@@ -82,7 +83,6 @@ export class Receiver {
           }
           if (message.chunk) acks.push(framing.ack(message.chunk));
           if (message.compression) await send();
-          if (endTurn) backlog.resize();
           endTurn = void endTurn?.();
         }
         await send();
