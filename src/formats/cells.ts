@@ -23,7 +23,7 @@ export function cellsOf(row: string, dialect: Dialect, mayHaveEscapes = true): (
   let unchecked = mayHaveEscapes;
   for (let at = 0, end = 0; at <= row.length; at = end + delimiter.length) {
     const unit = row.charCodeAt(at);
-    const opening = quoting && (unit === QUOTE || unit === SPACE) ? openingQuote(row, at, dialect) : -1;
+    const opening = !quoting ? -1 : unit === QUOTE ? at : unit === SPACE ? openingQuote(row, at, dialect) : -1;
     if (opening >= 0) {
       const closing = closingQuote(row, opening + 1);
       end = closing < 0 ? -1 : cellEnd(row, closing + 1, dialect);
@@ -47,7 +47,8 @@ export function cellsOf(row: string, dialect: Dialect, mayHaveEscapes = true): (
     }
     end = row.indexOf(delimiter, at);
     if (end < 0) end = row.length;
-    cells.push(end === at ? empty : trims ? row.slice(at, end).trim() || empty : row.slice(at, end));
+    if (trims) cells.push(row.slice(at, end).trim() || empty);
+    else cells.push(end === at ? empty : row.slice(at, end));
   }
   return cells;
 }

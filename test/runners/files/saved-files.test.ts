@@ -169,6 +169,7 @@ test.for([
   ['a row of keys and values', 'Report,Audit\n\nu,v,w\n1,2,3\n', csv(), [{ u: '1', v: '2', w: '3' }]],
   ['a comma, over semicolons', 'Audit, March\nu;v;w\n1;2;3\n', csv(), [{ u: '1', v: '2', w: '3' }]],
   ['columns that are given', 'Audit\nv,u\n1,2\n', csv({ columns: ['u', 'v'] }), [{ u: '2', v: '1' }]],
+  ['nothing, but a cell like a directive', '#Bug: 7,x\n', csv({ columns: ['u', 'v'] }), [{ u: '#Bug: 7', v: 'x' }]],
   ['nothing, in one column', 'name\nAl\nDoe, Jo\nBo\n', csv(), [{ name: 'Al' }, { name: 'Bo' }]],
   [
     'nothing, with decimal commas',
