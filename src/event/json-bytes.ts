@@ -1,9 +1,10 @@
 import type { Fields } from './event.js';
 import { stringifyJson } from './json.js';
+import { INPUT_START, memory, OUTPUT_END } from './json-memory.js';
 import { latestSource } from './json-reader.js';
 import type { JsonSource } from './json-source.js';
-import { nextSpecial } from './json-words.js';
-import { type Layout, NO_NAMES } from './layout.js';
+import { nextSpecial, Phrase } from './json-words.js';
+import { NO_NAMES } from './layout.js';
 import { checkDepth, isFields } from './record.js';
 import { putText, viewsOf } from './text.js';
 
@@ -11,17 +12,17 @@ import { putText, viewsOf } from './text.js';
 
 const isOwn = Object.prototype.hasOwnProperty;
 
-const CAPACITY = 64 * 1024;
 /** Past this length, the native code is faster. */
 const SHORT_TEXT = 24;
 /** An object with more members is not searched for one that has moved. */
 const SEARCHED_NAMES = 64;
 
 /** What a writer gives in place of a position, if the record is too large for it or holds an unusual value. */
-const GIVE_UP = CAPACITY;
+const GIVE_UP = OUTPUT_END;
 
 // A position at or past GIVE_UP stays there, and a name still fits after any below it.
-const out = Buffer.allocUnsafeSlow(CAPACITY + 1024);
+const out = memory.subarray(0, INPUT_START);
+const all = memory;
 const view = new DataView(out.buffer);
 const viewOf = viewsOf(out);
 
@@ -29,6 +30,14 @@ const viewOf = viewsOf(out);
 export function jsonBytes(record: unknown): Uint8Array {
   const end = putValue(record, latestSource, 0, 0);
   return end < GIVE_UP ? viewOf(end) : Buffer.from(stringifyJson(record));
+}
+
+/** The bytes that a record has just been read from, if it is unchanged and they are canonical. They last as those of `jsonBytes` do. */
+export function bytesAsRead(record: unknown): Uint8Array | undefined {
+  const source = latestSource;
+  if (!source?.isCanonical || !source.equals(record)) return undefined;
+  all.copyWithin(0, source.start, source.end);
+  return viewOf(source.end - source.start);
 }
 
 /** `source` is what the value may have been made from. */
@@ -49,7 +58,6 @@ function putValue(value: unknown, source: JsonSource | undefined, at: number, de
 /** Members that still say what they said in the source are copied from its text, as many at a time as lay side by side. */
 function putObject(fields: Fields, source: JsonSource | undefined, start: number, depth: number): number {
   const names = source?.names ?? NO_NAMES.names;
-  let layout: Layout | undefined = NO_NAMES;
   let at = start;
   let index = -1;
   // The bytes that wait to be copied.
@@ -58,7 +66,6 @@ function putObject(fields: Fields, source: JsonSource | undefined, start: number
   for (const name in fields) {
     const value = isOwn.call(fields, name) ? fields[name] : undefined;
     if (value === undefined) continue;
-    layout = layout?.with(name);
     if (names[++index] !== name) index = names.length <= SEARCHED_NAMES ? names.indexOf(name) : -1;
     let nested: JsonSource | undefined;
     let isUnchanged = false;
@@ -69,33 +76,43 @@ function putObject(fields: Fields, source: JsonSource | undefined, start: number
       const begins = source.spans[2 * index] as number;
       if (isUnchanged && begins >= 0) {
         if (begins !== to + 1 || from === to) {
-          at = putCopied(source.bytes, from, to, at);
+          at = putCopied(from, to, at);
           from = begins;
         }
         to = source.spans[2 * index + 1] as number;
         continue;
       }
     }
-    if (source) at = putCopied(source.bytes, from, to, at);
+    at = putCopied(from, to, at);
     from = to;
     if (at >= GIVE_UP) return GIVE_UP;
-    out[at++] = 0x2c; // ,
-    if (layout) at = layout.lead.put(view, at);
-    else {
-      at = putString(name, at);
-      out[at++] = 0x3a; // :
-    }
+    at = putName(name, at);
     if (typeof value === 'string') at = putString(value, at);
     else at = isUnchanged && nested?.written ? putBytes(nested.written, at) : putValue(value, nested, at, depth + 1);
   }
-  return enclose(start, source ? putCopied(source.bytes, from, to, at) : at, 0x7b, 0x7d);
+  return enclose(start, putCopied(from, to, at), 0x7b, 0x7d);
 }
 
-function putCopied(bytes: Uint8Array, from: number, to: number, at: number): number {
+/** The names that have been written, each between a comma and a colon. */
+const phrases = new Map<string, Phrase>();
+const [MOST_PHRASES, LONGEST_PHRASE] = [4096, 128];
+
+function putName(name: string, start: number): number {
+  const phrase = phrases.get(name);
+  if (phrase) return phrase.put(view, start);
+  if (phrases.size < MOST_PHRASES && name.length <= LONGEST_PHRASE)
+    phrases.set(name, new Phrase(`,${JSON.stringify(name)}:`));
+  out[start] = 0x2c;
+  const end = putString(name, start + 1);
+  out[end] = 0x3a;
+  return end + 1;
+}
+
+function putCopied(from: number, to: number, at: number): number {
   if (from === to) return at;
+  if (at + to - from >= GIVE_UP) return GIVE_UP;
   out[at] = 0x2c;
-  if (to - from > SHORT_TEXT) return putBytes(bytes.subarray(from, to), at + 1);
-  for (let n = from; n < to; n++) out[at + 1 + n - from] = bytes[n] as number;
+  all.copyWithin(at + 1, from, to);
   return at + 1 + to - from;
 }
 

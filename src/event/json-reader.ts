@@ -1,6 +1,7 @@
 import { parseJson } from './json.js';
 import { JsonCache } from './json-cache.js';
-import { MAX_LENGTH, ScalarScanner, scanned, view } from './json-scalars.js';
+import { MAX_LENGTH, memory } from './json-memory.js';
+import { ScalarScanner } from './json-scalars.js';
 import { JsonSource } from './json-source.js';
 import { type Layout, NO_NAMES } from './layout.js';
 
@@ -38,11 +39,12 @@ class Scanner extends ScalarScanner {
   /** Undefined if the text is no JSON, or is nested deeply. */
   scan(text: string): JsonSource | undefined {
     try {
-      const length = this.open(text);
+      const end = this.open(text);
+      this.#cache.clearIfFull();
       this.#containers = 0;
       const source = this.#container(0);
       this.next();
-      return this.at === length ? source : undefined;
+      return this.at === end ? source : undefined;
     } catch {
       return undefined;
     }
@@ -50,7 +52,8 @@ class Scanner extends ScalarScanner {
 
   #container(depth: number): JsonSource {
     if (depth > MAX_DEPTH) throw new RangeError();
-    const isObject = scanned[this.at++] === OPEN_OBJECT;
+    const opening = this.at;
+    const isObject = memory[this.at++] === OPEN_OBJECT;
     const closing = (isObject ? OPEN_OBJECT : OPEN_ARRAY) + 2;
     const values: unknown[] = [];
     if (this.#containers === this.#spans.length) this.#spans.push([]);
@@ -79,8 +82,8 @@ class Scanner extends ScalarScanner {
     }
     this.at++;
     isCanonical &&= this.isCanonical;
-    if (!isObject) return new JsonSource(scanned, undefined, undefined, values, spans, isCanonical);
-    return new JsonSource(scanned, names ?? layout.names, names ? undefined : layout, values, spans, isCanonical);
+    const known = isObject && !names ? layout : undefined;
+    return new JsonSource(opening, this.at, names ?? known?.names, known, values, spans, isCanonical);
   }
 
   /** Reads a name, and gives it if there is no layout that ends with it. */
@@ -110,13 +113,13 @@ class Scanner extends ScalarScanner {
 
   #nested(depth: number): JsonSource {
     const { at: start, excess, isCanonical } = this;
-    let source = this.#cache.find(scanned, start);
+    let source = this.#cache.find(start);
     if (source) {
-      this.at += source.bytes.length;
+      this.at += source.end - source.start;
       this.excess += source.excess;
     } else {
       source = this.#container(depth);
-      if (this.#cache.repeats(view, start, this.at)) this.#cache.add(source.kept(start, this.at, this.excess - excess));
+      this.#cache.offer(source, this.excess - excess);
     }
     this.isCanonical = isCanonical && source.isCanonical;
     return source;

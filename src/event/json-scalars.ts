@@ -1,16 +1,11 @@
 import { parseJson } from './json.js';
+import { INPUT_START, memory } from './json-memory.js';
 import { nextSpecial, Phrase } from './json-words.js';
 import { putText } from './text.js';
 
-/** A string that is cut from a text keeps all of that text in memory. */
-export const MAX_LENGTH = 16 * 1024;
-/** For what is compared past a text's end. */
-const MARGIN = 1024;
-
-/** The text that is being read, as UTF-8 with a zero after it. */
-export const scanned = Buffer.allocUnsafeSlow(3 * MAX_LENGTH + MARGIN);
-const bytes = scanned;
-export const view = new DataView(bytes.buffer);
+// V8 takes a module's own constants for granted, and looks imported ones up each time.
+const bytes = memory;
+const view = new DataView(bytes.buffer);
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
@@ -32,22 +27,22 @@ const LITERALS = [true, false, null].map((value) => ({ value, phrase: new Phrase
 /** Reads strings, numbers and literals. It throws if the text is no JSON, and leaves the message to `parseJson`. */
 export class ScalarScanner {
   text = '';
-  /** In bytes. */
+  /** In `memory`. */
   at = 0;
-  /** How many more bytes than characters lie before that. */
+  /** How far that is ahead of the position in the text. */
   excess = 0;
   /** Cleared by whatever `JSON.stringify` would write in another way. */
   isCanonical = true;
 
-  /** Gives the length in bytes. */
+  /** Gives the position of its end. */
   open(text: string): number {
-    const length = putText(bytes, 0, text);
+    const end = putText(bytes, INPUT_START, text);
     // UTF-8 cannot hold half of a surrogate pair.
-    if (length !== text.length && !text.isWellFormed()) throw new RangeError();
-    bytes[length] = 0;
+    if (end - INPUT_START !== text.length && !text.isWellFormed()) throw new RangeError();
+    bytes[end] = 0;
     this.text = text;
-    this.at = this.excess = 0;
-    return length;
+    this.at = this.excess = INPUT_START;
+    return end;
   }
 
   /** Passes white space, and gives the byte after it. */

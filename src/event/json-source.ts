@@ -1,5 +1,5 @@
 import type { Fields } from './event.js';
-import { stringifyJson } from './json.js';
+import { CACHE_START } from './json-memory.js';
 import { type Layout, specialist } from './layout.js';
 import { isFields, put } from './record.js';
 import { ownText } from './text.js';
@@ -11,14 +11,15 @@ const isOwn = Object.prototype.hasOwnProperty;
  * it can be shared between records, and tells later whether a value still says what the text said.
  */
 export class JsonSource {
-  /** How many more bytes than characters its text has. Set once it is known to repeat. */
+  /** In the cache: how many more bytes than characters its text has. */
   excess = 0;
-  /** What `stringifyJson` gives for it, as UTF-8. Set once it is known to repeat. */
+  /** In the cache, if it is not canonical: what `stringifyJson` gives for it, as UTF-8. */
   written: Uint8Array | undefined = undefined;
 
   constructor(
-    /** Of the text. Unless it has been `kept`, they and the spans last only until the next one is read. */
-    readonly bytes: Uint8Array,
+    /** Where it lies in `memory`. Outside the cache, its bytes and its spans last only until the next text is read. */
+    readonly start: number,
+    readonly end: number,
     /** Undefined for an array. */
     readonly names: readonly string[] | undefined,
     private readonly layout: Layout | undefined,
@@ -40,25 +41,19 @@ export class JsonSource {
     return fields;
   }
 
-  /** A copy that holds on to nothing else of its text, in which it lay between these positions. */
-  kept(start: number, end: number, excess: number): JsonSource {
-    const source = this.#movedTo(new Uint8Array(this.bytes.subarray(start, end)), start);
-    source.excess = excess;
-    source.written = this.isCanonical ? source.bytes : new TextEncoder().encode(stringifyJson(this.build()));
-    return source;
-  }
-
-  #movedTo(bytes: Uint8Array, start: number): JsonSource {
-    if (this.written) return this;
-    const { names, layout, isCanonical } = this;
+  /** A copy for bytes that have been copied so much further on. It holds on to nothing else of its text. */
+  movedBy(distance: number): JsonSource {
+    if (this.start >= CACHE_START) return this;
+    const { start, end, names, layout, isCanonical } = this;
     const values = this.values.map((read) =>
-      read instanceof JsonSource ? read.#movedTo(bytes, start) : typeof read === 'string' ? ownText(read) : read,
+      read instanceof JsonSource ? read.movedBy(distance) : typeof read === 'string' ? ownText(read) : read,
     );
-    const spans = this.spans.slice(0, 2 * values.length).map((at) => (at < 0 ? at : at - start));
-    return new JsonSource(bytes, layout ? names : names?.map(ownText), layout, values, spans, isCanonical);
+    const spans = this.spans.slice(0, 2 * values.length).map((at) => (at < 0 ? at : at + distance));
+    const own = layout ? names : names?.map(ownText);
+    return new JsonSource(start + distance, end + distance, own, layout, values, spans, isCanonical);
   }
 
-  /** Whether a value would be written as this would. It trusts nothing, since steps change records in place. */
+  /** Whether a value is still what was read. It trusts nothing, since steps change records in place. */
   equals(value: unknown): boolean {
     const { names, values } = this;
     if (typeof value !== 'object' || value === null || (value as Fields).toJSON !== undefined) return false;
@@ -78,7 +73,8 @@ function built(read: unknown): unknown {
 }
 
 function same(read: unknown, value: unknown): boolean {
-  return read === value || (typeof read === 'object' && read !== null && (read as JsonSource).equals(value));
+  if (read === value) return read !== 0 || Object.is(read, value);
+  return typeof read === 'object' && read !== null && (read as JsonSource).equals(value);
 }
 
 function sameItems(read: readonly unknown[], items: readonly unknown[]): boolean {

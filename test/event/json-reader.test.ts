@@ -3,7 +3,6 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseJson, stringifyJson } from '../../src/event/json.js';
 import { jsonBytes } from '../../src/event/json-bytes.js';
-import { JsonCache } from '../../src/event/json-cache.js';
 import { latestSource, readJson } from '../../src/event/json-reader.js';
 import { copy } from '../../src/event/record.js';
 
@@ -41,12 +40,15 @@ test('a nested object that repeats is read once, and each record still gets its 
   expect([second.pod, read(5)[0].pod]).toEqual(Array(2).fill({ labels: { app: 'web' } }));
 });
 
-test('the cache finds each of many texts that start alike, and no other', () => {
-  const texts = Array.from({ length: 3000 }, (_, n) => `{"cluster":"eu","pod":"${(n * 7919).toString(3)}"}`);
-  const cache = new JsonCache();
-  for (const text of texts.slice(0, 2000)) cache.add({ text, bytes: Buffer.from(text) });
-  const found = texts.map((text) => cache.find(Buffer.from(`[${text},1]\0`), 1)?.text);
-  expect(found).toEqual([...texts.slice(0, 2000), ...Array(1000)]);
+test('the cache finds each of many texts that start alike, also once it has been full', () => {
+  const sourceOf = (n) => {
+    const text = `{"pod":{"cluster":"eu","name":"${(n * 7919).toString(3)}"}}`;
+    expect(written({ ...readJson(text), n })).toBe(`${text.slice(0, -1)},"n":${n}}`);
+    return latestSource.values[0];
+  };
+  const pods = Array.from({ length: 20_000 }, (_, n) => COLD_TO_WARM.map(() => sourceOf(n)).at(-1));
+  expect(pods.slice(-2000).every((source, n) => sourceOf(18_000 + n) === source)).toBe(true);
+  expect(sourceOf(0)).not.toBe(pods[0]);
 });
 
 const NUMBERS = [

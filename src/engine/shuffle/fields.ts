@@ -53,10 +53,7 @@ export class FieldReader {
   }
 
   skip(): void {
-    const line = this.#line;
-    let { at } = this;
-    while (at < line.length && line.charCodeAt(at) !== TAB) at++;
-    this.at = at + 1;
+    this.at = this.#line.indexOf('\t', this.at) + 1 || this.#line.length + 1;
   }
 
   text(): string {

@@ -1,6 +1,6 @@
 import { MillraceError } from '../../errors.js';
 import { type Event, type Key, NO_HEADERS } from '../../event/event.js';
-import { jsonBytes } from '../../event/json-bytes.js';
+import { bytesAsRead, jsonBytes } from '../../event/json-bytes.js';
 import { readJson } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
 import { putText, viewsOf } from '../../event/text.js';
@@ -37,7 +37,8 @@ export function encodeEvent(event: Event<unknown>): Encoded {
   const rest = isUsual
     ? ''
     : encodeValue([tag, nanos, key, headers, origin.file, ...(origin.line ? [origin.line] : [])]);
-  const body = survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`;
+  const body =
+    bytesAsRead(record) ?? (survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`);
   return { event, rest, body };
 }
 

@@ -32,3 +32,8 @@ test('a record that was changed in place since it was read does not go as its te
   record.a.b = 3;
   expect(decodeEvent(text(0, { ...usual, record })).record).toEqual({ a: { b: 3 } });
 });
+
+test('a zero that has become negative does not go as its text', () => {
+  const record = Object.assign(readJson('{"n":0}'), { n: -0 });
+  expect(decodeEvent(text(0, { ...usual, record })).record).toEqual({ n: -0 });
+});
