@@ -13,8 +13,8 @@ export interface Queued extends Place {
   readonly text: string;
 }
 
-/** Fewer are not worth packing. */
-const LEAST_PACKED = 32;
+/** Fewer are not worth packing. Nor are those that soon go on, so one may stay loose for each so many bytes of room. */
+const [LEAST_PACKED, ROOM_PER_LOOSE] = [32, 512];
 const [CHUNK_EVENTS, CHUNK_LENGTH] = [128, 16 * 1024];
 /** So that a sender which never pauses for a release cannot pile objects up. */
 const MOST_LOOSE = 8192;
@@ -28,7 +28,7 @@ interface Chunk extends HeapItem {
 }
 
 /**
- * The events that wait in a merge. Those that cannot go on at once are packed, since objects that outlive a turn cost the
+ * The events that wait in a merge. Those that pile up are packed, since objects that live long cost the
  * garbage collector more than all their other work.
  */
 export class Waiting {
@@ -72,7 +72,7 @@ export class Waiting {
       if (chunk && (!next || compare(chunk.first, next) < 0) && isDue(chunk.first, watermark)) this.#unpack(chunk);
       else if (next && isDue(next, watermark)) taken.push(loose.pop() as Queued);
       else {
-        if (loose.length >= LEAST_PACKED) this.#pack();
+        if (loose.length >= Math.max(LEAST_PACKED, this.room / ROOM_PER_LOOSE)) this.#pack();
         break;
       }
     }
