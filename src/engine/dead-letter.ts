@@ -101,6 +101,11 @@ function placesOf(thrown: unknown): Pick<DeadLetter, 'thrownAt' | 'stack'> {
   return { thrownAt: frames[0].place, stack: frames.map(({ name, place }) => (name ? `${name} (${place})` : place)) };
 }
 
+/** For a line of the log: where it failed, down to the user's line of code if that is known. */
+export function stepOf({ step, thrownAt }: DeadLetter): string {
+  return thrownAt === undefined ? `step "${step}"` : `step "${step}" (${thrownAt})`;
+}
+
 export function rawContent(value: string | Uint8Array): Content {
   return typeof value === 'string' ? { text: value } : { base64: toBase64(value) };
 }

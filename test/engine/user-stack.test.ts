@@ -49,6 +49,8 @@ test('the command gives the lines of the TypeScript source', async (context) => 
     { thrownAt: 'prices.ts:5', stack: ['priceOf (prices.ts:5)', 'shop.ts:14'] },
     { thrownAt: 'shop.ts:17', stack: ['Object.onEvent (shop.ts:17)'] },
   ]);
+  const { stderr } = await millrace(['run', 'shop.ts', '--input', 'in'], { cwd });
+  expect(jsonLines(stderr)[0].msg).toMatch(/^Dead letter from in:1 at step "\w+" \(prices\.ts:5\): /);
 });
 
 test.for([

@@ -1,4 +1,4 @@
-import type { DeadLetter } from '../../engine/dead-letter.js';
+import { type DeadLetter, stepOf } from '../../engine/dead-letter.js';
 import type { Ports, Shuffle } from '../../engine/ports.js';
 import { codeOf } from '../../errors.js';
 import { nameOf } from '../../event/partition.js';
@@ -35,12 +35,15 @@ export function outboxPorts(
   }
 
   /** The error's message stays out of the log, since it can quote the record. */
-  function report({ origin, step, error: { code } }: DeadLetter): void {
+  function report(letter: DeadLetter): void {
+    const { origin, step } = letter;
+    const { code } = letter.error;
     if (Date.now() - (reportedAt.get(step + code) ?? 0) < REPORT_EVERY) return;
     reportedAt.set(step + code, Date.now());
+    const line = origin.line ? ` (${origin.file}:${origin.line})` : '';
     log.warn(
       { origin, step, code },
-      `Offset ${origin.offset} of ${nameOf(origin)}${origin.line ? ` (${origin.file}:${origin.line})` : ''} failed at step "${step}" with ${code}, and is in the topic ` +
+      `Offset ${origin.offset} of ${nameOf(origin)}${line} failed at ${stepOf(letter)} with ${code}, and is in the topic ` +
         `"${deadLetters.name}". More of this kind are not logged for a minute.`,
     );
   }

@@ -1,5 +1,5 @@
 import { open, stat } from 'node:fs/promises';
-import { type DeadLetter, encodeDeadLetter } from '../../engine/dead-letter.js';
+import { type DeadLetter, encodeDeadLetter, stepOf } from '../../engine/dead-letter.js';
 import { messageOf, UsageError } from '../../errors.js';
 import { nameOf } from '../../event/partition.js';
 import type { Logger } from '../../log.js';
@@ -18,9 +18,11 @@ const MAX_LOGGED_BYTES = 64 * 1024;
 export function deadLettersToLog(log: Logger, isFromKafka = false): DeadLetterOutput {
   return {
     add(letter: DeadLetter): void {
-      const { step, error } = letter;
       const deadLetter: unknown = JSON.parse(encodeDeadLetter(letter, MAX_LOGGED_BYTES));
-      log.warn({ deadLetter }, `Dead letter from ${placeOf(letter, isFromKafka)} at step "${step}": ${error.message}`);
+      log.warn(
+        { deadLetter },
+        `Dead letter from ${placeOf(letter, isFromKafka)} at ${stepOf(letter)}: ${letter.error.message}`,
+      );
     },
     async flush(): Promise<void> {},
     async close(): Promise<void> {},
