@@ -39,6 +39,9 @@ const KEYLESS =
 
 const MIXED = 'So the lines of writers that it would tell apart can be joined.';
 
+/** Looking for a missing field reads it a second time, so past the first events only a sample is checked. */
+const [ALWAYS_CHECKED, CHECK_EVERY] = [10_000, 61];
+
 /** Where an operator finds its lines, whose they are, and how long and how much it may hold. */
 export class LineStream<R> {
   readonly timeout: number;
@@ -52,6 +55,7 @@ export class LineStream<R> {
   /** The latest tag and its part of the key, since the tag seldom changes. */
   #tag = '';
   #tagPart = '';
+  #seen = 0;
 
   constructor(options: LineOptions<R>, defaults: { timeout: Duration; maxLines?: number }) {
     this.timeout = parseDuration(options.timeout ?? defaults.timeout) as number;
@@ -96,6 +100,7 @@ export class LineStream<R> {
   /** Warns if an event shows that lines will not be told apart, or not be brought together. */
   warnOfTraps(event: Event<R>, context: Pick<KeyContext<unknown, unknown>, 'partitions' | 'warnOnce'>): void {
     if (event.key === null && context.partitions > 1) context.warnOnce(KEYLESS);
+    if (++this.#seen > ALWAYS_CHECKED && this.#seen % CHECK_EVERY !== 0) return;
     for (const { path, warning } of this.#named)
       if (path.get(event.record) === undefined && this.lineOf(event) !== undefined) context.warnOnce(warning);
   }
