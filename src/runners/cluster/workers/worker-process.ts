@@ -8,8 +8,6 @@ const ENTRY = new URL('../../../../dist/cli/worker.js', import.meta.url);
 const OWN_FLAGS = /^(?:-e|-p|--eval|--print|--input-type|--inspect)/;
 /** Each worker has a core, so threads that help it to collect garbage would only take time from another. */
 const V8_FLAGS = ['--max-semi-space-size=16', '--single-threaded-gc'];
-/** Left alone, glibc keeps an arena for each of RocksDB's threads, and holds on to large blocks that have been freed. */
-const ALLOCATOR = { MALLOC_ARENA_MAX: '2', MALLOC_MMAP_THRESHOLD_: '1048576', MALLOC_TRIM_THRESHOLD_: '4194304' };
 
 /** One worker, from its start to its end. It is a process, so that no crash of it can take the others along. */
 export class WorkerProcess {
@@ -20,7 +18,7 @@ export class WorkerProcess {
 
   constructor(job: Job, log: Logger) {
     const child = fork(ENTRY, {
-      env: { ...ALLOCATOR, ...process.env, [IN_WORKER]: 'true' },
+      env: { ...process.env, [IN_WORKER]: 'true' },
       execArgv: [...V8_FLAGS, ...(process.execArgv.some((flag) => OWN_FLAGS.test(flag)) ? [] : process.execArgv)],
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
       serialization: 'advanced',
