@@ -66,8 +66,8 @@ export class TaskSet {
   }
 
   /** Throws away what a task has not committed, as a crash would, and gives its successor. */
-  restart(task: Task, taskCount?: number): Promise<Task> {
-    return this.open(this.#assignments.get(task) as Assignment, taskCount);
+  restart(task: Task): Promise<Task> {
+    return this.open(this.#assignments.get(task) as Assignment);
   }
 
   close(name: string): void {

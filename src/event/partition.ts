@@ -8,6 +8,10 @@ export function nameOf({ topic, partition }: TopicPartition): string {
   return `${topic}/${partition}`;
 }
 
+export function topicOfName(name: string): string {
+  return name.slice(0, name.indexOf('/'));
+}
+
 const M = 0x5bd1e995;
 const SEED = 0x9747b28c;
 

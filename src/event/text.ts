@@ -31,6 +31,11 @@ export function ownText(text: string): string {
   return ` ${text}`.slice(1);
 }
 
+/** For bytes that are known to be UTF-8. */
+export function fromUtf8(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
+}
+
 export function toBase64(bytes: Uint8Array): string {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('base64');
 }

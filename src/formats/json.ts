@@ -4,6 +4,7 @@ import { jsonBytes } from '../event/json-bytes.js';
 import { checkWidth } from '../event/json-limits.js';
 import { readJson } from '../event/json-reader.js';
 import { isFields } from '../event/record.js';
+import { fromUtf8 } from '../event/text.js';
 import { type IfDeclared, type Typed, withFieldOptions } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
 import { strictJsonOf } from './lenient-json.js';
@@ -62,8 +63,7 @@ function readLeniently(text: string): unknown {
 }
 
 export function jsonText(record: unknown): string {
-  const { buffer, byteOffset, length } = jsonBytes(record);
-  return Buffer.from(buffer, byteOffset, length).toString();
+  return fromUtf8(jsonBytes(record));
 }
 
 /** A failed JSON.parse is slow, so text that plainly is no object never reaches it. */

@@ -3,6 +3,7 @@ import type { DeadLetter } from '../engine/dead-letter.js';
 import type { StepMeter, Tap } from '../engine/meters.js';
 import type { Origin } from '../event/event.js';
 import { stringifyJson } from '../event/json.js';
+import { ownText } from '../event/text.js';
 import type { Step } from '../topology/graph.js';
 import type { LetterFigures, Sample } from './observed.js';
 
@@ -52,5 +53,5 @@ function jsonOf(record: unknown): string {
 
 function shortened(text: string): string {
   // A copy, since a slice would keep the whole in memory.
-  return text.length > MAX_LENGTH ? `${structuredClone(text.slice(0, MAX_LENGTH))}…` : text;
+  return text.length > MAX_LENGTH ? `${ownText(text.slice(0, MAX_LENGTH))}…` : text;
 }

@@ -1,4 +1,4 @@
-import { nameOf } from '../event/partition.js';
+import { nameOf, topicOfName } from '../event/partition.js';
 import { allOffsets, offsetAt } from '../kafka/client/offsets.js';
 import { describeGroup, type GroupDescription } from '../runners/cluster/assignment/describe.js';
 import { readShape } from '../runners/cluster/shape-log.js';
@@ -28,7 +28,7 @@ export async function statusOf(app: Application): Promise<Status> {
   const group = await cluster.retry(() => describeGroup(cluster, id), { signal });
   const offsets = await allOffsets(cluster, id, signal);
   const tasks = [...offsets.keys(), ...group.members.flatMap((member) => member.tasks)];
-  const topics = [...new Set(tasks.map((task) => task.slice(0, task.indexOf('/'))))].sort();
+  const topics = [...new Set(tasks.map(topicOfName))].sort();
   const found = await cluster.retry(() => cluster.lookUp(topics), { signal });
   const partitions = partitionsOf(found.toSorted((a, b) => (a.name < b.name ? -1 : 1))).map(async (where) => {
     const offset = offsets.get(nameOf(where))?.offset;

@@ -1,3 +1,5 @@
+import { ownText } from '../event/text.js';
+
 const MAX_ENTRIES = 10_000;
 const MAX_LENGTH = 256;
 
@@ -10,7 +12,7 @@ export function memoized<Result>(compute: (text: string) => Result): (text: stri
     if (text.length > MAX_LENGTH) return compute(text);
     if (known.size === MAX_ENTRIES) known.clear();
     // A copy, since a slice would keep all of its line in memory.
-    const own = structuredClone(text);
+    const own = ownText(text);
     const result = compute(own);
     known.set(own, result);
     return result;

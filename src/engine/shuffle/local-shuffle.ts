@@ -1,4 +1,5 @@
 import { partitionOfKey } from '../../event/partition.js';
+import { fromUtf8 } from '../../event/text.js';
 import type { Entry } from '../../topology/graph.js';
 import { exitsOf, repartitionsOf } from '../../topology/stages.js';
 import { queueOf } from '../../topology/topics.js';
@@ -66,7 +67,7 @@ export class LocalShuffle implements Shuffle {
     const stage = this.#stages.get(step) ?? [];
     if (this.#key.length < 3 * key.length) this.#key = Buffer.alloc(3 * key.length);
     const partition = stage.length === 1 ? 0 : partitionOfKey(this.#key, this.#key.write(key), stage.length);
-    const value = Buffer.from(message.buffer, message.byteOffset, message.length).toString();
+    const value = fromUtf8(message);
     stage[partition]?.merge.add([{ offset: this.#serial++, timestamp: 0, value }]);
   };
 

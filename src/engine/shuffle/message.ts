@@ -3,7 +3,7 @@ import { type Event, type Key, NO_HEADERS } from '../../event/event.js';
 import { bytesAsRead, jsonBytes } from '../../event/json-bytes.js';
 import { readJson } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
-import { putText, viewsOf } from '../../event/text.js';
+import { fromUtf8, putText, viewsOf } from '../../event/text.js';
 import { decodeValue, encodeValue, seal } from '../state/state-value.js';
 import { decodeClocks } from './clock-message.js';
 import { FieldReader, putField, putNumber } from './fields.js';
@@ -118,7 +118,7 @@ export function decodeEvent(text: string): Event<unknown> {
 
 /** An event as it would come out of a queue. It throws if no queue could hold it. */
 export function asQueued(event: Event<unknown>): Event<unknown> {
-  return decodeEvent(Buffer.from(stamped(0, '', encodeEvent(event))).toString());
+  return decodeEvent(fromUtf8(stamped(0, '', encodeEvent(event))));
 }
 
 function isPlainKey(key: Key): boolean {

@@ -1,4 +1,4 @@
-import type { TimerPosition } from '../time/timer-heap.js';
+import { firesBefore, type TimerPosition } from '../time/timer-heap.js';
 import { upstreamNamed } from './upstream.js';
 
 /** A place in the order of a merge: a stamp, and then the sort key of an origin. No event will come before it. */
@@ -15,7 +15,7 @@ export function watermarkOf(origin: string, time: number): Watermark {
 }
 
 export function lower(a: Watermark, b: Watermark): Watermark {
-  return b.timer < a.timer || (b.timer === a.timer && b.key < a.key) ? b : a;
+  return firesBefore(b, a) ? b : a;
 }
 
 /** What one member's clock message says. */

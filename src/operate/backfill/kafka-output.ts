@@ -1,14 +1,14 @@
 import type { Writable } from 'node:stream';
 import { crc32 } from '@node-rs/crc32';
 import type { Output } from '../../engine/ports.js';
-import { codeOf, MillraceError } from '../../errors.js';
+import { MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
 import type { Catalog, Destination } from '../../runners/cluster/catalog.js';
 import { Outbox } from '../../runners/cluster/outbox.js';
+import { type TopicOutput, topicOutput } from '../../runners/cluster/topic-output.js';
 import type { BoundedOutput } from '../../runners/local/bounded-run.js';
 import { LineWriter } from '../../runners/local/line-writer.js';
 import type { ScratchSinks } from '../../runners/local/scratch-sinks.js';
-import { STDOUT } from '../../topology/graph.js';
 import type { BackfillProgress, ProgressStore } from './progress-store.js';
 
 const COMMIT_BYTES = 4 * 1024 * 1024;
@@ -31,8 +31,7 @@ export class KafkaOutput implements BoundedOutput {
   readonly #printed: LineWriter;
   /** What earlier runs have committed. */
   readonly #earlier: BackfillProgress;
-  /** Names that the broker will not take. They come from the data, so they make dead letters. */
-  readonly #refused = new Map<string, unknown>();
+  readonly #topics: TopicOutput;
   #outputs = 0;
   #checksum = 0;
   #differs = false;
@@ -45,24 +44,13 @@ export class KafkaOutput implements BoundedOutput {
   ) {
     this.#earlier = progressStore.progress;
     this.#printed = new LineWriter(targets.output, 'the output');
+    this.#topics = topicOutput(targets.catalog, this.#outbox, targets.signal);
   }
 
-  readonly prepare: Output['prepare'] = (topic) => {
-    const { catalog, signal } = this.targets;
-    if (catalog.destination(topic) || topic === STDOUT || this.#refused.has(topic)) return undefined;
-    return catalog.prepareOutput(topic, signal).then(
-      () => {},
-      (error: unknown) => {
-        if (codeOf(error) !== 'INVALID_TOPIC_EXCEPTION') throw error;
-        this.#refused.set(topic, error);
-      },
-    );
-  };
+  readonly prepare: Output['prepare'] = (topic) => this.#topics.prepare(topic);
 
-  readonly write: Output['write'] = (topic, event, value, _formatter, isText) => {
-    if (this.#refused.has(topic)) throw this.#refused.get(topic);
-    if (topic === STDOUT) this.#outbox.addPrinted(value ?? Buffer.from('null'), isText);
-    else this.#outbox.addEvent(this.targets.catalog.destination(topic) as Destination, event, value);
+  readonly write: Output['write'] = (topic, event, value, formatter, isText, from) => {
+    this.#topics.write(topic, event, value, formatter, isText, from);
     this.#count(topic, value ?? '');
   };
 

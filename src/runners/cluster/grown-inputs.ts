@@ -1,4 +1,5 @@
 import { counted } from '../../event/describe.js';
+import { topicOfName } from '../../event/partition.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
 import { allOffsets } from '../../kafka/client/offsets.js';
 import type { Topology } from '../../topology/graph.js';
@@ -14,7 +15,7 @@ export async function warningsOfGrowth(cluster: Cluster, topology: Topology, sig
   if (!topology.steps.some(({ kind }) => kind === 'keyed')) return [];
   const openKeys = new Map<string, number>();
   for (const [task, committed] of await allOffsets(cluster, topology.id, signal)) {
-    const topic = task.slice(0, task.indexOf('/'));
+    const topic = topicOfName(task);
     openKeys.set(topic, (openKeys.get(topic) ?? 0) + openKeysAt(committed));
   }
   const warnings: string[] = [];

@@ -1,13 +1,13 @@
 import { type DeadLetter, stepOf } from '../../engine/dead-letter.js';
 import type { Ports, Shuffle } from '../../engine/ports.js';
-import { codeOf } from '../../errors.js';
 import { nameOf } from '../../event/partition.js';
-import { connectedSinks, STDOUT } from '../../topology/graph.js';
+import { connectedSinks } from '../../topology/graph.js';
 import { repartitionsOf } from '../../topology/stages.js';
 import { queueOf } from '../../topology/topics.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import type { Outbox } from './outbox.js';
+import { topicOutput } from './topic-output.js';
 
 const REPORT_EVERY = 60_000;
 
@@ -17,22 +17,11 @@ export function outboxPorts(
   outbox: Outbox,
   deadLetters: Destination,
 ): Omit<Ports, 'commit'> {
-  /** Names that the broker will not take, such as "a_b" beside "a.b". They come from the data, so they stop nothing. */
-  const refused = new Map<string, unknown>();
   const queued = [...repartitionsOf(topology), ...connectedSinks(topology)];
   const queues = new Map(queued.map((step) => [step.name, queueOf(topology, step)]));
   const send: Shuffle['send'] = (step, key, message) =>
     outbox.addMessage(catalog.destination(queues.get(step) as string) as Destination, key, message);
   const reportedAt = new Map<string, number>();
-
-  async function prepareOutput(topic: string): Promise<void> {
-    try {
-      await catalog.prepareOutput(topic, deadline);
-    } catch (error) {
-      if (codeOf(error) !== 'INVALID_TOPIC_EXCEPTION') throw error;
-      refused.set(topic, error);
-    }
-  }
 
   /** The error's message stays out of the log, since it can quote the record. */
   function report(letter: DeadLetter): void {
@@ -49,14 +38,7 @@ export function outboxPorts(
   }
 
   const output: Ports['output'] = {
-    prepare: (topic) =>
-      catalog.destination(topic) || refused.has(topic) || topic === STDOUT ? undefined : prepareOutput(topic),
-    write(topic, event, value, _formatter, isText): void {
-      const destination = catalog.destination(topic);
-      if (destination) outbox.addEvent(destination, event, value);
-      else if (topic === STDOUT) outbox.addPrinted(value ?? Buffer.from('null'), isText);
-      else throw refused.get(topic);
-    },
+    ...topicOutput(catalog, outbox, deadline),
     enqueue: send,
     deadLetter(letter): void {
       outbox.addDeadLetter(deadLetters, letter);

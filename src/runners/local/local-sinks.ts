@@ -3,6 +3,7 @@ import { type Delivered, type DeliveryContext, deliver, type Queue } from '../..
 import { decodeStored, deliveryOf, encodeStored } from '../../connectors/runtime/stored.js';
 import type { DeadLetter } from '../../engine/dead-letter.js';
 import type { Row } from '../../engine/state/store.js';
+import { fromUtf8 } from '../../event/text.js';
 import type { Rocks } from '../../store/rocks.js';
 import { connectedSinks, storedName, type Topology } from '../../topology/graph.js';
 
@@ -47,7 +48,7 @@ export class LocalSinks {
   }
 
   add(step: string, message: Uint8Array): void {
-    this.#queues.get(step)?.added.push(Buffer.from(message.buffer, message.byteOffset, message.length).toString());
+    this.#queues.get(step)?.added.push(fromUtf8(message));
   }
 
   /** Adds the rows for what has been added. Call the result once they are committed. */
