@@ -2,6 +2,7 @@
 FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc tsconfig.json ./
+COPY assembly assembly
 COPY src src
 RUN npm ci --no-audit --no-fund && npm prune --omit=dev --ignore-scripts
 

@@ -1,7 +1,8 @@
 import type { Fields } from './event.js';
 import { stringifyJson } from './json.js';
-import { INPUT_START, memory, OUTPUT_END } from './json-memory.js';
+import { INPUT, OUTPUT_END } from './json-memory.js';
 import { latestSource } from './json-reader.js';
+import { memory } from './json-scanner.js';
 import type { JsonSource } from './json-source.js';
 import { nextSpecial, Phrase } from './json-words.js';
 import { NO_NAMES } from './layout.js';
@@ -14,16 +15,14 @@ const isOwn = Object.prototype.hasOwnProperty;
 
 /** Past this length, the native code is faster. */
 const SHORT_TEXT = 24;
-/** An object with more members is not searched for one that has moved. */
-const SEARCHED_NAMES = 64;
 
 /** What a writer gives in place of a position, if the record is too large for it or holds an unusual value. */
 const GIVE_UP = OUTPUT_END;
 
 // A position at or past GIVE_UP stays there, and a name still fits after any below it.
-const out = memory.subarray(0, INPUT_START);
-const all = memory;
-const view = new DataView(out.buffer);
+const out = Buffer.from(memory, 0, INPUT);
+const all = new Uint8Array(memory);
+const view = new DataView(memory);
 const viewOf = viewsOf(out);
 
 /** What `stringifyJson` gives, as UTF-8. The next call may overwrite the result. */
@@ -66,20 +65,19 @@ function putObject(fields: Fields, source: JsonSource | undefined, start: number
   for (const name in fields) {
     const value = isOwn.call(fields, name) ? fields[name] : undefined;
     if (value === undefined) continue;
-    if (names[++index] !== name) index = names.length <= SEARCHED_NAMES ? names.indexOf(name) : -1;
+    if (names[++index] !== name) index = source ? source.indexOf(name) : -1;
     let nested: JsonSource | undefined;
     let isUnchanged = false;
     if (source && index >= 0) {
-      const read = source.values[index];
-      if (typeof read === 'object' && read !== null) nested = read as JsonSource;
-      isUnchanged = nested ? nested.equals(value) : read === value;
-      const begins = source.spans[2 * index] as number;
+      nested = source.nestedAt(index);
+      isUnchanged = source.holds(index, value);
+      const begins = source.startOf(index);
       if (isUnchanged && begins >= 0) {
         if (begins !== to + 1 || from === to) {
           at = putCopied(from, to, at);
           from = begins;
         }
-        to = source.spans[2 * index + 1] as number;
+        to = source.endOf(index);
         continue;
       }
     }

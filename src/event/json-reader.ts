@@ -1,129 +1,123 @@
+import type { Fields } from './event.js';
 import { parseJson } from './json.js';
-import { JsonCache } from './json-cache.js';
-import { MAX_LENGTH, memory } from './json-memory.js';
-import { ScalarScanner } from './json-scalars.js';
-import { JsonSource } from './json-source.js';
+import * as layout from './json-memory.js';
+import { memory, type Scanner, scanner } from './json-scanner.js';
+import { JsonSource, nestedBit } from './json-source.js';
 import { type Layout, NO_NAMES } from './layout.js';
+import { asciiAt, interned, putText, utf8At } from './text.js';
 
 // Most of a shipper's record is metadata that repeats byte for byte. So each nested object is looked up by its text, and
 // read only if it is new. Where each member stood is kept too, so that what no step has changed need not be written anew.
 
-const MAX_DEPTH = 64;
-const LIKELY_NAMES = 6;
+// V8 takes a module's own constants for granted, and looks imported ones up each time.
+const { MAX_LENGTH, INPUT, STRINGS, NUMBERS, TAPE, ENTRY_WORDS, FLAGS, COUNT, CONTENT, IS_ARRAY, REPEATS } = layout;
+const { KIND_BITS, NAME_SHIFT, STRING, NUMBER, OTHER_NUMBER, LITERAL, SCANNED } = layout;
+const { scan, endOfStrings } = (scanner ?? {}) as Scanner;
+const bytes = Buffer.from(memory);
+const input = bytes.subarray(INPUT, INPUT + MAX_LENGTH + 4);
+const words = new Int32Array(memory);
+const numbers = new Float64Array(memory, NUMBERS);
 
-const QUOTE = 0x22;
-const COMMA = 0x2c;
-const COLON = 0x3a;
-const OPEN_ARRAY = 0x5b;
-const OPEN_OBJECT = 0x7b;
+const LITERALS = [false, true, null];
+
+/** By the scanner's ids, which start at 1. */
+const names: (string | undefined)[] = [undefined];
+const cached: (JsonSource | undefined)[] = [undefined];
+/** The containers of the text that is being read. */
+const scanned: JsonSource[] = [];
 
 /**
- * The last object that was read. A task takes one record at a time through its steps, so what is written next is most
- * likely made from it. It is only a hint: the writer checks every value against it.
+ * The last object that was read. A task takes one record at a time through its steps, so what is copied or written next
+ * is most likely made from it. It is only a hint: every value is checked against it.
  */
 export let latestSource: JsonSource | undefined;
 
 /** Gives what `parseJson` gives, and faster. */
 export function readJson(text: string): unknown {
-  if (text.length > MAX_LENGTH || text.charCodeAt(0) !== OPEN_OBJECT) return parseJson(text);
-  latestSource = scanner.scan(text);
+  if (text.length > MAX_LENGTH || text.charCodeAt(0) !== 0x7b) return parseJson(text); // {
+  const length = putText(input, 0, text);
+  // UTF-8 cannot hold half of a surrogate pair.
+  latestSource = length <= MAX_LENGTH && (length === text.length || text.isWellFormed()) ? read(length) : undefined;
   return latestSource ? latestSource.build() : parseJson(text);
 }
 
-class Scanner extends ScalarScanner {
-  readonly #cache = new JsonCache();
-  /** For the containers of one text, and then again for the next. New lists were a fifth of all that a run allocates. */
-  readonly #spans: number[][] = [];
-  #containers = 0;
-
-  /** Undefined if the text is no JSON, or is nested deeply. */
-  scan(text: string): JsonSource | undefined {
-    try {
-      const end = this.open(text);
-      this.#cache.clearIfFull();
-      this.#containers = 0;
-      const source = this.#container(0);
-      this.next();
-      return this.at === end ? source : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-
-  #container(depth: number): JsonSource {
-    if (depth > MAX_DEPTH) throw new RangeError();
-    const opening = this.at;
-    const isObject = memory[this.at++] === OPEN_OBJECT;
-    const closing = (isObject ? OPEN_OBJECT : OPEN_ARRAY) + 2;
-    const values: unknown[] = [];
-    if (this.#containers === this.#spans.length) this.#spans.push([]);
-    const spans = this.#spans[this.#containers++] as number[];
-    let layout = NO_NAMES;
-    /** Set once there is no layout for them. */
-    let names: string[] | undefined;
-    let isCanonical = true;
-    this.isCanonical = true;
-    for (let byte = this.next(); byte !== closing; ) {
-      const start = this.at;
-      if (isObject) {
-        const next = names ? this.#name() : this.#layoutAfter(layout);
-        if (typeof next !== 'string') layout = next;
-        else if (names) names.push(next);
-        else names = [...layout.names, next];
-      }
-      const index = values.push(this.#value(depth)) - 1;
-      spans[2 * index] = this.isCanonical ? start : -1;
-      spans[2 * index + 1] = this.at;
-      isCanonical &&= this.isCanonical;
-      this.isCanonical = true;
-      byte = this.next();
-      if (byte === COMMA) this.at++;
-      else if (byte !== closing) throw new SyntaxError();
-    }
-    this.at++;
-    isCanonical &&= this.isCanonical;
-    const known = isObject && !names ? layout : undefined;
-    return new JsonSource(opening, this.at, names ?? known?.names, known, values, spans, isCanonical);
-  }
-
-  /** Reads a name, and gives it if there is no layout that ends with it. */
-  #layoutAfter(layout: Layout): Layout | string {
-    const { likely } = layout;
-    this.next();
-    for (let n = 0; n < likely.length; n++) if (this.takes((likely[n] as Layout).lead)) return likely[n] as Layout;
-    const name = this.#name();
-    const longer = layout.with(name);
-    if (longer && !likely.includes(longer)) layout.likely = [longer, ...likely.slice(0, LIKELY_NAMES - 1)];
-    return longer ?? name;
-  }
-
-  #name(): string {
-    if (this.next() !== QUOTE) throw new SyntaxError();
-    const name = this.string();
-    if (this.next() !== COLON) throw new SyntaxError();
-    this.at++;
-    return name;
-  }
-
-  #value(depth: number): unknown {
-    const byte = this.next();
-    if (byte === QUOTE) return this.string();
-    return byte === OPEN_OBJECT || byte === OPEN_ARRAY ? this.#nested(depth + 1) : this.word();
-  }
-
-  #nested(depth: number): JsonSource {
-    const { at: start, excess, isCanonical } = this;
-    let source = this.#cache.find(start);
-    if (source) {
-      this.at += source.end - source.start;
-      this.excess += source.excess;
-    } else {
-      source = this.#container(depth);
-      this.#cache.offer(source, this.excess - excess);
-    }
-    this.isCanonical = isCanonical && source.isCanonical;
-    return source;
-  }
+/** The same for an object in UTF-8. It gives undefined for all else, and for any object that it leaves to `parseJson`. */
+export function readJsonBytes(text: Uint8Array): Fields | undefined {
+  if (text.length > MAX_LENGTH || text[0] !== 0x7b) return undefined;
+  input.set(text);
+  latestSource = read(text.length);
+  return latestSource?.build() as Fields | undefined;
 }
 
-const scanner = new Scanner();
+function read(length: number): JsonSource | undefined {
+  const containers = scan === undefined ? 0 : scan(length);
+  if (containers === 0) return undefined;
+  if (containers < 0) {
+    scanner?.clear();
+    names.length = cached.length = 1;
+    return read(length);
+  }
+  const end = endOfStrings();
+  const strings = end > 0 ? asciiAt(bytes, STRINGS, end) : utf8At(bytes, STRINGS, -end);
+  try {
+    for (let n = 0, header = TAPE / 4; n < containers; n++) {
+      const source = sourceAt(header, strings);
+      scanned[n] = (words[header + FLAGS] as number) & REPEATS ? adopted(source, header) : source;
+      header += ENTRY_WORDS * (1 + (words[header + COUNT] as number));
+    }
+  } catch {
+    // A number is too large. The plain path has the message.
+    return undefined;
+  }
+  return scanned[containers - 1];
+}
+
+function sourceAt(header: number, strings: string): JsonSource {
+  const count = words[header + COUNT] as number;
+  const isObject = ((words[header + FLAGS] as number) & IS_ARRAY) === 0;
+  const values = new Array<unknown>(count);
+  let known: Layout | undefined = isObject ? NO_NAMES : undefined;
+  let nested = 0;
+  for (let n = 0, member = header + ENTRY_WORDS; n < count; n++, member += ENTRY_WORDS) {
+    const flags = words[member + FLAGS] as number;
+    const content = words[member + CONTENT] as number;
+    const kind = flags & KIND_BITS;
+    known = known?.with(nameOf(flags));
+    if (kind === STRING) values[n] = strings.slice(content >>> 16, content & 0xffff);
+    else if (kind === NUMBER) values[n] = numbers[content];
+    else if (kind === LITERAL) values[n] = LITERALS[content];
+    else if (kind === OTHER_NUMBER) values[n] = parseJson(strings.slice(content >>> 16, content & 0xffff));
+    else {
+      values[n] = kind === SCANNED ? scanned[content] : cached[content];
+      nested |= nestedBit(n);
+    }
+  }
+  return new JsonSource(header, known ? known.names : isObject ? namesAt(header) : undefined, known, values, nested);
+}
+
+function namesAt(header: number): string[] {
+  const list: string[] = [];
+  for (let n = 1; n <= (words[header + COUNT] as number); n++)
+    list.push(nameOf(words[header + ENTRY_WORDS * n + FLAGS] as number));
+  return list;
+}
+
+function nameOf(flags: number): string {
+  return names[flags >> NAME_SHIFT] ?? decodeNamesUpTo(flags >> NAME_SHIFT);
+}
+
+function decodeNamesUpTo(last: number): string {
+  const { nameStart, nameEnd } = scanner as Scanner;
+  for (let id = names.length; id <= last; id++)
+    names.push(interned(JSON.parse(utf8At(bytes, nameStart(id), nameEnd(id)))));
+  return names[last] as string;
+}
+
+/** The source as the cache keeps it, if the cache takes it. */
+function adopted(source: JsonSource, header: number): JsonSource {
+  const { adopt, headerOf } = scanner as Scanner;
+  const id = source.mayBeCached ? adopt(4 * header) : 0;
+  if (id === 0) return source;
+  cached[id] = source.movedTo(headerOf(id) / 4);
+  return cached[id];
+}

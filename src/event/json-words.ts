@@ -12,34 +12,21 @@ export function nextSpecial(view: DataView, start: number): number {
   }
 }
 
-/** A short text that is often looked for or written, such as a member's name with its quotes and its colon. */
+/** A short text that is often written, such as a member's name with its quotes and its colon. */
 export class Phrase {
-  /** In bytes. */
-  readonly length: number;
-  /** How many more bytes than characters it has. */
-  readonly excess: number;
+  readonly #length: number;
   readonly #words: readonly number[];
-  readonly #lastMask: number;
 
   constructor(text: string) {
     const bytes = Buffer.from(`${text}\0\0\0`);
-    this.length = bytes.length - 3;
-    this.excess = this.length - text.length;
+    this.#length = bytes.length - 3;
     this.#words = Array.from({ length: bytes.length >> 2 }, (_, n) => bytes.readInt32LE(4 * n));
-    this.#lastMask = (-1 >>> (8 * (-this.length & 3))) | 0;
-  }
-
-  isAt(view: DataView, at: number): boolean {
-    const words = this.#words;
-    const last = words.length - 1;
-    for (let n = 0; n < last; n++) if (view.getInt32(at + 4 * n, true) !== words[n]) return false;
-    return (view.getInt32(at + 4 * last, true) & this.#lastMask) === words[last];
   }
 
   /** Gives the position after it, and may overwrite three bytes from there on. */
   put(view: DataView, at: number): number {
     const words = this.#words;
     for (let n = 0; n < words.length; n++) view.setInt32(at + 4 * n, words[n] as number, true);
-    return at + this.length;
+    return at + this.#length;
   }
 }

@@ -1,4 +1,4 @@
-import { Phrase } from './json-words.js';
+import { interned } from './text.js';
 
 // Code that copies or writes any object goes through V8's slowest property access. Logs repeat a few lists of names, so
 // a list that keeps coming gets functions of its own, in which each name is spelled out. Those see only an object's own
@@ -19,17 +19,11 @@ let [layouts, compiled] = [0, 0];
 export class Layout {
   /** By specialist: its function for this layout, or else how often that has been wanted. */
   readonly work: unknown[] = [];
-  /** Its last name and a colon, as they stand in JSON. */
-  readonly lead: Phrase;
-  /** Those that have lately followed it in a text, the latest first. */
-  likely: readonly Layout[] = [];
   #next: Layout | undefined;
   #nextName: string | undefined;
   #others: Map<string, Layout> | undefined;
 
-  constructor(readonly names: readonly string[]) {
-    this.lead = new Phrase(`${JSON.stringify(names.at(-1))}:`);
-  }
+  constructor(readonly names: readonly string[]) {}
 
   with(name: string): Layout | undefined {
     if (name === this.#nextName) return this.#next;
@@ -41,8 +35,7 @@ export class Layout {
     const fits = given.length <= MAX_NAME_LENGTH && given !== '__proto__' && this.names.length < MAX_NAMES;
     if (!fits || layouts >= MAX_LAYOUTS) return undefined;
     layouts++;
-    // As a property's name it is interned, and so compares by its address.
-    const [name = ''] = Object.keys({ [given]: 0 });
+    const name = interned(given);
     const layout = new Layout([...this.names, name]);
     if (this.#next) this.#others = (this.#others ?? new Map()).set(name, layout);
     else [this.#nextName, this.#next] = [name, layout];

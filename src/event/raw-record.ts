@@ -9,6 +9,8 @@ export interface RawRecord {
   readonly headers: Headers;
   /** Text if it is UTF-8, bytes if it is not, and null for a tombstone. */
   readonly value: string | Uint8Array | null;
+  /** Set if `value` is decoded only when it is asked for. Both can be read only until the next records are. */
+  readonly bytes?: Uint8Array;
   /** The event's tag and time, where they are not the topic's name and the timestamp. */
   readonly carried?: Partial<Pick<Envelope, 'tag' | 'time' | 'nanos'>> & {
     /** Why it is a dead letter, if it could not be read whole. */

@@ -57,8 +57,8 @@ const mergerOf = specialist<(first: object, second: object) => Fields>({}, (name
 });
 
 /** A deep copy. Instances of a user's classes are shared, since only their class knows how to copy them. */
-export function copy<T>(value: T): T {
-  return typeof value === 'object' && value !== null ? (copyObject(value, 0) as T) : value;
+export function copy<T>(value: T, depth = 0): T {
+  return typeof value === 'object' && value !== null ? (copyObject(value, depth) as T) : value;
 }
 
 function copyObject(value: object, depth: number): unknown {

@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 
 /** What `toString` and `write` call once they have checked their arguments, which costs as much as a short text does. */
-const { utf8Slice, utf8Write } = Buffer.prototype as unknown as {
-  utf8Slice(this: Buffer, start: number, end: number): string;
+const { latin1Slice, utf8Slice, utf8Write } = Buffer.prototype as unknown as {
+  latin1Slice(this: Buffer, start: number, end: number): string;
+  utf8Slice(this: Uint8Array, start: number, end: number): string;
   utf8Write(this: Buffer, text: string, at: number, room: number): number;
 };
 
@@ -11,11 +12,21 @@ export function putText(buffer: Buffer, at: number, text: string): number {
   return at + utf8Write.call(buffer, text, at, buffer.length - at);
 }
 
+/** For bytes that are known to be ASCII. */
+export function asciiAt(buffer: Buffer, start: number, end: number): string {
+  return latin1Slice.call(buffer, start, end);
+}
+
+/** For bytes that are known to be UTF-8. */
+export function utf8At(buffer: Buffer, start: number, end: number): string {
+  return utf8Slice.call(buffer, start, end);
+}
+
 /** On text that has only one byte for each character, a pattern knows at once that it cannot match. */
 const REPLACEMENT = /\uFFFD/;
 
 /** The text of a range of bytes, or a copy of the bytes if they are not UTF-8. Nothing is lost either way. */
-export function textOrBytes(buffer: Buffer, start: number, end: number): string | Uint8Array {
+export function textOrBytes(buffer: Uint8Array, start: number, end: number): string | Uint8Array {
   // MessagePack mostly starts with a byte that no text starts with, and bad bytes are slow to decode.
   if (start < end && (buffer[start] as number) >> 6 === 0b10) return new Uint8Array(buffer.subarray(start, end));
   const text = utf8Slice.call(buffer, start, end);
@@ -29,6 +40,13 @@ export function textOrBytes(buffer: Buffer, start: number, end: number): string 
 export function ownText(text: string): string {
   // Cutting the result flattens it, which copies. structuredClone takes twenty times as long.
   return ` ${text}`.slice(1);
+}
+
+/** The one copy of a text that V8 keeps for the names of properties. It compares by its address, and has its hash. */
+export function interned(text: string): string {
+  const holder: Record<string, 0> = Object.create(null);
+  holder[text] = 0;
+  return Object.keys(holder)[0] as string;
 }
 
 /** For bytes that are known to be UTF-8. */

@@ -6,7 +6,7 @@ import { readJson } from '../event/json-reader.js';
 import { isFields } from '../event/record.js';
 import { fromUtf8 } from '../event/text.js';
 import { type IfDeclared, type Typed, withFieldOptions } from './field-types.js';
-import type { Formatter, Parser } from './format.js';
+import type { AnyParser, Formatter, Parser } from './format.js';
 import { strictJsonOf } from './lenient-json.js';
 import { type AnyFieldOptions, checkFormatOptions } from './line-parser.js';
 
@@ -26,16 +26,22 @@ export function json(options: AnyFieldOptions = {}): Parser<object> & Formatter<
 
 /** Takes a JSON object as it is, and any other text as `{ message }`. */
 export function auto(): Parser {
-  function parse(text: string): Fields {
-    if (!hasBraces(text)) return { message: text };
-    try {
-      return readLeniently(text) as Fields;
-    } catch (error) {
-      if (error instanceof SyntaxError) return { message: text };
-      throw error;
-    }
+  return { name: 'auto', parse: readObjectOrText, file: { blankLines: 'skip-among-json' } };
+}
+
+/** Whether a parser gives any JSON object as it is. It goes by the function, since a user may replace that in a copy. */
+export function takesJsonAsItIs({ parse, binary }: AnyParser<unknown>): boolean {
+  return !binary && (parse === readJsonObject || parse === readObjectOrText);
+}
+
+function readObjectOrText(text: string): Fields {
+  if (!hasBraces(text)) return { message: text };
+  try {
+    return readLeniently(text) as Fields;
+  } catch (error) {
+    if (error instanceof SyntaxError) return { message: text };
+    throw error;
   }
-  return { name: 'auto', parse, file: { blankLines: 'skip-among-json' } };
 }
 
 export function readJsonObject(text: string): Fields {

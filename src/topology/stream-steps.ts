@@ -2,8 +2,8 @@ import { requireSync } from '../async/synchronous.js';
 import { MillraceError } from '../errors.js';
 import { describe } from '../event/describe.js';
 import { amend, type Event, eventOf, type Headers } from '../event/event.js';
+import { copyRecord } from '../event/json-copy.js';
 import { keyOf } from '../event/key.js';
-import { copy } from '../event/record.js';
 import { type TimeReading, timeReader } from '../event/time-format/time-format.js';
 import type { TransformStep } from './graph.js';
 
@@ -70,7 +70,7 @@ export function withHeaders(read: Callback): Apply {
 
 /** The callback may change its record in place. If it then throws, the dead letter still holds what came in. */
 function callWithCopy(callback: Callback, event: Event<unknown>): unknown {
-  const record = copy(event.record);
+  const record = copyRecord(event.record);
   return callback(record, eventOf(event, record));
 }
 

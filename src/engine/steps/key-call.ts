@@ -2,6 +2,7 @@ import { requireSync } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import { amend, type Envelope, type Event, eventOf, NO_HEADERS } from '../../event/event.js';
+import { copyRecord } from '../../event/json-copy.js';
 import { copy } from '../../event/record.js';
 import { MAX_TIME } from '../../event/time.js';
 import { type KeyedStep, MAIN_PORT } from '../../topology/graph.js';
@@ -143,7 +144,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
     this.checkUnderWay();
     const { cause } = this;
     const reuses = this.step.logic.objectReuse;
-    const record = reuses ? given : copy(requireSync(given));
+    const record = reuses ? given : copyRecord(requireSync(given));
     let event = like === undefined || like === cause ? eventOf(cause, record) : amend(cause, like, record);
     if (like !== undefined && !reuses) event = detached(event, cause);
     const emitted = { port, event, next: undefined };

@@ -3,7 +3,7 @@ import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import { type Event, eventOf, NO_HEADERS } from '../../event/event.js';
 import { keyText } from '../../event/key.js';
-import { copy } from '../../event/record.js';
+import { copyRecord } from '../../event/json-copy.js';
 import { type KeyedStep, MAIN_PORT } from '../../topology/graph.js';
 import { waitFor } from '../meters.js';
 import type { AgeIndex } from '../state/age-index.js';
@@ -133,7 +133,7 @@ export class KeyedRunner {
     try {
       const { logic } = this.step;
       // If the callback changes its record and then throws, the dead letter still holds what came in.
-      const given = logic.objectReuse ? event : eventOf(event, copy(event.record));
+      const given = logic.objectReuse ? event : eventOf(event, copyRecord(event.record));
       requireSync(logic.onEvent(given.record as object, given, call));
     } catch (error) {
       call.finish();

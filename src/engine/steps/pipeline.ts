@@ -1,5 +1,5 @@
 import { type Event, eventOf } from '../../event/event.js';
-import { copy } from '../../event/record.js';
+import { copyRecord } from '../../event/json-copy.js';
 import {
   type BranchStep,
   type Entry,
@@ -85,7 +85,7 @@ function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): R
       runtime.counts.added++;
       let record: unknown;
       try {
-        record = copy(event.record);
+        record = copyRecord(event.record);
       } catch (error) {
         runtime.reject(step, error, event, { record: event.record });
         continue;
@@ -105,7 +105,7 @@ function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime
       result = apply(event, rows);
     } catch (error) {
       // A copy, since the letter may wait while the event goes on.
-      runtime.reject(name, error, event, { record: passOnError ? copy(event.record) : event.record });
+      runtime.reject(name, error, event, { record: passOnError ? copyRecord(event.record) : event.record });
       if (!passOnError) return;
       runtime.counts.added++;
       result = event;

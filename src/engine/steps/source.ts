@@ -4,12 +4,14 @@ import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import type { Envelope, Event, Fields, Origin } from '../../event/event.js';
 import { type FieldPath, fieldPath, fieldReader } from '../../event/field.js';
+import { readJsonBytes } from '../../event/json-reader.js';
 import { keyOf } from '../../event/key.js';
 import { copy } from '../../event/record.js';
 import { parserFor, parseWith, prepareToParse } from '../../formats/apply.js';
 import { type Decoder, decoderOf, repaired, wrongEncoding } from '../../formats/encoding.js';
 import type { AnyParser, Preparation } from '../../formats/format.js';
 import { type InputFormat, NAMED_PARSERS } from '../../formats/input-formats.js';
+import { takesJsonAsItIs } from '../../formats/json.js';
 import { type RecordTime, recordTime } from '../../formats/record-time.js';
 import type { SourceStep } from '../../topology/graph.js';
 import type { Input } from '../task/host.js';
@@ -34,6 +36,8 @@ export class SourceReader {
   readonly #parser: AnyParser<unknown>;
   readonly #keyParser: AnyParser<unknown> | undefined;
   readonly #decode: Decoder | undefined;
+  /** Whether a JSON object can be read straight from an input's bytes. */
+  readonly #readsBytes: boolean;
   readonly #timeOf: RecordTime | undefined;
   readonly #tagOf: ((record: never, event: Event<never>) => unknown) | undefined;
   readonly #rowKeyOf: ((record: never, event: Event<never>) => unknown) | undefined;
@@ -55,6 +59,7 @@ export class SourceReader {
       : parserFor(step.parser, { topic: input.topic, part: 'value' });
     this.#keyParser = step.key && parserFor(step.key.format, { topic: input.topic, part: 'key' });
     this.#decode = this.#parser.binary ? undefined : decoderOf(settings.encoding);
+    this.#readsBytes = this.#decode === undefined && takesJsonAsItIs(this.#parser);
     this.#timeOf = recordTime(step.time, step.parser.time);
     this.#tagOf = step.tag === undefined ? undefined : fieldReader<never>(step.tag);
     this.#rowKeyOf = step.table?.by === undefined ? undefined : fieldReader<never>(step.table.by);
@@ -87,7 +92,9 @@ export class SourceReader {
   }
 
   /** Whether the input means anything to this source. A tombstone does only to a table. */
-  takes({ key, value, decoded }: Input): boolean {
+  takes(input: Input): boolean {
+    if (input.bytes) return true;
+    const { key, value, decoded } = input;
     // As in a file, a blank line is nothing to most formats.
     if (value === '' && this.step.connector && !decoded) return this.#parser.file?.blankLines !== 'skip';
     return value !== null || (key !== null && this.step.table !== undefined);
@@ -95,7 +102,7 @@ export class SourceReader {
 
   /** Throws if the input cannot be read. */
   read(input: Input): Event<unknown> {
-    const event = input.value === null ? this.#deletion(input) : this.#parsed(input);
+    const event = !input.bytes && input.value === null ? this.#deletion(input) : this.#parsed(input);
     if (!this.step.table || event.key !== null) return event;
     event.key = keyOf(this.#rowKeyOf?.(event.record as never, event as Event<never>));
     if (event.key !== null) return event;
@@ -118,17 +125,18 @@ export class SourceReader {
       event.record = copy(decoded.record);
       return event;
     }
-    const given = this.#textOf(input.value as string | Uint8Array);
+    const record = this.#fromBytes(input);
+    const given = record ? '' : this.#textOf(input.value as string | Uint8Array);
     const repair = typeof given === 'string' ? undefined : this.#repair(given);
     const value = repair?.text ?? given;
     try {
-      event.record = parseWith(this.#parserOf(input), value);
+      event.record = record ?? parseWith(this.#parserOf(input), value);
       if (repair?.fields) Object.assign(event.record as Fields, repair.fields);
       const timed = this.#timeOf?.(event.record, event.time);
       if (timed) ({ time: event.time, nanos: event.nanos, record: event.record } = timed);
     } catch (error) {
       if (this.step.onError !== 'pass' || typeof value !== 'string' || isFromPromise(error)) throw error;
-      event.record = { message: value };
+      event.record = { message: record ? input.value : value };
     }
     if (repair?.loses) this.onRepair?.(this.#repairs++ === 0);
     if (this.#keyParser && event.key !== null) this.#readKey(event, this.#keyParser);
@@ -138,16 +146,23 @@ export class SourceReader {
 
   /** The time that an input's record states. This parses it, apart from `read`, since timers fire between the two. */
   recordTimeOf(input: Input): number | undefined {
-    if (input.decoded || input.value === null)
-      return input.decoded && 'record' in input.decoded ? input.timestamp : undefined;
+    if (input.decoded) return 'record' in input.decoded ? input.timestamp : undefined;
     try {
-      const given = this.#textOf(input.value);
-      const value = typeof given === 'string' ? given : (this.#repair(given)?.text ?? given);
-      const record = parseWith(this.#parserOf(input), value);
-      return this.#timeOf?.(record, input.carried?.time ?? input.timestamp)?.time;
+      const record = this.#fromBytes(input) ?? this.#fromText(input);
+      return record === undefined ? undefined : this.#timeOf?.(record, input.carried?.time ?? input.timestamp)?.time;
     } catch {
       return undefined;
     }
+  }
+
+  #fromText(input: Input): unknown {
+    if (input.value === null) return undefined;
+    const given = this.#textOf(input.value);
+    return parseWith(this.#parserOf(input), typeof given === 'string' ? given : (this.#repair(given)?.text ?? given));
+  }
+
+  #fromBytes({ bytes }: Input): Fields | undefined {
+    return bytes && this.#readsBytes ? readJsonBytes(bytes) : undefined;
   }
 
   /** A table's row is read as the header of its file says. */

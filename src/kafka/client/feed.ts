@@ -13,6 +13,8 @@ export interface FeedSpec extends TopicPartition {
   readonly offset: number;
   /** Set if records past the limits for input become dead letters. What Millrace has stored is always read whole. */
   readonly isInput?: boolean;
+  /** Set if its reader is done with each record before it reads more. Values are then decoded only on demand. */
+  readonly lends?: boolean;
   /** Called when there is something new to read. */
   onChange(): void;
   /** Called when retention has deleted offsets that were not read yet. */
@@ -56,6 +58,8 @@ export class Feed {
   #batches: Buffer[] = [];
   #reader: BatchReader | undefined;
   #open: Buffer | undefined;
+  /** Memory that the last read's records may lie in. */
+  readonly #spent: Buffer[] = [];
   /** What is wrong with the open batch. The feed is then never drained, so that no reader goes past it. */
   #damage: MillraceError | undefined;
   /** The lowest offset that has not been handed out. */
@@ -102,6 +106,7 @@ export class Feed {
 
   /** Up to `max` records, and fewer if they are large. A failure is thrown once all the records before it have been read. */
   read(max: number): RawRecord[] {
+    while (this.#spent.length > 0) giveBack(this.#spent.pop() as Buffer);
     if (this.drained && this.failed) throw this.#failure;
     if (this.#damage) throw this.#damage;
     const records: RawRecord[] = [];
@@ -177,12 +182,12 @@ export class Feed {
     this.#open = batch;
     this.bytes -= batch.length;
     this.onRoom();
-    return new BatchReader(batch, this.spec.isInput ? INPUT_LIMITS : undefined);
+    return new BatchReader(batch, this.spec.isInput ? INPUT_LIMITS : undefined, this.spec.lends);
   }
 
   #closeBatch(): void {
     const batch = this.#open as Buffer;
-    if (this.#batches[0]?.buffer !== batch.buffer) giveBack(batch);
+    if (this.#batches[0]?.buffer !== batch.buffer) this.#spent.push(batch);
     this.#reader = this.#open = undefined;
     if (this.drained) this.onRoom();
   }

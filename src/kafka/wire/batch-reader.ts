@@ -1,4 +1,5 @@
 import { type Headers, type Key, NO_HEADERS } from '../../event/event.js';
+import { MAX_LENGTH } from '../../event/json-memory.js';
 import type { RawRecord } from '../../event/raw-record.js';
 import { textOrBytes } from '../../event/text.js';
 import { MAX_TIME, parseTime } from '../../event/time.js';
@@ -16,13 +17,23 @@ import {
 import { ByteReader, int64At } from './bytes.js';
 import { decompress } from './compression.js';
 import { KeyTable } from './key-table.js';
+import { LentRecord } from './lent-record.js';
 import { PieceReader } from './piece-reader.js';
 
 const KEYS = new KeyTable();
 /** What a dead letter shows of a record that is too large. */
 const [KEPT_OF_KEY, KEPT_OF_VALUE] = [1024, 64 * 1024];
 
+const NONE_CARRIED = { headers: NO_HEADERS, carried: undefined };
 const NO_LIMITS: InputLimits = { bytes: Infinity, headers: Infinity };
+
+/** Asking a buffer for its memory is a call into the runtime, so that is done once. */
+interface Viewed {
+  readonly buffer: Buffer;
+  readonly memory: ArrayBufferLike;
+  readonly start: number;
+  readonly view: DataView;
+}
 
 /** Unpacks and decodes one batch, a few records at a time, so that a huge one takes little more memory than a small one. */
 export class BatchReader {
@@ -35,12 +46,14 @@ export class BatchReader {
   #left: number;
   /** Of the latest record. */
   #offset: number;
-  /** The bytes that the latest key lay in. */
-  #viewed: { readonly buffer: Buffer; readonly view: DataView } | undefined;
+  /** The bytes that the latest record lay in. */
+  #viewed: Viewed | undefined;
 
   constructor(
     batch: Buffer,
     private readonly limits = NO_LIMITS,
+    /** Whether records may keep their values in the batch's memory. */
+    private readonly lends = false,
   ) {
     const attributes = batch.readInt16BE(AT.attributes);
     this.#pieces = new PieceReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)));
@@ -86,19 +99,23 @@ export class BatchReader {
     const timestamp = this.#timestampAt(record.varint());
     const offset = this.#offsetAt(record.varint());
     const key = this.#key(record, end);
-    const value = fieldOf(record, end);
+    const size = lengthOf(record, end);
+    const start = record.at;
+    record.at += Math.max(0, size);
     const count = record.varint();
-    if (count === 0 && record.at === end)
-      return { offset, timestamp, key, headers: NO_HEADERS, value, carried: undefined };
     // A header takes at least two bytes.
-    if (count <= 0 || 2 * count > end - record.at) throw wrongLength();
+    if (count < 0 || 2 * count > end - record.at) throw wrongLength();
     if (count > this.limits.headers) {
       record.at = end;
+      const value = valueAt(record, start, size);
       return refusal({ offset, timestamp, key, value }, tooManyHeaders(count, this.limits));
     }
-    const { headers, carried } = headersOf(record, count, end);
+    const { headers, carried } = count === 0 ? NONE_CARRIED : headersOf(record, count, end);
     if (record.at !== end) throw wrongLength();
-    return { offset, timestamp, key, headers, value, carried };
+    if (!this.lends || size <= 0 || size > MAX_LENGTH)
+      return { offset, timestamp, key, headers, value: valueAt(record, start, size), carried };
+    const viewed = this.#viewOf(record);
+    return new LentRecord(offset, timestamp, key, headers, carried, new Uint8Array(viewed.memory, viewed.start + start, size));
   }
 
   /** Passes a record that is too large, and never holds it. */
@@ -136,11 +153,15 @@ export class BatchReader {
   #key(record: ByteReader, end: number): Key {
     const length = lengthOf(record, end);
     if (length < 0) return null;
-    const { buffer } = record;
-    if (this.#viewed?.buffer !== buffer)
-      this.#viewed = { buffer, view: new DataView(buffer.buffer, buffer.byteOffset, buffer.length) };
     record.at += length;
-    return KEYS.read(buffer, this.#viewed.view, record.at - length, record.at);
+    return KEYS.read(record.buffer, this.#viewOf(record).view, record.at - length, record.at);
+  }
+
+  #viewOf({ buffer }: ByteReader): Viewed {
+    if (this.#viewed?.buffer === buffer) return this.#viewed;
+    const { buffer: memory, byteOffset: start, length } = buffer;
+    this.#viewed = { buffer, memory, start, view: new DataView(memory, start, length) };
+    return this.#viewed;
   }
 }
 
@@ -153,9 +174,13 @@ function lengthOf(record: ByteReader, end: number): number {
 
 function fieldOf(record: ByteReader, end: number): Key {
   const length = lengthOf(record, end);
-  if (length < 0) return null;
-  record.at += length;
-  return textOrBytes(record.buffer, record.at - length, record.at);
+  const start = record.at;
+  record.at += Math.max(0, length);
+  return valueAt(record, start, length);
+}
+
+function valueAt({ buffer }: ByteReader, start: number, length: number): Key {
+  return length < 0 ? null : textOrBytes(buffer, start, start + length);
 }
 
 function headersOf(record: ByteReader, count: number, end: number): Pick<RawRecord, 'headers' | 'carried'> {

@@ -14,7 +14,7 @@ const DECOMPRESSORS: readonly ((data: Buffer) => Iterator<Buffer>)[] = [
   unzstd,
 ];
 
-/** Unpacks each piece only when it is asked for, and may then overwrite the one before. */
+/** Unpacks each piece only when it is asked for. */
 export function decompress(codec: number, data: Buffer): Iterator<Buffer> {
   const decompressor = DECOMPRESSORS[codec];
   if (!decompressor) throw new Error(`its compression type, ${codec}, is unknown`);

@@ -30,7 +30,7 @@ export function* unpackWith(create: CreateStream, data: Buffer): Generator<Buffe
       handle.writeSync(finish, data, data.length - unread, unread, piece, 0, piece.length);
       if (stream.errored) throw stream.errored;
       const length = piece.length - left[0];
-      if (length > 0) yield piece.subarray(0, length);
+      if (length > 0) yield Buffer.from(piece.subarray(0, length));
       if (length < piece.length && (left[1] === 0 || left[1] === unread)) return;
     }
   } finally {
