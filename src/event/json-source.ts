@@ -13,6 +13,8 @@ const { CACHE, ENTRY_WORDS, FLAGS, START, END, CANONICAL } = layout;
 const words = new Int32Array(memory);
 const isOwn = Object.prototype.hasOwnProperty;
 
+type Builder = (values: readonly unknown[], nested: number) => Fields;
+
 /** The members from here on share one bit, so that all bits fit a small integer. */
 const SHARED_BIT = 29;
 
@@ -30,6 +32,7 @@ export function nestedBit(index: number): number {
 export class JsonSource {
   /** In the cache, if it is not canonical: what `stringifyJson` gives for it, as UTF-8. */
   written: Uint8Array | undefined = undefined;
+  #builder: Builder | undefined = undefined;
 
   constructor(
     /** The word at which its part of the tape starts. Outside the cache, that lasts only until the next text is read. */
@@ -85,8 +88,8 @@ export class JsonSource {
   }
 
   build(): unknown {
-    const builder = builderOf(this.layout);
-    if (builder) return builder(this.values, this.nested);
+    this.#builder ??= builderOf(this.layout);
+    if (this.#builder) return this.#builder(this.values, this.nested);
     const { names, values } = this;
     if (names === undefined) {
       const items: unknown[] = [];
@@ -132,7 +135,7 @@ export class JsonSource {
   }
 }
 
-const builderOf = specialist<(values: readonly unknown[], nested: number) => Fields>({ JsonSource }, (names) => {
+const builderOf = specialist<Builder>({ JsonSource }, (names) => {
   const members = names.map((name, n) => {
     const isNested = `nested & ${nestedBit(n)}${n < SHARED_BIT ? '' : ` && v[${n}] instanceof JsonSource`}`;
     return `${name}: ${isNested} ? v[${n}].build() : v[${n}]`;

@@ -10,12 +10,12 @@ import type { Outbox } from './outbox.js';
 import type { RunningTask } from './running-task.js';
 import { addWatermarks } from './watermarks.js';
 
-const MOST_BYTES = 8 * 1024 * 1024;
+const MOST_BYTES = 4 * 1024 * 1024;
 const LEAST_BYTES = 64 * 1024;
 
 /** How much output one transaction may take. It shrinks while the output is slow, so that none times out. */
 export class CommitSize {
-  bytes = MOST_BYTES / 4;
+  bytes = MOST_BYTES / 2;
 
   /** Notes how long a transaction of some size took, or took to fail. */
   adapt(bytes: number, milliseconds: number): void {

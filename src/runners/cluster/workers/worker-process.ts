@@ -7,7 +7,7 @@ const ENTRY = new URL('../../../../dist/cli/worker.js', import.meta.url);
 /** Of the supervisor's own flags, these would make a worker run something else, or claim the same port. */
 const OWN_FLAGS = /^(?:-e|-p|--eval|--print|--input-type|--inspect)/;
 /** Each worker has a core, so threads that help it to collect garbage would only take time from another. */
-const V8_FLAGS = ['--max-semi-space-size=16', '--single-threaded-gc'];
+const V8_FLAGS = ['--max-semi-space-size=8', '--single-threaded-gc'];
 
 /** One worker, from its start to its end. It is a process, so that no crash of it can take the others along. */
 export class WorkerProcess {
