@@ -1,4 +1,4 @@
-import { LITERAL, NUMBER, NUMBERS, OTHER_NUMBER, STRING, STRINGS } from '../src/event/json-memory';
+import { INTEGER, LITERAL, NUMBER, NUMBERS, OTHER_NUMBER, STRING, STRINGS } from '../src/event/json-memory';
 import { copyBytes } from './bytes';
 
 // Each function here reads one value at a place, and gives the place after it, or FAILED if that is no JSON.
@@ -192,9 +192,10 @@ function scanNumber(start: i32): i32 {
   }
   const value = f64(digits) / scale;
   isCanonical = end === dot ? digits > 0 || first === start : load<u8>(end - 1) !== ZERO && value >= 1e-6;
-  store<f64>(NUMBERS + 8 * numbers, first === start ? value : -value);
-  kind = NUMBER;
-  content = numbers++;
+  const signed = first === start ? value : -value;
+  store<f64>(NUMBERS + 8 * numbers, signed);
+  kind = end === dot && isCanonical && digits < 1 << 31 ? INTEGER : NUMBER;
+  content = kind === INTEGER ? i32(signed) : numbers++;
   return end;
 }
 

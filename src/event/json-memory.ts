@@ -56,3 +56,5 @@ export const LITERAL = 3;
 export const SCANNED = 4;
 /** Its content is its id in the cache. */
 export const CACHED = 5;
+/** Its content is its value. From the numbers it would come as a double, and V8 would reshape every object for that. */
+export const INTEGER = 6;

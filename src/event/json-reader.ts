@@ -11,7 +11,7 @@ import { asciiAt, interned, putText, utf8At } from './text.js';
 
 // V8 takes a module's own constants for granted, and looks imported ones up each time.
 const { MAX_LENGTH, INPUT, STRINGS, NUMBERS, TAPE, ENTRY_WORDS, FLAGS, COUNT, CONTENT, IS_ARRAY, REPEATS } = layout;
-const { KIND_BITS, NAME_SHIFT, STRING, NUMBER, OTHER_NUMBER, LITERAL, SCANNED } = layout;
+const { KIND_BITS, NAME_SHIFT, STRING, INTEGER, NUMBER, OTHER_NUMBER, LITERAL, SCANNED } = layout;
 const { scan, endOfStrings } = (scanner ?? {}) as Scanner;
 const bytes = Buffer.from(memory);
 const input = bytes.subarray(INPUT, INPUT + MAX_LENGTH + 4);
@@ -42,10 +42,11 @@ export function readJson(text: string): unknown {
 }
 
 /** The same for an object in UTF-8. It gives undefined for all else, and for any object that it leaves to `parseJson`. */
-export function readJsonBytes(text: Uint8Array): Fields | undefined {
-  if (text.length > MAX_LENGTH || text[0] !== 0x7b) return undefined;
-  input.set(text);
-  latestSource = read(text.length);
+export function readJsonBytes(text: Uint8Array, start = 0, end = text.length): Fields | undefined {
+  const length = end - start;
+  if (length > MAX_LENGTH || text[start] !== 0x7b) return undefined;
+  input.set(length === text.length ? text : text.subarray(start, end));
+  latestSource = read(length);
   return latestSource?.build() as Fields | undefined;
 }
 
@@ -84,6 +85,7 @@ function sourceAt(header: number, strings: string): JsonSource {
     const kind = flags & KIND_BITS;
     known = known?.with(nameOf(flags));
     if (kind === STRING) values[n] = strings.slice(content >>> 16, content & 0xffff);
+    else if (kind === INTEGER) values[n] = content;
     else if (kind === NUMBER) values[n] = numbers[content];
     else if (kind === LITERAL) values[n] = LITERALS[content];
     else if (kind === OTHER_NUMBER) values[n] = parseJson(strings.slice(content >>> 16, content & 0xffff));

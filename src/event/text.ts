@@ -18,7 +18,7 @@ export function asciiAt(buffer: Buffer, start: number, end: number): string {
 }
 
 /** For bytes that are known to be UTF-8. */
-export function utf8At(buffer: Buffer, start: number, end: number): string {
+export function utf8At(buffer: Uint8Array, start: number, end: number): string {
   return utf8Slice.call(buffer, start, end);
 }
 

@@ -20,7 +20,7 @@ interface Extent {
   readonly room: number;
 }
 
-/** Holds text that is out of memory for now. The file has no name, so not even a crash leaves it behind. */
+/** Holds bytes that are out of memory for now. The file has no name, so not even a crash leaves it behind. */
 export class SwapFile implements Swap {
   /** There is one only while it holds something. */
   #file: OpenFile | undefined;
@@ -34,8 +34,7 @@ export class SwapFile implements Swap {
     return this.#file?.end ?? 0;
   }
 
-  put(text: string): Slot {
-    const bytes = Buffer.from(text);
+  put(bytes: Uint8Array): Slot {
     try {
       const extent = this.#allocate(bytes.length);
       for (let at = 0; at < bytes.length; )
@@ -69,7 +68,7 @@ export class SwapFile implements Swap {
     return { descriptor, free: new Map(), end: 0, used: 0 };
   }
 
-  /** A method of its own, so that the closures do not keep the text alive. */
+  /** A method of its own, so that the closures do not keep the bytes alive. */
   #slotOf(extent: Extent, length: number): Slot {
     const slot: Slot = {
       read: () => this.#read(extent, length),
@@ -81,7 +80,7 @@ export class SwapFile implements Swap {
     return slot;
   }
 
-  #read({ file, position }: Extent, length: number): string {
+  #read({ file, position }: Extent, length: number): Buffer {
     const bytes = Buffer.allocUnsafe(length);
     try {
       if (file !== this.#file) throw new Error('the file has been closed');
@@ -89,7 +88,7 @@ export class SwapFile implements Swap {
     } catch (error) {
       throw this.#failure(error);
     }
-    return bytes.toString();
+    return bytes;
   }
 
   #free({ file, position, room }: Extent): void {

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
+import { TextTable } from '../../src/event/text-table.js';
 import { expect, test } from 'vitest';
 import { BatchReader } from '../../src/kafka/wire/batch-reader.js';
 import { scanBatches } from '../../src/kafka/wire/batch-scan.js';
 import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, stampBatch } from '../../src/kafka/wire/batch-writer.js';
 import { errorOf } from '../../src/kafka/wire/errors.js';
 import { FrameReader } from '../../src/kafka/wire/frames.js';
-import { KeyTable } from '../../src/kafka/wire/key-table.js';
 
 const text = fc.string({ unit: 'grapheme', maxLength: 200, size: 'max' });
 const records = fc.array(
@@ -80,7 +80,7 @@ test('answers come out whole however the socket cuts them', () => {
 });
 
 test('the table of keys gives each key its own text, however many there are', () => {
-  const table = new KeyTable();
+  const table = new TextTable();
   const keys = fc.oneof(
     fc.uint8Array({ maxLength: 100, size: 'max' }),
     fc.string({ unit: fc.constantFrom('a', 'b'), maxLength: 12 }),
@@ -88,8 +88,7 @@ test('the table of keys gives each key its own text, however many there are', ()
   );
   const wrong = fc.sample(keys, { seed: 1, numRuns: 40_000 }).filter((key) => {
     const buffer = Buffer.concat([Buffer.from('>'), Buffer.from(key), Buffer.from('<')]);
-    const view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
-    return !Buffer.from(table.read(buffer, view, 1, buffer.length - 1)).equals(Buffer.from(key));
+    return !Buffer.from(table.read(buffer, 1, buffer.length - 1)).equals(Buffer.from(key));
   });
   expect(wrong).toEqual([]);
 });

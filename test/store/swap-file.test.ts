@@ -12,10 +12,10 @@ test('gives back what was put, uses freed room again, and has no name', (context
   const held = [];
   for (let n = 0; n < 2000; n++) {
     const text = `${n}é`.repeat(pick(2000));
-    held.push({ text, slot: file.put(text) });
+    held.push({ text, slot: file.put(Buffer.from(text)) });
     if (held.length <= 20) continue;
     const [old] = held.splice(pick(20), 1);
-    expect(old.slot.read()).toBe(old.text);
+    expect(old.slot.read().toString()).toBe(old.text);
     old.slot.free();
     old.slot.free();
   }
@@ -27,16 +27,16 @@ test('gives back what was put, uses freed room again, and has no name', (context
 
 test('a slot of a closed file never reads that of a later one', (context) => {
   const file = new SwapFile(folderWith(context));
-  const old = file.put('old');
+  const old = file.put(Buffer.from('old'));
   file.close();
-  const fresh = file.put('new');
+  const fresh = file.put(Buffer.from('new'));
   expect(() => old.read()).toThrow('closed');
   old.free();
-  expect(fresh.read()).toBe('new');
+  expect(fresh.read().toString()).toBe('new');
   file.close();
 });
 
 test('a folder that cannot be written is named', (context) => {
   const folder = join(folderWith(context, { file: '' }), 'file');
-  expect(() => new SwapFile(folder).put('text')).toThrow(`Cannot use the scratch file in ${folder}`);
+  expect(() => new SwapFile(folder).put(Buffer.from('text'))).toThrow(`Cannot use the scratch file in ${folder}`);
 });

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Counts } from '../../engine/counts.js';
 import { type DeadLetter, deadLetter } from '../../engine/dead-letter.js';
 import type { Meters } from '../../engine/meters.js';
-import { decodeEvent, decodeMessage } from '../../engine/shuffle/message.js';
+import { bytesOf, decodeEvent, decodeMessage } from '../../engine/shuffle/message.js';
 import { MillraceError } from '../../errors.js';
 import { parseDuration } from '../../event/duration.js';
 import type { Key } from '../../event/event.js';
@@ -151,8 +151,9 @@ type Queued = SinkEvent<unknown> & { readonly task: string };
 
 /** Several events can have one origin, so the id also holds the place in the queue. */
 function eventAt(serial: number, value: Key, mark: string): Queued {
-  const { from: task } = decodeMessage(value) as { from: string };
-  const { tag, time, nanos, key, headers, origin, record } = decodeEvent(value as string);
+  const bytes = bytesOf(value);
+  const { from: task } = decodeMessage(bytes) as { from: string };
+  const { tag, time, nanos, key, headers, origin, record } = decodeEvent(bytes);
   const id = `${origin.topic}/${origin.partition}/${origin.offset}/${mark}/${serial}`;
   return { tag, time, nanos, key, headers, origin, record, serial, task, id: id.length > MAX_ID ? digestOf(id) : id };
 }

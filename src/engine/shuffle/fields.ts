@@ -1,4 +1,5 @@
-import { putText } from '../../event/text.js';
+import { putText, utf8At } from '../../event/text.js';
+import type { TextTable } from '../../event/text-table.js';
 
 // Fields that end in a tab. They are written and read by hand, since turning a timestamp into a string and back takes
 // the runtime longer than parsing a whole record.
@@ -42,43 +43,44 @@ function putDigits(out: Buffer, start: number, value: number, least: number): nu
   return end;
 }
 
+/** Reads the fields of one line. */
 export class FieldReader {
   at = 0;
-  #line = '';
-  #name = '';
+  #bytes: Uint8Array = new Uint8Array();
+  #end = 0;
 
-  open(line: string, at: number): void {
-    this.#line = line;
+  open(bytes: Uint8Array, at: number, end: number): void {
+    this.#bytes = bytes;
     this.at = at;
+    this.#end = end;
   }
 
   skip(): void {
-    this.at = this.#line.indexOf('\t', this.at) + 1 || this.#line.length + 1;
+    const [bytes, end] = [this.#bytes, this.#end];
+    let { at } = this;
+    while (at < end && bytes[at] !== TAB) at++;
+    this.at = Math.min(at, end) + 1;
   }
 
-  text(): string {
-    const start = this.at;
+  /** A field that has few values may be looked up in a table. */
+  text(table?: TextTable): string {
+    const start = Math.min(this.at, this.#end);
     this.skip();
-    return this.#line.slice(start, this.at - 1);
-  }
-
-  /** For a field that seldom changes. What it gives keeps no line in memory. */
-  name(): string {
-    const text = this.text();
-    if (text !== this.#name) this.#name = Buffer.from(text).toString();
-    return this.#name;
+    const end = this.at - 1;
+    const known = start === end ? '' : table?.read(this.#bytes, start, end);
+    return typeof known === 'string' ? known : utf8At(this.#bytes, start, end);
   }
 
   number(): number {
-    const line = this.#line;
+    const bytes = this.#bytes;
     let value = 0;
     for (let { at } = this; ; at++) {
-      const digit = line.charCodeAt(at) - ZERO;
+      const digit = (bytes[at] ?? 0) - ZERO;
       if (digit === TAB - ZERO) {
         this.at = at + 1;
         return value;
       }
-      if (!(digit >= 0 && digit <= 9)) return Number(this.text());
+      if (digit < 0 || digit > 9) return Number(this.text());
       value = 10 * value + digit;
     }
   }

@@ -2,7 +2,7 @@ import type { Intake } from '../task/intake.js';
 import type { Receiver, Runtime } from '../task/runtime.js';
 import type { Merge } from './merge.js';
 import { decodeEvent } from './message.js';
-import type { Queued } from './waiting.js';
+import type { Queued } from './run.js';
 
 /** The intake of a task after a repartition. Its clock is the stamp of the last event, and never the wall's. */
 export class MergeIntake implements Intake<Queued> {
@@ -34,9 +34,9 @@ export class MergeIntake implements Intake<Queued> {
     return Math.max(stamp, clock.now);
   }
 
-  admit({ text }: Queued): void {
+  admit({ bytes, start, end }: Queued): void {
     this.runtime.counts.merged--;
-    this.receive(decodeEvent(text));
+    this.receive(decodeEvent(bytes, start, end));
   }
 
   done(event: Queued): void {

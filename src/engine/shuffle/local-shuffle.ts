@@ -1,5 +1,4 @@
 import { partitionOfKey } from '../../event/partition.js';
-import { fromUtf8 } from '../../event/text.js';
 import type { Entry } from '../../topology/graph.js';
 import { exitsOf, repartitionsOf } from '../../topology/stages.js';
 import { queueOf } from '../../topology/topics.js';
@@ -67,8 +66,7 @@ export class LocalShuffle implements Shuffle {
     const stage = this.#stages.get(step) ?? [];
     if (this.#key.length < 3 * key.length) this.#key = Buffer.alloc(3 * key.length);
     const partition = stage.length === 1 ? 0 : partitionOfKey(this.#key, this.#key.write(key), stage.length);
-    const value = fromUtf8(message);
-    stage[partition]?.merge.add([{ offset: this.#serial++, timestamp: 0, value }]);
+    stage[partition]?.merge.add([{ offset: this.#serial++, timestamp: 0, value: message }]);
   };
 
   /** Orders what tasks write at one clock, as one record at a time through all stages would. */

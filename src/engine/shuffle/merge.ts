@@ -1,8 +1,9 @@
 import type { Swap } from '../state/store.js';
 import type { Input } from '../task/host.js';
-import { decodeMessage } from './message.js';
+import { bytesOf, decodeMessage } from './message.js';
+import type { Queued } from './run.js';
 import { type Upstream, upstreamAt, upstreamNamed } from './upstream.js';
-import { isDue, type Queued, Waiting } from './waiting.js';
+import { Waiting } from './waiting.js';
 import { type Roster, UNKNOWN_WATERMARK, type Watermark, Watermarks } from './watermarks.js';
 
 /** What a merge needs in order to go on from a committed offset. */
@@ -31,13 +32,12 @@ export class Merge {
 
   /** No event that is still to come has a smaller stamp. */
   get frontier(): number {
-    return Math.min(this.#watermark.timer, this.#waiting.first?.stamp ?? Infinity);
+    return Math.min(this.#watermark.timer, this.#waiting.firstStamp);
   }
 
   /** The origin that everything is waiting for, if one is. */
   get awaited(): string | undefined {
-    const { first } = this.#waiting;
-    return first && isDue(first, this.#watermark) ? undefined : this.#watermark.origin;
+    return this.#waiting.hasDue(this.#watermark) ? undefined : this.#watermark.origin;
   }
 
   /** How far the clock may go, once all that can be released has been. */
@@ -47,7 +47,7 @@ export class Merge {
 
   /** Whether no event waits. */
   get isEmpty(): boolean {
-    return this.#waiting.first === undefined;
+    return this.#waiting.firstStamp === Infinity;
   }
 
   /** The lowest offset of an event that has not been released. */
@@ -66,10 +66,12 @@ export class Merge {
   }
 
   /** Takes messages in the order of their topic. */
-  add(inputs: readonly Pick<Input, 'offset' | 'timestamp' | 'value'>[]): void {
+  add(inputs: readonly Pick<Input, 'offset' | 'timestamp' | 'bytes' | 'value'>[]): void {
     let from: Upstream | undefined;
-    for (const { offset, timestamp, value } of inputs) {
-      const message = decodeMessage(value);
+    for (const input of inputs) {
+      const { offset, timestamp } = input;
+      const bytes = input.bytes ?? bytesOf(input.value);
+      const message = decodeMessage(bytes);
       if ('roster' in message) {
         this.follow(this.#watermarks.take(message, timestamp), message.clock);
         continue;
@@ -81,7 +83,7 @@ export class Merge {
       // A task's stamps go back only if it has lost its changelog. Its events must keep their order even then.
       const stamp = Math.max(message.stamp, this.#stamps[from.id] ?? -Infinity);
       this.#stamps[from.id] = stamp;
-      this.#waiting.add({ stamp, from, offset, text: value as string });
+      this.#waiting.add(stamp, from, offset, bytes);
     }
   }
 
@@ -91,7 +93,7 @@ export class Merge {
     this.#latestClock = Math.max(this.#latestClock, clock);
   }
 
-  /** Up to `max` events whose turn has come. */
+  /** Up to `max` events whose turn has come. Their messages last until the next call. */
   take(max: number): Queued[] {
     return this.#waiting.take(max, this.#watermark);
   }

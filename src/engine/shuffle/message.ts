@@ -1,9 +1,11 @@
 import { MillraceError } from '../../errors.js';
 import { type Event, type Key, NO_HEADERS } from '../../event/event.js';
+import { parseJson } from '../../event/json.js';
 import { bytesAsRead, jsonBytes } from '../../event/json-bytes.js';
-import { readJson } from '../../event/json-reader.js';
+import { readJsonBytes } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
-import { fromUtf8, putText, viewsOf } from '../../event/text.js';
+import { fromUtf8, putText, utf8At, viewsOf } from '../../event/text.js';
+import { TextTable } from '../../event/text-table.js';
 import { decodeValue, encodeValue, seal } from '../state/state-value.js';
 import { decodeClocks } from './clock-message.js';
 import { FieldReader, putField, putNumber } from './fields.js';
@@ -11,7 +13,8 @@ import type { Clocks } from './watermarks.js';
 
 // What a repartition topic holds: one line each, in fields between tabs. docs/stored-formats.md describes them.
 
-const EVENT = '1e\t';
+const EVENT = Buffer.from('1e\t');
+const TILDE = 0x7e;
 /** Of a message's four numbers, with room for its tabs. */
 const MOST_DIGITS = 128;
 
@@ -20,6 +23,7 @@ export type Message = { readonly stamp: number; readonly from: string } | Clocks
 const scratch = Buffer.allocUnsafeSlow(128 * 1024);
 const viewOf = viewsOf(scratch);
 const fields = new FieldReader();
+const [names, keys] = [new TextTable(), new TextTable()];
 
 /** The parts of an event's message that may fail to encode, as state may. The rest waits until its turn gives it a stamp. */
 export interface Encoded {
@@ -65,15 +69,21 @@ export function stamped(stamp: number, from: string, { event, rest, body }: Enco
   return out === scratch ? viewOf(at) : out.subarray(0, at);
 }
 
+/** Of a message as it was read from a topic. */
+export function bytesOf(value: Key): Uint8Array {
+  return typeof value === 'string' ? Buffer.from(value) : (value ?? new Uint8Array());
+}
+
 /** Reads no more of an event than the merge needs. */
-export function decodeMessage(text: Key): Message {
-  if (typeof text === 'string' && text.startsWith(EVENT)) {
-    fields.open(text, EVENT.length);
-    return { stamp: fields.number(), from: fields.text() };
+export function decodeMessage(bytes: Uint8Array): Message {
+  if (bytes[0] === EVENT[0] && bytes[1] === EVENT[1] && bytes[2] === EVENT[2]) {
+    fields.open(bytes, EVENT.length, bytes.length);
+    return { stamp: fields.number(), from: fields.text(names) };
   }
-  const clocks = typeof text === 'string' && decodeClocks(text);
+  const text = fromUtf8(bytes);
+  const clocks = decodeClocks(text);
   if (clocks) return clocks;
-  if (typeof text === 'string' && /^\d+[a-z]\t/.test(text))
+  if (/^\d+[a-z]\t/.test(text))
     throw new MillraceError('NEWER_FORMAT', 'A repartition topic holds a message in a newer format. Upgrade Millrace.');
   throw new MillraceError(
     'BAD_REPARTITION',
@@ -81,18 +91,21 @@ export function decodeMessage(text: Key): Message {
   );
 }
 
-export function decodeEvent(text: string): Event<unknown> {
-  fields.open(text, EVENT.length);
+export function decodeEvent(bytes: Uint8Array, start = 0, end = bytes.length): Event<unknown> {
+  fields.open(bytes, start + EVENT.length, end);
   fields.skip();
   fields.skip();
   const time = fields.number();
-  const topic = fields.name();
+  const topic = fields.text(names);
   const partition = fields.number();
   const offset = fields.number();
   const rest = fields.text();
-  const plainKey = fields.text();
+  const plainKey = fields.text(keys);
   const { at } = fields;
-  const record = text[at] === '~' ? decodeValue(text.slice(at + 1)) : readJson(text.slice(at));
+  const record =
+    bytes[at] === TILDE
+      ? decodeValue(utf8At(bytes, at + 1, end))
+      : (readJsonBytes(bytes, at, end) ?? parseJson(utf8At(bytes, at, end)));
   if (rest === '')
     return {
       tag: topic,
@@ -118,7 +131,7 @@ export function decodeEvent(text: string): Event<unknown> {
 
 /** An event as it would come out of a queue. It throws if no queue could hold it. */
 export function asQueued(event: Event<unknown>): Event<unknown> {
-  return decodeEvent(fromUtf8(stamped(0, '', encodeEvent(event))));
+  return decodeEvent(stamped(0, '', encodeEvent(event)));
 }
 
 function isPlainKey(key: Key): boolean {

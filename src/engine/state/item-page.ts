@@ -8,7 +8,7 @@ const { serialOf, sealedOf, bytesOf } = StoredItem;
 const OVERHEAD_BYTES = 300;
 
 /** For a store that is in memory itself. */
-const IN_MEMORY: Swap = { put: (text) => ({ read: () => text, free() {} }) };
+const IN_MEMORY: Swap = { put: (bytes) => ({ read: () => Buffer.from(bytes), free() {} }) };
 
 /** The pages of all of one cache's lists. */
 export class PagePool {
@@ -84,7 +84,7 @@ export class ItemPage {
 
   swapOut(): void {
     if (!this.#items) return;
-    this.#slot ??= this.pool.swap.put(encodeValue(this.#items.map(toSwapped)));
+    this.#slot ??= this.pool.swap.put(Buffer.from(encodeValue(this.#items.map(toSwapped))));
     this.#leaveMemory();
   }
 
@@ -101,7 +101,7 @@ export class ItemPage {
   }
 
   #swapIn(): StoredItem[] {
-    this.#items = (decodeValue((this.#slot as Slot).read()) as Swapped[]).map(fromSwapped);
+    this.#items = (decodeValue((this.#slot as Slot).read().toString()) as Swapped[]).map(fromSwapped);
     this.pool.bytes += this.bytes;
     if (this.#maySwap) this.pool.swappable.add(this);
     return this.#items;

@@ -1,13 +1,13 @@
 /** A key with its value, or with undefined to delete it. Keys are ASCII, so every store sorts them alike. */
 export type Row = readonly [key: string, value: string | undefined];
 
-/** Keeps text out of memory for as long as the process runs. Unlike rows, it can be read in the middle of a call. */
+/** Keeps bytes out of memory for as long as the process runs. Unlike rows, they can be read in the middle of a call. */
 export interface Swap {
-  put(text: string): Slot;
+  put(bytes: Uint8Array): Slot;
 }
 
 export interface Slot {
-  read(): string;
+  read(): Buffer;
   free(): void;
 }
 

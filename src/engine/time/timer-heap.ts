@@ -20,6 +20,11 @@ export class TimerHeap<T extends HeapItem> {
     return this.#items[0];
   }
 
+  /** In no useful order. */
+  get items(): readonly T[] {
+    return this.#items;
+  }
+
   /** Adds the item, or moves it after its timer has changed. */
   place(item: T): void {
     if (item.heapIndex < 0) item.heapIndex = this.#items.push(item) - 1;

@@ -2,6 +2,7 @@ import { type Headers, type Key, NO_HEADERS } from '../../event/event.js';
 import { MAX_LENGTH } from '../../event/json-memory.js';
 import type { RawRecord } from '../../event/raw-record.js';
 import { textOrBytes } from '../../event/text.js';
+import { TextTable } from '../../event/text-table.js';
 import { MAX_TIME, parseTime } from '../../event/time.js';
 import { type InputLimits, refusal, tooLarge, tooManyHeaders } from '../record-size.js';
 import {
@@ -16,11 +17,10 @@ import {
 } from './batch-layout.js';
 import { ByteReader, int64At } from './bytes.js';
 import { decompress } from './compression.js';
-import { KeyTable } from './key-table.js';
 import { LentRecord } from './lent-record.js';
 import { PieceReader } from './piece-reader.js';
 
-const KEYS = new KeyTable();
+const KEYS = new TextTable();
 /** What a dead letter shows of a record that is too large. */
 const [KEPT_OF_KEY, KEPT_OF_VALUE] = [1024, 64 * 1024];
 
@@ -32,7 +32,6 @@ interface Viewed {
   readonly buffer: Buffer;
   readonly memory: ArrayBufferLike;
   readonly start: number;
-  readonly view: DataView;
 }
 
 /** Unpacks and decodes one batch, a few records at a time, so that a huge one takes little more memory than a small one. */
@@ -154,13 +153,13 @@ export class BatchReader {
     const length = lengthOf(record, end);
     if (length < 0) return null;
     record.at += length;
-    return KEYS.read(record.buffer, this.#viewOf(record).view, record.at - length, record.at);
+    return KEYS.read(record.buffer, record.at - length, record.at);
   }
 
   #viewOf({ buffer }: ByteReader): Viewed {
     if (this.#viewed?.buffer === buffer) return this.#viewed;
-    const { buffer: memory, byteOffset: start, length } = buffer;
-    this.#viewed = { buffer, memory, start, view: new DataView(memory, start, length) };
+    const { buffer: memory, byteOffset: start } = buffer;
+    this.#viewed = { buffer, memory, start };
     return this.#viewed;
   }
 }

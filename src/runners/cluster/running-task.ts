@@ -63,7 +63,7 @@ export class RunningTask implements Pace {
       topicId: task.inputId,
       offset: task.offset,
       isInput: !task.merge,
-      lends: !task.merge,
+      lends: true,
       onChange: context.notifier.notify,
       onGap: (from, to) => this.#reportGap(from, to),
     });

@@ -3,7 +3,6 @@ import { decodeEvent } from '../../engine/shuffle/message.js';
 import type { Task } from '../../engine/task/task.js';
 import type { Origin } from '../../event/event.js';
 import { nameOf } from '../../event/partition.js';
-import { fromUtf8 } from '../../event/text.js';
 import type { BoundedOutput } from '../local/bounded-run.js';
 import type { Span } from './range.js';
 
@@ -52,7 +51,7 @@ export class WarmUp {
       enqueue:
         enqueue &&
         ((step, key, message, from) => {
-          if (keeps(() => decodeEvent(fromUtf8(message)).origin, from, 'merged')) enqueue(step, key, message, from);
+          if (keeps(() => decodeEvent(message).origin, from, 'merged')) enqueue(step, key, message, from);
         }),
       deadLetter(letter, from) {
         if (keeps(() => letter.origin, from, 'deadLetters')) deadLetter(letter, from);

@@ -27,7 +27,7 @@ test.for([
 ])('what crosses the repartition of %s', async ([, operator, wanted]) => {
   const admit = vi.spyOn(MergeIntake.prototype, 'admit');
   const driver = await through(operator, [RECORD], { key: 'k' });
-  expect(admit.mock.calls.map(([{ text }]) => decodeEvent(text).record)).toEqual([wanted]);
+  expect(admit.mock.calls.map(([{ bytes, start, end }]) => decodeEvent(bytes, start, end).record)).toEqual([wanted]);
   expect(driver.deadLetters).toEqual([]);
 });
 

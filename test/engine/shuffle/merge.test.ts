@@ -97,8 +97,9 @@ test.for([
   { where: 'in the swap file', room: 0 },
 ])('events that wait $where come out in order, and the lowest offset follows them', ({ room }) => {
   const slots = new Set();
-  const put = (text) => {
-    const slot = { read: () => text, free: () => slots.delete(slot) };
+  const put = (given) => {
+    const bytes = Buffer.from(given);
+    const slot = { read: () => bytes, free: () => slots.delete(slot) };
     return slots.add(slot) && slot;
   };
   const merge = new Merge({ put }, room);
@@ -118,7 +119,8 @@ test.for([
   for (let timer = 0; left.length > 0; timer += 700) {
     merge.follow({ timer, key: '' }, 0);
     const due = left.splice(0, left.filter(({ stamp }) => stamp < timer).length);
-    expect(merge.take(Infinity).map(({ offset, text }) => offset + text)).toEqual(
+    const textOf = ({ offset, bytes, start, end }) => `${offset}${Buffer.from(bytes.subarray(start, end))}`;
+    expect(merge.take(Infinity).map(textOf)).toEqual(
       due.map(({ offset, value }) => offset + value),
     );
     expect(merge.lowestOffset).toBe(Math.min(...left.map(({ offset }) => offset)));

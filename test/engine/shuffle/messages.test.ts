@@ -4,7 +4,7 @@ import { decodeEvent, decodeMessage, encodeEvent, stamped } from '../../../src/e
 import { NO_HEADERS } from '../../../src/event/event.js';
 import { readJson } from '../../../src/event/json-reader.js';
 
-const text = (stamp, event) => Buffer.from(stamped(stamp, 'logs/3', encodeEvent(event))).toString();
+const messageOf = (stamp, event) => Buffer.from(stamped(stamp, 'logs/3', encodeEvent(event)));
 const origin = { topic: 'logs', partition: 3, offset: 7 };
 const usual = { tag: 'logs', time: 5, nanos: 0, key: null, headers: NO_HEADERS, origin };
 
@@ -20,7 +20,7 @@ test('an event comes through a repartition as it went in', () => {
   fc.assert(
     fc.property(number, events, (stamp, given) => {
       const event = { ...usual, ...given };
-      const message = text(stamp, event);
+      const message = messageOf(stamp, event);
       expect([decodeMessage(message), decodeEvent(message)]).toEqual([{ stamp, from: 'logs/3' }, event]);
     }),
     { seed: 1, numRuns: 300 },
@@ -30,10 +30,10 @@ test('an event comes through a repartition as it went in', () => {
 test('a record that was changed in place since it was read does not go as its text', () => {
   const [, record] = [1, 2].map((n) => readJson(`{"a":{"b":${n}}}`));
   record.a.b = 3;
-  expect(decodeEvent(text(0, { ...usual, record })).record).toEqual({ a: { b: 3 } });
+  expect(decodeEvent(messageOf(0, { ...usual, record })).record).toEqual({ a: { b: 3 } });
 });
 
 test('a zero that has become negative does not go as its text', () => {
   const record = Object.assign(readJson('{"n":0}'), { n: -0 });
-  expect(decodeEvent(text(0, { ...usual, record })).record).toEqual({ n: -0 });
+  expect(decodeEvent(messageOf(0, { ...usual, record })).record).toEqual({ n: -0 });
 });
