@@ -1,4 +1,4 @@
-const MIX: u64 = 0x9e3779b97f4a7c15;
+const MIX: u64 = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
 
 /** How many bytes are the same from two places on, up to `most`. */
 export function sharedLength(first: i32, second: i32, most: i32): i32 {

@@ -1,9 +1,11 @@
+import { isUtf8 } from 'node:buffer';
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { parseJson, stringifyJson } from '../../src/event/json.js';
 import { jsonBytes } from '../../src/event/json-bytes.js';
-import { latestSource, readJson } from '../../src/event/json-reader.js';
+import { copyRecord } from '../../src/event/json-copy.js';
+import { latestSource, readJson, readJsonBytes } from '../../src/event/json-reader.js';
 import { copy } from '../../src/event/record.js';
 
 /** For a long fuzz, as in FUZZ_RUNS=1000000. */
@@ -21,11 +23,18 @@ function outcome(work: () => unknown) {
   }
 }
 
-/** Reads, changes and writes a text on the fast path, and on the plain one. */
+/** Reads, changes, copies and writes a text on the fast path, and on the plain one. */
 function expectSame(text: string, change = (record) => record): void {
-  const plain = [outcome(() => parseJson(text)), outcome(() => stringifyJson(change(parseJson(text))))];
-  for (const _ of COLD_TO_WARM) {
-    const fast = [outcome(() => readJson(text)), outcome(() => written(change(readJson(text))))];
+  const results = (read, copyOf, write) => [
+    outcome(() => read(text)),
+    outcome(() => write(change(read(text)))),
+    outcome(() => write(copyOf(change(read(text))))),
+    outcome(() => copyOf(change(read(text)))),
+  ];
+  const plain = results(parseJson, copy, stringifyJson);
+  const fromBytes = () => (text.isWellFormed() && readJsonBytes(Buffer.from(text))) || parseJson(text);
+  for (const read of [readJson, fromBytes]) {
+    const fast = results(read, copyRecord, written);
     if (!isDeepStrictEqual(fast, plain)) expect.fail(`${text} gave ${fast[1]}, and not ${plain[1]}`);
   }
 }
@@ -54,12 +63,34 @@ test('the cache finds each of many texts that start alike, also once it has been
 const NUMBERS = [
   ...['0', '-0', '-0.0', '1.0', '1.50', '1e2', '1E+2', '1e400', '01', '-01', '1.', '.5', '-', '1.2.3', '+1', '0x1'],
   ...['0.000001', '0.0000001', '0.30000000000000004', '1772359200.123451', '9772359200.123451', '4503599627370497'],
-  ...['9007199254740993', '1e16', '0.00000000000000000001'],
+  ...[
+    '2147483647',
+    '2147483648',
+    '-2147483648',
+    '1e',
+    '1e+',
+    '-e1',
+    '9007199254740993',
+    '1e16',
+    '0.00000000000000000001',
+  ],
 ];
 const WORDS = ['true', 'false', 'null', 'nul', 'truex', 'NaN', ''];
 const STRING_PARTS = [
   ...['a', ' ', '!', 'é', '山', '😀', '\ud800', '\x7f', '\u2028', '{', '}', ',', ':', '\t'],
   ...['\\n', '\\t', '\\"', '\\\\', '\\/', '\\u0041', '\\u001b', '\\ud83d', '\\x', '\\'],
+  ...[
+    '\\ud83d\\ude00',
+    '\\ude00\\ud83d',
+    '\\u001B',
+    '\\u000a',
+    '\\u000b',
+    '\\u00e9',
+    '\\u5c71',
+    '\\u00g0',
+    '\\b\\f\\r',
+  ],
+  'a string that is longer than two groups of bytes',
 ];
 
 test.for([
@@ -69,6 +100,8 @@ test.for([
   ...[',}', ' }', ']'].map((end) => SAMPLE.replaceAll('}', end)),
   SAMPLE.replace('}]}', '}],"b":2},"s":"again"'),
   SAMPLE.replace('"list"', '"0"').replace('"n"', '"__proto__"'),
+  `{${Array.from({ length: 70 }, (_, n) => `"f${n}":${n % 3 ? n : '{"a":[]}'}`)}}`,
+  `{"a":[${Array.from({ length: 40 }, (_, n) => (n % 3 ? 'null' : '{}'))}]}`,
   `${SAMPLE}\n`,
   `${SAMPLE}}`,
   `${'{"a":'.repeat(100)}1${'}'.repeat(100)}`,
@@ -81,6 +114,7 @@ const inPlace = (change) => (record) => {
   change(inner(record));
   return record;
 };
+const one = () => 1;
 const CHANGES = {
   'no change': copy,
   'a field added': (record) => ({ ...record, more: [1] }),
@@ -94,7 +128,7 @@ const CHANGES = {
   'a nested field changed': inPlace((nested) => Object.assign(nested, { [Object.keys(nested)[0]]: new Date(0) })),
   'a nested field deleted': inPlace((nested) => delete nested[Object.keys(nested).at(-1)]),
   'a change two levels down': inPlace((nested) => Object.assign(inner(nested), { 0: -0 })),
-  'a hidden toJSON': inPlace((nested) => Object.defineProperty(nested, 'toJSON', { value: () => 1 })),
+  'a hidden toJSON': inPlace((nested) => Object.defineProperty(nested, 'toJSON', { value: one })),
   'fields that are only inherited': inPlace((nested) => {
     if (Array.isArray(nested)) return;
     Object.setPrototypeOf(nested, { ...nested });
@@ -109,7 +143,9 @@ test.for(Object.entries(CHANGES))('writes a record with %s, and not the text tha
 
 const rarely = (usual, rare) => fc.oneof({ arbitrary: usual, weight: 12 }, rare);
 const quoted = rarely(
-  fc.array(fc.constantFrom(...STRING_PARTS.slice(0, 13), ...STRING_PARTS.slice(14, 22)), { maxLength: 6 }),
+  fc.array(fc.constantFrom(...STRING_PARTS.slice(0, 13), ...STRING_PARTS.slice(14, 21), ...STRING_PARTS.slice(24)), {
+    maxLength: 6,
+  }),
   fc.array(fc.constantFrom(...STRING_PARTS)),
 ).map((parts) => `"${parts.join('')}"`);
 const decimal = fc
@@ -146,4 +182,49 @@ test('the fast path gives what the plain one does, cold and warm, for any text a
     fc.property(fc.oneof(texts, texts, damaged), changes, (text, change) => expectSame(text, forObjects(change))),
     { seed: 3, numRuns },
   );
+});
+
+test('any bytes are read as their text is, or are left to the plain path', { timeout: 0 }, () => {
+  const odd = fc.constantFrom(0x7f, 0x80, 0x9f, 0xa0, 0xbf, 0xc1, 0xc2, 0xe0, 0xed, 0xef, 0xf0, 0x8f, 0x90, 0xf4, 0xf5);
+  fc.assert(
+    fc.property(fc.array(odd, { maxLength: 5 }), fc.boolean(), (bytes, isName) => {
+      const [before, after] = isName ? ['{"', '":"z"}'] : ['{"a":"', '","b":"z"}'];
+      const text = Buffer.concat([Buffer.from(before), Buffer.from(bytes), Buffer.from(after)]);
+      const wanted = isUtf8(text) ? JSON.parse(text.toString()) : undefined;
+      return isDeepStrictEqual(readJsonBytes(text), wanted);
+    }),
+    { seed: 1, numRuns: 10 * numRuns },
+  );
+});
+
+test('names that never repeat do not disturb those that do, or what is cached', () => {
+  for (let n = 0; n < 3000; n++) {
+    const own = Array.from({ length: 12 }, (_, m) => `"${'n'.repeat(n % 200)}${n}.${m}":${m}`);
+    const text = `{"pod":{"name":"cart"},${own}}`;
+    expect(written({ ...readJsonBytes(Buffer.from(text)), n })).toBe(`${text.slice(0, -1)},"n":${n}}`);
+  }
+});
+
+test.for([
+  ['empty arrays', (count) => `{"a":[${Array(count).fill('[]')}]}`, 10_920],
+  ['nested arrays', (count) => `{"a":[${Array(count).fill(`${'['.repeat(60)}${']'.repeat(60)}`)}]}`, 270],
+  ['fractions', (count) => `{"a":[${Array(count).fill(0.5)}]}`, 8190],
+  ['digits', (count) => `{"a":[${Array(count).fill(1)}]}`, 16_380],
+  ['letters', (count) => `{"a":"${'é'.repeat(count)}"}`, 16_380],
+])('reads the longest text of %s that it takes, and the next', ([, textOf, most]) => {
+  expect([most, most + 1].map((count) => readJsonBytes(Buffer.from(textOf(count))) !== undefined)).toEqual([
+    true,
+    false,
+  ]);
+  for (const count of [most, most + 1]) expectSame(textOf(count));
+});
+
+test('reads and writes the same with no WebAssembly', async (context) => {
+  vi.resetModules();
+  vi.stubGlobal('WebAssembly', undefined);
+  context.onTestFinished(() => vi.unstubAllGlobals());
+  const reader = await import('../../src/event/json-reader.js');
+  const writer = await import('../../src/event/json-bytes.js');
+  expect(reader.readJsonBytes(Buffer.from(SAMPLE))).toBeUndefined();
+  expect(Buffer.from(writer.jsonBytes(reader.readJson(SAMPLE))).toString()).toBe(SAMPLE);
 });

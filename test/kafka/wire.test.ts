@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { TextTable } from '../../src/event/text-table.js';
 import { expect, test } from 'vitest';
+import { TextTable } from '../../src/event/text-table.js';
 import { BatchReader } from '../../src/kafka/wire/batch-reader.js';
 import { scanBatches } from '../../src/kafka/wire/batch-scan.js';
 import { BATCH_OVERHEAD, BatchWriter, encodeHeaders, stampBatch } from '../../src/kafka/wire/batch-writer.js';

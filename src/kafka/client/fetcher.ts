@@ -100,8 +100,8 @@ export class Fetcher {
     const [now, lowWater] = [performance.now(), this.#lowWater];
     const moving = slots.filter(({ feed }) => now - feed.activeAt < STALLED_AFTER);
     if (moving.reduce((sum, { feed }) => sum + feed.outsizedBytes, 0) >= OUTSIZED_BYTES) return;
-    const wanting = slots.filter(({ feed, inFlight, notBefore }) => {
-      if (inFlight || feed.failed || notBefore > now) return false;
+    const wanting = slots.filter(({ feed, broker, inFlight, notBefore }) => {
+      if (inFlight || feed.failed || notBefore > now || this.#busyBrokers.has(broker)) return false;
       // The feeds that fill the buffer may be waiting for one that has run dry.
       return isFull ? feed.drained : feed.bytes < lowWater;
     });

@@ -114,7 +114,14 @@ export class BatchReader {
     if (!this.lends || size <= 0 || size > MAX_LENGTH)
       return { offset, timestamp, key, headers, value: valueAt(record, start, size), carried };
     const viewed = this.#viewOf(record);
-    return new LentRecord(offset, timestamp, key, headers, carried, new Uint8Array(viewed.memory, viewed.start + start, size));
+    return new LentRecord(
+      offset,
+      timestamp,
+      key,
+      headers,
+      carried,
+      new Uint8Array(viewed.memory, viewed.start + start, size),
+    );
   }
 
   /** Passes a record that is too large, and never holds it. */

@@ -81,6 +81,7 @@ export class Committer {
 
 function needsCommit(running: RunningTask, idleSavedBy: number, sentBy: number): boolean {
   const { task, committedAt } = running;
-  if (task.exits.length > 0 && committedAt < sentBy) return true;
+  // With a backlog, only work moves its watermark.
+  if (task.exits.length > 0 && committedAt < sentBy && !running.isPaced) return true;
   return running.hasWork || (committedAt < idleSavedBy && task.untilTimer < Infinity);
 }

@@ -10,12 +10,14 @@ import type { Outbox } from './outbox.js';
 import type { RunningTask } from './running-task.js';
 import { addWatermarks } from './watermarks.js';
 
-const MOST_BYTES = 4 * 1024 * 1024;
+const MOST_BYTES = 8 * 1024 * 1024;
+/** A commit has a cost for each task. With few, a smaller one is as fast and takes less memory. */
+const [USUAL_BYTES, BYTES_PER_TASK] = [4 * 1024 * 1024, 16 * 1024];
 const LEAST_BYTES = 64 * 1024;
 
 /** How much output one transaction may take. It shrinks while the output is slow, so that none times out. */
 export class CommitSize {
-  bytes = MOST_BYTES / 2;
+  bytes = MOST_BYTES / 4;
 
   /** Notes how long a transaction of some size took, or took to fail. */
   adapt(bytes: number, milliseconds: number): void {
@@ -36,7 +38,7 @@ export class KafkaCommit implements Commit {
 
   /** Whether as much output waits as one transaction should take. */
   get isFull(): boolean {
-    return this.outbox.bytes >= this.size.bytes;
+    return this.outbox.bytes >= Math.min(this.size.bytes, USUAL_BYTES + BYTES_PER_TASK * this.tasks.size);
   }
 
   storeOf(task: string): TaskStore {

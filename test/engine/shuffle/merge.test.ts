@@ -120,9 +120,7 @@ test.for([
     merge.follow({ timer, key: '' }, 0);
     const due = left.splice(0, left.filter(({ stamp }) => stamp < timer).length);
     const textOf = ({ offset, bytes, start, end }) => `${offset}${Buffer.from(bytes.subarray(start, end))}`;
-    expect(merge.take(Infinity).map(textOf)).toEqual(
-      due.map(({ offset, value }) => offset + value),
-    );
+    expect(merge.take(Infinity).map(textOf)).toEqual(due.map(({ offset, value }) => offset + value));
     expect(merge.lowestOffset).toBe(Math.min(...left.map(({ offset }) => offset)));
   }
   expect([slots.size, merge.isEmpty]).toEqual([0, true]);
