@@ -66,3 +66,23 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.topology }} keeps rebalancing. Look for a member that restarts, or pauses past its session."
+
+      - alert: MillraceOutsideSlack
+        expr: sum by (topology) (increase(millrace_records_outside_slack_total[10m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Records keep reaching {{ $labels.topology }} later than its slack. Its log gives the --slack that would do."
+
+      - alert: MillraceLateEvents
+        expr: sum by (topology, step) (increase(millrace_step_records_late_total[10m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Events keep coming too late for the windows of {{ $labels.step }} in {{ $labels.topology }}."
+
+      - alert: MillraceCommitsFailing
+        expr: sum by (topology) (increase(millrace_commits_failed_total[10m])) > 10
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.topology }} keeps giving its work up and doing it again. Its log says what Kafka refuses."

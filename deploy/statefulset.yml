@@ -45,7 +45,7 @@ spec:
           env:
             - { name: MILLRACE_BROKERS, value: "kafka:9092" }
             - { name: MILLRACE_STATE_DIR, value: /var/lib/millrace/state }
-            # Longer than a pod takes to restart, so that a rolling update moves no tasks.
+            # Longer than a pod takes to restart, so that the tasks which it could not hand over wait for it.
             - { name: MILLRACE_SESSION_TIMEOUT, value: 45s }
             - { name: MILLRACE_HTTP, value: "0.0.0.0:8080" }
             - { name: MILLRACE_HTTP_TOKEN_FILE, value: /run/secrets/millrace/http-token }

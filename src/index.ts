@@ -33,7 +33,7 @@ export {
   nginx,
 } from './formats/web-logs.js';
 export type { ClusterOptions } from './kafka/access.js';
-export type { SecurityOptions, Token, TokenProvider } from './kafka/security/options.js';
+export type { KafkaJsConfig, SecurityOptions, Token, TokenProvider } from './kafka/security/options.js';
 export type { Logger, LogLevel } from './log.js';
 export type { HttpOptions } from './monitor/options.js';
 export {

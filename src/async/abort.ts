@@ -10,6 +10,24 @@ export function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Prom
   });
 }
 
+/** The same, but the promise has some more time once the signal has aborted. `onLate` hears if that was not enough. */
+export function unlessAbortedFor<T>(
+  promise: Promise<T>,
+  signal: AbortSignal,
+  milliseconds: number,
+  onLate: () => void,
+): Promise<T> {
+  return unlessAborted(promise, signal).catch(async (error: unknown) => {
+    if (!signal.aborted) throw error;
+    const late = new AbortController();
+    const timer = setTimeout(() => {
+      onLate();
+      late.abort(signal.reason);
+    }, milliseconds);
+    return unlessAborted(promise, late.signal).finally(() => clearTimeout(timer));
+  });
+}
+
 export function aborted(signal: AbortSignal): Promise<unknown> {
   return signal.aborted ? Promise.resolve() : once(signal, 'abort');
 }

@@ -4,7 +4,7 @@ import { CLUSTER_RULES, type ClusterOptions, namesCluster } from '../kafka/acces
 import { readClientConfig } from '../kafka/security/client-config.js';
 import { overridden, SASL_MECHANISMS } from '../kafka/security/options.js';
 import { check } from '../options.js';
-import { flagOf } from './flags.js';
+import { flagOf, numberOrText } from './flags.js';
 import { type Loaded, repeated } from './load-topology.js';
 
 /** The flags of every command that connects to Kafka. */
@@ -12,6 +12,12 @@ export function clusterOptions(): Option[] {
   return [
     new Option('--brokers <host:port,...>', 'the cluster to connect to'),
     new Option('--client-config <file>', "Kafka's client.properties: brokers, TLS and SASL. Flags win over it"),
+    new Option('--kafkajs <file>', 'a .ts or .js file whose default export is a kafkajs config. Flags win over it'),
+    new Option('--rack <name>', "this process's zone: fetch from the nearest replica, and keep standbys elsewhere"),
+    new Option(
+      '--replication-factor <n>',
+      "of new topics (default: the input's, or the cluster's if higher)",
+    ).argParser(numberOrText),
     new Option('--tls', 'connect over TLS; its other flags imply it'),
     new Option('--tls-ca <file>', 'the authorities to trust: PEM, PKCS12 or JKS; may be repeated').argParser(repeated),
     new Option('--tls-cert <file>', "this client's certificate or key store; may be repeated").argParser(repeated),
@@ -39,7 +45,8 @@ export function clusterOf(flags: object, loaded?: Loaded): ClusterOptions | unde
 }
 
 /** A client.properties is given by flag, so it wins too. It leaves a configuration its brokers, if it names none. */
-function configuredIn(loaded: Loaded | undefined, { clientConfig }: ClusterOptions): ClusterOptions {
+function configuredIn(loaded: Loaded | undefined, { clientConfig, kafkajs }: ClusterOptions): ClusterOptions {
+  if (kafkajs !== undefined) return {};
   const { brokers, security } = loaded ?? {};
   if (clientConfig === undefined) return { brokers, ...security };
   return brokers && !readClientConfig(clientConfig).brokers ? { brokers } : {};

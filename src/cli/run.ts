@@ -10,6 +10,7 @@ import { addOptions, flagOf, fromEnvironment, numberOrText, upgradeOptions } fro
 import { httpOptions } from './http-flags.js';
 import { loadRun } from './load-run.js';
 import { type LoadFlags, loadOptions, repeated } from './load-topology.js';
+import { onSignals } from './signals.js';
 
 type Flags = RunOptions & LoadFlags;
 
@@ -21,9 +22,16 @@ const ON_KAFKA = [
     '--session-timeout <time>',
     `how soon the group gives up on a dead member (default: ${DEFAULTS.sessionTimeout})`,
   ).argParser(numberOrText),
-  new Option('--slack <time>', `how late a record may be for its timestamp (default: ${DEFAULTS.slack})`).argParser(
+  new Option('--slack <time>', "how late a record may be for its timestamp (default: its partition's delay)").argParser(
     numberOrText,
   ),
+  new Option('--standbys <n>', "keep so many more copies of each task's state on other members (default: 0)").argParser(
+    numberOrText,
+  ),
+  new Option(
+    '--step-timeout <time|off>',
+    `how long a step may take on one record (default: ${DEFAULTS.stepTimeout})`,
+  ).argParser(numberOrText),
 ];
 
 const ON_FILES = [
@@ -73,17 +81,22 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
   let stop = (): unknown => process.exit(EXIT.done);
   // Once each: a second signal ends the process as it would by default.
-  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void stop());
-  const running = await startFile(file, plugin, given);
+  const onPatience = onSignals(() => stop(), 'once');
+  const running = await startFile(file, plugin, given, onPatience);
   stop = () => running.stop().catch(() => {});
   await running.done;
 }
 
 /** A supervisor stays small: it loads neither the engine nor, unless it must, the topology. */
-async function startFile(file: string, plugin: Flags['plugin'], given: RunOptions): Promise<Run> {
+async function startFile(
+  file: string,
+  plugin: Flags['plugin'],
+  given: RunOptions,
+  onPatience: (mayBlock: boolean) => void,
+): Promise<Run> {
   const load = async (log?: Logger): ReturnType<typeof loadRun> => loadRun(file, plugin, given, log);
   if (usesWorkers(given) && (namesCluster(given) || namesCluster((await load()).options)))
     return supervise({ file, plugin }, given, async () => (await load()).topology);
   const { topology, options } = await load(createLogger(given.logLevel));
-  return (await import('../runners/run.js')).start(topology, options, { lingers: process.stderr.isTTY });
+  return (await import('../runners/run.js')).start(topology, options, { lingers: process.stderr.isTTY, onPatience });
 }

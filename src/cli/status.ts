@@ -38,13 +38,19 @@ function describeStatus({ id, state, members, partitions, deadLetters }: Status)
   const lag = partitions.reduce((sum, each) => sum + each.lag, 0);
   const condition = members.length === 0 ? 'stopped' : state === 'Stable' ? 'running' : 'rebalancing';
   const resent = deadLetters.resent > 0 ? `, and ${deadLetters.resent.toLocaleString('en-US')} more sent again` : '';
+  const hasStandbys = members.some(({ standbys }) => standbys.length > 0);
   const sections = [
     `"${id}" is ${condition}, with ${counted(members.length, 'member')} and a lag of ${counted(lag, 'record')}. ` +
       `It has ${counted(deadLetters.waiting, 'dead letter')}${resent}.\n`,
     members.length > 0 &&
       table([
-        ['MEMBER', 'HOST', 'TASKS'],
-        ...members.map(({ instanceId, host, tasks }) => [instanceId, host, tasks.length]),
+        ['MEMBER', 'HOST', 'TASKS', ...(hasStandbys ? ['STANDBYS'] : [])],
+        ...members.map(({ instanceId, host, tasks, standbys }) => [
+          instanceId,
+          host,
+          tasks.length,
+          ...(hasStandbys ? [standbys.length] : []),
+        ]),
       ]),
     partitions.length > 0 &&
       table([

@@ -8,9 +8,12 @@ import type { Ending, Job, Order, Question, Report } from '../runners/cluster/wo
 import { start } from '../runners/run.js';
 import { DEFAULTS } from '../runners/run-options.js';
 import { loadRun } from './load-run.js';
+import { onSignals } from './signals.js';
 
 let stats: RunStats | undefined;
 let stop = (): unknown => end({ kind: 'done', counts: noCounts() });
+// A terminal sends its signal to every process, and a service manager may.
+const onPatience = onSignals(() => stop(), 'on');
 
 function tell(report: Report): Promise<unknown> {
   return new Promise((resolve) => process.send?.(report, resolve));
@@ -32,7 +35,7 @@ async function work({ file, plugin, options: given, number, isWatched }: Job): P
   const running = start(
     topology,
     { ...options, logger, stateDir: own },
-    { asWorker: { isWatched, print: (bytes) => tell({ kind: 'print', bytes }) } },
+    { asWorker: { isWatched, print: (bytes) => tell({ kind: 'print', bytes }) }, onPatience },
   );
   ({ stats } = running);
   stop = () => running.stop().catch(() => {});
@@ -60,5 +63,3 @@ process.on('message', async (order: Order) => {
 });
 // The supervisor has been killed. Its successor needs this worker's folder, and what is not committed is done again.
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
-// A terminal sends its signal to every process, and a service manager may.
-for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => void stop());

@@ -10,7 +10,7 @@ import { Task, type TaskSpec } from './task/task.js';
 
 export interface TaskSetSettings
   extends InputSettings,
-    Pick<TaskHost, 'meet' | 'warn' | 'meters' | 'checkpoint' | 'wallClock'> {
+    Pick<TaskHost, 'meet' | 'warn' | 'meters' | 'checkpoint' | 'wallClock' | 'watchdog'> {
   /** For the state of all tasks together. */
   readonly cacheBytes: number;
   /** Each commit adds to these. */
@@ -106,7 +106,7 @@ export class TaskSet {
   #hostOf(task: () => Task): TaskHost {
     const { output, shuffle } = this.ports;
     const { shows, prepare = () => undefined, write, enqueue, deadLetter } = output;
-    const { meet, warn, meters, checkpoint, wallClock } = this.settings;
+    const { meet, warn, meters, checkpoint, wallClock, watchdog } = this.settings;
     return {
       shows,
       prepare,
@@ -120,6 +120,7 @@ export class TaskSet {
       meters,
       checkpoint,
       wallClock,
+      watchdog,
     };
   }
 }

@@ -25,6 +25,8 @@ const names: (string | undefined)[] = [undefined];
 const cached: (JsonSource | undefined)[] = [undefined];
 /** The containers of the text that is being read. */
 const scanned: JsonSource[] = [];
+/** It stays set if a watchdog stops the reader halfway, after which neither names nor cache can be trusted. */
+let isReading = false;
 
 /**
  * The last object that was read. A task takes one record at a time through its steps, so what is copied or written next
@@ -51,13 +53,21 @@ export function readJsonBytes(text: Uint8Array, start = 0, end = text.length): F
 }
 
 function read(length: number): JsonSource | undefined {
-  const containers = scan === undefined ? 0 : scan(length);
-  if (containers === 0) return undefined;
+  if (!scanner) return undefined;
+  let containers = isReading ? -1 : 0;
+  isReading = true;
+  containers ||= scan(length);
   if (containers < 0) {
-    scanner?.clear();
+    scanner.clear();
     names.length = cached.length = 1;
-    return read(length);
+    containers = scan(length);
   }
+  const source = containers > 0 ? readTape(containers) : undefined;
+  isReading = false;
+  return source;
+}
+
+function readTape(containers: number): JsonSource | undefined {
   const end = endOfStrings();
   const strings = end > 0 ? asciiAt(bytes, STRINGS, end) : utf8At(bytes, STRINGS, -end);
   try {

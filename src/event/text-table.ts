@@ -39,10 +39,13 @@ export class TextTable {
   }
 
   #miss(slot: number, length: number, text: string | Uint8Array): string | Uint8Array {
-    this.#words.set(given, slot * (MAX_LENGTH / 4));
-    // Bytes can be changed, so they are never shared.
-    this.#lengths[slot] = typeof text === 'string' ? length : 0;
-    if (typeof text === 'string') this.#texts[slot] = text;
+    // Bytes can be changed, so they are never shared. The slot is empty meanwhile, since a watchdog may stop this anywhere.
+    this.#lengths[slot] = 0;
+    if (typeof text === 'string') {
+      this.#words.set(given, slot * (MAX_LENGTH / 4));
+      this.#texts[slot] = text;
+      this.#lengths[slot] = length;
+    }
     if (--this.#credit === 0) [this.#credit, this.#pause] = [MAX_CREDIT, PAUSE];
     return text;
   }

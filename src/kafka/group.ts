@@ -37,6 +37,8 @@ const LEAVE_TIMEOUT = 2000;
 /** A static member of a consumer group. */
 export class Group {
   membership: Membership;
+  /** A change counts from the next join. */
+  sessionTimeout: number;
   #mustJoin = true;
   #failure: unknown;
   #timer: NodeJS.Timeout | undefined;
@@ -46,6 +48,7 @@ export class Group {
     private readonly settings: GroupSettings,
   ) {
     this.membership = { groupId: settings.groupId, instanceId: settings.instanceId, memberId: '', generation: -1 };
+    this.sessionTimeout = settings.sessionTimeout;
   }
 
   get mustJoin(): boolean {
@@ -106,7 +109,8 @@ export class Group {
   }
 
   async #joinOnce<Assignment>(assignor: Assignor<Assignment>): Promise<Assignment | undefined> {
-    const { groupId, sessionTimeout } = this.settings;
+    const { groupId } = this.settings;
+    const { sessionTimeout } = this;
     const what = `Joining the group "${groupId}"`;
     const { type: protocolType, name } = assignor.protocol;
     const rebalanceTimeout = Math.max(REBALANCE_TIMEOUT, sessionTimeout);

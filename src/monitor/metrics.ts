@@ -1,5 +1,5 @@
 import { AggregatorRegistry, prometheusContentType } from 'prom-client';
-import type { Step, Topology } from '../topology/graph.js';
+import { LATE_PORT, type Step, type Topology } from '../topology/graph.js';
 import { type Snapshot, type StepFigures, type TaskFigures, TIMING_BOUNDS, type Timings } from './observed.js';
 
 // Every label comes from the topology or from the names of its topics, and none from a record, so all are bounded.
@@ -67,13 +67,21 @@ const COUNTERS: Record<string, [help: string, read: Read]> = {
   step_records_late_total: [
     'Events that came after their windows had closed.',
     byStep(
-      ({ sent }) => sent.late,
-      (step) => step.kind === 'keyed' && step.ports.includes('late'),
+      ({ sent }) => sent[LATE_PORT],
+      (step) => step.kind === 'keyed' && step.ports.includes(LATE_PORT),
     ),
   ],
   step_dead_letters_total: ['Dead letters that a step made.', byStep(({ dead }) => dead)],
   sink_retries_total: ['Calls of a sink connector that failed and were tried again.', retriesOf('sink')],
   source_retries_total: ['Times that a source connector failed and was run again.', retriesOf('source')],
+  commits_failed_total: [
+    'Times that work was given up, and done again from the last commit.',
+    single(({ failedCommits }) => failedCommits),
+  ],
+  kafka_throttled_seconds_total: [
+    'For how long brokers have held this process back, because of a quota.',
+    single(({ throttled }) => throttled),
+  ],
   rebalances_total: ['Rebalances that this process took part in.', single(({ rebalances }) => rebalances)],
 };
 
@@ -90,6 +98,14 @@ const GAUGES: Record<string, [help: string, read: Read]> = {
   ],
   lag_records: ['Offsets that a task has yet to process.', byTask(({ lag }) => lag?.records)],
   lag_seconds: ['How far a task is behind its partition in time.', byTask(({ lag }) => lag?.seconds)],
+  slack_seconds: ['How long after its timestamp a record of this partition may arrive.', byTask(({ slack }) => slack)],
+  standby_lag_records: [
+    'Changelog offsets that a standby has yet to apply.',
+    ({ standbys }) =>
+      standbys.flatMap(({ topic, partition, lag }) =>
+        lag === undefined ? [] : { value: lag, labels: { topic, partition } },
+      ),
+  ],
   clock_held_seconds: [
     "How far behind the wall clock an upstream task holds a stage's clock.",
     byTask(

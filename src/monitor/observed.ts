@@ -27,7 +27,12 @@ export interface Snapshot {
   /** By name. Work that is done again after a fault counts again. */
   readonly steps: Readonly<Record<string, StepFigures>>;
   readonly tasks: readonly TaskFigures[];
+  readonly standbys: readonly StandbyFigures[];
   readonly commits: Timings;
+  /** Each was done again from the last commit. */
+  readonly failedCommits: number;
+  /** In seconds: for how long brokers have held it back, because of a quota. */
+  readonly throttled: number;
   readonly rebalances: number;
   /** The size of the state folder. */
   readonly diskBytes: number;
@@ -54,6 +59,8 @@ export interface TaskFigures {
   /** Unknown in a file, and until Kafka has answered. */
   readonly lag: { readonly records: number; readonly seconds: number } | undefined;
   readonly clock: number | undefined;
+  /** In seconds, for an input on Kafka. */
+  readonly slack?: number;
   /** By step. */
   readonly openKeys: Readonly<Record<string, number>>;
   readonly cacheBytes: number;
@@ -61,6 +68,16 @@ export interface TaskFigures {
   readonly restoring: { readonly done: number; readonly total: number } | undefined;
   /** After a repartition: the upstream task, as `topic/partition`, that keeps its clock so far behind the wall's. */
   readonly heldBy: { readonly task: string; readonly seconds: number } | undefined;
+}
+
+/** A task that another member runs, and whose changelog this one follows. */
+export interface StandbyFigures {
+  readonly topic: string;
+  readonly partition: number;
+  /** In changelog offsets. Unknown until Kafka has answered. */
+  readonly lag: number | undefined;
+  /** Whether it could take the task over at once. */
+  readonly isWarm: boolean;
 }
 
 /** The upper bounds of `Timings.buckets`, in seconds. */
@@ -101,6 +118,7 @@ export interface MemberFigures {
   readonly host: string;
   /** Each as `topic/partition`. */
   readonly tasks: readonly string[];
+  readonly standbys: readonly string[];
   /** Whether it is this process. */
   readonly isLocal: boolean;
 }

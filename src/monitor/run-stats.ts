@@ -11,6 +11,7 @@ import {
   type Observed,
   type Sample,
   type Snapshot,
+  type StandbyFigures,
   type StepFigures,
   type TaskFigures,
   TIMING_BOUNDS,
@@ -24,6 +25,8 @@ export interface Probe {
   unready?(): string | undefined;
   /** In milliseconds. */
   outage?(): number;
+  throttled?(): number;
+  standbys?(): StandbyFigures[];
   members?(): Promise<MemberFigures[]>;
   readonly folder?: string;
 }
@@ -40,6 +43,7 @@ export class RunStats implements Observed {
   probe: Probe = { tasks: () => [], unready: () => 'starting' };
   finished = false;
   rebalances = 0;
+  failedCommits = 0;
   /** Kept by the runs that have no topic for dead letters. */
   firstDeadLetter: DeadLetter | undefined;
   readonly #commits = { count: 0, seconds: 0, buckets: TIMING_BOUNDS.map(() => 0) };
@@ -73,7 +77,10 @@ export class RunStats implements Observed {
       counts: settled(this.counts),
       steps: Object.fromEntries(this.topology.steps.map(({ name }) => [name, stepFiguresOf(this.meters?.of(name))])),
       tasks: this.probe.tasks(),
+      standbys: this.probe.standbys?.() ?? [],
       commits: { ...this.#commits },
+      failedCommits: this.failedCommits,
+      throttled: (this.probe.throttled?.() ?? 0) / 1000,
       rebalances: this.rebalances,
       diskBytes: this.#diskBytes(),
       deadLetters: [...this.#letters],

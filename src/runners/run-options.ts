@@ -22,8 +22,12 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly untilEnd?: boolean;
   /** On Kafka: how soon the group gives up on a dead member. The default is 10 s. */
   readonly sessionTimeout?: Duration;
-  /** On Kafka: how far a record's timestamp may be from the moment that it arrives. The default is 500 ms. */
+  /** On Kafka: how long after its timestamp a record may arrive. By default it follows each partition's delay, from 500 ms up. */
   readonly slack?: Duration;
+  /** On Kafka: how many more copies of each task's state to keep on other members. The default is 0. */
+  readonly standbys?: number;
+  /** On Kafka: how long a step may take on one record, which is then a dead letter. The default is a minute. */
+  readonly stepTimeout?: Duration | 'off';
   /** On Kafka: how many cores to use. The default is 1. More need `file`. */
   readonly workers?: number | 'auto';
   /** For `workers`: the path of the module whose default export is this topology. Each worker loads it. */
@@ -54,7 +58,13 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly logger?: Logger;
 }
 
-export const DEFAULTS = { stateDir: '.millrace', sessionTimeout: '10s', slack: '500ms', cacheMb: 32 } as const;
+export const DEFAULTS = {
+  stateDir: '.millrace',
+  sessionTimeout: '10s',
+  slack: '500ms',
+  stepTimeout: '1m',
+  cacheMb: 32,
+} as const;
 export const FILE_FORMATS = [...INPUT_FORMATS, 'events'];
 export const OUTPUT_FORMATS = ['records', 'events'];
 
@@ -77,6 +87,11 @@ const RULES = {
     return milliseconds >= 1000 && milliseconds <= 3_600_000;
   }),
   slack: aDuration,
+  standbys: wholeNumber(0, 10),
+  stepTimeout: rule(
+    `a duration of '1s' or more, or 'off'`,
+    (value) => value === 'off' || (parseDuration(value) ?? 0) >= 1000,
+  ),
   workers: either(
     wholeNumber(1, 256),
     rule('auto', (value) => value === 'auto'),
@@ -130,7 +145,7 @@ export function checkRunOptions(
   for (const [name, instead] of Object.entries(FILES_ONLY)) {
     if (options[name as keyof RunOptions] === undefined) continue;
     refuse(
-      `${spell(name)} is for files, and cannot go with ${spell(options.brokers === undefined ? 'clientConfig' : 'brokers')}. ${instead}`,
+      `${spell(name)} is for files, and cannot go with ${spell(options.brokers ? 'brokers' : options.kafkajs ? 'kafkajs' : 'clientConfig')}. ${instead}`,
     );
   }
   if (options.inputFormat === 'events')

@@ -22,6 +22,8 @@ import { runService } from './service/service.js';
 export interface Extras {
   /** Keeps the web page up after the end of the input, until the run is stopped. */
   readonly lingers?: boolean;
+  /** Hears when a step may block the process for long, and when that ends. */
+  readonly onPatience?: (mayBlock: boolean) => void;
   /** Set if a supervisor serves the page, prints the output and sums the counts up. */
   readonly asWorker?: { readonly isWatched: boolean; print(bytes: Uint8Array): Promise<unknown> };
 }
@@ -50,7 +52,7 @@ function checked(given: Topology, options: RunOptions): Topology {
 export function start(
   given: Topology,
   options: RunOptions,
-  { lingers, asWorker }: Extras,
+  { lingers, asWorker, onPatience }: Extras,
 ): Run & { readonly stats: RunStats } {
   const topology = checked(given, options);
   const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
@@ -62,7 +64,7 @@ export function start(
   if (usesWorkers(options)) log.warn({}, 'Workers are for Kafka. With no broker, the topology runs on one core.');
 
   async function work(signal: AbortSignal, url: string | undefined): Promise<Counts> {
-    const shared = { log, signal, stats, print, encoding: options.encoding, cacheBytes };
+    const shared = { log, signal, stats, print, encoding: options.encoding, cacheBytes, onPatience };
     const isRead = await RUNNERS[mode](topology, options, shared);
     const counts = settled(stats.counts);
     stats.finished = true;
@@ -76,7 +78,7 @@ export function start(
   return { ...launch(async () => stats, options, log, work), stats };
 }
 
-interface Shared {
+interface Shared extends Pick<Extras, 'onPatience'> {
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly stats: RunStats;
@@ -126,6 +128,9 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
       ...lasting(options),
       access: await accessOf(options),
       sessionTimeout: parseDuration(options.sessionTimeout ?? DEFAULTS.sessionTimeout) as number,
+      slack: parseDuration(options.slack),
+      standbys: options.standbys ?? 0,
+      stepTimeout: parseDuration(options.stepTimeout ?? DEFAULTS.stepTimeout) ?? Infinity,
       format: options.inputFormat as InputFormat | undefined,
     });
   },

@@ -49,6 +49,8 @@ export interface StepOptions {
 }
 
 export const MAIN_PORT = '';
+/** Of a step with windows: the events whose windows had closed. */
+export const LATE_PORT = 'late';
 /** Any step has it. If something reads it, that gets the step's dead letters. */
 export const FAILED_PORT = '#failed';
 /** Stands for the topic of a sink that prints. No topic can have this name. */

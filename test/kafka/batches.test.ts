@@ -139,3 +139,18 @@ test('a zstd window that is stated but not used costs nothing', () => {
   expect(drain(feedOf(sealed(batch)))).toMatchObject([{ value: 'good' }]);
   expect(process.memoryUsage().arrayBuffers - before).toBeLessThan(8 * MIB);
 });
+
+test.for(Object.keys(PACKINGS))('with %s, values that are lent stay whole until the next read', (packing) => {
+  const records = sampleRecords(6000);
+  const batch = batchOf(packing, records);
+  const [lending, other] = [feedOf(batch, { lends: true }), feedOf(batch)];
+  const seen = [];
+  while (!lending.drained) {
+    const lent = lending.read(1500);
+    // Another feed takes whatever memory has been given back.
+    other.read(2000);
+    expect(lent.some(({ bytes }) => bytes)).toBe(true);
+    seen.push(...lent.map(contentOf));
+  }
+  expect(seen).toEqual(records);
+});

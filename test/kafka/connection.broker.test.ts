@@ -24,7 +24,9 @@ test('carries a request, and sets no timer while it is idle', async (context) =>
 });
 
 test('names the Kafka version that it needs if the broker lacks a request', async (context) => {
-  await expect(connect(context).send({ ...Metadata, version: 99 }, NO_TOPICS, 60_000)).rejects.toThrow(/Kafka 3\.1/);
+  await expect(
+    connect(context).send({ ...Metadata, versions: { oldest: 99, newest: 99, flexible: 9 } }, NO_TOPICS, 60_000),
+  ).rejects.toThrow(/Kafka 3\.1/);
 });
 
 test('fails what is under way when it is closed', async (context) => {

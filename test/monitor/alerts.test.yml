@@ -39,3 +39,22 @@ tests:
           - exp_labels: { severity: warning, topology: shop, step: map }
             exp_annotations: { summary: The step map of shop is making dead letters. }
       - { eval_time: 20m, alertname: MillraceDeadLetters }
+
+  - name: a shipper that stays late fires, and one whose delay has been learnt does not
+    interval: 1m
+    input_series:
+      - { series: 'millrace_records_outside_slack_total{topology="late"}', values: 0+5x40 }
+      - { series: 'millrace_records_outside_slack_total{topology="learnt"}', values: 0 5x40 }
+      - { series: 'millrace_step_records_late_total{topology="late",step="count"}', values: 0+5x40 }
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: MillraceOutsideSlack
+        exp_alerts:
+          - exp_labels: { severity: warning, topology: late }
+            exp_annotations:
+              summary: Records keep reaching late later than its slack. Its log gives the --slack that would do.
+      - eval_time: 20m
+        alertname: MillraceLateEvents
+        exp_alerts:
+          - exp_labels: { severity: warning, topology: late, step: count }
+            exp_annotations: { summary: Events keep coming too late for the windows of count in late. }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { unlessAbortedFor } from '../../async/abort.js';
 import type { Counts } from '../../engine/counts.js';
 import { type DeadLetter, deadLetter } from '../../engine/dead-letter.js';
 import type { Meters } from '../../engine/meters.js';
@@ -39,6 +40,9 @@ export interface DeliveryContext extends RetryContext {
 const MAX_ID = 128;
 const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 32);
 
+/** How long a stop or a rebalance waits for a write that is under way. */
+const LAST_WRITE = 5000;
+
 /** A failure of the queue, which no retry of the sink's can mend. */
 class QueueFailure extends Error {}
 
@@ -57,6 +61,7 @@ export async function deliver(
     throw new QueueFailure('', { cause });
   };
   let state = queue.start;
+  let isLeftBehind = false;
 
   async function write(end: number, outcome: Outcome): Promise<void> {
     const from = state.offset;
@@ -80,6 +85,7 @@ export async function deliver(
       events,
       memo: state.begun?.memo,
       async remember(memo) {
+        if (isLeftBehind) signal.throwIfAborted();
         state = { ...state, begun: { end, memo } };
         await queue.save(state, []).catch(failed);
       },
@@ -91,7 +97,13 @@ export async function deliver(
       },
       drop: ({ serial }) => void outcome.dropped.add(serial),
     };
-    await sink.write(batch);
+    await unlessAbortedFor(Promise.resolve(sink.write(batch)), signal, LAST_WRITE, () => {
+      isLeftBehind = true;
+      log.warn(
+        { step },
+        `Step "${step}" has not ended its write in ${LAST_WRITE / 1000} s. That batch will be written again.`,
+      );
+    });
   }
 
   while (!isDone(state.offset)) {

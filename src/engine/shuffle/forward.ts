@@ -36,6 +36,7 @@ export function forwardReceiver(
     let key: string;
     let encoded: Encoded;
     try {
+      runtime.enter(step.name, event.origin);
       key = checkedKey(step.keyOf(event.record, event));
       encoded = encodeEvent(cut ? cut(event) : event);
     } catch (error) {

@@ -28,6 +28,8 @@ export interface TaskRecord extends ClockState {
   readonly eventClocks?: readonly (readonly [step: string, state: EventClockState])[];
   /** After a repartition: how wide its topic is, and how far each origin has got beyond `offset`. */
   readonly merge?: MergeRecord & { readonly partitions: number };
+  /** How late its records have lately come, in milliseconds. */
+  readonly delay?: number;
   /** Its place in the topic of resent dead letters. */
   readonly resent?: { readonly topicId: string; readonly offset: number };
 }

@@ -1,10 +1,11 @@
 import { requireSync } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import { describe } from '../../event/describe.js';
+import { parseDuration } from '../../event/duration.js';
 import { type Event, eventOf, NO_HEADERS } from '../../event/event.js';
 import { copyRecord } from '../../event/json-copy.js';
 import { keyText } from '../../event/key.js';
-import { type KeyedStep, MAIN_PORT } from '../../topology/graph.js';
+import { type KeyedStep, LATE_PORT, MAIN_PORT } from '../../topology/graph.js';
 import { waitFor } from '../meters.js';
 import type { AgeIndex } from '../state/age-index.js';
 import { KeyEntry } from '../state/key-entry.js';
@@ -15,6 +16,7 @@ import type { EventClock } from '../time/event-clock.js';
 import { KeyCall } from './key-call.js';
 
 const MAX_KEY_LENGTH = 8192;
+const GRACES = ['2s', '5s', '10s', '30s', '1m', '2m', '5m', '15m', '1h', '6h', '1d', '7d', '30d'];
 
 type Callback = (call: KeyCall) => void;
 
@@ -23,6 +25,9 @@ export class KeyedRunner {
   /** The keys of deferred calls, to be read together. */
   readonly #wanted = new Set<string>();
   readonly #main: Receiver;
+  /** The port of events whose windows have closed, if nothing reads it, and the longest grace that has been suggested. */
+  readonly #unreadLate: string | undefined;
+  #suggested = 0;
 
   constructor(
     readonly step: KeyedStep,
@@ -31,7 +36,9 @@ export class KeyedRunner {
     readonly eventClock: EventClock | undefined,
     private readonly runtime: Runtime,
     private readonly ports: ReadonlyMap<string, Receiver>,
+    isLateRead: boolean,
   ) {
+    this.#unreadLate = eventClock && !isLateRead ? LATE_PORT : undefined;
     this.#main = ports.get(MAIN_PORT) as Receiver;
   }
 
@@ -45,6 +52,7 @@ export class KeyedRunner {
   readonly receive: Receiver = (event) => {
     let key: string;
     try {
+      this.runtime.enter(this.step.name, event.origin);
       key = checkedKey(this.step.keyOf(event.record, event));
     } catch (error) {
       this.runtime.reject(this.step.name, error, event, { record: event.record });
@@ -53,14 +61,14 @@ export class KeyedRunner {
     this.#onEvent(key, event);
   };
 
-  /** Does what is due next. If it must read the store first, it does only that, and gives its promise. */
-  fireNext(deadline: number): Promise<void> | undefined {
+  /** Does what is due next. If it must read the store first, it does nothing, and gives that read. */
+  fireNext(deadline: number): (() => Promise<void>) | undefined {
     const { runtime, cache } = this;
     const evicts = this.ages?.overfull;
     const source = evicts ? (this.ages as AgeIndex).cache : cache;
     const key = source.nextTimer?.key;
-    if (key === undefined) return this.#fromDisk(source.loadTimers());
-    if (this.#lacks(key)) return this.load([key]);
+    if (key === undefined) return () => this.#fromDisk(source.loadTimers());
+    if (this.#lacks(key)) return () => this.load([key]);
     runtime.clock.now = Math.max(runtime.clock.now, deadline);
     runtime.hasOtherWork = true;
     const entry = cache.get(key);
@@ -131,7 +139,8 @@ export class KeyedRunner {
       false,
     );
     try {
-      const { logic } = this.step;
+      const { logic, name } = this.step;
+      runtime.enter(name, event.origin);
       // If the callback changes its record and then throws, the dead letter still holds what came in.
       const given = logic.objectReuse ? event : eventOf(event, copyRecord(event.record));
       requireSync(logic.onEvent(given.record as object, given, call));
@@ -174,6 +183,7 @@ export class KeyedRunner {
 
   #tryWithNoEvent(call: KeyCall, entry: KeyEntry, callback: Callback | undefined): boolean {
     try {
+      this.runtime.enter(this.step.name, entry.key);
       requireSync(callback?.call(this.step.logic, call));
       return true;
     } catch (error) {
@@ -182,6 +192,19 @@ export class KeyedRunner {
       this.runtime.reject(this.step.name, error, call.cause, { state: { key: entry.key, value: entry.state } });
       return false;
     }
+  }
+
+  /** The steps between the graces are wide, so that there are few such lines however many events are late. */
+  #warnOfLoss(lateness: number): void {
+    if (lateness < this.#suggested) return;
+    const grace = GRACES.find((each) => (parseDuration(each) as number) > lateness);
+    this.#suggested = parseDuration(grace) ?? Infinity;
+    const remedy = grace ? `A grace of '${grace}' would have kept it.` : 'It is more than 30 days behind the others.';
+    this.runtime.host.warn(
+      this.step.name,
+      `an event came after its window had closed, and is dropped, since nothing reads "late". ${remedy} If the shipper ` +
+        `stamps records with the time of its flush, give from() their own "time" and clock: 'record'.`,
+    );
   }
 
   #forwardHeld(call: KeyCall): void {
@@ -194,6 +217,7 @@ export class KeyedRunner {
     counts.merged -= call.dropped;
     for (let emitted = call.emitted; emitted; emitted = emitted.next) {
       counts.merged--;
+      if (emitted.port === this.#unreadLate) this.#warnOfLoss(call.now - emitted.event.time);
       (emitted.port === MAIN_PORT ? this.#main : (this.ports.get(emitted.port) as Receiver))(emitted.event);
     }
   }

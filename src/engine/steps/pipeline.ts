@@ -102,6 +102,7 @@ function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime
   const receive: Receiver = (event) => {
     let result: Event<unknown> | Event<unknown>[] | undefined;
     try {
+      runtime.enter(name, event.origin);
       result = apply(event, rows);
     } catch (error) {
       // A copy, since the letter may wait while the event goes on.
@@ -130,6 +131,7 @@ function branchReceiver(step: BranchStep, ports: ReadonlyMap<string, Receiver>, 
   return (event) => {
     let port: string;
     try {
+      runtime.enter(step.name, event.origin);
       port = step.choose(event);
     } catch (error) {
       runtime.reject(step.name, error, event, { record: event.record });

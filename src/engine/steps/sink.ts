@@ -38,6 +38,7 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
     let value: Uint8Array | null;
     let isText = true;
     try {
+      runtime.enter(step.name, given.origin);
       // This run has no queue for the connector, but must refuse what one would.
       if (step.connector) event = asQueued(given);
       if (keyFormatter) event = withFormattedKey(given, keyFormatter, topic);
@@ -77,6 +78,7 @@ export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtim
   return function receive(event) {
     let topic: string;
     try {
+      runtime.enter(step.name, event.origin);
       topic = topicOf(event);
     } catch (error) {
       runtime.reject(step.name, error, event, { record: event.record });

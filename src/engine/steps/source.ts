@@ -100,30 +100,29 @@ export class SourceReader {
     return value !== null || (key !== null && this.step.table !== undefined);
   }
 
-  /** Throws if the input cannot be read. */
-  read(input: Input): Event<unknown> {
-    const event = !input.bytes && input.value === null ? this.#deletion(input) : this.#parsed(input);
+  /** Throws if the input cannot be read. The envelope becomes the event. */
+  read(input: Input, envelope = this.envelopeOf(input)): Event<unknown> {
+    const event = envelope as Draft;
+    if (!input.bytes && input.value === null) this.#readDeletion(event);
+    else this.#parse(input, event);
     if (!this.step.table || event.key !== null) return event;
     event.key = keyOf(this.#rowKeyOf?.(event.record as never, event as Event<never>));
     if (event.key !== null) return event;
     throw new MillraceError('NO_KEY', `The table's row has no key. Give it a Kafka key, or name its field in "by".`);
   }
 
-  #deletion(input: Input): Draft {
-    const event = this.envelopeOf(input) as Draft;
+  #readDeletion(event: Draft): void {
     event.record = null;
     if (this.#keyParser) this.#readKey(event, this.#keyParser);
-    return event;
   }
 
-  #parsed(input: Input): Draft {
-    const event = this.envelopeOf(input) as Draft;
+  #parse(input: Input, event: Draft): void {
     const { decoded } = input;
     if (decoded && 'error' in decoded) throw decoded.error;
     if (input.carried?.fault) throw new MillraceError('BAD_INPUT', input.carried.fault);
     if (decoded) {
       event.record = copy(decoded.record);
-      return event;
+      return;
     }
     const record = this.#fromBytes(input);
     const given = record ? '' : this.#textOf(input.value as string | Uint8Array);
@@ -141,18 +140,13 @@ export class SourceReader {
     if (repair?.loses) this.onRepair?.(this.#repairs++ === 0);
     if (this.#keyParser && event.key !== null) this.#readKey(event, this.#keyParser);
     if (this.#tagOf) event.tag = checkedTag(this.#tagOf(event.record as never, event as Event<never>) ?? event.tag);
-    return event;
   }
 
-  /** The time that an input's record states. This parses it, apart from `read`, since timers fire between the two. */
+  /** The time that an input's record states. This parses it, apart from `read`, since timers fire between the two. It may throw. */
   recordTimeOf(input: Input): number | undefined {
     if (input.decoded) return 'record' in input.decoded ? input.timestamp : undefined;
-    try {
-      const record = this.#fromBytes(input) ?? this.#fromText(input);
-      return record === undefined ? undefined : this.#timeOf?.(record, input.carried?.time ?? input.timestamp)?.time;
-    } catch {
-      return undefined;
-    }
+    const record = this.#fromBytes(input) ?? this.#fromText(input);
+    return record === undefined ? undefined : this.#timeOf?.(record, input.carried?.time ?? input.timestamp)?.time;
   }
 
   #fromText(input: Input): unknown {

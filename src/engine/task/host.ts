@@ -4,6 +4,7 @@ import type { Formatter, Parser } from '../../formats/format.js';
 import type { DeadLetter } from '../dead-letter.js';
 import type { Meters } from '../meters.js';
 import type { Need } from './preparation.js';
+import type { Watchdog } from './watchdog.js';
 
 /** One record as a runner has read it. */
 export interface Input extends RawRecord {
@@ -30,7 +31,9 @@ export interface TaskHost {
   meet(need: Need, signal?: AbortSignal): Promise<void>;
   deadLetter(letter: DeadLetter): void;
   warn(step: string, message: string): void;
-  /** Called now and then in a long run of timers. The host may commit and evict before it resolves. */
+  /** Called now and then in a long run of timers or of slow calls. The host may commit and evict before it resolves. */
   checkpoint(): Promise<void>;
   wallClock(): number;
+  /** Given only by a runner that can go back to its last commit. */
+  readonly watchdog?: Watchdog;
 }

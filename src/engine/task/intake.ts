@@ -15,6 +15,13 @@ export interface Intake<In> {
   done(input: In): void;
 }
 
+/** A timestamp that is later than its record's own time by this much is most likely that of a shipper's flush. */
+const FLUSH_DELAY = { least: 1500, most: 90_000 };
+const STAMPED_AT_FLUSH =
+  "Kafka's timestamps are seconds later than the records' own times, as when a shipper stamps them at its flush. A " +
+  "repartition orders events by those timestamps, so pairs can be lost, and no slack helps. Give from() clock: 'record', " +
+  "or clock: 'kafka' if this is meant.";
+
 interface SourceEntry {
   readonly reader: SourceReader;
   readonly receive: Receiver;
@@ -24,13 +31,18 @@ interface SourceEntry {
 export class SourceIntake implements Intake<Input> {
   /** The source whose records drive the clock, if Kafka's timestamps do not. */
   readonly #timekeeper: SourceReader | undefined;
+  #watchesStamps: boolean;
 
   constructor(
     private readonly entries: readonly SourceEntry[],
     private readonly runtime: Runtime,
     readonly done: (input: Input) => void,
+    /** Whether its events go on to a repartition, which orders them by the clock. */
+    hasExits: boolean,
   ) {
     this.#timekeeper = entries.find(({ reader }) => reader.step.clock === 'record')?.reader;
+    this.#watchesStamps =
+      hasExits && entries.every(({ reader }) => reader.step.clock === undefined && !reader.step.connector);
   }
 
   /** Gives a promise if the sources must load something, such as a schema, before they can read these inputs. */
@@ -47,8 +59,10 @@ export class SourceIntake implements Intake<Input> {
 
   targetOf(input: Input, wall: number): number {
     const { clock, counts } = this.runtime;
+    const own = this.#timekeeper ? this.#recordTimeOf(this.#timekeeper, input) : input.timestamp;
+    if (own !== undefined) clock.noteArrival(own);
     // A record with no time of its own leaves the clock where it is.
-    const timestamp = this.#timekeeper ? (this.#timekeeper.recordTimeOf(input) ?? clock.now) : input.timestamp;
+    const timestamp = own ?? clock.now;
     if (clock.isOutsideSlack(timestamp, wall)) counts.outsideSlack++;
     return clock.targetOf(timestamp, wall);
   }
@@ -67,6 +81,16 @@ export class SourceIntake implements Intake<Input> {
     return entry !== undefined;
   }
 
+  #recordTimeOf(reader: SourceReader, input: Input): number | undefined {
+    try {
+      this.runtime.enter(reader.step.name, reader.envelopeOf(input).origin);
+      return reader.recordTimeOf(input);
+    } catch {
+      // Reading it will fail in the same way, and make the dead letter.
+      return undefined;
+    }
+  }
+
   #read({ reader, receive }: SourceEntry, input: Input): void {
     const { runtime } = this;
     const { name } = reader.step;
@@ -77,7 +101,9 @@ export class SourceIntake implements Intake<Input> {
     }
     let event: Event<unknown>;
     try {
-      event = reader.read(input);
+      const envelope = reader.envelopeOf(input);
+      runtime.enter(name, envelope.origin);
+      event = reader.read(input, envelope);
     } catch (error) {
       const truncated = input.decoded && 'error' in input.decoded ? input.decoded.truncated : undefined;
       const header = input.carried?.header;
@@ -88,6 +114,14 @@ export class SourceIntake implements Intake<Input> {
       });
       return;
     }
+    if (this.#watchesStamps && input.timestamp - event.time > FLUSH_DELAY.least)
+      this.#warnOfStamps(reader, input, event);
     receive(event);
+  }
+
+  #warnOfStamps({ step }: SourceReader, { timestamp }: Input, { time, origin }: Event<unknown>): void {
+    if (timestamp - time > FLUSH_DELAY.most || origin.file !== undefined) return;
+    this.#watchesStamps = false;
+    this.runtime.host.warn(step.name, STAMPED_AT_FLUSH);
   }
 }

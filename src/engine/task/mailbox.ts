@@ -8,6 +8,9 @@ export interface LoopPath {
 
 export type Job = () => void;
 
+/** Synchronous work that yields whenever it must wait. `Runtime.drive` runs it. */
+export type Work = Generator<() => Promise<unknown>, void, void>;
+
 /**
  * Lets synchronous, depth-first steps wait for I/O without an await at every step. A step that must wait defers its
  * call. From then on, every call with an effect is deferred behind it, so all of them run in their original order.
@@ -51,9 +54,9 @@ export class Mailbox {
   }
 
   /** Waits and runs jobs until none is left. A job that must wait again defers the later ones again. */
-  async settle(): Promise<void> {
+  *settle(): Work {
     while (this.deferring) {
-      await this.#wait?.();
+      if (this.#wait) yield this.#wait;
       const jobs = this.#jobs;
       this.#jobs = [];
       this.deferring = false;

@@ -4,8 +4,9 @@ import { type Content, type DeadLetter, deadLetter } from '../dead-letter.js';
 import type { TaskRecord } from '../state/rows.js';
 import { TaskClock } from '../time/clock.js';
 import type { TaskHost } from './host.js';
-import { type Job, Mailbox } from './mailbox.js';
+import { type Job, Mailbox, type Work } from './mailbox.js';
 import type { Need } from './preparation.js';
+import type { Call } from './watchdog.js';
 
 /** Takes an event through a step and all that follows it. */
 export type Receiver = (event: Event<unknown>) => void;
@@ -26,6 +27,9 @@ export class Runtime {
   hasOtherWork = false;
   /** How many calls have changed state, in the life of the task. */
   changes: number;
+  /** The call that is under way, or was last. */
+  #step = '';
+  #about: Call['about'] = '';
 
   constructor(
     readonly host: TaskHost,
@@ -38,6 +42,30 @@ export class Runtime {
     this.clock = new TaskClock(record);
     this.changes = record?.changes ?? 0;
   }
+
+  /** Whether it has run for so long that it should reach a checkpoint before its next call. */
+  get mustPause(): boolean {
+    return this.host.watchdog?.isDue ?? false;
+  }
+
+  async drive(work: Work): Promise<void> {
+    const { watchdog } = this.host;
+    const stretch = (): ReturnType<Work['next']> => work.next();
+    for (;;) {
+      const { done, value: wait } = watchdog ? watchdog.run(stretch, this.#call) : stretch();
+      if (done) return;
+      await wait();
+    }
+  }
+
+  /** Notes that a user's code is about to run on an event, or on a key's timer. It throws if that has taken too long before. */
+  enter(step: string, about: Call['about']): void {
+    this.#step = step;
+    this.#about = about;
+    if (this.host.watchdog?.hasGivenUp) this.host.watchdog.check(this.#call());
+  }
+
+  readonly #call = (): Call => ({ task: this.task, step: this.#step, about: this.#about });
 
   /** Runs a call once its step has what it needs. All later effects wait behind it. */
   after(need: Need, call: Job): void {

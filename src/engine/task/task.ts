@@ -1,6 +1,13 @@
 import type { Origin } from '../../event/event.js';
 import { nameOf } from '../../event/partition.js';
-import { type Entry, type KeyedStep, type SourceStep, storedName, type Topology } from '../../topology/graph.js';
+import {
+  type Entry,
+  type KeyedStep,
+  LATE_PORT,
+  type SourceStep,
+  storedName,
+  type Topology,
+} from '../../topology/graph.js';
 import { exitsOf } from '../../topology/stages.js';
 import { addCounts, type Counts, noCounts } from '../counts.js';
 import type { Progress } from '../shuffle/clock-message.js';
@@ -19,7 +26,7 @@ import { EventClock } from '../time/event-clock.js';
 import { endKeys, fireTimers, nextDeadline } from '../time/timers.js';
 import type { Input, TaskHost } from './host.js';
 import { type Intake, SourceIntake } from './intake.js';
-import type { Job } from './mailbox.js';
+import type { Job, Work } from './mailbox.js';
 import { type Placed, ResentIntake } from './resent.js';
 import { type Receiver, Runtime } from './runtime.js';
 
@@ -57,6 +64,8 @@ export class Task {
   readonly caches = new Map<string, StateCache>();
   readonly orphans: Orphans;
   resent: TaskRecord['resent'];
+  /** How late its records have lately come, as its runner reckons. It is kept for the next owner. */
+  delay: number;
   /** The names of the repartitions that it sends to. */
   readonly exits: readonly string[];
   readonly #runtime: Runtime;
@@ -86,6 +95,7 @@ export class Task {
     this.steps = pipeline.keyed;
     this.#receivers = pipeline.receivers;
     this.resent = restored?.resent;
+    this.delay = restored?.delay ?? 0;
     const unclaimed = (restored?.openKeys ?? []).filter(([step]) => !this.caches.has(step));
     this.orphans = new Orphans(unclaimed, topology.retired ?? [], spec.store);
     this.exits = exitsOf(topology, entries).map(({ name }) => name);
@@ -97,9 +107,14 @@ export class Task {
     });
     this.#intake = spec.merge
       ? new MergeIntake(spec.merge(spec.store.swap, restored), pipeline.entries[0] as Receiver, runtime)
-      : new SourceIntake(pipeline.entries.map(sourceOf), runtime, ({ offset }) => {
-          this.offset = offset + 1;
-        });
+      : new SourceIntake(
+          pipeline.entries.map(sourceOf),
+          runtime,
+          ({ offset }) => {
+            this.offset = offset + 1;
+          },
+          this.exits.length > 0,
+        );
   }
 
   /** Its topic and partition, as in "logs/3". */
@@ -203,13 +218,18 @@ export class Task {
   async advanceTo(time: number): Promise<void> {
     const { clock } = this.#runtime;
     const target = Math.max(clock.now, time);
-    await fireTimers(this.steps, this.#runtime, target);
+    if (nextDeadline(this.steps) <= target) await this.#runtime.drive(fireTimers(this.steps, this.#runtime, target));
     clock.now = target;
   }
 
   /** Tells the task that a fetch, sent and answered at these wall times, found nothing more for it. */
   idle(sentAt: number, answeredAt: number, slack: number): Promise<void> {
     return this.advanceTo(this.#runtime.clock.idleTarget(sentAt, answeredAt, slack));
+  }
+
+  /** The most by which a record is known to have come after its timestamp, since the last call. */
+  takeDelay(): number {
+    return this.#runtime.clock.takeDelay();
   }
 
   /** Tells the task that there may be more to read, which it cannot see yet. */
@@ -237,7 +257,7 @@ export class Task {
 
   /** Ends a unit of work. It may be called between the other methods, or within the host's `checkpoint`. */
   takeChanges(): Changes {
-    const { safeOffset: offset, inputId, resent } = this;
+    const { safeOffset: offset, inputId, resent, delay } = this;
     const { clock, changes, partitions } = this.#runtime;
     const rows = this.orphans.takeRows();
     const landings = [...this.caches.values()].map((cache) => cache.takeChanges(rows));
@@ -258,6 +278,7 @@ export class Task {
         eventClocks,
         ...merge,
         ...(resent && { resent }),
+        ...(delay > 0 && { delay }),
       }),
     ]);
     this.#runtime.hasOtherWork = false;
@@ -285,34 +306,47 @@ export class Task {
     };
     const ages = step.maxKeys === undefined ? undefined : new AgeIndex(cacheOf(own + AGE_SUFFIX), step.maxKeys);
     const clock = step.clock === 'event' ? new EventClock(stored(this.restored?.eventClocks, own)) : undefined;
-    return new KeyedRunner(step, cacheOf(own), ages, clock, this.#runtime, ports);
+    const isLateRead = topology.steps.some(({ inputs }) =>
+      inputs.some((input) => input.step === step.name && input.port === LATE_PORT),
+    );
+    return new KeyedRunner(step, cacheOf(own), ages, clock, this.#runtime, ports, isLateRead);
   }
 
-  async #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
+  #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
+    return this.#runtime.drive(this.#work(intake, inputs));
+  }
+
+  *#work<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Work {
     const runtime = this.#runtime;
     const { mailbox, clock } = runtime;
     const keyed = this.steps;
     const wall = runtime.host.wallClock();
-    let rehearsed: Job[][] | undefined;
+    /** The calls of the inputs up to `ahead`, as far as those have run ahead of their turn. */
+    const rehearsed: Job[][] = [];
+    let ahead = 0;
     this.#busy = true;
     for (let n = 0; n < inputs.length; n++) {
       const input = inputs[n] as In;
       const target = intake.targetOf(input, wall);
-      if (nextDeadline(keyed) <= target) await fireTimers(keyed, runtime, target);
+      if (nextDeadline(keyed) <= target) yield* fireTimers(keyed, runtime, target);
       clock.readAt(target);
       this.latest = Math.max(this.latest, input.offset);
 
-      if (rehearsed) for (const job of rehearsed[n] as Job[]) job();
+      if (n < ahead) for (const job of rehearsed[n] as Job[]) job();
       else intake.admit(input);
       if (mailbox.deferring) {
         // The store must be read, so find the keys of the rest of the batch, and read them all at once.
-        rehearsed ??= inputs.map((later, m) => (m > n ? this.#rehearse(() => intake.admit(later)) : []));
-        await mailbox.settle();
+        for (ahead = Math.max(ahead, n + 1); ahead < inputs.length && !runtime.mustPause; ahead++) {
+          const later = inputs[ahead] as In;
+          rehearsed[ahead] = this.#rehearse(() => intake.admit(later));
+        }
+        yield* mailbox.settle();
       }
       intake.done(input);
+      if (runtime.mustPause) yield runtime.host.checkpoint;
     }
     // What the last input has made due, such as a window that it closes, need not wait for the next.
-    if (nextDeadline(keyed) <= clock.now) await fireTimers(keyed, runtime, clock.now);
+    if (nextDeadline(keyed) <= clock.now) yield* fireTimers(keyed, runtime, clock.now);
     this.#busy = false;
   }
 

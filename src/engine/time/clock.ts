@@ -16,6 +16,9 @@ export class TaskClock {
   #idle: number;
   /** The wall time up to which idleness has been counted, while it lasts. */
   #idleUpTo: number | undefined;
+  /** The latest wall time at which there was nothing more to read. All that is read now has come since. */
+  #silentAt = -Infinity;
+  #delay = 0;
 
   constructor({ clock, lastRead, idle }: ClockState = { clock: 0, lastRead: 0, idle: 0 }) {
     this.now = clock;
@@ -37,6 +40,17 @@ export class TaskClock {
     return timestamp > wall + MAX_LEAD || (timestamp < this.now && this.now > this.#lastRead);
   }
 
+  /** Only what comes after a silence can be known to be late. A backlog or a restart shows no delay. */
+  noteArrival(timestamp: number): void {
+    if (this.#silentAt - timestamp > this.#delay) this.#delay = this.#silentAt - timestamp;
+  }
+
+  takeDelay(): number {
+    const delay = this.#delay;
+    this.#delay = 0;
+    return delay;
+  }
+
   /** Notes that a record is being processed at this time. */
   readAt(target: number): void {
     this.now = target;
@@ -51,6 +65,7 @@ export class TaskClock {
    * clock may advance to. Silence is certain only from the first such answer up to the latest question.
    */
   idleTarget(sentAt: number, answeredAt: number, slack: number): number {
+    this.#silentAt = answeredAt;
     if (this.#idleUpTo === undefined) this.#idleUpTo = answeredAt;
     else if (sentAt > this.#idleUpTo) {
       this.#idle += sentAt - this.#idleUpTo;

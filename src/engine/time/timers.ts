@@ -1,5 +1,6 @@
 import { keyedDepths, type Topology } from '../../topology/graph.js';
 import type { KeyedRunner } from '../steps/keyed-runner.js';
+import type { Work } from '../task/mailbox.js';
 import type { Runtime } from '../task/runtime.js';
 
 // The calls that no record causes: timers, and the end of the input.
@@ -13,16 +14,16 @@ export function nextDeadline(runners: readonly KeyedRunner[]): number {
 }
 
 /** Fires the timers that are due by a time, one at a time: by deadline, then step, then key. */
-export async function fireTimers(runners: readonly KeyedRunner[], runtime: Runtime, until: number): Promise<void> {
+export function* fireTimers(runners: readonly KeyedRunner[], runtime: Runtime, until: number): Work {
   let fired = 0;
   for (let deadline = nextDeadline(runners); deadline <= until; deadline = nextDeadline(runners)) {
-    const loading = (runners.find((runner) => runner.nextDeadline === deadline) as KeyedRunner).fireNext(deadline);
-    if (loading) {
-      await loading;
+    const load = (runners.find((runner) => runner.nextDeadline === deadline) as KeyedRunner).fireNext(deadline);
+    if (load) {
+      yield load;
       continue;
     }
-    if (runtime.mailbox.deferring) await runtime.mailbox.settle();
-    if (++fired % CALLS_PER_CHECKPOINT === 0) await runtime.host.checkpoint();
+    if (runtime.mailbox.deferring) yield* runtime.mailbox.settle();
+    if (++fired % CALLS_PER_CHECKPOINT === 0 || runtime.mustPause) yield runtime.host.checkpoint;
   }
 }
 
@@ -50,7 +51,7 @@ export async function endKeys(topology: Topology, runners: readonly KeyedRunner[
         const entry = runner.cache.get(key);
         // In a loop, the end of one key can close another.
         if (entry?.open) runner.end(entry);
-        await runtime.mailbox.settle();
+        await runtime.drive(runtime.mailbox.settle());
       }
       await runtime.host.checkpoint();
     }

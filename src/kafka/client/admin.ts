@@ -2,12 +2,13 @@ import { codeOf } from '../../errors.js';
 import { DeleteTopics } from '../wire/admin-apis.js';
 import { CreatePartitions, CreateTopics, DescribeConfigs } from '../wire/apis.js';
 import { checkCode, errorOf, KafkaError } from '../wire/errors.js';
+import type { Address } from './address.js';
 import type { Cluster, TopicInfo } from './cluster.js';
 
 export interface TopicPlan {
   readonly name: string;
   readonly partitions: number;
-  /** -1 for the broker's default. */
+  /** The least, unless the client's settings fix it. The cluster's default counts if that is higher. */
   readonly replicas: number;
   readonly configs?: Readonly<Record<string, string | number>>;
   /** Adds partitions if the topic exists with fewer. */
@@ -23,7 +24,7 @@ export async function ensureTopic(
   plan: TopicPlan,
   signal: AbortSignal,
 ): Promise<{ topic: TopicInfo; created: boolean }> {
-  const { name, partitions, replicas } = plan;
+  const { name, partitions } = plan;
   let created = false;
   const topic = await cluster.retry(
     async () => {
@@ -38,7 +39,9 @@ export async function ensureTopic(
             ...options,
           })
         : await cluster.send('lookup', controller, CreateTopics, {
-            topics: [{ name, partitions, replicas, assignments: [], configs }],
+            topics: [
+              { name, partitions, replicas: await replicasFor(cluster, controller, plan), assignments: [], configs },
+            ],
             ...options,
           });
       for (const { error: code, message } of answer.topics) {
@@ -52,6 +55,21 @@ export async function ensureTopic(
     { signal },
   );
   return { topic, created };
+}
+
+/** A trial with -1, which stands for the cluster's default, tells what that is. */
+async function replicasFor(cluster: Cluster, controller: Address, { name, replicas }: TopicPlan): Promise<number> {
+  const { replicationFactor } = cluster.access;
+  if (replicationFactor !== undefined || replicas < 0) return replicationFactor ?? replicas;
+  const topics = [{ name, partitions: 1, replicas: -1, assignments: [], configs: [] }];
+  const trial = await cluster.send('lookup', controller, CreateTopics, {
+    topics,
+    timeout: TIMEOUT,
+    validateOnly: true,
+  });
+  const usual = trial.topics[0]?.replicas ?? -1;
+  // The default is not shown to a client that may not describe topics, but it cannot be below one.
+  return replicas === 1 && trial.topics[0]?.error === 0 ? -1 : Math.max(replicas, usual);
 }
 
 /** Resolves once none of these topics is listed any more. */

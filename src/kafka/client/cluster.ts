@@ -6,7 +6,7 @@ import type { Access } from '../access.js';
 import { type Api, FindCoordinator, Metadata, type ResponseOf } from '../wire/apis.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
 import { type Address, formatAddress } from './address.js';
-import { Connection } from './connection.js';
+import { Connections, type Lane } from './connections.js';
 
 export interface TopicInfo {
   readonly name: string;
@@ -16,9 +16,6 @@ export interface TopicInfo {
   readonly leaders: readonly { readonly broker: number; readonly epoch: number }[];
   readonly replicas: number;
 }
-
-/** A broker answers each socket in order, so requests that it may hold for a while get a socket of their own. */
-export type Lane = 'fetch' | 'group' | 'transaction' | 'lookup';
 
 export interface RetryLimits {
   readonly signal: AbortSignal;
@@ -34,13 +31,15 @@ const UNKNOWN_TOPIC = 3;
 const MAX_BACK_OFF = 500;
 /** Trouble that is over sooner than this is not worth a line in the log. */
 const QUIET_PERIOD = 3000;
+/** After so long a run of failures, another broker is asked who leads what. */
+const DOUBT_AFTER = 1000;
 const REPORT_EVERY = 60_000;
 
 /** Knows which broker serves what, and asks again while that changes. */
 export class Cluster {
-  readonly #connections = new Map<string, Connection>();
-  /** Replaced, but with requests under way. */
-  #retired: Connection[] = [];
+  /** In milliseconds: for how long brokers have held this client back, because of a quota. */
+  throttled = 0;
+  readonly #connections: Connections;
   readonly #topics = new Map<string, TopicInfo>();
   readonly #coordinators = new Map<string, Address>();
   readonly #lookups = new Map<string, Promise<TopicInfo[]>>();
@@ -48,18 +47,20 @@ export class Cluster {
   readonly #current = new Set<string>();
   #brokers = new Map<number, Address>();
   #controller = -1;
-  #candidate = 0;
+  /** The broker that is asked about the others, and since when on `performance.now()`. */
+  #candidate = { index: 0, since: 0 };
   #reportedAt = -Infinity;
   /** When the latest run of failures began, and when it last showed. */
   #trouble = { since: 0, at: -Infinity };
-  #hasHadAnswer = false;
-  #closed = false;
+  #throttleReportedAt = -Infinity;
 
   constructor(
-    private readonly access: Access,
+    readonly access: Access,
     private readonly clientId: string,
     private readonly log: Logger,
-  ) {}
+  ) {
+    this.#connections = new Connections(access, clientId);
+  }
 
   async send<Request, Response>(
     lane: Lane,
@@ -68,16 +69,10 @@ export class Cluster {
     request: Request,
     timeout = REQUEST_TIMEOUT,
   ): Promise<Response> {
-    if (this.#closed) throw new KafkaError('CLOSED', 'lost', 'The client is closed');
-    const connection = this.#connectionTo(lane, to);
-    try {
-      const answer = await connection.send(api, request, timeout);
-      this.#hasHadAnswer = true;
-      return answer;
-    } catch (error) {
-      // Once the settings have worked, a hang-up is an outage.
-      throw (this.#hasHadAnswer ? undefined : await connection.diagnose()) ?? error;
-    }
+    const answer = await this.#connections.send(lane, to, api, request, timeout);
+    const { throttle = 0 } = answer as { throttle?: number };
+    if (throttle > 0) this.#noteThrottle(to, api.name, throttle);
+    return answer;
   }
 
   /** Asks for these topics, or for all. Gives those that exist. Callers that ask at once share one request. */
@@ -105,6 +100,11 @@ export class Cluster {
     const address = leader && this.#brokers.get(leader.broker);
     if (address) return { ...address, epoch: leader.epoch };
     throw new KafkaError('NO_LEADER', 'moved', `${nameOf(where)} has no leader`);
+  }
+
+  /** As the last look-up had it. */
+  broker(id: number): Address | undefined {
+    return this.#brokers.get(id);
   }
 
   async coordinatorOf(type: 'group' | 'transaction', key: string): Promise<Address> {
@@ -147,7 +147,11 @@ export class Cluster {
       this.#coordinators.clear();
     }
     const now = performance.now();
-    if (since === undefined || now - since < QUIET_PERIOD) return;
+    if (since === undefined) return;
+    // A broker that is cut off from the others goes on giving old answers.
+    if (error.kind !== 'busy' && now - Math.max(since, this.#candidate.since) > DOUBT_AFTER)
+      this.#candidate = { index: this.#candidate.index + 1, since: now };
+    if (now - since < QUIET_PERIOD) return;
     this.#trouble = { since: this.outage > 0 ? Math.min(since, this.#trouble.since) : since, at: now };
     if (now - this.#reportedAt < REPORT_EVERY) return;
     this.#reportedAt = now;
@@ -155,25 +159,28 @@ export class Cluster {
   }
 
   close(): void {
-    this.#closed = true;
-    for (const connection of [...this.#connections.values(), ...this.#retired]) connection.close();
+    this.#connections.close();
   }
 
-  /** A session is renewed by a new connection. That disturbs no request, and a transaction is not tied to a socket. */
-  #connectionTo(lane: Lane, to: Address): Connection {
-    const key = `${lane}@${formatAddress(to)}`;
-    const old = this.#connections.get(key);
-    if (old && !old.closed && !old.isAging) return old;
-    old?.retire();
-    this.#retired = [...this.#retired, old ?? []].flat().filter(({ closed }) => !closed);
-    const connection = new Connection(to, this.clientId, this.access);
-    this.#connections.set(key, connection);
-    return connection;
+  #noteThrottle(broker: Address, request: string, milliseconds: number): void {
+    this.throttled += milliseconds;
+    if (performance.now() - this.#throttleReportedAt < REPORT_EVERY) return;
+    this.#throttleReportedAt = performance.now();
+    this.log.warn(
+      { request, milliseconds },
+      `The broker at ${formatAddress(broker)} holds this client back for ${milliseconds} ms after a ${request}, because ` +
+        `of a quota. If the lag grows, raise the quota of the client "${this.clientId}" or of its user.`,
+    );
   }
 
   async #lookUp(names: readonly string[] | 'all'): Promise<TopicInfo[]> {
     const topics = names === 'all' ? null : names.map((name) => ({ id: NO_ID, name }));
-    const answer = await this.#askAny(Metadata, { topics, autoCreate: false, withOperations: false });
+    const answer = await this.#askAny(Metadata, {
+      topics,
+      autoCreate: false,
+      withClusterOperations: false,
+      withOperations: false,
+    });
     this.#brokers = new Map(answer.brokers.map(({ id, host, port }) => [id, { host, port }]));
     this.#controller = answer.controller;
     const found = answer.topics.filter((topic) => topic.error !== UNKNOWN_TOPIC).map(topicInfoOf);
@@ -188,10 +195,10 @@ export class Cluster {
   /** Keeps to one broker while it answers, and otherwise tries each of the others. */
   async #askAny<Request, Response>(api: Api<Request, Response>, request: Request): Promise<Response> {
     const candidates = [...this.access.brokers, ...this.#brokers.values()];
-    for (let tries = 1, index = this.#candidate; ; tries++, index++) {
+    for (let tries = 1, { index } = this.#candidate; ; tries++, index++) {
       try {
         const answer = await this.send('lookup', candidates[index % candidates.length] as Address, api, request);
-        this.#candidate = index % candidates.length;
+        if (tries > 1) this.#candidate = { index, since: performance.now() };
         return answer;
       } catch (error) {
         if (!(error instanceof KafkaError) || tries === candidates.length) throw error;

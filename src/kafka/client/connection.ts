@@ -7,7 +7,7 @@ import { giveBack } from '../wire/buffer-pool.js';
 import { ByteReader, ByteWriter } from '../wire/bytes.js';
 import { KafkaError } from '../wire/errors.js';
 import { FrameReader } from '../wire/frames.js';
-import { classic, int16, int32, taggedFields } from '../wire/types.js';
+import { CLASSIC, int16, int32, string, struct, taggedFields, type Version } from '../wire/types.js';
 import { type Address, formatAddress } from './address.js';
 import type { Channel, Security } from './channel.js';
 
@@ -18,7 +18,7 @@ interface Asked {
   reject(error: Error): void;
 }
 
-const HEADER = classic.struct({ size: int32, key: int16, version: int16, id: int32, clientId: classic.string });
+const HEADER = struct({ size: int32, key: int16, version: int16, id: int32, clientId: string });
 const CONNECT_TIMEOUT = 5000;
 const KEEP_ALIVE_AFTER = 60_000;
 /** A broker may have to ask an identity provider. */
@@ -26,6 +26,8 @@ const LOG_IN_TIMEOUT = 10_000;
 
 /** One socket to one broker. It answers in order, and is not used again after any failure. */
 export class Connection {
+  /** Whether it has ever been ready for requests. */
+  hasOpened = false;
   #failure: KafkaError | MillraceError | undefined;
   #heard: 'nothing' | 'an open socket' | 'an answer' = 'nothing';
   #hungUp = false;
@@ -99,6 +101,7 @@ export class Connection {
     try {
       const lifetime = (await this.security.logIn?.({ broker: this.#name, ask })) ?? Infinity;
       this.#renewAt = startedAt + lifetime / 2;
+      this.hasOpened = true;
     } catch (error) {
       this.close();
       throw error;
@@ -111,21 +114,20 @@ export class Connection {
     timeout: number,
   ): Promise<Response> {
     if (this.#failure) throw this.#failure;
-    if (this.#heard === 'an answer') this.#checkVersion(api);
-    const isFlexible = !('isClassic' in api);
+    const version = this.#heard === 'an answer' ? this.#versionOf(api) : CLASSIC;
     const id = this.#requests++ | 0;
     const out = new ByteWriter();
-    HEADER.write(out, { size: 0, key: api.key, version: api.version, id, clientId: this.clientId });
-    if (isFlexible) taggedFields.write(out);
-    api.request.write(out, request);
+    HEADER.write(out, { size: 0, key: api.key, version: version.number, id, clientId: this.clientId }, CLASSIC);
+    taggedFields.write(out, version);
+    api.request.write(out, request, version);
     out.buffer.writeInt32BE(out.length - 4);
     const answer = await new Promise<ByteReader>((resolve, reject) => {
       const timer = setTimeout(() => this.close(`no answer in ${timeout / 1000} s`), timeout);
       this.#asked.push({ id, timer, resolve, reject });
       this.#socket.write(out.written, (error) => error || giveBack(out.buffer));
     });
-    if (isFlexible) taggedFields.read(answer);
-    return api.response.read(answer);
+    taggedFields.read(answer, version);
+    return api.response.read(answer, version);
   }
 
   #onAnswer(frame: Buffer): void {
@@ -167,7 +169,7 @@ export class Connection {
     const { host } = this.address;
     const tls = this.security.tls?.();
     const socket = tls
-      ? connectTls({ ...tls, ...options, servername: isIP(host) ? undefined : host })
+      ? connectTls({ servername: isIP(host) ? undefined : host, ...tls, ...options })
       : connect(options);
     socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_AFTER);
     const end = (fault: MillraceError | undefined, cause: string): void => {
@@ -185,12 +187,16 @@ export class Connection {
     return socket;
   }
 
-  #checkVersion({ name, key, version }: Api<unknown, unknown>): void {
-    const { minVersion = Infinity, maxVersion = -1 } = this.#versions.find((each) => each.key === key) ?? {};
-    if (minVersion <= version && version <= maxVersion) return;
+  #versionOf({ name, key, versions: { oldest, newest, flexible } }: Api<unknown, unknown>): Version {
+    const offered = this.#versions.find((each) => each.key === key);
+    const number = Math.min(newest, offered?.maxVersion ?? -1);
+    if (offered && number >= Math.max(oldest, offered.minVersion)) return { number, isFlexible: number >= flexible };
+    const takes = offered
+      ? `takes ${name} in versions ${offered.minVersion} to ${offered.maxVersion}`
+      : `has no ${name}`;
     throw new MillraceError(
       'UNSUPPORTED_BROKER',
-      `The broker at ${this.#name} does not take ${name} version ${version}. Use Kafka 3.1 or later.`,
+      `The broker at ${this.#name} ${takes}, and Millrace needs one from ${oldest} to ${newest}. Use Kafka 3.1 or later.`,
     );
   }
 }

@@ -7,10 +7,13 @@ import { BatchReader } from '../wire/batch-reader.js';
 import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';
 import { borrow, giveBack, LARGEST_POOLED } from '../wire/buffer-pool.js';
 import { int64At } from '../wire/bytes.js';
+import { LeaderEpochs, NO_EPOCH } from './leader-epochs.js';
 
 export interface FeedSpec extends TopicPartition {
   readonly topicId: string;
   readonly offset: number;
+  /** Of the record before that offset, if it is known. */
+  readonly leaderEpoch?: number;
   /** Set if records past the limits for input become dead letters. What Millrace has stored is always read whole. */
   readonly isInput?: boolean;
   /** Set if its reader is done with each record before it reads more. Values are then decoded only on demand. */
@@ -19,6 +22,8 @@ export interface FeedSpec extends TopicPartition {
   onChange(): void;
   /** Called when retention has deleted offsets that were not read yet. */
   onGap(from: number, to: number): void;
+  /** Called when the log has lost records that were read, before reading goes back. Without it, the feed fails. */
+  onTruncation?(from: number, to: number): void;
 }
 
 /** The wall times of a fetch that found nothing more to read. */
@@ -32,6 +37,8 @@ export interface Delivery {
   readonly aborted: readonly AbortedTransaction[];
   readonly highWatermark: number;
   readonly lastStable: number;
+  /** Set if the log differs from what was read, from this offset on at the latest. */
+  readonly diverging?: { readonly epoch: number; readonly endOffset: number };
 }
 
 /** Damage in transit is gone on the next try. */
@@ -53,6 +60,9 @@ export class Feed {
   end: number | undefined;
   /** When records last came or were read, on `performance.now()`. */
   activeAt = 0;
+  /** When the last answer came, on the same clock. */
+  answeredAt = -Infinity;
+  readonly epochs = new LeaderEpochs();
   #lastStable = 0;
   #lastTimestamp = Infinity;
   #batches: Buffer[] = [];
@@ -75,6 +85,7 @@ export class Feed {
     private readonly onRoom: () => void,
   ) {
     this.position = this.#next = spec.offset;
+    this.epochs.note(spec.offset - 1, spec.leaderEpoch ?? NO_EPOCH);
   }
 
   /** Whether all that was fetched has been read, so that the reader has reached `position`. */
@@ -136,8 +147,14 @@ export class Feed {
   }
 
   /** Takes the answer to a fetch. */
-  deliver({ records, aborted, highWatermark, lastStable }: Delivery, times: Silence): void {
-    const { batches, next, damage } = scanBatches(records, this.position, aborted);
+  deliver({ records, aborted, highWatermark, lastStable, diverging }: Delivery, times: Silence): void {
+    if (diverging && diverging.endOffset >= 0) {
+      this.#goBack(diverging);
+      return;
+    }
+    const { batches, next, epochs, damage } = scanBatches(records, this.position, aborted);
+    for (const { offset, epoch } of epochs) this.epochs.note(offset, epoch);
+    this.answeredAt = performance.now();
     const bytes = batches.reduce((sum, { length }) => sum + length, 0);
     // A copy, or a partition that is read slowly would keep the others' records in memory. A huge batch is most of its
     // answer, whose memory is never used again.
@@ -164,6 +181,12 @@ export class Feed {
   skipTo(offset: number): void {
     this.spec.onGap(this.position, offset);
     this.position = this.#next = offset;
+    this.forgetEpoch();
+  }
+
+  /** Makes the next fetch without the check for truncation. */
+  forgetEpoch(): void {
+    this.epochs.note(this.position - 1, NO_EPOCH);
   }
 
   /** Notes that there may be records which cannot be seen yet. */
@@ -177,12 +200,27 @@ export class Feed {
     this.spec.onChange();
   }
 
+  #goBack({ epoch, endOffset }: NonNullable<Delivery['diverging']>): void {
+    this.interrupt();
+    // What was fetched is read first, and the broker then says the same again.
+    if (!this.drained) return;
+    const from = Math.min(endOffset, this.epochs.endOf(epoch), this.position);
+    if (from === this.position) this.forgetEpoch();
+    else if (this.spec.onTruncation) {
+      this.spec.onTruncation(from, this.position);
+      this.position = this.#next = from;
+      this.forgetEpoch();
+      this.spec.onChange();
+    } else this.fail(lostRecords(this.spec, `was cut back to offset ${from}, but was read up to ${this.position}`));
+  }
+
   #openBatch(): BatchReader {
     const batch = this.#batches.shift() as Buffer;
     this.#open = batch;
     this.bytes -= batch.length;
     this.onRoom();
-    return new BatchReader(batch, this.spec.isInput ? INPUT_LIMITS : undefined, this.spec.lends);
+    const onSpent = this.spec.lends ? (piece: Buffer): void => void this.#spent.push(piece) : undefined;
+    return new BatchReader(batch, this.spec.isInput ? INPUT_LIMITS : undefined, onSpent);
   }
 
   #closeBatch(): void {
@@ -199,4 +237,11 @@ export class Feed {
         'Move the leadership to a sound replica, or give the batch up with kafka-delete-records.',
     );
   }
+}
+
+export function lostRecords(where: TopicPartition, fault: string): MillraceError {
+  return new MillraceError(
+    'OFFSET_PAST_END',
+    `${nameOf(where)} ${fault}: the broker has lost records. Restore the partition, or run millrace reset.`,
+  );
 }

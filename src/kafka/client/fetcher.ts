@@ -1,14 +1,13 @@
 import { sharedController } from '../../async/abort.js';
 import { Notifier } from '../../async/notifier.js';
-import { MillraceError } from '../../errors.js';
 import { groupBy } from '../../event/group-by.js';
 import { nameOf } from '../../event/partition.js';
-import { Fetch, type ResponseOf } from '../wire/apis.js';
 import { giveBack } from '../wire/buffer-pool.js';
 import { checkCode, KafkaError } from '../wire/errors.js';
-import { type Address, formatAddress } from './address.js';
+import { formatAddress } from './address.js';
 import type { Cluster } from './cluster.js';
-import { Feed, type FeedSpec, type Silence } from './feed.js';
+import { Feed, type FeedSpec, lostRecords, type Silence } from './feed.js';
+import { fetchFor, OFFSET_OUT_OF_RANGE, type PartitionAnswer, type Wanted } from './fetch.js';
 import { offsetAt } from './offsets.js';
 
 const MIB = 1024 * 1024;
@@ -23,15 +22,15 @@ const [OUTSIZED_BYTES, STALLED_AFTER] = [64 * MIB, 1000];
 /** How long the broker may hold a fetch that finds nothing. A record ends the wait at once. */
 const [MAX_WAIT, PATIENT_WAIT] = [200, 600];
 const RETRY_PAUSE = 100;
-const READ_COMMITTED = 1;
-const OFFSET_OUT_OF_RANGE = 1;
-
-type PartitionAnswer = ResponseOf<typeof Fetch>['topics'][number]['partitions'][number];
+/** After so long, the leader is asked again which replica is the nearest. */
+const REPLICA_LEASE = 5 * 60_000;
 
 interface Slot {
   readonly feed: Feed;
-  /** Its leader at the last look. */
+  /** Where it was last fetched from. */
   broker: string;
+  /** The replica in this client's rack, if the leader has named one. */
+  replica?: { readonly id: number; readonly until: number };
   inFlight: boolean;
   /** A time on `performance.now()`. */
   notBefore: number;
@@ -110,7 +109,7 @@ export class Fetcher {
     // A broker that held our request would keep a new feed waiting, or a full one when it runs low.
     const mustNotWait = this.expectsFeeds() || slots.some(({ feed }) => feed.bytes >= lowWater);
     const maxWait = mustNotWait ? 0 : slots.every(({ feed }) => feed.isPatient) ? PATIENT_WAIT : MAX_WAIT;
-    for (const [broker, group] of groupBy(routes.flat(), ({ leader }) => formatAddress(leader))) {
+    for (const [broker, group] of groupBy(routes.flat(), ({ from }) => formatAddress(from))) {
       for (const { slot } of group) slot.broker = broker;
       if (this.#busyBrokers.has(broker)) continue;
       this.#busyBrokers.add(broker);
@@ -124,8 +123,12 @@ export class Fetcher {
   }
 
   async #route(slot: Slot): Promise<Route[]> {
+    const { feed, replica, leastBytes } = slot;
     try {
-      return [{ slot, leader: await this.cluster.leaderOf(slot.feed.spec) }];
+      const leader = await this.cluster.leaderOf(feed.spec);
+      const nearer = replica && performance.now() < replica.until ? this.cluster.broker(replica.id) : undefined;
+      if (!nearer) slot.replica = undefined;
+      return [{ slot, feed, from: { ...leader, ...nearer }, maxBytes: Math.max(this.#share, leastBytes) }];
     } catch (error) {
       this.#noteFailure(slot, error);
       return [];
@@ -133,44 +136,29 @@ export class Fetcher {
   }
 
   async #fetch(routes: readonly Route[], maxWait: number): Promise<void> {
-    const topics = [...groupBy(routes, ({ slot }) => slot.feed.spec.topicId)].map(([id, group]) => ({
-      id,
-      partitions: group.map(({ slot: { feed, leastBytes }, leader }) => ({
-        partition: feed.spec.partition,
-        leaderEpoch: leader.epoch,
-        offset: feed.position,
-        lastFetchedEpoch: -1,
-        logStart: -1,
-        maxBytes: Math.max(this.#share, leastBytes),
-      })),
-    }));
-    const limits = { maxWait, minBytes: 1, maxBytes: RESPONSE_BYTES, isolation: READ_COMMITTED };
-    const request = { ...limits, topics, replicaId: -1, sessionId: 0, sessionEpoch: -1, forgotten: [], rack: '' };
-    const slots = new Map(routes.map(({ slot }) => [`${slot.feed.spec.topicId}/${slot.feed.spec.partition}`, slot]));
+    const { cluster } = this;
     try {
       const sentAt = Date.now();
-      const answer = await this.cluster.send('fetch', (routes[0] as Route).leader, Fetch, request);
-      checkCode(answer.error, 'Fetching');
+      const answers = await fetchFor(cluster, routes, { maxWait, maxBytes: RESPONSE_BYTES, rack: cluster.access.rack });
       const times = { sentAt, answeredAt: Date.now() };
-      for (const { id, partitions } of answer.topics) {
-        for (const found of partitions) {
-          const slot = slots.get(`${id}/${found.partition}`);
-          if (slot && this.#slots.has(slot.feed)) await this.#deliver(slot, found, times, maxWait);
-        }
-      }
+      for (const [{ slot }, found] of answers)
+        if (this.#slots.has(slot.feed)) await this.#deliver(slot, found, times, maxWait);
       // Each feed has made a copy of its part.
-      const [some] = answer.topics.flatMap(({ partitions }) => partitions);
-      if (some) giveBack(some.records);
+      if (answers[0]) giveBack(answers[0][1].records);
     } catch (error) {
-      for (const slot of slots.values()) this.#noteFailure(slot, error);
+      for (const { slot } of routes) this.#noteFailure(slot, error);
     }
   }
 
   async #deliver(slot: Slot, found: PartitionAnswer, times: Silence, maxWait: number): Promise<void> {
     const { feed } = slot;
     try {
+      // A follower may only be behind, so such news must come from the leader.
+      if (slot.replica && (found.error === OFFSET_OUT_OF_RANGE || found.diverging))
+        throw new KafkaError('REPLICA_BEHIND', 'moved', `The nearest replica of ${nameOf(feed.spec)} is behind`);
       if (found.error === OFFSET_OUT_OF_RANGE) return await this.#findRange(slot);
       checkCode(found.error, `Reading ${nameOf(feed.spec)}`);
+      if (found.preferredReplica >= 0) return this.#turnTo(slot, found.preferredReplica);
       const before = feed.position;
       feed.deliver(found, times);
       slot.failingSince = undefined;
@@ -179,10 +167,17 @@ export class Fetcher {
         this.#slots.set(feed, slot);
         // The broker goes past what was asked only for the first batch of its answer. Others of that size would wait.
         if (found.records.length > Math.max(this.#share, slot.leastBytes)) this.#allowFor(feed, found.records.length);
-      } else if (maxWait === 0 && feed.position >= found.lastStable) slot.notBefore = performance.now() + RETRY_PAUSE;
+      } else if (found.diverging || (maxWait === 0 && feed.position >= found.lastStable))
+        slot.notBefore = performance.now() + RETRY_PAUSE;
     } catch (error) {
       this.#noteFailure(slot, error);
     }
+  }
+
+  #turnTo(slot: Slot, id: number): void {
+    if (!this.cluster.broker(id)) throw new KafkaError('NO_REPLICA', 'moved', `The broker ${id} is not known yet`);
+    slot.replica = { id, until: performance.now() + REPLICA_LEASE };
+    slot.broker = '';
   }
 
   #allowFor({ spec }: Feed, batchBytes: number): void {
@@ -205,17 +200,15 @@ export class Fetcher {
       return;
     }
     const end = await offsetAt(this.cluster, feed.spec, 'end', signal);
-    if (feed.position <= end) return;
-    throw new MillraceError(
-      'OFFSET_PAST_END',
-      `${nameOf(feed.spec)} ends at offset ${end}, but was read up to ${feed.position}: the broker has lost records. ` +
-        'Restore the partition, or run millrace reset.',
-    );
+    if (feed.position > end) throw lostRecords(feed.spec, `ends at offset ${end}, but was read up to ${feed.position}`);
+    // The broker gives this error for an epoch that it does not know, too.
+    feed.forgetEpoch();
   }
 
   #noteFailure(slot: Slot, error: unknown): void {
     slot.feed.interrupt();
     slot.notBefore = performance.now() + RETRY_PAUSE;
+    slot.replica = undefined;
     slot.failingSince ??= performance.now();
     if (this.#closing.signal.aborted) return;
     if (error instanceof KafkaError) this.cluster.noteFailure(error, slot.failingSince);
@@ -223,7 +216,6 @@ export class Fetcher {
   }
 }
 
-interface Route {
+interface Route extends Wanted {
   readonly slot: Slot;
-  readonly leader: Address & { readonly epoch: number };
 }

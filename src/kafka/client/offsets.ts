@@ -8,6 +8,8 @@ import type { Cluster } from './cluster.js';
 export interface CommittedOffset {
   readonly offset: number;
   readonly metadata: string;
+  /** Of the record before the offset. */
+  readonly leaderEpoch?: number;
 }
 
 const TIMESTAMPS = { start: -2, end: -1, stable: -1 };
@@ -102,9 +104,9 @@ function fetchOffsets(
       checkCode(answer.error, `Reading the offsets of group "${groupId}"`);
       const offsets = new Map<string, CommittedOffset>();
       for (const { name: topic, partitions: found } of answer.topics) {
-        for (const { partition, offset, metadata, error } of found) {
+        for (const { partition, offset, metadata, leaderEpoch, error } of found) {
           checkCode(error, `Reading the group's offset in ${nameOf({ topic, partition })}`);
-          if (offset >= 0) offsets.set(nameOf({ topic, partition }), { offset, metadata });
+          if (offset >= 0) offsets.set(nameOf({ topic, partition }), { offset, metadata, leaderEpoch });
         }
       }
       return offsets;

@@ -41,6 +41,22 @@ export const TRANSACTION_TIMEOUT = 10_000;
 const ALL_REPLICAS = -1;
 const NOT_ATTEMPTED = 55;
 
+/** These are about what a batch holds, so sending it again is of no use. */
+const REFUSALS = ['INVALID_RECORD', 'INVALID_TIMESTAMP', 'MESSAGE_TOO_LARGE', 'RECORD_LIST_TOO_LARGE'];
+
+/** A batch that its topic will not take. */
+export class Refusal extends KafkaError {
+  constructor(
+    { code, message }: Pick<KafkaError, 'code' | 'message'>,
+    readonly topic: string,
+    readonly batch: Buffer,
+    /** Of the records that the broker blames, if it names any. */
+    readonly indexes: readonly number[],
+  ) {
+    super(code, 'lost', message);
+  }
+}
+
 interface Queue extends TopicPartition {
   readonly batches: Buffer[];
 }
@@ -92,11 +108,11 @@ export class TransactionalProducer {
     await this.#coordinate(AddOffsetsToTxn, { ...identity, groupId }, limits, ({ error }) =>
       checkCode(error, 'Starting a transaction'),
     );
-    const topics = byTopic(offsets, ({ partition, offset, metadata }) => ({
+    const topics = byTopic(offsets, ({ partition, offset, metadata, leaderEpoch = -1 }) => ({
       partition,
       offset,
       metadata,
-      leaderEpoch: -1,
+      leaderEpoch,
     }));
     await cluster.retry(async () => {
       const coordinator = await cluster.coordinatorOf('group', groupId);
@@ -158,10 +174,13 @@ export class TransactionalProducer {
     try {
       const answer = await this.cluster.send('transaction', leader, Produce, request);
       for (const { name: topic, partitions } of answer.topics) {
-        for (const { partition, error, message, baseOffset } of partitions) {
+        for (const { partition, error, message, recordErrors, baseOffset } of partitions) {
           const name = nameOf({ topic, partition });
           if (error !== 0) {
-            errors.push(errorOf(error, `Writing to ${name}`, message));
+            const failure = errorOf(error, `Writing to ${name}`, recordErrors[0]?.message || message);
+            const batch = byName.get(name)?.batches[0] as Buffer;
+            const indexes = recordErrors.map(({ index }) => index);
+            errors.push(REFUSALS.includes(failure.code) ? new Refusal(failure, topic, batch, indexes) : failure);
             continue;
           }
           const count = recordCount(byName.get(name)?.batches.shift() as Buffer);

@@ -1,7 +1,7 @@
 import { MillraceError, messageOf } from '../../errors.js';
 import type { Channel } from '../client/channel.js';
 import { KafkaError } from '../wire/errors.js';
-import type { Mechanism } from './mechanisms.js';
+import type { Mechanism } from './mechanism.js';
 import { SaslAuthenticate, SaslHandshake, UNSUPPORTED_SASL_MECHANISM } from './sasl-apis.js';
 
 /** Authenticates a new connection. Gives how long its session lasts, in milliseconds. */
@@ -25,9 +25,10 @@ export async function logIn({ broker, ask }: Channel, mechanism: Mechanism): Pro
         lifetime = answer.lifetime;
         return answer.bytes;
       }
-      const detail = answer.message.replaceAll(secret, '…').replace(/\s+/g, ' ').replace(/\.$/, '');
+      const said = secret === undefined ? '' : answer.message.replaceAll(secret, '…');
+      const detail = said.replace(/\s+/g, ' ').replace(/\.$/, '');
       throw failure(`The broker at ${broker} refused ${subject}${detail && ` (${detail})`}. ${remedy}`);
-    });
+    }, broker);
   } catch (thrown) {
     if (thrown instanceof KafkaError || thrown instanceof MillraceError) throw thrown;
     throw failure(`The broker at ${broker} did not prove itself (${messageOf(thrown)}). Check --brokers.`);

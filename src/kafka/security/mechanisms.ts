@@ -1,27 +1,12 @@
 import { badSetting, secretOf } from './files.js';
+import { authenticate, builtInProvider } from './kafkajs.js';
+import type { Mechanism } from './mechanism.js';
 import { SASL_MECHANISMS, type SecuritySettings, type Token } from './options.js';
-import { scram } from './scram.js';
 import { tokensOf } from './tokens.js';
-
-/** One way to prove who this client is. */
-export interface Mechanism {
-  readonly name: string;
-  /** What the broker refuses, as in "refused the token", and what to do about that. */
-  readonly subject: string;
-  readonly remedy: string;
-  /** Gets the credentials of the moment. */
-  begin(): Promise<Attempt>;
-}
-
-export interface Attempt {
-  /** To be kept out of whatever the broker says. */
-  readonly secret: string;
-  /** `exchange` sends one message and gives the broker's reply. It throws if the broker refuses. */
-  run(exchange: (message: Buffer) => Promise<Buffer>): Promise<unknown>;
-}
 
 /** Undefined if the settings ask for no SASL. */
 export async function mechanismOf(settings: SecuritySettings): Promise<Mechanism | undefined> {
+  if (settings.mechanism) return settings.mechanism;
   const { saslUsername: username } = settings;
   const password = secretOf('password', settings.saslPassword, settings.saslPasswordFile);
   const tokens = await tokensOf(settings);
@@ -51,10 +36,8 @@ function withPassword(name: string, username: string, password: () => string): M
     async begin() {
       const secret = password();
       if (name === 'PLAIN') return { secret, run: (exchange) => exchange(Buffer.from(`\0${username}\0${secret}`)) };
-      return {
-        secret,
-        run: (exchange) => scram(name.endsWith('256') ? 'SHA256' : 'SHA512', username, secret, exchange),
-      };
+      const scram = builtInProvider(name.endsWith('256') ? 'scram256' : 'scram512', { username, password: secret });
+      return { secret, run: (exchange, broker) => authenticate(scram, exchange, broker) };
     },
   };
 }

@@ -1,4 +1,6 @@
+import type { ConnectionOptions } from 'node:tls';
 import { aBoolean, either, listOf, oneOf, type Rule, rule, secret, someText } from '../../options.js';
+import type { AuthenticationProvider, Mechanism } from './mechanism.js';
 
 export const SASL_MECHANISMS = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'] as const;
 type SaslMechanism = (typeof SASL_MECHANISMS)[number];
@@ -39,6 +41,22 @@ export interface SecurityOptions {
   readonly saslTokenProvider?: TokenProvider | string;
 }
 
+/** The part of kafkajs's `KafkaConfig` that says where a cluster is and how to get in. Its other fields are ignored. */
+export interface KafkaJsConfig {
+  readonly brokers: readonly string[] | (() => readonly string[] | Promise<readonly string[]>);
+  readonly ssl?: boolean | ConnectionOptions;
+  readonly sasl?: {
+    readonly mechanism: string;
+    readonly username?: string;
+    readonly password?: string;
+    readonly oauthBearerProvider?: () => Promise<{ readonly value: string; readonly extensions?: Token['extensions'] }>;
+    readonly authenticationProvider?: AuthenticationProvider;
+  };
+  readonly clientId?: string;
+  /** It is refused, since Millrace opens its own sockets. */
+  readonly socketFactory?: unknown;
+}
+
 /** OAuth's client-credentials grant. */
 export interface OidcClient {
   readonly endpoint: string;
@@ -49,13 +67,15 @@ export interface OidcClient {
   readonly urlEncodes: boolean;
 }
 
-/** The options, and what only a client.properties can say. */
+/** The options, and what only a client.properties or a kafkajs config can say. */
 export interface SecuritySettings extends Omit<SecurityOptions, 'saslMechanism'> {
   readonly saslMechanism?: string;
   readonly trustStorePassword?: string;
   readonly keyStorePassword?: string;
   readonly oidc?: OidcClient;
   readonly extensions?: Token['extensions'];
+  readonly tlsOptions?: ConnectionOptions;
+  readonly mechanism?: Mechanism;
 }
 
 // Even a path is kept out of messages, since a secret is easily put in its place.
@@ -90,6 +110,8 @@ export const TLS_SETTINGS: Name[] = ['tlsCa', 'tlsCert', 'tlsKey', ...PASSPHRASE
 
 /** Giving one of the first list voids what a weaker source says of the second. */
 const SUPERSEDED: readonly (readonly [Name[], Name[]])[] = [
+  [['tlsCa', 'tlsCert'], ['tlsOptions']],
+  [[...PASSWORDS, ...TOKENS, 'saslMechanism'], ['mechanism']],
   [['tlsCa'], ['trustStorePassword']],
   [['tlsCert'], ['tlsKey', 'keyStorePassword']],
   [PASSPHRASES, [...PASSPHRASES, 'keyStorePassword']],

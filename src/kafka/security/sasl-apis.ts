@@ -1,18 +1,18 @@
-import { classicApi } from '../wire/apis.js';
-import { classic, int16, int64 } from '../wire/types.js';
+import { api } from '../wire/apis.js';
+import { array, bytes, int16, int64, string, struct } from '../wire/types.js';
 
 export const UNSUPPORTED_SASL_MECHANISM = 33;
 
-export const SaslHandshake = classicApi(
-  'SaslHandshake',
-  [17, 1],
-  classic.struct({ mechanism: classic.string }),
-  classic.struct({ error: int16, mechanisms: classic.array(classic.string) }),
+export const SaslHandshake = api(
+  ['SaslHandshake', 17],
+  { oldest: 1, newest: 1, flexible: Infinity },
+  struct({ mechanism: string }),
+  struct({ error: int16, mechanisms: array(string) }),
 );
 
-export const SaslAuthenticate = classicApi(
-  'SaslAuthenticate',
-  [36, 1],
-  classic.struct({ bytes: classic.bytes }),
-  classic.struct({ error: int16, message: classic.string, bytes: classic.bytes, lifetime: int64 }),
+export const SaslAuthenticate = api(
+  ['SaslAuthenticate', 36],
+  { oldest: 1, newest: 1, flexible: 2 },
+  struct({ bytes: bytes }),
+  struct({ error: int16, message: string, bytes: bytes, lifetime: int64 }),
 );

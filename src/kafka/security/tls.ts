@@ -20,12 +20,14 @@ export function tlsOf(settings: SecuritySettings): (() => ConnectionOptions) | u
     throw badSetting('TLS is turned off, and yet a --tls-… option is given. Remove one of the two.');
   if (!settings.tls && !isImplied) return undefined;
 
-  const { tlsCa, tlsCert, tlsKey, tlsPassphrase, tlsPassphraseFile, tlsSkipHostCheck } = settings;
+  const { tlsCa, tlsCert, tlsKey, tlsPassphrase, tlsPassphraseFile, tlsSkipHostCheck, tlsOptions } = settings;
+  const hostCheck = tlsSkipHostCheck && { checkServerIdentity: (): undefined => undefined };
+  if (tlsOptions) return () => ({ ...tlsOptions, ...hostCheck });
   const passphrase = secretOf('passphrase', tlsPassphrase, tlsPassphraseFile);
   return following([tlsCa, tlsCert, tlsKey, tlsPassphraseFile].flatMap(listed), () => ({
     secureContext: contextOf(settings, passphrase?.()),
     rejectUnauthorized: true,
-    ...(tlsSkipHostCheck && { checkServerIdentity: (): undefined => undefined }),
+    ...hostCheck,
   }));
 }
 

@@ -1,10 +1,10 @@
-import { resolve } from 'node:path';
 import { unlessAborted } from '../../async/abort.js';
-import { MillraceError, messageOf } from '../../errors.js';
+import { MillraceError } from '../../errors.js';
 import { KafkaError } from '../wire/errors.js';
-import { badSetting, following, labelOf, readBytes, readSecret } from './files.js';
+import { badSetting, following, labelOf, readSecret } from './files.js';
 import { fetchToken, TOKEN_TIMEOUT } from './oidc.js';
 import type { SecuritySettings, Token, TokenProvider } from './options.js';
+import { firstLine, loadDefault } from './user-module.js';
 
 /** Shares of a token's life: after the first a new one is fetched, and after the second a connection waits for that. */
 const [STALE, SPENT] = [0.5, 0.9];
@@ -22,16 +22,9 @@ export async function tokensOf(settings: SecuritySettings): Promise<(() => Promi
 }
 
 async function loadProvider(path: string): Promise<TokenProvider> {
-  const label = labelOf('token provider', path);
-  readBytes(path, label);
-  const { createJiti } = await import('jiti');
-  const exported = await createJiti(import.meta.url, { fsCache: false })
-    .import(resolve(path), { default: true })
-    .catch((error: unknown) => {
-      throw badSetting(`${label} does not load: ${firstLine(error)}. Mend it.`);
-    });
+  const exported = await loadDefault('token provider', path);
   if (typeof exported === 'function') return exported as TokenProvider;
-  throw badSetting(`${label} exports no function. Write: export default async () => token.`);
+  throw badSetting(`${labelOf('token provider', path)} exports no function. Write: export default async () => token.`);
 }
 
 /** Renews a token in the background, so that a slow or failing provider holds nothing up while the old one lasts. */
@@ -82,8 +75,4 @@ function expiryOf(jwt: string): number | undefined {
   } catch {
     return undefined;
   }
-}
-
-function firstLine(error: unknown): string {
-  return messageOf(error).replace(/\.?\s*(?:\n.*)?$/s, '');
 }

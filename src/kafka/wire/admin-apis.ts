@@ -1,11 +1,11 @@
 import { api } from './apis.js';
-import { array, bool, bytes, int16, int32, int64, nullable, string, struct, structs } from './types.js';
+import { array, bool, bytes, int16, int32, int64, nullable, since, string, struct, structs } from './types.js';
 
 // The requests that look at an application from outside, or reset it.
 
 export const DescribeGroups = api(
-  'DescribeGroups',
-  [15, 5],
+  ['DescribeGroups', 15],
+  { oldest: 4, newest: 5, flexible: 5 },
   struct({ groups: array(string), withOperations: bool }),
   struct({
     throttle: int32,
@@ -29,8 +29,8 @@ export const DescribeGroups = api(
 );
 
 export const OffsetCommit = api(
-  'OffsetCommit',
-  [8, 8],
+  ['OffsetCommit', 8],
+  { oldest: 7, newest: 8, flexible: 8 },
   struct({
     groupId: string,
     generation: int32,
@@ -48,8 +48,8 @@ export const OffsetCommit = api(
 );
 
 export const DeleteTopics = api(
-  'DeleteTopics',
-  [20, 5],
+  ['DeleteTopics', 20],
+  { oldest: 1, newest: 5, flexible: 4 },
   struct({ names: array(string), timeout: int32 }),
-  struct({ throttle: int32, topics: structs({ name: string, error: int16, message: string }) }),
+  struct({ throttle: int32, topics: structs({ name: string, error: int16, message: since(5, string, '') }) }),
 );

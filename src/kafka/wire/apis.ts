@@ -1,13 +1,14 @@
 import {
   array,
+  between,
   bool,
   bytes,
-  classic,
   int8,
   int16,
   int32,
   int64,
   nullable,
+  since,
   string,
   struct,
   structs,
@@ -15,44 +16,41 @@ import {
   type Wire,
 } from './types.js';
 
-// The requests that Millrace sends, each in one flexible version that Kafka 3.1 and later accept.
+// The requests that Millrace sends. Each goes in the newest of its versions that the broker takes too.
 
 export interface Api<Request, Response> {
   readonly name: string;
   readonly key: number;
-  readonly version: number;
+  readonly versions: Versions;
   readonly request: Wire<Request>;
   readonly response: Wire<Response>;
+}
+
+interface Versions {
+  readonly oldest: number;
+  readonly newest: number;
+  /** The first that is flexible. */
+  readonly flexible: number;
 }
 
 export type RequestOf<A> = A extends Api<infer Request, infer _> ? Request : never;
 export type ResponseOf<A> = A extends Api<infer _, infer Response> ? Response : never;
 
 export function api<Request, Response>(
-  name: string,
-  [key, version]: [number, number],
+  [name, key]: [string, number],
+  versions: Versions,
   request: Wire<Request>,
   response: Wire<Response>,
 ): Api<Request, Response> {
-  return { name, key, version, request, response };
-}
-
-/** A request from before flexible versions, whose header has no tagged fields. */
-export function classicApi<Request, Response>(
-  ...parts: Parameters<typeof api<Request, Response>>
-): Api<Request, Response> & { readonly isClassic: true } {
-  return { ...api(...parts), isClassic: true };
+  return { name, key, versions, request, response };
 }
 
 /** In the one version that every broker takes. */
-export const ApiVersions = classicApi(
-  'ApiVersions',
-  [18, 0],
-  classic.struct({}),
-  classic.struct({
-    error: int16,
-    apis: classic.array(classic.struct({ key: int16, minVersion: int16, maxVersion: int16 })),
-  }),
+export const ApiVersions = api(
+  ['ApiVersions', 18],
+  { oldest: 0, newest: 0, flexible: 3 },
+  struct({}),
+  struct({ error: int16, apis: structs({ key: int16, minVersion: int16, maxVersion: int16 }) }),
 );
 
 const plainAnswer = struct({ throttle: int32, error: int16 });
@@ -64,8 +62,8 @@ const producer = { transactionalId: string, producerId: int64, producerEpoch: in
 const member = { groupId: string, generation: int32, memberId: string, instanceId: string };
 
 export const Produce = api(
-  'Produce',
-  [0, 9],
+  ['Produce', 0],
+  { oldest: 3, newest: 9, flexible: 9 },
   struct({
     transactionalId: string,
     acks: int16,
@@ -80,80 +78,96 @@ export const Produce = api(
         error: int16,
         baseOffset: int64,
         appendTime: int64,
-        logStart: int64,
-        recordErrors: structs({ index: int32, message: string }),
-        message: string,
+        logStart: since(5, int64, -1),
+        recordErrors: since(8, structs({ index: int32, message: string }), []),
+        message: since(8, string, ''),
       }),
     }),
     throttle: int32,
   }),
 );
 
+const fetchedTopic = { name: between(0, 12, string, ''), id: since(13, uuid, '') };
+
 export const Fetch = api(
-  'Fetch',
-  [1, 13],
+  ['Fetch', 1],
+  { oldest: 4, newest: 13, flexible: 12 },
   struct({
     replicaId: int32,
     maxWait: int32,
     minBytes: int32,
     maxBytes: int32,
     isolation: int8,
-    sessionId: int32,
-    sessionEpoch: int32,
+    sessionId: since(7, int32, 0),
+    sessionEpoch: since(7, int32, -1),
     topics: structs({
-      id: uuid,
+      ...fetchedTopic,
       partitions: structs({
         partition: int32,
-        leaderEpoch: int32,
+        leaderEpoch: since(9, int32, -1),
         offset: int64,
-        lastFetchedEpoch: int32,
-        logStart: int64,
+        lastFetchedEpoch: since(12, int32, -1),
+        logStart: since(5, int64, -1),
         maxBytes: int32,
       }),
     }),
-    forgotten: structs({ id: uuid, partitions: array(int32) }),
-    rack: string,
+    forgotten: since(7, structs({ ...fetchedTopic, partitions: array(int32) }), []),
+    rack: since(11, string, ''),
   }),
   struct({
     throttle: int32,
-    error: int16,
-    sessionId: int32,
+    error: since(7, int16, 0),
+    sessionId: since(7, int32, 0),
     topics: structs({
-      id: uuid,
-      partitions: structs({
-        partition: int32,
-        error: int16,
-        highWatermark: int64,
-        lastStable: int64,
-        logStart: int64,
-        aborted: structs({ producerId: int64, firstOffset: int64 }),
-        preferredReplica: int32,
-        records: bytes,
-      }),
+      ...fetchedTopic,
+      partitions: array(
+        struct(
+          {
+            partition: int32,
+            error: int16,
+            highWatermark: int64,
+            lastStable: int64,
+            logStart: since(5, int64, -1),
+            aborted: structs({ producerId: int64, firstOffset: int64 }),
+            preferredReplica: since(11, int32, -1),
+            records: bytes,
+          },
+          { diverging: struct({ epoch: int32, endOffset: int64 }) },
+        ),
+      ),
     }),
   }),
 );
 
 export const ListOffsets = api(
-  'ListOffsets',
-  [2, 6],
+  ['ListOffsets', 2],
+  { oldest: 2, newest: 6, flexible: 6 },
   struct({
     replicaId: int32,
     isolation: int8,
-    topics: structs({ name: string, partitions: structs({ partition: int32, leaderEpoch: int32, timestamp: int64 }) }),
+    topics: structs({
+      name: string,
+      partitions: structs({ partition: int32, leaderEpoch: since(4, int32, -1), timestamp: int64 }),
+    }),
   }),
   struct({
     throttle: int32,
     topics: structs({
       name: string,
-      partitions: structs({ partition: int32, error: int16, timestamp: int64, offset: int64, leaderEpoch: int32 }),
+      partitions: structs({
+        partition: int32,
+        error: int16,
+        timestamp: int64,
+        offset: int64,
+        leaderEpoch: since(4, int32, -1),
+      }),
     }),
   }),
 );
 
 export const DeleteRecords = api(
-  'DeleteRecords',
-  [21, 2],
+  ['DeleteRecords', 21],
+  { oldest: 0, newest: 2, flexible: 2 },
   struct({
     topics: structs({ name: string, partitions: structs({ partition: int32, offset: int64 }) }),
     timeout: int32,
@@ -164,10 +178,16 @@ export const DeleteRecords = api(
   }),
 );
 
+/** No older version has topic ids, which tell a topic from an earlier one of its name. */
 export const Metadata = api(
-  'Metadata',
-  [3, 12],
-  struct({ topics: nullable(structs({ id: uuid, name: string })), autoCreate: bool, withOperations: bool }),
+  ['Metadata', 3],
+  { oldest: 10, newest: 12, flexible: 9 },
+  struct({
+    topics: nullable(structs({ id: uuid, name: string })),
+    autoCreate: bool,
+    withClusterOperations: between(8, 10, bool, false),
+    withOperations: bool,
+  }),
   struct({
     throttle: int32,
     brokers: structs({ id: int32, host: string, port: int32, rack: string }),
@@ -189,12 +209,14 @@ export const Metadata = api(
       }),
       operations: int32,
     }),
+    clusterOperations: between(8, 10, int32, 0),
   }),
 );
 
+/** No older version can wait for stable offsets. */
 export const OffsetFetch = api(
-  'OffsetFetch',
-  [9, 7],
+  ['OffsetFetch', 9],
+  { oldest: 7, newest: 7, flexible: 6 },
   struct({
     groupId: string,
     topics: nullable(structs({ name: string, partitions: array(int32) })),
@@ -211,15 +233,15 @@ export const OffsetFetch = api(
 );
 
 export const FindCoordinator = api(
-  'FindCoordinator',
-  [10, 3],
+  ['FindCoordinator', 10],
+  { oldest: 1, newest: 3, flexible: 3 },
   struct({ key: string, type: int8 }),
   struct({ throttle: int32, error: int16, message: string, id: int32, host: string, port: int32 }),
 );
 
 export const JoinGroup = api(
-  'JoinGroup',
-  [11, 6],
+  ['JoinGroup', 11],
+  { oldest: 5, newest: 6, flexible: 6 },
   struct({
     groupId: string,
     sessionTimeout: int32,
@@ -240,25 +262,25 @@ export const JoinGroup = api(
   }),
 );
 
-export const Heartbeat = api('Heartbeat', [12, 4], struct(member), plainAnswer);
+export const Heartbeat = api(['Heartbeat', 12], { oldest: 3, newest: 4, flexible: 4 }, struct(member), plainAnswer);
 
 export const LeaveGroup = api(
-  'LeaveGroup',
-  [13, 4],
+  ['LeaveGroup', 13],
+  { oldest: 3, newest: 4, flexible: 4 },
   struct({ groupId: string, members: structs({ memberId: string, instanceId: string }) }),
   struct({ throttle: int32, error: int16, members: structs({ memberId: string, instanceId: string, error: int16 }) }),
 );
 
 export const SyncGroup = api(
-  'SyncGroup',
-  [14, 4],
+  ['SyncGroup', 14],
+  { oldest: 3, newest: 4, flexible: 4 },
   struct({ ...member, assignments: structs({ memberId: string, assignment: bytes }) }),
   struct({ throttle: int32, error: int16, assignment: bytes }),
 );
 
 export const CreateTopics = api(
-  'CreateTopics',
-  [19, 5],
+  ['CreateTopics', 19],
+  { oldest: 4, newest: 5, flexible: 5 },
   struct({
     topics: structs({
       name: string,
@@ -276,34 +298,45 @@ export const CreateTopics = api(
       name: string,
       error: int16,
       message: string,
-      partitions: int32,
-      replicas: int16,
-      configs: structs({ name: string, value: string, readOnly: bool, source: int8, sensitive: bool }),
+      partitions: since(5, int32, -1),
+      replicas: since(5, int16, -1),
+      configs: since(5, structs({ name: string, value: string, readOnly: bool, source: int8, sensitive: bool }), []),
     }),
   }),
 );
 
 export const InitProducerId = api(
-  'InitProducerId',
-  [22, 2],
+  ['InitProducerId', 22],
+  { oldest: 0, newest: 2, flexible: 2 },
   struct({ transactionalId: string, timeout: int32 }),
   struct({ throttle: int32, error: int16, producerId: int64, producerEpoch: int16 }),
 );
 
 export const AddPartitionsToTxn = api(
-  'AddPartitionsToTxn',
-  [24, 3],
+  ['AddPartitionsToTxn', 24],
+  { oldest: 0, newest: 3, flexible: 3 },
   struct({ ...producer, topics: structs({ name: string, partitions: array(int32) }) }),
   answerByPartition,
 );
 
-export const AddOffsetsToTxn = api('AddOffsetsToTxn', [25, 3], struct({ ...producer, groupId: string }), plainAnswer);
+export const AddOffsetsToTxn = api(
+  ['AddOffsetsToTxn', 25],
+  { oldest: 0, newest: 3, flexible: 3 },
+  struct({ ...producer, groupId: string }),
+  plainAnswer,
+);
 
-export const EndTxn = api('EndTxn', [26, 3], struct({ ...producer, commit: bool }), plainAnswer);
+export const EndTxn = api(
+  ['EndTxn', 26],
+  { oldest: 0, newest: 3, flexible: 3 },
+  struct({ ...producer, commit: bool }),
+  plainAnswer,
+);
 
+/** No older version checks the group's generation. */
 export const TxnOffsetCommit = api(
-  'TxnOffsetCommit',
-  [28, 3],
+  ['TxnOffsetCommit', 28],
+  { oldest: 3, newest: 3, flexible: 3 },
   struct({
     transactionalId: string,
     groupId: string,
@@ -321,12 +354,12 @@ export const TxnOffsetCommit = api(
 );
 
 export const DescribeConfigs = api(
-  'DescribeConfigs',
-  [32, 4],
+  ['DescribeConfigs', 32],
+  { oldest: 1, newest: 4, flexible: 4 },
   struct({
     resources: structs({ type: int8, name: string, keys: nullable(array(string)) }),
     withSynonyms: bool,
-    withDocumentation: bool,
+    withDocumentation: since(3, bool, false),
   }),
   struct({
     throttle: int32,
@@ -342,16 +375,16 @@ export const DescribeConfigs = api(
         source: int8,
         sensitive: bool,
         synonyms: structs({ name: string, value: string, source: int8 }),
-        type: int8,
-        documentation: string,
+        type: since(3, int8, 0),
+        documentation: since(3, string, ''),
       }),
     }),
   }),
 );
 
 export const CreatePartitions = api(
-  'CreatePartitions',
-  [37, 2],
+  ['CreatePartitions', 37],
+  { oldest: 0, newest: 2, flexible: 2 },
   struct({
     topics: structs({ name: string, count: int32, assignments: nullable(structs({ brokers: array(int32) })) }),
     timeout: int32,

@@ -15,6 +15,7 @@ import {
   TAG_HEADER,
   TIME_HEADER,
 } from './batch-layout.js';
+import { giveBack } from './buffer-pool.js';
 import { ByteReader, int64At } from './bytes.js';
 import { decompress } from './compression.js';
 import { LentRecord } from './lent-record.js';
@@ -43,6 +44,8 @@ export class BatchReader {
   /** Set if the broker stamped the batch, in which case the records' own timestamps do not count. */
   readonly #appendTime: number | undefined;
   #left: number;
+  /** Whether a record may lie in the present piece. */
+  #hasLent = false;
   /** Of the latest record. */
   #offset: number;
   /** The bytes that the latest record lay in. */
@@ -51,11 +54,16 @@ export class BatchReader {
   constructor(
     batch: Buffer,
     private readonly limits = NO_LIMITS,
-    /** Whether records may keep their values in the batch's memory. */
-    private readonly lends = false,
+    /** If given, records keep their values where they lie. It gets unpacked memory that no further record will lie in. */
+    private readonly onSpent?: (piece: Buffer) => void,
   ) {
     const attributes = batch.readInt16BE(AT.attributes);
-    this.#pieces = new PieceReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)));
+    this.#pieces = new PieceReader(decompress(attributes & BITS.codec, batch.subarray(AT.records)), (piece) => {
+      if (piece.buffer === batch.buffer) return;
+      if (this.#hasLent) onSpent?.(piece);
+      else giveBack(piece);
+      this.#hasLent = false;
+    });
     this.#baseOffset = int64At(batch, AT.baseOffset);
     this.#lastOffset = this.#baseOffset + batch.readInt32BE(AT.lastOffsetDelta);
     this.#offset = this.#baseOffset - 1;
@@ -111,9 +119,10 @@ export class BatchReader {
     }
     const { headers, carried } = count === 0 ? NONE_CARRIED : headersOf(record, count, end);
     if (record.at !== end) throw wrongLength();
-    if (!this.lends || size <= 0 || size > MAX_LENGTH)
+    if (!this.onSpent || size <= 0 || size > MAX_LENGTH)
       return { offset, timestamp, key, headers, value: valueAt(record, start, size), carried };
     const viewed = this.#viewOf(record);
+    this.#hasLent = true;
     return new LentRecord(
       offset,
       timestamp,

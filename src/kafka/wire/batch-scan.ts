@@ -12,6 +12,8 @@ export interface Scan {
   readonly batches: Buffer[];
   /** The offset to fetch next. It passes markers, aborted batches, and batches that compaction has emptied. */
   readonly next: number;
+  /** Where the leader's epoch changes, and where the answer starts. */
+  readonly epochs: { readonly offset: number; readonly epoch: number }[];
   /** What is wrong with the batch at `next`, if anything. */
   readonly damage: string | undefined;
 }
@@ -23,6 +25,7 @@ export function scanBatches(data: Buffer, from: number, abortedTransactions: rea
   const upcoming = abortedTransactions.toSorted((a, b) => b.firstOffset - a.firstOffset);
   const aborting = new Set<number>();
   const batches: Buffer[] = [];
+  const epochs: Scan['epochs'] = [];
   let next = from;
   for (let at = 0; at + AT.leaderEpoch <= data.length; ) {
     const end = at + AT.leaderEpoch + data.readUInt32BE(at + AT.length);
@@ -31,7 +34,7 @@ export function scanBatches(data: Buffer, from: number, abortedTransactions: rea
     const batch = data.subarray(at, end);
     at = end;
     const damage = damageOf(batch);
-    if (damage) return { batches, next, damage };
+    if (damage) return { batches, next, epochs, damage };
 
     const lastOffset = int64At(batch, AT.baseOffset) + batch.readInt32BE(AT.lastOffsetDelta);
     const attributes = batch.readInt16BE(AT.attributes);
@@ -45,9 +48,11 @@ export function scanBatches(data: Buffer, from: number, abortedTransactions: rea
     } else if (!empty && lastOffset >= from && !(attributes & BITS.transactional && aborting.has(producerId))) {
       batches.push(batch);
     }
+    const epoch = batch.readInt32BE(AT.leaderEpoch);
+    if (lastOffset >= next && epoch !== epochs.at(-1)?.epoch) epochs.push({ offset: next, epoch });
     next = Math.max(next, lastOffset + 1);
   }
-  return { batches, next, damage: undefined };
+  return { batches, next, epochs, damage: undefined };
 }
 
 function damageOf(batch: Buffer): string | undefined {

@@ -24,6 +24,7 @@ const ERRORS: Record<number, readonly [name: string, treatment: string]> = {
   15: ['COORDINATOR_NOT_AVAILABLE', 'moved'],
   16: ['NOT_COORDINATOR', 'moved'],
   17: ['INVALID_TOPIC_EXCEPTION', 'Choose another name.'],
+  18: ['RECORD_LIST_TOO_LARGE', 'lost'],
   19: ['NOT_ENOUGH_REPLICAS', 'busy'],
   20: ['NOT_ENOUGH_REPLICAS_AFTER_APPEND', 'busy'],
   22: ['ILLEGAL_GENERATION', 'lost'],

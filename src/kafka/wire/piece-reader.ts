@@ -9,7 +9,10 @@ export class PieceReader {
   piece = new ByteReader(Buffer.alloc(0));
   #passed = 0;
 
-  constructor(private readonly pieces: Iterator<Buffer>) {}
+  constructor(
+    private readonly pieces: Iterator<Buffer>,
+    private readonly onPassed: (piece: Buffer) => void = () => {},
+  ) {}
 
   get position(): number {
     return this.#passed + this.piece.at;
@@ -26,6 +29,7 @@ export class PieceReader {
       const next = this.pieces.next();
       if (next.done) return false;
       this.#passed += this.piece.at;
+      this.onPassed(this.piece.buffer);
       this.piece = new ByteReader(next.value);
     }
     return true;

@@ -2,9 +2,18 @@ import type { ByteReader, ByteWriter } from './bytes.js';
 
 // The types of Kafka's protocol. Each can write and read itself, so a message is declared once, as data.
 
+/** The version of a message. A flexible one has compact lengths, and tagged fields at the end of each struct. */
+export interface Version {
+  readonly number: number;
+  readonly isFlexible: boolean;
+}
+
+/** For what has only one version, from before flexible ones. */
+export const CLASSIC: Version = { number: 0, isFlexible: false };
+
 export interface Wire<T> {
-  write(out: ByteWriter, value: T): void;
-  read(from: ByteReader): T;
+  write(out: ByteWriter, value: T, version: Version): void;
+  read(from: ByteReader, version: Version): T;
 }
 
 type ValueOf<W> = W extends Wire<infer T> ? T : never;
@@ -30,101 +39,113 @@ export const uuid: Wire<string> = {
   read: (from) => from.bytes(16).toString('hex'),
 };
 
-/** A length in a flexible version: one more than it is, so that zero can mean null. */
-const compactLength: Wire<number> = {
-  write: (out, length) => out.unsignedVarint(length + 1),
-  read: (from) => from.unsignedVarint() - 1,
-};
-
-/** Null reads as empty. */
-function bytesWith(length: Wire<number>): Wire<Buffer> {
+/** A length of -1 means null. A flexible version writes one more than it is. */
+function lengthIn(classicBytes: number): Wire<number> {
   return {
-    write(out: ByteWriter, value: Buffer): void {
-      length.write(out, value.length);
+    write: (out, length, { isFlexible }) =>
+      isFlexible ? out.unsignedVarint(length + 1) : out.int(length, classicBytes),
+    read: (from, { isFlexible }) => (isFlexible ? from.unsignedVarint() - 1 : from.int(classicBytes)),
+  };
+}
+
+/** A type that starts with its length. Null reads as empty. */
+export interface Sized<T> extends Wire<T> {
+  readonly length: Wire<number>;
+}
+
+function bytesWith(length: Wire<number>): Sized<Buffer> {
+  return {
+    length,
+    write(out, value, version): void {
+      length.write(out, value.length, version);
       out.bytes(value);
     },
-    read: (from) => from.bytes(Math.max(0, length.read(from))),
+    read: (from, version) => from.bytes(Math.max(0, length.read(from, version))),
   };
 }
 
-function stringWith(length: Wire<number>): Wire<string> {
-  const raw = bytesWith(length);
-  return { write: (out, value) => raw.write(out, Buffer.from(value)), read: (from) => raw.read(from).toString() };
-}
+export const bytes = bytesWith(lengthIn(4));
+const text = bytesWith(lengthIn(2));
 
-function arrayWith<T>(length: Wire<number>, item: Wire<T>): Wire<readonly T[]> {
+export const string: Sized<string> = {
+  length: text.length,
+  write: (out, value, version) => text.write(out, Buffer.from(value), version),
+  read: (from, version) => text.read(from, version).toString(),
+};
+
+export function array<T>(item: Wire<T>): Sized<readonly T[]> {
+  const { length } = bytes;
   return {
-    write(out: ByteWriter, items: readonly T[]): void {
-      length.write(out, items.length);
-      for (const each of items) item.write(out, each);
+    length,
+    write(out, items, version): void {
+      length.write(out, items.length, version);
+      for (const each of items) item.write(out, each, version);
     },
-    read: (from) => Array.from({ length: length.read(from) }, () => item.read(from)),
+    read: (from, version) => Array.from({ length: length.read(from, version) }, () => item.read(from, version)),
   };
-}
-
-function fields<S extends Shape>(shape: S): Wire<Struct<S>> {
-  const entries = Object.entries(shape);
-  return {
-    write(out: ByteWriter, value: Struct<S>): void {
-      for (const [name, type] of entries) type.write(out, value[name]);
-    },
-    read(from: ByteReader): Struct<S> {
-      const value: Record<string, unknown> = {};
-      for (const [name, type] of entries) value[name] = type.read(from);
-      return value as Struct<S>;
-    },
-  };
-}
-
-export const bytes = bytesWith(compactLength);
-export const string = stringWith(compactLength);
-
-export function array<T>(item: Wire<T>): Wire<readonly T[]> {
-  return arrayWith(compactLength, item);
 }
 
 /** For a request in which null and empty differ. */
-export function nullable<T>(type: Wire<T>): Wire<T | null> {
+export function nullable<T>(type: Sized<T>): Wire<T | null> {
   return {
-    write: (out, value) => (value === null ? compactLength.write(out, -1) : type.write(out, value)),
+    write: (out, value, version) =>
+      value === null ? type.length.write(out, -1, version) : type.write(out, value, version),
     read: type.read,
   };
 }
 
-/** Ends every struct and header of a flexible version. We send none, and need none that a broker sends. */
-export const taggedFields: Wire<void> = {
-  write: (out) => out.unsignedVarint(0),
-  read(from: ByteReader): void {
-    for (let left = from.unsignedVarint(); left > 0; left--) {
-      from.unsignedVarint();
-      from.bytes(from.unsignedVarint());
+/** A field that only these versions have. In the others it reads as `absent`. */
+export function between<T>(first: number, last: number, type: Wire<T>, absent: NoInfer<T>): Wire<T> {
+  const isIn = ({ number }: Version): boolean => number >= first && number <= last;
+  return {
+    write: (out, value, version) => (isIn(version) ? type.write(out, value, version) : undefined),
+    read: (from, version) => (isIn(version) ? type.read(from, version) : absent),
+  };
+}
+
+export function since<T>(first: number, type: Wire<T>, absent: NoInfer<T>): Wire<T> {
+  return between(first, Infinity, type, absent);
+}
+
+/** Ends every struct and header of a flexible version. We send none. */
+export const taggedFields = {
+  write: (out: ByteWriter, { isFlexible }: Version): void => (isFlexible ? out.unsignedVarint(0) : undefined),
+  /** `readField` may read each, from its start. */
+  read(from: ByteReader, { isFlexible }: Version, readField?: (tag: number) => void): void {
+    for (let left = isFlexible ? from.unsignedVarint() : 0; left > 0; left--) {
+      const tag = from.unsignedVarint();
+      const size = from.unsignedVarint();
+      const start = from.at;
+      readField?.(tag);
+      from.at = start;
+      from.bytes(size);
     }
   },
 };
 
-export function struct<S extends Shape>(shape: S): Wire<Struct<S>> {
-  const plain = fields(shape);
+/** `tagged` has the first tagged fields, in the order of their tags from 0 up. */
+export function struct<S extends Shape, Tagged extends Shape = Record<never, never>>(
+  shape: S,
+  tagged?: Tagged,
+): Wire<Struct<S> & Partial<Struct<Tagged>>> {
+  const [entries, byTag] = [Object.entries(shape), Object.entries(tagged ?? {})];
   return {
-    write(out: ByteWriter, value: Struct<S>): void {
-      plain.write(out, value);
-      taggedFields.write(out);
+    write(out, value, version): void {
+      for (const [name, type] of entries) type.write(out, value[name], version);
+      taggedFields.write(out, version);
     },
-    read(from: ByteReader): Struct<S> {
-      const value = plain.read(from);
-      taggedFields.read(from);
-      return value;
+    read(from, version) {
+      const value: Record<string, unknown> = {};
+      for (const [name, type] of entries) value[name] = type.read(from, version);
+      taggedFields.read(from, version, (tag) => {
+        const field = byTag[tag];
+        if (field) value[field[0]] = field[1].read(from, version);
+      });
+      return value as never;
     },
   };
 }
 
-export function structs<S extends Shape>(shape: S): Wire<readonly Struct<S>[]> {
+export function structs<S extends Shape>(shape: S): Sized<readonly Struct<S>[]> {
   return array(struct(shape));
 }
-
-/** The encodings from before flexible versions, which a consumer group's subscriptions and assignments still use. */
-export const classic = {
-  bytes: bytesWith(int32),
-  string: stringWith(int16),
-  array: <T>(item: Wire<T>): Wire<readonly T[]> => arrayWith(int32, item),
-  struct: fields,
-};

@@ -1,4 +1,4 @@
-import type { TaskFigures } from '../observed.js';
+import type { StandbyFigures, TaskFigures } from '../observed.js';
 import type { Status } from '../protocol.js';
 import { byId, html, note, show } from './dom.js';
 import { counted, duration, whole } from './format.js';
@@ -10,7 +10,7 @@ const FULL_BAR = 1000;
 const MAX_NUMBERED = 16;
 
 /** A bar for each partition, and a table that starts with those furthest behind. */
-export function showTasks({ tasks, mode }: Status, all: boolean): void {
+export function showTasks({ tasks, standbys, mode }: Status, all: boolean): void {
   byId('lag-panel').hidden = mode !== 'kafka' && !tasks.some(({ lag }) => lag);
   const topics = [...new Set(tasks.map(({ topic }) => topic))].sort();
   const highest = Math.max(FULL_BAR, ...tasks.map(({ lag }) => lag?.records ?? 0));
@@ -21,11 +21,21 @@ export function showTasks({ tasks, mode }: Status, all: boolean): void {
       highest,
     ),
   );
-  show(byId('strips'), ...strips, tasks.length === 0 && note('This process holds no tasks.'));
+  show(
+    byId('strips'),
+    ...strips,
+    ...standbys.slice(0, all ? undefined : WORST).map(standbyNote),
+    tasks.length === 0 && note('This process holds no tasks.'),
+  );
   const sorted = tasks.toSorted((a, b) => urgency(b) - urgency(a) || a.partition - b.partition);
   show(byId('task-rows'), ...sorted.slice(0, all ? undefined : WORST).map(row));
   byId('task-table').hidden = tasks.length === 0;
-  byId('all-tasks').hidden = tasks.length <= WORST;
+  byId('all-tasks').hidden = Math.max(tasks.length, standbys.length) <= WORST;
+}
+
+function standbyNote({ topic, partition, lag, isWarm }: StandbyFigures): HTMLElement {
+  const behind = lag === undefined ? 'starting' : `${counted(lag, 'changelog record')} behind`;
+  return note(`Standby of ${topic}/${partition}: ${isWarm ? 'warm' : 'warming up'}, ${behind}.`);
 }
 
 function urgency({ lag, heldBy, restoring }: TaskFigures): number {

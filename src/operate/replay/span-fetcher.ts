@@ -5,11 +5,11 @@ import { MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
 import { groupBy } from '../../event/group-by.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
-import { type Address, formatAddress } from '../../kafka/client/address.js';
+import { formatAddress } from '../../kafka/client/address.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
 import { type Delivery, Feed } from '../../kafka/client/feed.js';
+import { fetchFor, OFFSET_OUT_OF_RANGE, type Wanted } from '../../kafka/client/fetch.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
-import { Fetch } from '../../kafka/wire/apis.js';
 import { checkCode } from '../../kafka/wire/errors.js';
 import type { Logger } from '../../log.js';
 
@@ -17,8 +17,6 @@ const KIB = 1024;
 /** All partitions share this, within the limits for each. */
 const BUFFER_BYTES = 8 * KIB * KIB;
 const [LEAST_SHARE, MOST_SHARE] = [4 * KIB, KIB * KIB];
-const READ_COMMITTED = 1;
-const OFFSET_OUT_OF_RANGE = 1;
 
 /** How a replay reaches its cluster. */
 export interface Link {
@@ -118,33 +116,19 @@ export class SpanFetcher {
   async #fetchAll(): Promise<void> {
     const { cluster } = this.link;
     const routes = await Promise.all(
-      this.#wanting().map(async (slot) => ({ slot, leader: await cluster.leaderOf(slot.feed.spec) })),
+      this.#wanting().map(async (slot) => ({ ...slot, slot, from: await cluster.leaderOf(slot.feed.spec) })),
     );
-    const requests = [...groupBy(routes, ({ leader }) => formatAddress(leader)).values()];
+    const requests = [...groupBy(routes, ({ from }) => formatAddress(from)).values()];
     // Every request must have ended before any is repeated.
     for (const outcome of await Promise.allSettled(requests.map((group) => this.#fetch(group))))
       if (outcome.status === 'rejected') throw outcome.reason;
   }
 
   async #fetch(routes: readonly Route[]): Promise<void> {
-    const topics = [...groupBy(routes, ({ slot }) => slot.feed.spec.topicId)].map(([id, group]) => ({
-      id,
-      partitions: group.map(({ slot: { feed, maxBytes }, leader }) => {
-        const place = { partition: feed.spec.partition, leaderEpoch: leader.epoch, offset: feed.position };
-        return { ...place, lastFetchedEpoch: -1, logStart: -1, maxBytes };
-      }),
-    }));
-    const limits = { maxWait: 200, minBytes: 1, maxBytes: BUFFER_BYTES / 2, isolation: READ_COMMITTED };
-    const request = { ...limits, topics, replicaId: -1, sessionId: 0, sessionEpoch: -1, forgotten: [], rack: '' };
-    const answer = await this.link.cluster.send('fetch', (routes[0] as Route).leader, Fetch, request);
-    checkCode(answer.error, 'Fetching');
-    const slots = new Map(routes.map(({ slot }) => [`${slot.feed.spec.topicId}/${slot.feed.spec.partition}`, slot]));
-    for (const { id, partitions } of answer.topics) {
-      for (const found of partitions) {
-        const slot = slots.get(`${id}/${found.partition}`) as Slot;
-        if (found.error === OFFSET_OUT_OF_RANGE) await this.#skipDeleted(slot.feed);
-        else this.#deliver(slot, found);
-      }
+    const answers = await fetchFor(this.link.cluster, routes, { maxWait: 200, maxBytes: BUFFER_BYTES / 2 });
+    for (const [{ slot }, found] of answers) {
+      if (found.error === OFFSET_OUT_OF_RANGE) await this.#skipDeleted(slot.feed);
+      else this.#deliver(slot, found);
     }
   }
 
@@ -178,7 +162,6 @@ export class SpanFetcher {
   }
 }
 
-interface Route {
+interface Route extends Wanted {
   readonly slot: Slot;
-  readonly leader: Address & { readonly epoch: number };
 }

@@ -14,6 +14,7 @@ import {
   namedInputs,
   queueTopics,
 } from '../../topology/topics.js';
+import { type Lessons, Refusals } from './refusals.js';
 
 /** A topic that is written to, and what it accepts. */
 export interface Destination {
@@ -26,6 +27,11 @@ export interface Destination {
   readonly maxAhead: number;
   readonly maxBehind: number;
   readonly tombstoneRetention: number;
+  /** Set if the broker puts its own time in place of a record's timestamp. */
+  readonly stampsOnAppend?: boolean;
+  /** How old a record's timestamp may get before the record is deleted. */
+  readonly retention?: number;
+  readonly lessons?: Lessons;
 }
 
 const SOURCE_PARTITIONS = 4;
@@ -43,6 +49,7 @@ const QUEUE_CONFIG = {
   'cleanup.policy': 'delete',
   'retention.ms': -1,
   'retention.bytes': -1,
+  'message.timestamp.type': 'CreateTime',
   'max.message.bytes': CHANGELOG_BYTES,
   'segment.bytes': 64 * 1024 * 1024,
 };
@@ -52,14 +59,18 @@ const DEAD_LETTER_CONFIG = { 'cleanup.policy': 'delete', 'retention.ms': 30 * 24
 export class Catalog {
   /** Sorted by name. It is replaced whenever it changes. */
   inputs: readonly TopicInfo[] = [];
+  readonly refusals: Refusals;
   readonly #destinations = new Map<string, Destination>();
+  readonly #warned = new Set<string>();
   readonly #changelogs = new Map<string, Promise<Destination>>();
 
   constructor(
     private readonly topology: Topology,
     private readonly cluster: Cluster,
     private readonly log: Logger,
-  ) {}
+  ) {
+    this.refusals = new Refusals(topology.id);
+  }
 
   /** Looks at the topics again. Gives whether the inputs have changed. */
   async refresh(signal: AbortSignal): Promise<boolean> {
@@ -105,6 +116,17 @@ export class Catalog {
   /** A topic that has been prepared. */
   destination(name: string): Destination | undefined {
     return this.#destinations.get(name);
+  }
+
+  /** Retention goes by a record's timestamp, which is its event's time unless the topic refuses that. */
+  warnOfRetention({ name, retention = Infinity, maxBehind }: Destination, age: number): void {
+    if (age < 0.9 * retention || age >= maxBehind || this.#warned.has(name)) return;
+    this.#warned.add(name);
+    this.log.warn(
+      { topic: name, age, retention },
+      `An event that is ${Math.round(age / HOUR)} h old goes to "${name}", which keeps records for ${Math.round(retention / HOUR)} h ` +
+        'after their timestamps, so Kafka may soon delete it. Raise its retention.ms, or set message.timestamp.type=LogAppendTime.',
+    );
   }
 
   prepareOutput(name: string, signal: AbortSignal): Promise<Destination> {
@@ -166,7 +188,11 @@ export class Catalog {
     const config = await configOf(this.cluster, name, signal);
     check?.(config);
     const number = (key: string, fallback: number): number => Number(config.get(key) ?? fallback);
-    const anyDifference = number('message.timestamp.difference.max.ms', Infinity);
+    const lessons = this.refusals.of(name);
+    const anyDifference = lessons?.stampsNow ? 0 : number('message.timestamp.difference.max.ms', Infinity);
+    const stampsOnAppend = config.get('message.timestamp.type') === 'LogAppendTime';
+    const retention =
+      config.get('cleanup.policy')?.includes('delete') && !stampsOnAppend ? number('retention.ms', -1) : -1;
     const destination = {
       name,
       id: topic.id,
@@ -176,6 +202,9 @@ export class Catalog {
       maxAhead: Math.min(anyDifference, number('message.timestamp.after.max.ms', HOUR)),
       maxBehind: Math.min(anyDifference, number('message.timestamp.before.max.ms', Infinity)),
       tombstoneRetention: number('delete.retention.ms', 24 * HOUR),
+      stampsOnAppend,
+      retention: retention < 0 ? undefined : retention,
+      lessons,
     };
     this.#destinations.set(name, destination);
     return destination;

@@ -9,23 +9,23 @@ import type { Access } from '../../kafka/access.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
 import type { Fetcher } from '../../kafka/client/fetcher.js';
 import type { Group } from '../../kafka/group.js';
-import type { Logger } from '../../log.js';
 import type { RunStats } from '../../monitor/run-stats.js';
 import type { StateFolder } from '../../store/state-folder.js';
 import type { Topology } from '../../topology/graph.js';
 import type { Catalog } from './catalog.js';
 import type { Deployment } from './deployment.js';
+import type { SlowStepSettings, SlowSteps } from './slow-steps.js';
 
-export interface MemberSettings {
+export interface MemberSettings extends SlowStepSettings {
   readonly access: Access;
   readonly stateDir: string;
   readonly untilEnd: boolean;
-  readonly sessionTimeout: number;
-  readonly slack: number;
+  /** Undefined if it follows each partition's delay. */
+  readonly slack: number | undefined;
+  readonly standbys: number;
   readonly format: InputFormat | undefined;
   readonly encoding: string | undefined;
   readonly cacheBytes: number;
-  readonly log: Logger;
   readonly stats: RunStats;
   /** Takes what `print` steps have written, once it is committed. */
   print(bytes: Uint8Array): Promise<unknown>;
@@ -55,6 +55,11 @@ export interface MemberContext extends MemberSettings {
   readonly group: Group;
   readonly catalog: Catalog;
   readonly deployment: Deployment;
+  readonly slowSteps: SlowSteps;
+  /** The partitions that start at their end if the group has no place in them, by name. */
+  startsAtEnd: ReadonlySet<string>;
+  /** When the log last told of records outside the slack, on `performance.now()`. */
+  slackReportedAt: number;
   /** As last seen. */
   resent: ResentRange | undefined;
   /** The newest version of clock messages that every member reads. */

@@ -33,7 +33,7 @@ export class Deployment {
   readonly #fingerprint: string;
 
   static async open(cluster: Cluster, given: Topology, log: Logger, signal: AbortSignal): Promise<Deployment> {
-    return new Deployment(cluster, given, await upgradePlanOn(cluster, given, signal), log, signal);
+    return new Deployment(cluster, given, await upgradePlanOn(cluster, given, signal), log);
   }
 
   private constructor(
@@ -41,7 +41,6 @@ export class Deployment {
     private readonly given: Topology,
     private latest: UpgradePlan & { readonly deployed: Shape },
     private readonly log: Logger,
-    private readonly signal: AbortSignal,
   ) {
     this.topology = latest.topology;
     this.#fingerprint = fingerprintOf(latest.shape.parts);
@@ -54,9 +53,9 @@ export class Deployment {
   }
 
   /** Call it after each join and before any task runs, since the deployed shape may have changed meanwhile. */
-  async settle(isUnanimous: boolean, instanceId: string): Promise<void> {
-    const { cluster, log, signal } = this;
-    await this.#read();
+  async settle(isUnanimous: boolean, instanceId: string, signal: AbortSignal): Promise<void> {
+    const { cluster, log } = this;
+    await this.#read(signal);
     const { shape, deployed, changes, dropped } = this.latest;
     if (shape === deployed) return;
     if (!isUnanimous) {
@@ -65,7 +64,7 @@ export class Deployment {
     }
     const { id } = this.topology;
     await proposeShape(cluster, id, shape, instanceId, signal);
-    await this.#read();
+    await this.#read(signal);
     if (this.version.revision < 0) return;
     if (deployed.revision > 0) log.info({ changes }, `Revision ${shape.revision} is deployed. ${changes.join(' ')}`);
     const queues = dropped.flatMap((part) => queueOfPart(id, part) ?? []);
@@ -75,8 +74,8 @@ export class Deployment {
     );
   }
 
-  async #read(): Promise<void> {
-    this.latest = await upgradePlanOn(this.cluster, this.given, this.signal);
+  async #read(signal: AbortSignal): Promise<void> {
+    this.latest = await upgradePlanOn(this.cluster, this.given, signal);
     if (fingerprintOf(this.latest.shape.parts) === this.#fingerprint) return;
     throw new MillraceError(
       'OTHER_VERSION',

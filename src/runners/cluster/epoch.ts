@@ -65,7 +65,7 @@ export class Epoch {
     this.#set = new TaskSet(
       context.topology,
       { ...outboxPorts(context, outbox, deadLetters), commit },
-      { ...context, checkpoint: () => this.#checkpoint(), wallClock: Date.now },
+      { ...context, checkpoint: () => this.#checkpoint(), wallClock: Date.now, watchdog: context.slowSteps.watchdog },
     );
     this.#committer = new Committer(context, this.#set, commit, this.tasks);
     this.#resends = new Resends(context, this.tasks);

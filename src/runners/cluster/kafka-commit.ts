@@ -61,7 +61,12 @@ export class KafkaCommit implements Commit {
       work.map(({ running }) => running),
     );
     // An offset that has not moved is committed too, since only that request checks the group's generation.
-    const offsets = work.map(({ running, offset, metadata }) => ({ ...running.where, offset, metadata }));
+    const offsets = work.map(({ running, offset, metadata }) => ({
+      ...running.where,
+      offset,
+      metadata,
+      leaderEpoch: running.feed.epochs.before(offset),
+    }));
     const { bytes } = this.outbox;
     const printed = this.outbox.takePrinted();
     const writes = this.outbox.take();

@@ -1,31 +1,36 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Interruption } from '../../engine/task/watchdog.js';
 import { counted } from '../../event/describe.js';
-import { nameOf, type TopicPartition } from '../../event/partition.js';
+import { Refusal } from '../../kafka/client/producer.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
 import type { TaskFigures } from '../../monitor/observed.js';
 import { bareFigures } from '../../monitor/run-stats.js';
-import { taskAssignor } from './assignment/assignor.js';
 import { Deliveries } from './connectors/deliveries.js';
 import type { MemberContext } from './context.js';
 import type { EndOffsets } from './end-offsets.js';
 import { Epoch } from './epoch.js';
 import { CommitSize } from './kafka-commit.js';
+import { Membership } from './membership.js';
+import { Standbys } from './standbys.js';
 
-/** State of a task that has been elsewhere this long is too old to use, by Kafka's default for tombstones. */
-const KEEP_UNASSIGNED = 24 * 3_600_000;
 const MAX_PAUSE = 5000;
 
 /** One member of the group: it joins, works, and after any doubt starts again from what is committed. */
 export class Member {
+  readonly standbys: Standbys;
+  readonly membership: Membership;
   readonly #commitSize = new CommitSize();
-  assigned: readonly TopicPartition[] = [];
   #current: { readonly epoch: Epoch; readonly deliveries: Deliveries } | undefined;
   #hasJoined = false;
+  #isStopping = false;
 
   constructor(
     private readonly context: MemberContext,
     private readonly endOffsets: EndOffsets | undefined,
-  ) {}
+  ) {
+    this.standbys = new Standbys(context);
+    this.membership = new Membership(context, this.standbys);
+  }
 
   get figures(): TaskFigures[] {
     const { epoch, deliveries } = this.#current ?? {};
@@ -45,54 +50,80 @@ export class Member {
     return !this.#hasJoined ? 'joining the group' : size > 0 ? `restoring ${counted(size, 'task')}` : undefined;
   }
 
-  /** Resolves at the end offsets. When it is told to stop, it commits and then rejects with the signal's reason. */
+  /** Asks it to end once others have taken what they can of its tasks. Gives false if there is nothing to wait for. */
+  handOver(): boolean {
+    this.#isStopping = true;
+    return this.#current !== undefined && !this.context.slowSteps.isPatient && this.membership.handOver();
+  }
+
+  /** Resolves at the end offsets, or after a hand-over. When its signal aborts, it commits and rejects with the reason. */
   async run(): Promise<void> {
-    const { log, signal } = this.context;
-    for (let pause = 0; ; ) {
-      const started = performance.now();
-      try {
-        if (await this.#runEpoch()) return;
-      } catch (error) {
-        if (!(error instanceof KafkaError)) throw error;
-        const outcome = signal.aborted ? 'The next start goes on' : 'Going on';
-        log.warn(
-          { code: error.code },
-          `${error.message}. ${outcome} from the last commit, so nothing is lost or repeated.`,
-        );
-        signal.throwIfAborted();
-        // Only failures that follow one another closely are slowed down.
-        pause = performance.now() - started > MAX_PAUSE ? 0 : Math.min(2 * pause + 50, MAX_PAUSE);
-        await sleep(pause, undefined, { signal });
-        if (/^(ILLEGAL_GENERATION|UNKNOWN_MEMBER_ID|REBALANCE_IN_PROGRESS)$/.test(error.code))
-          this.context.group.rejoin();
+    try {
+      for (let pause = 0; ; ) {
+        const started = performance.now();
+        const isDone = await this.#runEpoch().catch(async (error: unknown) => {
+          await this.#getOver(error);
+          // Only failures that follow one another closely are slowed down.
+          pause = performance.now() - started > MAX_PAUSE ? 0 : Math.min(2 * pause + 50, MAX_PAUSE);
+          await sleep(error instanceof Refusal ? 0 : pause, undefined, { signal: this.context.signal });
+        });
+        if (isDone || this.#isStopping) return;
       }
+    } finally {
+      await this.standbys.follow([]);
     }
   }
 
-  /** Gives true at the end offsets, and false if a new epoch is needed. */
+  /** Throws unless a new epoch can mend the failure. */
+  async #getOver(error: unknown): Promise<void> {
+    const { log, signal, group, catalog, stats, slowSteps } = this.context;
+    if (error instanceof Interruption) {
+      // A signal that came meanwhile must be heard before the member blocks for longer.
+      await sleep(10);
+      slowSteps.note(error, this.#isStopping);
+      return;
+    }
+    if (!(error instanceof KafkaError)) throw error;
+    stats.failedCommits++;
+    if (error instanceof Refusal) catalog.refusals.learn(error);
+    const outcome = this.#isStopping ? 'The next start goes on' : 'Going on';
+    log.warn(
+      { code: error.code },
+      `${error.message}. ${outcome} from the last commit, so nothing is lost or repeated.`,
+    );
+    signal.throwIfAborted();
+    if (/^(ILLEGAL_GENERATION|UNKNOWN_MEMBER_ID|REBALANCE_IN_PROGRESS)$/.test(error.code)) group.rejoin();
+  }
+
+  /** Gives false if a new epoch is needed. */
   async #runEpoch(): Promise<boolean> {
-    const { group } = this.context;
+    const { membership, standbys } = this;
+    const { group, slowSteps } = this.context;
     const epoch = await Epoch.start(this.context, this.#commitSize);
     const deliveries = new Deliveries(this.context, this.endOffsets);
-    const takeUp = (): void => {
-      epoch.assign(this.assigned);
-      deliveries.start(this.assigned);
+    const takeUp = async (): Promise<void> => {
+      await standbys.follow(membership.followed);
+      epoch.assign(membership.tasks);
+      deliveries.start(membership.tasks);
       this.#hasJoined = true;
     };
     this.#current = { epoch, deliveries };
     try {
-      if (!group.mustJoin) takeUp();
-      for (;;) {
+      if (!group.mustJoin) await takeUp();
+      while (!membership.mayGo) {
         if (group.mustJoin) {
           await deliveries.stop();
           await epoch.flush();
-          const unbroken = await this.#join([...epoch.tasks.values()].map(({ where }) => where));
+          const unbroken = await membership.join([...epoch.tasks.values()].map(({ where }) => where));
           // In a generation that this member missed, another may have run its tasks.
           if (!unbroken && epoch.tasks.size > 0) return false;
-          takeUp();
+          await takeUp();
+          if (membership.mayGo) break;
         }
-        if (deliveries.failure) throw deliveries.failure;
+        if (deliveries.failure ?? standbys.failure) throw deliveries.failure ?? standbys.failure;
         if (this.endOffsets?.isReached(epoch)) break;
+        membership.claimWarm();
+        slowSteps.review();
         await epoch.turn();
       }
       await epoch.flush();
@@ -102,41 +133,5 @@ export class Member {
       await epoch.close();
       this.#current = undefined;
     }
-  }
-
-  async #join(running: readonly TopicPartition[]): Promise<boolean> {
-    const { group, catalog, deployment, state, sessionTimeout, log, signal } = this.context;
-    const { inputs } = catalog;
-    const topics = inputs.map(({ name, leaders }) => [name, leaders.length] as const);
-    const stored = [...state.checkpoints].map(([task, { offset }]) => [task, offset] as const);
-    const claimed = deployment.version;
-    const assignor = taskAssignor({ topics, running, stored, runs: claimed, sessionTimeout });
-    const { unbroken, assignment } = await group.join(assignor, signal);
-    const { isUnanimous, clocksVersion = 1 } = assignment;
-    this.context.clocksVersion = clocksVersion;
-    // Until the shape is known, no task may run, whatever fails meanwhile.
-    this.assigned = [];
-    await deployment.settle(isUnanimous, state.instanceId).catch((error: unknown) => {
-      group.rejoin();
-      throw error;
-    });
-    const { revision } = deployment.version;
-    const tasks = revision < 0 ? [] : assignment.tasks;
-    // The leader went by what this member said of itself.
-    if (isUnanimous ? revision < 0 : revision !== claimed.revision) group.rejoin();
-    if (catalog.inputs !== inputs) group.rejoin();
-    this.assigned = tasks;
-    this.context.stats.rebalances++;
-
-    const names = tasks.map(nameOf).sort();
-    const { generation } = group.membership;
-    log.info(
-      { generation, instanceId: state.instanceId, tasks: names },
-      `Joined generation ${generation} of the group, with ${counted(names.length, 'task')}.`,
-    );
-    for (const [task, { at }] of state.checkpoints) {
-      if (!names.includes(task) && Date.now() - at > KEEP_UNASSIGNED) await state.wipe(task);
-    }
-    return unbroken;
   }
 }

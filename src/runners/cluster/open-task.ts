@@ -18,7 +18,7 @@ export interface OpenedTask {
   readonly task: Task;
   readonly changelog: Destination;
   /** The group's offset, if it has one. */
-  readonly committed: number | undefined;
+  readonly committed: CommittedOffset | undefined;
 }
 
 /** Restores a task's state, and finds the offset at which that state goes on. */
@@ -45,7 +45,7 @@ export async function openTask(
   const merge = entries[0]?.kind === 'repartition' ? mergeOf : undefined;
   const task = await set.open({ entries, input: where, partitions: input.leaders.length, merge }, tasks);
   const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
-  const skipsOld = !task.restored && entries.every((entry) => entry.kind === 'source' && entry.start === 'end');
+  const skipsOld = !task.restored && context.startsAtEnd.has(name);
   task.offset = start ?? (await offsetAt(cluster, where, skipsOld ? 'end' : 'start', signal));
   task.inputId = input.id;
   await unlessAborted(catalog.prepareQueues(context.signal), signal);
@@ -64,7 +64,7 @@ export async function openTask(
     { task: name, offset: task.offset, openKeys: task.openKeys, restored: rows, rebuilt },
     `Reading ${name} from offset ${task.offset} with ${counted(task.openKeys, 'open key')}${restored}.`,
   );
-  return { task, changelog, committed: committed?.offset };
+  return { task, changelog, committed };
 }
 
 /** Undefined if the group has no place in the partition yet. */

@@ -31,7 +31,7 @@ const BATCH_BYTES = 256 * 1024;
 /** Room for the time until the commit, and for the broker's clock to differ from ours. */
 const TIMESTAMP_MARGIN = 5 * 60_000;
 
-type Sized = Pick<Destination, 'name' | 'maxBytes'>;
+type Sized = Pick<Destination, 'name' | 'maxBytes' | 'lessons'>;
 /** By partition. */
 type Writers = (BatchWriter | undefined)[];
 
@@ -65,8 +65,9 @@ export class Outbox {
         `The topic "${to.name}" is compacted, so it needs a key. Set one with withKey.`,
       );
     }
+    to.lessons?.check(event.key, value);
     const timestamp = acceptedTimestamp(to, event.time, this.now);
-    const headers = headersOf(event, timestamp);
+    const headers = headersOf(event, to.stampsOnAppend ? undefined : timestamp);
     const keyLength = this.#putKey(event.key);
     checkRecordSize(
       to.name,
@@ -167,7 +168,8 @@ export class Outbox {
     record.keyLength = keyLength;
     record.value = value;
     record.headers = headers;
-    this.bytes += this.#writerOf(to.name, partition).append(record, Math.min(BATCH_BYTES, to.maxBytes));
+    const batchBytes = Math.min(BATCH_BYTES, to.maxBytes, to.lessons?.batchBytes ?? BATCH_BYTES);
+    this.bytes += this.#writerOf(to.name, partition).append(record, batchBytes);
   }
 
   #writerOf(topic: string, partition: number): BatchWriter {
@@ -216,7 +218,8 @@ function acceptedTimestamp({ maxAhead, maxBehind }: Destination, time: number, n
 /** Events in a row mostly share their tag, and often have no other header. */
 let tagAlone = { tag: '', bytes: encodeHeaders([[TAG_HEADER, '']]) };
 
-function headersOf(event: Envelope, timestamp: number): Uint8Array {
+/** `timestamp` is what the record will have, if that is known. */
+function headersOf(event: Envelope, timestamp: number | undefined): Uint8Array {
   const retagged = event.tag !== event.origin.topic;
   const retimed = event.nanos !== 0 || event.time !== timestamp;
   if (event.headers === NO_HEADERS && !retimed) {

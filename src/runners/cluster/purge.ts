@@ -1,4 +1,4 @@
-import { messageOf } from '../../errors.js';
+import { codeOf, messageOf } from '../../errors.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
 import { byTopic } from '../../kafka/by-topic.js';
 import { allOffsets, stableOffsets } from '../../kafka/client/offsets.js';
@@ -32,7 +32,12 @@ export async function purge(
       checkCode(answer.topics[0]?.partitions[0]?.error ?? 0, `Purging ${nameOf(where)}`);
     }
   } catch (error) {
-    if (!signal.aborted)
+    if (codeOf(error) === 'UNSUPPORTED_BROKER')
+      warn(
+        'purge',
+        `this cluster cannot delete records, so ${topics.join(', ')} will grow. Give them a long retention.`,
+      );
+    else if (!signal.aborted)
       warn('purge', `consumed records could not be purged, and will be tried again. ${messageOf(error)}`);
   }
 }

@@ -2,6 +2,7 @@ import type { Row } from '../../engine/state/store.js';
 import type { Input } from '../../engine/task/host.js';
 import { MillraceError } from '../../errors.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
+import type { FeedSpec } from '../../kafka/client/feed.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
 import { readRange } from '../../kafka/read-range.js';
 import type { Checkpoint } from '../../store/state-folder.js';
@@ -26,56 +27,89 @@ export async function restore(
   changelog: Destination,
   signal: AbortSignal,
 ): Promise<Restored> {
-  const { cluster, state } = context;
   const task = nameOf(input);
-  const where = { topic: changelog.name, partition: input.partition };
   const startedAt = Date.now();
-  const start = await offsetAt(cluster, where, 'start', signal);
-  const end = await offsetAt(cluster, where, 'end', signal);
-
-  const onGap = (): void => {
-    throw badChangelog(where, 'has had records deleted while it was being read');
-  };
-  const rowsFrom = (offset: number): AsyncGenerator<Input[]> =>
-    readRange(context.fetcher, { ...where, topicId: changelog.id, offset, onGap }, end, signal);
-
-  async function isUsable({ changelogId, offset, at }: Checkpoint): Promise<boolean> {
-    if (changelogId !== changelog.id || offset < start || offset > end) return false;
-    if (startedAt - at < changelog.tombstoneRetention) return true;
-    // Compaction may have removed deletions that the rows lack, unless nothing has been written since.
-    for await (const records of rowsFrom(offset)) return records.length === 0;
-    return true;
-  }
-
-  const stored = state.checkpoints.get(task);
-  const usable = stored && (await isUsable(stored)) ? stored : undefined;
-  if (stored && !usable) await state.wipe(task);
-
-  const write = (rows: Row[], offset: number, at: number): Promise<void> =>
-    state.write([{ task, rows, checkpoint: { changelogId: changelog.id, offset, at } }]);
-  let count = 0;
-  const from = usable?.offset ?? start;
+  const copy = await ChangelogCopy.open(context, input, changelog, signal);
+  const { offset: from, end } = copy;
   const progress = Object.assign(context.restores.get(task) ?? {}, { done: 0, total: end - from });
+  let count = 0;
   let reportedAt = performance.now();
-  for await (const records of rowsFrom(from)) {
-    const rows = records.map((record) => rowOf(record, where));
-    const next = (records.at(-1) as Input).offset + 1;
-    await write(rows, next, usable?.at ?? startedAt);
-    count += rows.length;
-    progress.done = next - from;
+  for await (const records of readRange(context.fetcher, copy.feedSpec, end, signal)) {
+    await copy.apply(records);
+    count += records.length;
+    progress.done = copy.offset - from;
     if (performance.now() - reportedAt < REPORT_EVERY) continue;
     reportedAt = performance.now();
     context.log.info(progress, `Restoring ${task}: ${Math.floor((100 * progress.done) / progress.total)}%.`);
   }
-  await write([], end, startedAt);
-  return { rows: count, rebuilt: !usable };
+  copy.completeAt = startedAt;
+  await copy.apply([], end);
+  return { rows: count, rebuilt: copy.isNew };
 }
 
-function rowOf({ key, value, offset }: Input, where: TopicPartition): Row {
-  if (typeof key === 'string' && !(value instanceof Uint8Array)) return [key, value ?? undefined];
-  throw badChangelog(where, `has a record at offset ${offset} that Millrace did not write`);
-}
+/** A task's rows in RocksDB, as a copy of its changelog up to some offset. */
+export class ChangelogCopy {
+  /** Whether it began with nothing on disk. */
+  isNew = true;
+  /** A wall time at which the rows lacked no deletion. */
+  completeAt = Date.now();
 
-function badChangelog(where: TopicPartition, fault: string): MillraceError {
-  return new MillraceError('BAD_CHANGELOG', `The changelog ${nameOf(where)} ${fault}. Run millrace reset.`);
+  /** Keeps the rows that are on disk, if the changelog can bring them up to date. */
+  static async open(
+    context: MemberContext,
+    input: TopicPartition,
+    changelog: Destination,
+    signal: AbortSignal,
+  ): Promise<ChangelogCopy> {
+    const { cluster, state } = context;
+    const where = { topic: changelog.name, partition: input.partition };
+    const start = await offsetAt(cluster, where, 'start', signal);
+    const copy = new ChangelogCopy(context, input, changelog, start, await offsetAt(cluster, where, 'end', signal));
+    const stored = state.checkpoints.get(nameOf(input));
+    if (stored && (await copy.#canFollow(stored, signal)))
+      Object.assign(copy, { offset: stored.offset, completeAt: stored.at, isNew: false });
+    else if (stored) await state.wipe(nameOf(input));
+    return copy;
+  }
+
+  private constructor(
+    private readonly context: MemberContext,
+    private readonly input: TopicPartition,
+    private readonly changelog: Destination,
+    /** The next to apply. */
+    public offset: number,
+    /** Where the changelog ended when this was opened. */
+    readonly end: number,
+  ) {}
+
+  /** For reading on from where it stands. */
+  get feedSpec(): Omit<FeedSpec, 'onChange'> {
+    const onGap = (): never => this.#refuse('has had records deleted while it was being read');
+    const { name: topic, id: topicId } = this.changelog;
+    return { topic, partition: this.input.partition, topicId, offset: this.offset, onGap };
+  }
+
+  async apply(records: readonly Input[], next = (records.at(-1)?.offset ?? this.offset - 1) + 1): Promise<void> {
+    const rows = records.map(({ key, value, offset }): Row => {
+      if (typeof key === 'string' && !(value instanceof Uint8Array)) return [key, value ?? undefined];
+      return this.#refuse(`has a record at offset ${offset} that Millrace did not write`);
+    });
+    const checkpoint = { changelogId: this.changelog.id, offset: next, at: this.completeAt };
+    await this.context.state.write([{ task: nameOf(this.input), rows, checkpoint }]);
+    this.offset = next;
+  }
+
+  async #canFollow({ changelogId, offset, at }: Checkpoint, signal: AbortSignal): Promise<boolean> {
+    if (changelogId !== this.changelog.id || offset < this.offset || offset > this.end) return false;
+    if (this.completeAt - at < this.changelog.tombstoneRetention) return true;
+    // Compaction may have removed deletions that the rows lack, unless nothing has been written since.
+    for await (const records of readRange(this.context.fetcher, { ...this.feedSpec, offset }, this.end, signal))
+      return records.length === 0;
+    return true;
+  }
+
+  #refuse(fault: string): never {
+    const name = nameOf({ topic: this.changelog.name, partition: this.input.partition });
+    throw new MillraceError('BAD_CHANGELOG', `The changelog ${name} ${fault}. Run millrace reset.`);
+  }
 }

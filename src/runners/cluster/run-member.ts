@@ -23,8 +23,11 @@ import { EndOffsets } from './end-offsets.js';
 import { followGlobalTables } from './global-tables.js';
 import { warningsOfGrowth } from './grown-inputs.js';
 import { Member } from './member.js';
+import { HAND_OVER_WITHIN } from './membership.js';
 import { purge } from './purge.js';
 import { findResent } from './resends.js';
+import { SlowSteps } from './slow-steps.js';
+import { findFirstPartitions } from './start-at-end.js';
 
 const WATCH_EVERY = 5000;
 const PURGE_EVERY = 30_000;
@@ -69,6 +72,8 @@ async function takePart(
   const restores: MemberContext['restores'] = new Map();
   const warn = warnOnce(log);
   const meet: MemberContext['meet'] = (need, signal) => waitUntilMet(need, log, signal ?? stopping.signal);
+  const { instanceId } = state;
+  const group = new Group(cluster, { groupId: topology.id, instanceId, sessionTimeout, onChange: notifier.notify });
   const context: MemberContext = {
     ...settings,
     topology,
@@ -82,12 +87,10 @@ async function takePart(
     resent: undefined,
     clocksVersion: 1,
     fetcher: new Fetcher(cluster, () => restores.size > 0),
-    group: new Group(cluster, {
-      groupId: topology.id,
-      instanceId: state.instanceId,
-      sessionTimeout,
-      onChange: notifier.notify,
-    }),
+    group,
+    slowSteps: new SlowSteps(settings, group),
+    startsAtEnd: new Set(),
+    slackReportedAt: -Infinity,
     catalog: new Catalog(topology, cluster, log),
     tables: new GlobalTables({ ...settings, warn, meet }),
     warn,
@@ -98,6 +101,7 @@ async function takePart(
 
   let failure: unknown;
   let sources: Promise<void> | undefined;
+  let working: Member | undefined;
   const timers: NodeJS.Timeout[] = [];
   function stop(): void {
     stopping.abort();
@@ -109,11 +113,16 @@ async function takePart(
     failure ??= error;
     stop();
   }
-  settings.signal.addEventListener('abort', stop);
+  function leave(): void {
+    if (working?.handOver()) timers.push(setTimeout(stop, HAND_OVER_WITHIN));
+    else stop();
+  }
+  settings.signal.addEventListener('abort', leave);
   if (settings.signal.aborted) stop();
 
   try {
     await findInputs(context);
+    context.startsAtEnd = await findFirstPartitions(context);
     timers.push(setInterval(() => watchInputs(context), WATCH_EVERY));
     await followGlobalTables(context, fail);
     sources = runSources(context, fail);
@@ -123,6 +132,8 @@ async function takePart(
     stats.probe = {
       folder: state.folder,
       tasks: () => member.figures,
+      standbys: () => member.standbys.figures,
+      throttled: () => cluster.throttled,
       unready: () => member.unready,
       outage: () => cluster.outage,
       async members() {
@@ -130,17 +141,18 @@ async function takePart(
         return members.map((each) => ({ ...each, isLocal: each.instanceId === state.instanceId }));
       },
     };
-    timers.push(setInterval(() => purge(context, member.assigned, 'running'), PURGE_EVERY));
+    timers.push(setInterval(() => purge(context, member.membership.tasks, 'running'), PURGE_EVERY));
+    working = member;
     await member.run();
     if (failure) throw failure;
-    await purge(context, member.assigned, 'stopped');
-    // A member that is merely stopped does not leave, so that its restart causes no rebalance.
-    await context.group.leave();
+    if (!settings.signal.aborted) await purge(context, member.membership.tasks, 'stopped');
+    // A member that stops with tasks left keeps its place, so that they wait for its restart.
+    if (!settings.signal.aborted || member.membership.isRelieved) await group.leave();
   } catch (error) {
     if (failure) throw failure;
     if (!stopping.signal.aborted || (error !== stopping.signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
   } finally {
-    settings.signal.removeEventListener('abort', stop);
+    settings.signal.removeEventListener('abort', leave);
     stop();
     await sources;
     for (const timer of timers) clearTimeout(timer);

@@ -11,6 +11,7 @@ import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import type { OpenedTask } from './open-task.js';
 import type { Pace } from './pacing.js';
+import { Slack, slackFor } from './slack.js';
 
 /** A turn should take about this long, so that heartbeats and commits get theirs however slow the steps are. */
 const TURN_MS = 10;
@@ -20,6 +21,7 @@ const WAIT_MS = 1000;
 const LOOK_UP_BATCH = 32;
 /** Beyond the slack. A watermark is always a few commits old. */
 const HELD_AFTER = 2000;
+const REPORT_EVERY = 60_000;
 const REST_AFTER = 10_000;
 /** A rest ends this long before a timer, so that it fires on time. */
 const WAKE_BEFORE = 5000;
@@ -39,6 +41,7 @@ export class RunningTask implements Pace {
   savedResent: Task['resent'];
   workedAt = performance.now();
   readonly #openedAt = Date.now();
+  readonly #slack: Slack;
   #batch = 1;
   /** While it has read everything: no record that is still to come is older than this. */
   #quietUntil = 0;
@@ -57,15 +60,21 @@ export class RunningTask implements Pace {
     this.changelog = changelog;
     // The offset and the task's own record must both be written if either is missing or out of date.
     this.committed =
-      task.restored?.inputId === task.inputId && task.restored.offset === committed ? committed : undefined;
+      task.restored?.inputId === task.inputId && task.restored.offset === committed?.offset
+        ? committed.offset
+        : undefined;
+    this.#slack = new Slack(context.slack, task.delay);
+    const isSameInput = (task.restored?.inputId ?? task.inputId) === task.inputId;
     this.feed = context.fetcher.open({
       ...where,
       topicId: task.inputId,
       offset: task.offset,
+      leaderEpoch: isSameInput && committed?.offset === task.offset ? committed.leaderEpoch : undefined,
       isInput: !task.merge,
       lends: true,
       onChange: context.notifier.notify,
       onGap: (from, to) => this.#reportGap(from, to),
+      onTruncation: task.merge ? undefined : (from, to) => this.#reportTruncation(from, to),
     });
   }
 
@@ -107,8 +116,9 @@ export class RunningTask implements Pace {
     // An origin that has never spoken has held the clock for at least as long as this task has run.
     const frontier = task.merge?.frontier ?? -Infinity;
     const held = secondsSince(frontier > 0 ? frontier : this.#openedAt);
-    const isHeld = awaited !== undefined && 1000 * held > this.context.slack + HELD_AFTER;
-    return { ...taskFiguresOf(task), lag, heldBy: isHeld ? { task: awaited, seconds: held } : undefined };
+    const isHeld = awaited !== undefined && 1000 * held > (this.context.slack ?? slackFor(0)) + HELD_AFTER;
+    const slack = task.merge ? undefined : this.#slack.milliseconds / 1000;
+    return { ...taskFiguresOf(task), lag, slack, heldBy: isHeld ? { task: awaited, seconds: held } : undefined };
   }
 
   noteCommit(startedAt: number): void {
@@ -151,6 +161,7 @@ export class RunningTask implements Pace {
     if (inputs.length > 0) {
       await task.process(inputs);
       if (!task.merge) this.#noteWork(inputs.length, started);
+      this.#noteDelay(task.takeDelay());
     }
     if (feed.drained) {
       // This passes transaction markers and aborted records, so that the lag reaches zero.
@@ -158,8 +169,9 @@ export class RunningTask implements Pace {
       const { interrupted, silence } = feed.takeIdleness();
       if (interrupted) task.interruptIdle();
       if (silence && !task.merge) {
-        await task.idle(silence.sentAt, silence.answeredAt, this.context.slack);
-        this.#quietUntil = silence.sentAt - this.context.slack;
+        const slack = this.#slack.milliseconds;
+        await task.idle(silence.sentAt, silence.answeredAt, slack);
+        this.#quietUntil = silence.sentAt - slack;
       }
     }
     return inputs.length > 0;
@@ -177,6 +189,27 @@ export class RunningTask implements Pace {
     const { active, idle } = performance.eventLoopUtilization(started);
     const affordable = Math.min((count * TURN_MS) / active, Math.max((count * WAIT_MS) / idle, LOOK_UP_BATCH));
     this.#batch = Math.min(Math.ceil(affordable) || 1, 2 * this.#batch, MAX_BATCH);
+  }
+
+  #noteDelay(delay: number): void {
+    const { context, task, name } = this;
+    const before = this.#slack.milliseconds;
+    this.#slack.note(delay);
+    task.delay = this.#slack.delay;
+    // With no timers here or in a later stage, lateness does no harm.
+    if (delay <= before || task.steps.length + task.exits.length === 0) return;
+    if (performance.now() - context.slackReportedAt < REPORT_EVERY) return;
+    context.slackReportedAt = performance.now();
+    const [late, enough] = [(delay / 1000).toFixed(1), Math.ceil(slackFor(delay) / 1000)];
+    const remedy =
+      this.#slack.milliseconds > delay
+        ? `The slack now follows that. To have it from the start, give --slack ${enough}s.`
+        : `If a shipper is that late, give --slack ${enough}s. Load old logs before the start.`;
+    context.log.warn(
+      { task: name, delay, slack: before },
+      `A record of ${name} came ${late} s after its timestamp, outside the slack of ${before / 1000} s, so timeouts and ` +
+        `pairs near it may differ from a replay's. ${remedy}`,
+    );
   }
 
   /** Undefined while the task is held. */
@@ -202,6 +235,14 @@ export class RunningTask implements Pace {
         this.context.notifier.notify();
       });
     return undefined;
+  }
+
+  #reportTruncation(from: number, to: number): void {
+    this.context.log.error(
+      { task: this.name, lost: to - from, from, to },
+      `The broker has lost offsets ${from} to ${to - 1} of ${this.name} after they were read, so no replay will have them. ` +
+        `Reading goes on with what has been written since, from offset ${from}. Turn unclean leader elections off.`,
+    );
   }
 
   #reportGap(from: number, to: number): void {

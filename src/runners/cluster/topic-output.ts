@@ -25,8 +25,10 @@ export function topicOutput(catalog: Catalog, outbox: Outbox, signal: AbortSigna
       catalog.destination(topic) || refused.has(topic) || topic === STDOUT ? undefined : prepareOutput(topic),
     write(topic, event, value, _formatter, isText): void {
       const destination = catalog.destination(topic);
-      if (destination) outbox.addEvent(destination, event, value);
-      else if (topic === STDOUT) outbox.addPrinted(value ?? Buffer.from('null'), isText);
+      if (destination) {
+        outbox.addEvent(destination, event, value);
+        catalog.warnOfRetention(destination, outbox.now - event.time);
+      } else if (topic === STDOUT) outbox.addPrinted(value ?? Buffer.from('null'), isText);
       else throw refused.get(topic);
     },
   };

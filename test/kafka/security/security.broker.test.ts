@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { combine, run, topology } from 'millrace';
 import { afterAll, beforeAll, describe, expect, inject } from 'vitest';
@@ -36,6 +36,25 @@ const joined = (id: string) => expect.objectContaining({ id, start: true, done: 
 const trusting = (listener) => ({ brokers: cluster.at(listener), tlsCa: cluster.ca.certFile });
 const asApp = (saslMechanism: string) => ({ saslMechanism, saslUsername: 'app', saslPassword: PASSWORD });
 const trouble = (member) => member.logged(/./).filter(({ level }) => level === 'warn' || level === 'error');
+
+const ofKafkaJs = (sasl) => ({
+  brokers: undefined,
+  kafkajs: { brokers: async () => [cluster.at('sasl')], ssl: { ca: [readFileSync(cluster.ca.certFile)] }, sasl },
+});
+
+/** PLAIN, as kafkajs's manual has a mechanism of one's own written: each message starts with its length. */
+function ownPlain(password: string) {
+  const message = Buffer.from(`\0app\0${password}`);
+  const request = { encode: () => Buffer.concat([Buffer.of(0, 0, 0, message.length), message]) };
+  const response = { decode: (bytes) => bytes.subarray(4), parse: (bytes) => bytes.length };
+  const authenticationProvider = ({ saslAuthenticate, logger, port }) => ({
+    async authenticate() {
+      logger.debug('logging in');
+      expect([port > 0, await saslAuthenticate({ request, response })]).toEqual([true, 0]);
+    },
+  });
+  return { mechanism: 'plain', authenticationProvider };
+}
 
 async function appWithSession(context, options = {}) {
   const app = await scene(context, cluster.kafka, options);
@@ -84,6 +103,11 @@ describe('a stateful topology runs', () => {
       'with PLAIN': () => ({ ...trusting('sasl'), ...asApp('PLAIN') }),
       'with SCRAM-SHA-256': () => ({ ...trusting('sasl'), ...asApp('SCRAM-SHA-256') }),
       'with SCRAM-SHA-512, and no TLS': () => ({ brokers: cluster.at('scramonly'), ...asApp('scram-sha-512') }),
+      "with kafkajs's config for SCRAM": () =>
+        ofKafkaJs({ mechanism: 'scram-sha-256', username: 'app', password: PASSWORD }),
+      "with kafkajs's config for OAUTHBEARER": () =>
+        ofKafkaJs({ mechanism: 'oauthbearer', oauthBearerProvider: async () => ({ value: cluster.token() }) }),
+      'with an authenticationProvider for kafkajs': () => ofKafkaJs(ownPlain(PASSWORD)),
       'with OAUTHBEARER': () => ({ ...trusting('sasl'), saslTokenProvider: async () => cluster.token() }),
     }),
   )('%s', async ([, options], context) => {
@@ -91,6 +115,19 @@ describe('a stateful topology runs', () => {
     const member = await app.runToEnd(sessions, options());
     expect(await app.records()).toEqual([joined('a')]);
     expect(trouble(member)).toEqual([]);
+  });
+
+  test('with a kafkajs config in a file, on workers, and so does a command', async (context) => {
+    const app = await appWithSession(context);
+    const config = {
+      brokers: [cluster.at('scramonly')],
+      sasl: { mechanism: 'scram-sha-512', username: 'app', password: PASSWORD },
+    };
+    const files = { 'kafka.js': `export default ${JSON.stringify(config)};` };
+    const flags = ['--kafkajs', 'kafka.js'];
+    expect(await runCommand(context, app, [...flags, '--workers', '2'], { files })).toMatchObject({ code: 0 });
+    expect(await app.records()).toEqual([joined('a')]);
+    expect(await command(context, app, ['status', 'sessions.js', ...flags], { files })).toMatchObject({ code: 0 });
   });
 
   test('with the client.properties of the Java client, and its JKS and PKCS12 stores', async (context) => {
@@ -461,4 +498,23 @@ testAlone('a secured broker that is killed is an outage to wait out', async (con
   await app.send(session('b'));
   await eventually(async () => expect(await app.records()).toEqual([joined('a'), joined('b')]));
   await member.stop();
+});
+
+test("a refusal of an authenticationProvider's credentials shows none of them", async (context) => {
+  const app = await appWithSession(context);
+  const failure = await app.runToEnd(sessions, ofKafkaJs(ownPlain('not-the-password'))).catch((error) => error);
+  expect(failure).toMatchObject({ code: 'AUTHENTICATION_FAILED', message: expect.stringContaining('refused') });
+  expect(failure.message).not.toContain('not-the-password');
+});
+
+test('a refusal in mid-run is waited out', async (context) => {
+  const app = await appWithSession(context);
+  const saslPasswordFile = join(folderWith(context, { password: PASSWORD }), 'password');
+  const member = app.start(sessions, { ...trusting('sasl'), saslUsername: 'app', saslPasswordFile });
+  await eventually(async () => expect(await app.records()).toHaveLength(1));
+  writeFileSync(saslPasswordFile, 'half rotated');
+  await member.logs(/Waiting for Kafka: .* refused the password/);
+  writeFileSync(saslPasswordFile, PASSWORD);
+  await app.send(session('b'));
+  await eventually(async () => expect(await app.records()).toEqual(expect.arrayContaining([joined('a'), joined('b')])));
 });

@@ -99,8 +99,8 @@ export function sealed(batch: Buffer): Buffer {
 }
 
 /** A feed that has been given these bytes as often as it takes to give up on damage. */
-export function feedOf(records: Buffer, { isInput = true, offset = 0 } = {}): Feed {
-  const spec = { topic: 'logs', partition: 0, topicId: 'id', offset, isInput, onChange() {}, onGap() {} };
+export function feedOf(records: Buffer, { isInput = true, offset = 0, lends = false } = {}): Feed {
+  const spec = { topic: 'logs', partition: 0, topicId: 'id', offset, isInput, lends, onChange() {}, onGap() {} };
   const feed = new Feed(spec, () => {});
   for (let tries = 0; tries < 3 && feed.drained; tries++)
     feed.deliver({ records, aborted: [], highWatermark: 0, lastStable: 0 }, { sentAt: 0, answeredAt: 0 });

@@ -23,6 +23,7 @@ export const task = (figures: Partial<TaskFigures> = {}): TaskFigures => ({
   partition: 0,
   lag: { records: 7, seconds: 0.5 },
   clock: 0,
+  slack: 0.5,
   openKeys: { detectExceptions: 2 },
   cacheBytes: 100,
   restoring: undefined,
@@ -39,6 +40,9 @@ export const snapshot = (figures: Partial<Snapshot> = {}): Snapshot => ({
   steps: {},
   tasks: [task()],
   commits: { count: 3, seconds: 20.1, buckets: TIMING_BOUNDS.map((bound) => (bound < 0.05 ? 0 : 2)) },
+  standbys: [{ topic: 'logs.raw', partition: 1, lag: 12, isWarm: true }],
+  failedCommits: 0,
+  throttled: 0,
   rebalances: 1,
   diskBytes: 4096,
   deadLetters: [

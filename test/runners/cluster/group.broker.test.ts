@@ -8,29 +8,33 @@ const kafka = useKafka();
 const pairs = (lines) => lines.pipe(concat({ lines: 2, timeout: Infinity }));
 const tasksOf = (member) => member.logged(/^Joined/).at(-1)?.tasks;
 
-test('shares tasks evenly, takes a restart with no rebalance, and gives tasks back to their state', async (context) => {
+test('shares tasks evenly, and gives them back to their state', async (context) => {
   const app = await scene(context, kafka, { partitions: 6 });
   const keys = numbered(60);
-  const stateDir = app.newFolder();
-  const [one, two] = [app.start(pairs), app.start(pairs, { stateDir })];
+  const [one, two] = [app.start(pairs), app.start(pairs, { stateDir: app.newFolder() })];
   await eventually(() => expect([tasksOf(one)?.length, tasksOf(two)?.length]).toEqual([3, 3]));
   await app.send(keys.map((key) => ({ key, value: 'a' })));
   await app.commits(60);
 
-  const joins = one.logged(/^Joined/).length;
-  await two.stop();
-  const again = app.start(pairs, { stateDir });
-  await eventually(() => expect(again.logged(/^Reading/)).toHaveLength(3));
-  expect(tasksOf(again)).toEqual(tasksOf(two));
-  expect(again.logged(/^Reading/)).toMatchObject(Array(3).fill({ rebuilt: false, restored: 0 }));
-  expect(one.logged(/^Joined/)).toHaveLength(joins);
-
+  const before = [one, two].map(tasksOf);
   const third = app.start(pairs, { stateDir: app.newFolder(), sessionTimeout: '6s' });
-  await eventually(() => expect([one, again, third].map((each) => tasksOf(each)?.length)).toEqual([2, 2, 2]));
+  await eventually(() => expect([one, two, third].map((each) => tasksOf(each)?.length)).toEqual([2, 2, 2]));
   await third.stop();
-  await eventually(() => expect([tasksOf(one).length, tasksOf(again)]).toEqual([3, tasksOf(two)]));
+  await eventually(() => expect([one, two].map(tasksOf)).toEqual(before));
   await app.send(keys.map((key) => ({ key, value: 'b' })));
   await app.writes(keys.map(() => 'a\nb'));
+});
+
+test('a member with nobody to hand over to takes its place again with no rebalance', async (context) => {
+  const app = await scene(context, kafka, { partitions: 3 });
+  const first = app.start(pairs);
+  await app.send(numbered(30).map((key) => ({ key, value: 'a' })));
+  await app.commits(30);
+  await first.stop();
+  const again = app.start(pairs);
+  await eventually(() => expect(again.logged(/^Reading/)).toHaveLength(3));
+  expect(again.logged(/^Reading/)).toMatchObject(Array(3).fill({ rebuilt: false, restored: 0 }));
+  expect(again.logged(/^Joined/)).toMatchObject([{ generation: first.logged(/^Joined/).at(-1).generation }]);
 });
 
 test('forces a rebalance if it comes back with other inputs', async (context) => {

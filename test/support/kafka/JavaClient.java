@@ -11,6 +11,7 @@ import org.apache.kafka.clients.producer.*;
 import org.apache.kafka.common.TopicPartition;
 import org.apache.kafka.common.acl.*;
 import org.apache.kafka.common.config.ConfigResource;
+import org.apache.kafka.common.quota.*;
 import org.apache.kafka.common.resource.*;
 import org.apache.kafka.common.serialization.*;
 
@@ -86,6 +87,13 @@ public class JavaClient {
         return admin.deleteConsumerGroups(List.of(group)).all().get();
       case "setPassword":
         return setPassword(request);
+      case "replicas":
+        return admin.describeTopics(List.of(topic)).allTopicNames().get().get(topic).partitions().get(0).replicas().size();
+      case "setQuota":
+        var client = new ClientQuotaEntity(Map.of(ClientQuotaEntity.CLIENT_ID, request.get("client").asText()));
+        var quotas = settingsOf(request).entrySet().stream()
+            .map(each -> new ClientQuotaAlteration.Op(each.getKey(), Double.valueOf(each.getValue()))).toList();
+        return admin.alterClientQuotas(List.of(new ClientQuotaAlteration(client, quotas))).all().get();
       case "grant":
         return grant(request);
       case "produce":

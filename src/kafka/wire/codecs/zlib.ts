@@ -24,13 +24,18 @@ export function* unpackWith(create: CreateStream, data: Buffer): Generator<Buffe
   // The stream's own buffer is not used, and its error is thrown below.
   const stream = create({ chunkSize: zlib.constants.Z_MIN_CHUNK }).on('error', () => {});
   const { _handle: handle, _writeState: left, _finishFlushFlag: finish } = stream as unknown as Internals;
-  const piece = borrow(PIECE_BYTES);
+  let piece = borrow(PIECE_BYTES);
   try {
     for (let unread = data.length; ; unread = left[1]) {
       handle.writeSync(finish, data, data.length - unread, unread, piece, 0, piece.length);
       if (stream.errored) throw stream.errored;
       const length = piece.length - left[0];
-      if (length > 0) yield Buffer.from(piece.subarray(0, length));
+      // Records may go on lying in a piece, so a full one is given away, and a short one is copied.
+      if (length === piece.length) {
+        const full = piece;
+        piece = borrow(PIECE_BYTES);
+        yield full;
+      } else if (length > 0) yield Buffer.from(piece.subarray(0, length));
       if (length < piece.length && (left[1] === 0 || left[1] === unread)) return;
     }
   } finally {

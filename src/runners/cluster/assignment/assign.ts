@@ -15,13 +15,19 @@ export interface Subscription {
   readonly running: readonly TopicPartition[];
   /** The tasks whose state is on its disk, by name, with how far into the changelog that state goes. */
   readonly stored: readonly (readonly [task: string, offset: number])[];
+  /** Those of them for which it has all but the changelog's tail. */
+  readonly warm?: readonly string[];
 }
+
+/** A claim above any offset, and below that of a member which runs the task. */
+const WARM = Number.MAX_SAFE_INTEGER;
 
 interface Member {
   readonly id: string;
   readonly topics: ReadonlyMap<string, number>;
   /** How ready it is to run each task: higher is fresher. A task that it has no state for is absent. */
   readonly claims: ReadonlyMap<string, number>;
+  readonly warm: ReadonlySet<string>;
   readonly tasks: Set<TopicPartition>;
   /** How many of its tasks each topic has. */
   readonly load: Map<string, number>;
@@ -61,9 +67,13 @@ export function assignTasks(subscriptions: ReadonlyMap<string, Subscription>): M
   return new Map(members.map(({ id, tasks }) => [id, [...tasks]]));
 }
 
-function memberOf(id: string, { topics, running, stored }: Subscription): Member {
-  const claims = new Map([...stored, ...running.map((task) => [nameOf(task), Infinity] as const)]);
-  return { id, topics: new Map(topics), claims, tasks: new Set(), load: new Map() };
+function memberOf(id: string, { topics, running, stored, warm }: Subscription): Member {
+  const claims = new Map([
+    ...stored,
+    ...(warm ?? []).map((task) => [task, WARM] as const),
+    ...running.map((task) => [nameOf(task), Infinity] as const),
+  ]);
+  return { id, topics: new Map(topics), claims, warm: new Set(warm), tasks: new Set(), load: new Map() };
 }
 
 function allTasks(members: readonly Member[]): TopicPartition[] {
@@ -90,6 +100,7 @@ function moveOne(members: readonly Member[]): boolean {
   // The widest gap comes first, so that no task moves twice.
   const { task, from, to } = best(moves, (move) => [
     move.from.tasks.size - move.to.tasks.size,
+    Number(move.to.warm.has(nameOf(move.task))),
     Number(move.to.claims.has(nameOf(move.task))),
     // A task that a lighter member has state for is left for that member.
     -Number(members.some((other) => other !== move.from && other.claims.has(nameOf(move.task)))),
@@ -111,7 +122,7 @@ function loadOf(member: Member, { topic }: TopicPartition): number {
 }
 
 /** The first item with the highest scores, which are compared in order. */
-function best<T>(items: readonly T[], scoresOf: (item: T) => number[]): T {
+export function best<T>(items: readonly T[], scoresOf: (item: T) => number[]): T {
   const scored = items.map((item) => ({ item, scores: scoresOf(item) }));
   return scored.reduce((leader, next) => {
     const differing = next.scores.findIndex((score, n) => score !== leader.scores[n]);

@@ -8,6 +8,8 @@ export interface GroupMember {
   readonly instanceId: string;
   readonly host: string;
   readonly tasks: readonly string[];
+  /** The tasks whose changelogs it follows. */
+  readonly standbys: readonly string[];
   /** Unknown while the group rebalances. */
   readonly sessionTimeout: number | undefined;
 }
@@ -25,11 +27,15 @@ export async function describeGroup(cluster: Cluster, groupId: string): Promise<
   const [group] = (await cluster.send('lookup', coordinator, DescribeGroups, request)).groups;
   checkCode(group?.error ?? -1, `Describing the group "${groupId}"`);
   const isOurs = group?.protocol === PROTOCOL.name;
-  const members = (group?.members ?? []).map(({ instanceId, memberId, host, metadata, assignment }) => ({
-    instanceId: instanceId || memberId,
-    sessionTimeout: isOurs && metadata.length > 0 ? decodeApplication(metadata).sessionTimeout : undefined,
-    host: host.replace(/^\//, ''),
-    tasks: (isOurs ? (decodeAssignment(assignment)?.tasks ?? []) : []).map(nameOf).sort(),
-  }));
+  const members = (group?.members ?? []).map(({ instanceId, memberId, host, metadata, assignment }) => {
+    const { tasks = [], warmUps = [], standbys = [] } = (isOurs && decodeAssignment(assignment)) || {};
+    return {
+      instanceId: instanceId || memberId,
+      sessionTimeout: isOurs && metadata.length > 0 ? decodeApplication(metadata).sessionTimeout : undefined,
+      host: host.replace(/^\//, ''),
+      tasks: tasks.map(nameOf).sort(),
+      standbys: [...new Set([...warmUps, ...standbys].map(nameOf))].sort(),
+    };
+  });
   return { state: group?.state ?? 'Dead', members: members.sort((a, b) => (a.instanceId < b.instanceId ? -1 : 1)) };
 }

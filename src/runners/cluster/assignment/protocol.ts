@@ -2,8 +2,9 @@ import { MillraceError } from '../../../errors.js';
 import type { TopicPartition } from '../../../event/partition.js';
 import { byTopic } from '../../../kafka/by-topic.js';
 import { ByteReader, ByteWriter } from '../../../kafka/wire/bytes.js';
-import { classic, int16, int32, type Wire } from '../../../kafka/wire/types.js';
+import { array, bytes, CLASSIC, int16, int32, string, struct, type Wire } from '../../../kafka/wire/types.js';
 import type { Subscription, Version } from './assign.js';
+import type { Follower, Placement } from './place.js';
 
 // Members speak the ordinary consumer protocol, so that Kafka's tools can show the group. What is ours goes into its
 // user data, as JSON.
@@ -11,16 +12,17 @@ import type { Subscription, Version } from './assign.js';
 export const PROTOCOL = { type: 'consumer', name: 'millrace' } as const;
 const VERSION = 1;
 
-const partitions = classic.array(classic.struct({ name: classic.string, partitions: classic.array(int32) }));
-const subscription = classic.struct({
+const partitions = array(struct({ name: string, partitions: array(int32) }));
+const subscription = struct({
   version: int16,
-  topics: classic.array(classic.string),
-  userData: classic.bytes,
+  topics: array(string),
+  userData: bytes,
   owned: partitions,
 });
-const assignment = classic.struct({ version: int16, topics: partitions, userData: classic.bytes });
+const assignment = struct({ version: int16, topics: partitions, userData: bytes });
 
-export interface Application extends Subscription {
+export interface Application extends Subscription, Follower {
+  readonly instanceId?: string;
   readonly runs: Version;
   readonly sessionTimeout: number;
   /** The newest version of clock messages that it reads. With none, that is 1. */
@@ -29,7 +31,8 @@ export interface Application extends Subscription {
   readonly nonce: string;
 }
 
-export interface Assignment {
+/** A leader of the first release gives none of the optional parts. */
+export interface Assignment extends Readonly<Partial<Omit<Placement, 'tasks'>>> {
   readonly tasks: readonly TopicPartition[];
   /** The member's topics, as the leader had them. After a static member's restart they may be out of date. */
   readonly topics: Subscription['topics'];
@@ -39,6 +42,11 @@ export interface Assignment {
   readonly isUnanimous: boolean;
   /** The newest that every member reads. With none, that is 1. */
   readonly clocksVersion?: number;
+  /** As the member had said. */
+  readonly isLeaving?: boolean;
+  /** By instance id: all that gave one, and those of them that can take tasks over. */
+  readonly members?: readonly string[];
+  readonly staying?: readonly string[];
 }
 
 export function encodeApplication({ running, ...ours }: Application): Buffer {
@@ -46,8 +54,8 @@ export function encodeApplication({ running, ...ours }: Application): Buffer {
   return encode(subscription, { version: 1, topics: ours.topics.map(([name]) => name), userData: pack(ours), owned });
 }
 
-export function decodeApplication(bytes: Buffer): Application {
-  const { userData, owned } = subscription.read(new ByteReader(bytes));
+export function decodeApplication(encoded: Buffer): Application {
+  const { userData, owned } = subscription.read(new ByteReader(encoded), CLASSIC);
   return { ...unpack<Omit<Application, 'running'>>(userData), running: flatten(owned) };
 }
 
@@ -60,15 +68,15 @@ export function encodeAssignment({ tasks, ...ours }: Assignment): Buffer {
 }
 
 /** Undefined if the broker has no assignment for this member. */
-export function decodeAssignment(bytes: Buffer): Assignment | undefined {
-  if (bytes.length === 0) return undefined;
-  const { topics, userData } = assignment.read(new ByteReader(bytes));
+export function decodeAssignment(encoded: Buffer): Assignment | undefined {
+  if (encoded.length === 0) return undefined;
+  const { topics, userData } = assignment.read(new ByteReader(encoded), CLASSIC);
   return { ...unpack<Omit<Assignment, 'tasks'>>(userData), tasks: flatten(topics) };
 }
 
 function encode<T>(type: Wire<T>, value: T): Buffer {
   const out = new ByteWriter();
-  type.write(out, value);
+  type.write(out, value, CLASSIC);
   return out.written;
 }
 

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { settled } from '../../../engine/counts.js';
 import { UsageError } from '../../../errors.js';
+import { isFields, MAX_DEPTH } from '../../../event/record.js';
 import { createLogger } from '../../../log.js';
 import type { Topology } from '../../../topology/graph.js';
 import { launch, type Run, summarize } from '../../launch.js';
@@ -30,11 +31,11 @@ export function supervise(
       'BAD_OPTION',
       `Cannot run: loading ${what.file} starts workers. Keep the topology in a file of its own.`,
     );
-  const unsendable = Object.keys(shared).find((name) => typeof shared[name as keyof typeof shared] === 'function');
+  const unsendable = Object.keys(shared).find((name) => holdsFunction(shared[name as keyof typeof shared]));
   if (unsendable)
     throw new UsageError(
       'BAD_OPTION',
-      `Cannot run: "${unsendable}" is a function, which cannot go to a worker. Give a module's path.`,
+      `Cannot run: "${unsendable}" is or holds a function, which cannot go to a worker. Give a module's path.`,
     );
 
   const size = sizeOf(workers);
@@ -51,4 +52,9 @@ export function supervise(
       return counts;
     },
   );
+}
+
+function holdsFunction(value: unknown, depth = 0): boolean {
+  if (typeof value === 'function') return true;
+  return isFields(value) && depth < MAX_DEPTH && Object.values(value).some((item) => holdsFunction(item, depth + 1));
 }

@@ -1,5 +1,6 @@
 import { noCounts, settled } from '../../../engine/counts.js';
 import { MillraceError } from '../../../errors.js';
+import { nameOf, type TopicPartition } from '../../../event/partition.js';
 import {
   type MemberFigures,
   type Observed,
@@ -15,7 +16,7 @@ import type { WorkerProcess } from './worker-process.js';
 const ANSWER_WITHIN = 2000;
 const STUCK_AFTER = 60_000;
 
-type Totals = Pick<Snapshot, 'counts' | 'steps' | 'commits' | 'rebalances'>;
+type Totals = Pick<Snapshot, 'counts' | 'steps' | 'commits' | 'failedCommits' | 'throttled' | 'rebalances'>;
 
 /** One view of all workers. */
 export class SupervisorView implements Observed {
@@ -26,6 +27,8 @@ export class SupervisorView implements Observed {
     counts: noCounts(),
     steps: {},
     commits: { count: 0, seconds: 0, buckets: TIMING_BOUNDS.map(() => 0) },
+    failedCommits: 0,
+    throttled: 0,
     rebalances: 0,
   };
 
@@ -54,7 +57,8 @@ export class SupervisorView implements Observed {
       finished: false,
       ...totals,
       counts: settled(totals.counts),
-      tasks: uniqueTasks(snapshots),
+      tasks: unique(snapshots.flatMap(({ tasks }) => tasks)),
+      standbys: unique(snapshots.flatMap(({ standbys }) => standbys)),
       diskBytes: snapshots.reduce((bytes, { diskBytes }) => bytes + diskBytes, 0),
       deadLetters: snapshots.flatMap(({ deadLetters }) => deadLetters).sort((a, b) => a.at - b.at),
     };
@@ -91,14 +95,13 @@ export class SupervisorView implements Observed {
   }
 }
 
-function totalsOf({ counts, steps, commits, rebalances }: Snapshot): Totals {
-  return { counts, steps, commits, rebalances };
+function totalsOf({ counts, steps, commits, failedCommits, throttled, rebalances }: Snapshot): Totals {
+  return { counts, steps, commits, failedCommits, throttled, rebalances };
 }
 
 /** While a task moves, the last answers of two workers can both have it. */
-function uniqueTasks(snapshots: readonly Snapshot[]): Snapshot['tasks'] {
-  const all = snapshots.flatMap(({ tasks }) => tasks);
-  return [...new Map(all.map((task) => [`${task.topic}/${task.partition}`, task])).values()];
+function unique<T extends TopicPartition>(tasks: readonly T[]): T[] {
+  return [...new Map(tasks.map((task) => [nameOf(task), task])).values()];
 }
 
 /** Adds two trees of numbers. */

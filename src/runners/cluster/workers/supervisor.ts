@@ -6,8 +6,8 @@ import type { Logger } from '../../../log.js';
 import type { Job } from './protocol.js';
 import { WorkerProcess } from './worker-process.js';
 
-/** Longer than a last commit may take. */
-const STOP_WITHIN = 15_000;
+/** Longer than a hand-over and a last commit may take. */
+const STOP_WITHIN = 20_000;
 /** A worker that dies this young, so many times in a row, would do so for ever. */
 const [YOUNG, MOST_DEATHS] = [10_000, 5];
 
