@@ -128,3 +128,11 @@ export function stateless(pattern: RegExp): RegExp {
 export function escapePattern(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|-]/g, '\\$&');
 }
+
+/** Whether there is a function anywhere within an option's value, or among the fields that it inherits. */
+export function holdsFunction(value: unknown, seen = new Set<unknown>()): boolean {
+  if (typeof value !== 'object' || value === null || seen.has(value)) return typeof value === 'function';
+  seen.add(value);
+  for (const name in ArrayBuffer.isView(value) ? {} : value) if (holdsFunction(value[name as never], seen)) return true;
+  return false;
+}

@@ -36,6 +36,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   idle: async () => (await import('./idle.js')).timeIdle(),
   latency: async () => (await import('./latency.js')).timeLatency(settings),
   state: async () => (await import('./state.js')).timeState(settings),
+  failover: async () => (await import('./failover.js')).timeFailover(settings),
   soak: async () => (await import('./soak.js')).soak(settings),
 };
 

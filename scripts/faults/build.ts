@@ -6,13 +6,24 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Safeguards that can be cut out of a copy of the product, to show that the suite would notice. */
 export const SAFEGUARDS = {
-  // A commit that names no member is not checked against the group's generation.
-  fencing: {
-    file: 'kafka/client/producer.js',
-    find: '...membership,',
-    put: "groupId, generation: -1, memberId: '', instanceId: null,",
-  },
-  'abort-filter': { file: 'kafka/wire/batch-scan.js', find: 'aborting.has(producerId)', put: 'false' },
+  fencing: [
+    // A commit that names no member is not checked against the group's generation.
+    {
+      file: 'kafka/client/producer.js',
+      find: '...membership,',
+      put: "groupId, generation: -1, memberId: '', instanceId: null,",
+    },
+    { file: 'runners/cluster/membership.js', find: 'this.#fenceTheDead(assignment);', put: '' },
+  ],
+  'abort-filter': [{ file: 'kafka/wire/batch-scan.js', find: 'aborting.has(producerId)', put: 'false' }],
+  // A standby skips the first record of each read, unless that is alone.
+  'standby-records': [
+    {
+      file: 'runners/cluster/standbys.js',
+      find: 'feed.read(ROWS_PER_WRITE)',
+      put: 'feed.read(ROWS_PER_WRITE).filter((_, n, all) => n > 0 || all.length === 1)',
+    },
+  ],
 } as const;
 
 export type Safeguard = keyof typeof SAFEGUARDS;
@@ -21,8 +32,7 @@ export type Safeguard = keyof typeof SAFEGUARDS;
 export async function copyProduct(folder: string, without: Safeguard | undefined): Promise<string> {
   for (const name of ['dist', 'package.json']) await cp(join(ROOT, name), join(folder, name), { recursive: true });
   await symlink(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
-  if (without) {
-    const { file, find, put } = SAFEGUARDS[without];
+  for (const { file, find, put } of without ? SAFEGUARDS[without] : []) {
     const path = join(folder, 'dist', file);
     const parts = (await readFile(path, 'utf8')).split(find);
     if (parts.length !== 2) throw new Error(`dist/${file} should hold "${find}" once. Mend scripts/faults/build.ts.`);

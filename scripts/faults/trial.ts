@@ -66,6 +66,9 @@ export class Trial {
       `--brokers=${cluster.intercept(id, this.#wire.hook)}`,
       `--slack=${settings.slack}ms`,
       `--session-timeout=${SESSION_TIMEOUT}ms`,
+      `--standbys=${seed % 2}`,
+      // All state is then read back from RocksDB after each commit.
+      ...(seed % 3 === 0 ? ['--cache-mb=0'] : []),
     ];
     const onBroken = (): void => this.#broken.abort(new Error('A member keeps dying.'));
     this.#application = { command: settings.command, folder: settings.folder, id, input, flags, onBroken };

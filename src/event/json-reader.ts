@@ -43,13 +43,15 @@ export function readJson(text: string): unknown {
   return latestSource ? latestSource.build() : parseJson(text);
 }
 
-/** The same for an object in UTF-8. It gives undefined for all else, and for any object that it leaves to `parseJson`. */
-export function readJsonBytes(text: Uint8Array, start = 0, end = text.length): Fields | undefined {
-  const length = end - start;
-  if (length > MAX_LENGTH || text[start] !== 0x7b) return undefined;
-  input.set(length === text.length ? text : text.subarray(start, end));
-  latestSource = read(length);
-  return latestSource?.build() as Fields | undefined;
+/**
+ * The same for an object in UTF-8. It gives undefined for all else, and for any object that it leaves to `parseJson`.
+ * With `shares`, the nested objects that keep coming are frozen, and are not built again.
+ */
+export function readJsonBytes(text: Uint8Array, shares = false): Fields | undefined {
+  if (text.length > MAX_LENGTH || text[0] !== 0x7b) return undefined;
+  input.set(text);
+  latestSource = read(text.length);
+  return latestSource?.build(shares) as Fields | undefined;
 }
 
 function read(length: number): JsonSource | undefined {

@@ -13,7 +13,7 @@ const { CACHE, ENTRY_WORDS, FLAGS, START, END, CANONICAL } = layout;
 const words = new Int32Array(memory);
 const isOwn = Object.prototype.hasOwnProperty;
 
-type Builder = (values: readonly unknown[], nested: number) => Fields;
+type Builder = (values: readonly unknown[], nested: number, shares: boolean) => Fields;
 
 /** The members from here on share one bit, so that all bits fit a small integer. */
 const SHARED_BIT = 29;
@@ -26,13 +26,16 @@ export function nestedBit(index: number): number {
 }
 
 /**
- * An object or an array as it stood in a text. No callback ever sees one: each gets a value of its own from `build`. So
+ * An object or an array as it stood in a text. No callback ever sees one: each gets a value from `build`. So
  * it can be shared between records, and tells later whether a value still says what the text said.
  */
 export class JsonSource {
   /** In the cache, if it is not canonical: what `stringifyJson` gives for it, as UTF-8. */
   written: Uint8Array | undefined = undefined;
   #builder: Builder | undefined = undefined;
+  /** In the cache: its value, frozen all through, and whether `equals` holds for that. */
+  #frozen: unknown = undefined;
+  #holdsForFrozen = false;
 
   constructor(
     /** The word at which its part of the tape starts. Outside the cache, that lasts only until the next text is read. */
@@ -62,7 +65,11 @@ export class JsonSource {
 
   /** Whether all that is nested in it will outlast its text. */
   get mayBeCached(): boolean {
-    return this.values.every((read) => !(read instanceof JsonSource) || 4 * read.header >= CACHE);
+    return this.values.every((read) => !(read instanceof JsonSource) || read.#isCached);
+  }
+
+  get #isCached(): boolean {
+    return 4 * this.header >= CACHE;
   }
 
   /** Where a member starts, with its name. It is -1 unless `JSON.stringify` would write just that text. */
@@ -87,17 +94,30 @@ export class JsonSource {
     return index < SHARED_BIT || read instanceof JsonSource ? (read as JsonSource) : undefined;
   }
 
-  build(): unknown {
+  /** With `shares`, the parts that are cached are frozen, and the same for every record. */
+  build(shares = false): unknown {
+    if (!shares || !this.#isCached) return this.#make(shares);
+    if (this.#frozen === undefined) {
+      const frozen = Object.freeze(this.#make(true));
+      // It does not if a name comes twice or is a number, since the text then has another order than the object.
+      this.#holdsForFrozen = this.equals(frozen);
+      this.#frozen = frozen;
+    }
+    return this.#frozen;
+  }
+
+  #make(shares: boolean): unknown {
     this.#builder ??= builderOf(this.layout);
-    if (this.#builder) return this.#builder(this.values, this.nested);
+    if (this.#builder) return this.#builder(this.values, this.nested, shares);
     const { names, values } = this;
     if (names === undefined) {
       const items: unknown[] = [];
-      for (let n = 0; n < values.length; n++) items.push(this.nestedAt(n)?.build() ?? values[n]);
+      for (let n = 0; n < values.length; n++) items.push(this.nestedAt(n)?.build(shares) ?? values[n]);
       return items;
     }
     const fields: Fields = {};
-    for (let n = 0; n < names.length; n++) put(fields, names[n] as string, this.nestedAt(n)?.build() ?? values[n]);
+    for (let n = 0; n < names.length; n++)
+      put(fields, names[n] as string, this.nestedAt(n)?.build(shares) ?? values[n]);
     return fields;
   }
 
@@ -112,7 +132,9 @@ export class JsonSource {
   /** Whether a value is still what was read. It trusts nothing, since steps change records in place. */
   equals(value: unknown): boolean {
     const { names } = this;
-    if (typeof value !== 'object' || value === null || (value as Fields).toJSON !== undefined) return false;
+    if (typeof value !== 'object' || value === null) return false;
+    if (value === this.#frozen) return this.#holdsForFrozen;
+    if ((value as Fields).toJSON !== undefined) return false;
     if (names === undefined) return Array.isArray(value) && this.#hasItems(value);
     if (!isFields(value)) return false;
     let count = 0;
@@ -138,7 +160,7 @@ export class JsonSource {
 const builderOf = specialist<Builder>({ JsonSource }, (names) => {
   const members = names.map((name, n) => {
     const isNested = `nested & ${nestedBit(n)}${n < SHARED_BIT ? '' : ` && v[${n}] instanceof JsonSource`}`;
-    return `${name}: ${isNested} ? v[${n}].build() : v[${n}]`;
+    return `${name}: ${isNested} ? v[${n}].build(shares) : v[${n}]`;
   });
-  return `(v, nested) => ({${members}})`;
+  return `(v, nested, shares) => ({${members}})`;
 });

@@ -6,7 +6,7 @@ import { copy, put } from '../event/record.js';
 import { aFieldName, anObject, check, listOf, stepLabel } from '../options.js';
 import type { StepOptions, Traits } from '../topology/graph.js';
 import type { Operator, Stream } from '../topology/stream.js';
-import { withTraits } from '../topology/traits.js';
+import { callbackTraits, withTraits } from '../topology/traits.js';
 import { transform } from '../topology/transform.js';
 import { isWithin, removalTraits } from '../topology/warnings.js';
 import type { Flat, Path, PlainNames, With, Without } from './record-types.js';
@@ -34,7 +34,7 @@ export function setFields<R, Values extends FieldValues<R>>(
   const set = fieldsSetter(Object.keys(values));
   // Each record gets a copy of its own, which later steps may keep.
   const readers = Object.values(values).map((value) => (typeof value === 'function' ? value : () => copy(value)));
-  return transform<R, unknown>(
+  const step = transform<R, unknown>(
     'setFields',
     (record, event) => ({
       record: set(
@@ -43,7 +43,8 @@ export function setFields<R, Values extends FieldValues<R>>(
       ),
     }),
     options,
-  ) as never;
+  );
+  return withTraits(step, () => callbackTraits(values)) as never;
 }
 
 /** Keeps only these fields, in this order. A path keeps its place, and kept items of an array close up. */
@@ -57,7 +58,7 @@ export function keepFields<R, const Name extends FieldName<R>>(
   const removes: Traits['removes'] = (field) =>
     kept.some((path) => isWithin(field, path) || isWithin(path, field)) ? undefined : 'Keep the field there.';
   const step = transform('keepFields', (record) => ({ record: picked(record, wanted) ?? {} }), options);
-  return withTraits(step, () => ({ addsNoField: true, removes })) as never;
+  return withTraits(step, () => ({ addsNoField: true, removes, ...callbackTraits() })) as never;
 }
 
 /** Removes fields, one after another. */
@@ -72,7 +73,7 @@ export function removeFields<R, const Name extends FieldName<R>>(
     (record) => ({ record: paths.reduce((rest, path) => path.delete(rest), record) }),
     options,
   );
-  return withTraits(step, () => removalTraits(names, 'Remove the field later.')) as never;
+  return withTraits(step, () => ({ ...removalTraits(names, 'Remove the field later.'), ...callbackTraits() })) as never;
 }
 
 /** What to keep under each key or index. `true` is all of it. */

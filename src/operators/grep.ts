@@ -6,7 +6,7 @@ import { isFields } from '../event/record.js';
 import { aField, aPattern, aStepName, checkOptions, rule, stateless, stepLabel } from '../options.js';
 import type { StepOptions } from '../topology/graph.js';
 import type { Operator } from '../topology/stream.js';
-import { withTraits } from '../topology/traits.js';
+import { callbackTraits, withTraits } from '../topology/traits.js';
 import { transform } from '../topology/transform.js';
 import { filterTraits } from '../topology/warnings.js';
 
@@ -59,7 +59,7 @@ export function grep<R = Fields>(options: GrepOptions<NoInfer<R>>): Operator<R> 
     },
     { name: options.name },
   );
-  return withTraits(operator, filterTraits);
+  return withTraits(operator, (input) => ({ ...filterTraits(input), ...callbackTraits(options) }));
 }
 
 function testOf<R>([field, given]: readonly [Field<R>, RegExp]): Test<R> {

@@ -5,6 +5,7 @@ import { TIME_WRITING_RULES, type TimeWriting, timeWriter } from '../event/time-
 import { aFieldName, anObject, aStepName, checkOptions, either, required, someText, stepLabel } from '../options.js';
 import type { StepOptions } from '../topology/graph.js';
 import type { Stream } from '../topology/stream.js';
+import { callbackTraits, withTraits } from '../topology/traits.js';
 import { transform } from '../topology/transform.js';
 import type { PlainNames, With } from './record-types.js';
 
@@ -43,11 +44,12 @@ export function inject<const Options extends InjectOptions>(
   const set = fieldsSetter([options.tag ?? '', time?.field ?? '', host?.field ?? '']);
   const writeTime = time && timeWriter(time);
   const hostName = host && (host.name ?? hostname());
-  return transform(
+  const injection = transform(
     'inject',
     (record, event) => ({ record: set(record, [options.tag && event.tag, writeTime?.(event), hostName]) }),
     {
       name: options.name,
     },
-  ) as never;
+  );
+  return withTraits(injection, () => callbackTraits()) as never;
 }

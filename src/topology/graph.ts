@@ -62,12 +62,14 @@ export type Step =
 /** Where a task's events come from. */
 export type Entry = SourceStep | RepartitionStep;
 
-/** What an operator tells of its step, for the operators after it and for `warningsOf`. The engine reads none of it. */
+/** What an operator tells of its step, for the operators after it, for `warningsOf` and for `mayBeFrozen`. */
 export interface Traits {
   /** Its records have no field that its input lacked. */
   readonly addsNoField?: boolean;
   /** If it takes this field out of its records: how to keep it. */
   readonly removes?: (field: readonly Segment[]) => string | undefined;
+  /** Set if it gives a user's code no record, or only a copy, which then takes the record's place. */
+  readonly userSees?: 'nothing' | 'copy';
   /** Its events are the changes of a table. */
   readonly table?: boolean;
   /** By how many milliseconds the times of its events can be out of order. */

@@ -31,6 +31,7 @@ import {
 } from './graph.js';
 import * as steps from './stream-steps.js';
 import { isTopicName, TOPIC_RULE } from './topics.js';
+import { callbackTraits } from './traits.js';
 import { filterTraits } from './warnings.js';
 
 /** A function for `pipe`. */
@@ -57,7 +58,12 @@ type Narrowed<R, Test> = Test extends Guard<R, infer Part> ? Part : R;
 type HeaderChanges = Readonly<Record<string, Key | readonly Key[] | undefined>>;
 
 const REST = 'rest';
-const SAME_RECORDS: Traits = { addsNoField: true };
+const COPIES: Traits = { userSees: 'copy' };
+
+/** Of a step that only reads its records, by way of this argument. */
+function sameRecords(argument: unknown): Traits {
+  return { addsNoField: true, ...callbackTraits(argument) };
+}
 
 /** Events whose records have the type `R`. Methods add a step and return a new stream, so one can be used twice. */
 export class Stream<R = Fields> {
@@ -74,12 +80,12 @@ export class Stream<R = Fields> {
 
   /** Replaces each record. The callback gets a copy of its own, which it may change and return. */
   map<Out>(change: (record: R, event: Event<R>) => Out, options?: StepOptions): Stream<Mapped<R, Out>> {
-    return this.#transform(this.#name('map', change, aFunction, options), steps.map, change);
+    return this.#transform(this.#name('map', change, aFunction, options), steps.map, change, COPIES);
   }
 
   /** Replaces each record with any number of them. */
   flatMap<Out>(expand: (record: R, event: Event<R>) => Iterable<Out>, options?: StepOptions): Stream<Mapped<R, Out>> {
-    return this.#transform(this.#name('flatMap', expand, aFunction, options), steps.flatMap, expand);
+    return this.#transform(this.#name('flatMap', expand, aFunction, options), steps.flatMap, expand, COPIES);
   }
 
   /** Keeps the events that pass. The others are counted as dropped. */
@@ -91,7 +97,7 @@ export class Stream<R = Fields> {
 
   /** Looks at each event. After a crash it sees uncommitted ones again, so its effects are not exactly once. */
   peek(look: Reader<R, void>, options?: StepOptions): Stream<R> {
-    return this.#transform(this.#name('peek', look, aFunction, options), steps.peek, look, SAME_RECORDS);
+    return this.#transform(this.#name('peek', look, aFunction, options), steps.peek, look, sameRecords(look));
   }
 
   /** Takes the Kafka key from a field. Numbers and objects become their JSON text, and a missing field no key. */
@@ -100,7 +106,7 @@ export class Stream<R = Fields> {
       this.#name('withKey', field, aField, options),
       steps.withKey,
       fieldReader(field),
-      SAME_RECORDS,
+      sameRecords(field),
     );
   }
 
@@ -112,13 +118,13 @@ export class Stream<R = Fields> {
       ...TIME_READING_RULES,
     });
     const name = this.#name('withTime', field, aField, { name: options.name });
-    return this.#transform(name, (read) => steps.withTime(read, options), fieldReader(field), SAME_RECORDS);
+    return this.#transform(name, (read) => steps.withTime(read, options), fieldReader(field), sameRecords(field));
   }
 
   /** Sets the tag to the given text, or to what a function returns. */
   withTag(tag: string | Reader<R, string>, options?: StepOptions): Stream<R> {
     const name = this.#name('withTag', tag, either(aString, aFunction), options);
-    return this.#transform(name, steps.withTag, typeof tag === 'function' ? tag : () => tag, SAME_RECORDS);
+    return this.#transform(name, steps.withTag, typeof tag === 'function' ? tag : () => tag, sameRecords(tag));
   }
 
   /** Adds or replaces headers. One that is set to undefined is removed. */
@@ -128,7 +134,7 @@ export class Stream<R = Fields> {
       name,
       steps.withHeaders,
       typeof headers === 'function' ? headers : () => headers,
-      SAME_RECORDS,
+      sameRecords(headers),
     );
   }
 

@@ -1,3 +1,4 @@
+import { holdsFunction } from '../options.js';
 import type { GraphBuilder } from './builder.js';
 import { FAILED_PORT, MAIN_PORT, type Step, type StepOutput, type Traits } from './graph.js';
 
@@ -18,6 +19,11 @@ export function withTraits<In extends Input, Result>(
     graph.describe((graph.steps.at(-1) as Step).name, traitsOf(input));
     return result;
   };
+}
+
+/** Of a built-in step that calls no code of a user's but what these settings hold. */
+export function callbackTraits(...settings: unknown[]): Traits {
+  return holdsFunction(settings) ? {} : { userSees: 'nothing' };
 }
 
 /** The steps whose main output reaches a stream, directly or through steps that pass the test. */

@@ -37,6 +37,19 @@ function expectSame(text: string, change = (record) => record): void {
     const fast = results(read, copyRecord, written);
     if (!isDeepStrictEqual(fast, plain)) expect.fail(`${text} gave ${fast[1]}, and not ${plain[1]}`);
   }
+  expectSameIfShared(text, change);
+}
+
+/** The same for a record that shares frozen objects, which only a copy of it may change. */
+function expectSameIfShared(text: string, change): void {
+  const shared = () => (text.isWellFormed() && readJsonBytes(Buffer.from(text), true)) || parseJson(text);
+  const results = (read, copyOf, write) => [
+    outcome(read),
+    outcome(() => write(read())),
+    outcome(() => write(change(copyOf(read())))),
+  ];
+  const plain = results(() => parseJson(text), copy, stringifyJson);
+  if (!isDeepStrictEqual(results(shared, copyRecord, written), plain)) expect.fail(`${text} differs if it is shared`);
 }
 
 const SAMPLE = '{"s":"a\\n","n":1,"o":{"b":true,"list":[1,{"c":"a"}]}}';
@@ -47,6 +60,13 @@ test('a nested object that repeats is read once, and each record still gets its 
   expect(same).toBe(source);
   first.pod.labels.app = 'changed';
   expect([second.pod, read(5)[0].pod]).toEqual(Array(2).fill({ labels: { app: 'web' } }));
+});
+
+test('records that may share them get the same frozen objects, and a copy gets its own', () => {
+  const read = (n) => readJsonBytes(Buffer.from(`{"n":${n},"shared":{"labels":{"app":"web"}}}`), true);
+  const [first, second] = [1, 2, 3, 4].map(read).slice(2);
+  expect([second.shared === first.shared, Object.isFrozen(first.shared.labels)]).toEqual([true, true]);
+  expect(Object.isFrozen(copyRecord(second).shared.labels)).toBe(false);
 });
 
 test('the cache finds each of many texts that start alike, also once it has been full', () => {

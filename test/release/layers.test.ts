@@ -59,7 +59,7 @@ test.for([
   { library: 'kafkajs', part: 'kafka' },
 ])('only src/$part loads $library', ({ library, part }) => {
   // Both are loaded through require(), which no rule about imports sees.
-  const loading = FILES.filter(({ text }) => new RegExp(`'${library}['/]`).test(text));
+  const loading = FILES.filter(({ text }) => new RegExp(`(?:\\(|from )'${library}['/]`).test(text));
   expect(new Set(loading.map(({ file }) => partOf(file)))).toEqual(new Set([part]));
 });
 

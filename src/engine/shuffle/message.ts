@@ -105,7 +105,7 @@ export function decodeEvent(bytes: Uint8Array, start = 0, end = bytes.length): E
   const record =
     bytes[at] === TILDE
       ? decodeValue(utf8At(bytes, at + 1, end))
-      : (readJsonBytes(bytes, at, end) ?? parseJson(utf8At(bytes, at, end)));
+      : (readJsonBytes(bytes.subarray(at, end)) ?? parseJson(utf8At(bytes, at, end)));
   if (rest === '')
     return {
       tag: topic,

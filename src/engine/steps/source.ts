@@ -52,6 +52,8 @@ export class SourceReader {
     private readonly settings: InputSettings,
     /** Hears of each record whose bad bytes were replaced. Without it, none are. */
     private readonly onRepair?: (isFirst: boolean) => void,
+    /** Whether its records may share frozen objects. */
+    private readonly shares = false,
   ) {
     this.#tag = step.connector ? (step.connector.tag ?? step.name) : input.topic;
     this.#parser = settings.format
@@ -156,7 +158,7 @@ export class SourceReader {
   }
 
   #fromBytes({ bytes }: Input): Fields | undefined {
-    return bytes && this.#readsBytes ? readJsonBytes(bytes) : undefined;
+    return bytes && this.#readsBytes ? readJsonBytes(bytes, this.shares) : undefined;
   }
 
   /** A table's row is read as the header of its file says. */

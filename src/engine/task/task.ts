@@ -1,5 +1,6 @@
 import type { Origin } from '../../event/event.js';
 import { nameOf } from '../../event/partition.js';
+import { mayBeFrozen } from '../../topology/frozen.js';
 import {
   type Entry,
   type KeyedStep,
@@ -22,6 +23,7 @@ import { KeyedRunner } from '../steps/keyed-runner.js';
 import { MAX_PASSES } from '../steps/loop.js';
 import { compile } from '../steps/pipeline.js';
 import { type InputSettings, SourceReader } from '../steps/source.js';
+import type { Lateness } from '../time/clock.js';
 import { EventClock } from '../time/event-clock.js';
 import { endKeys, fireTimers, nextDeadline } from '../time/timers.js';
 import type { Input, TaskHost } from './host.js';
@@ -99,10 +101,16 @@ export class Task {
     const unclaimed = (restored?.openKeys ?? []).filter(([step]) => !this.caches.has(step));
     this.orphans = new Orphans(unclaimed, topology.retired ?? [], spec.store);
     this.exits = exitsOf(topology, entries).map(({ name }) => name);
+    const readerOf = (step: SourceStep): SourceReader =>
+      new SourceReader(
+        step,
+        input,
+        spec,
+        (isFirst) => runtime.noteRepair(step.name, isFirst),
+        mayBeFrozen(topology, step),
+      );
     const sourceOf = (receive: Receiver, n: number) => ({
-      reader: new SourceReader(entries[n] as SourceStep, input, spec, (isFirst) =>
-        runtime.noteRepair((entries[n] as SourceStep).name, isFirst),
-      ),
+      reader: readerOf(entries[n] as SourceStep),
       receive,
     });
     this.#intake = spec.merge
@@ -227,9 +235,9 @@ export class Task {
     return this.advanceTo(this.#runtime.clock.idleTarget(sentAt, answeredAt, slack));
   }
 
-  /** The most by which a record is known to have come after its timestamp, since the last call. */
-  takeDelay(): number {
-    return this.#runtime.clock.takeDelay();
+  /** Of the record that came latest since the last call. */
+  takeLateness(): Lateness {
+    return this.#runtime.clock.takeLateness();
   }
 
   /** Tells the task that there may be more to read, which it cannot see yet. */

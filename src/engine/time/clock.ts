@@ -9,6 +9,15 @@ export interface ClockState {
   readonly idle: number;
 }
 
+export interface Lateness {
+  /** The slack that a record needed. */
+  readonly delay: number;
+  /** At least how long after its timestamp it came. */
+  readonly age: number;
+}
+
+const ON_TIME: Lateness = { delay: 0, age: 0 };
+
 /** The time of one task. It comes from the input, and from the wall clock only by way of idle time. */
 export class TaskClock {
   now: number;
@@ -18,7 +27,7 @@ export class TaskClock {
   #idleUpTo: number | undefined;
   /** The latest wall time at which there was nothing more to read. All that is read now has come since. */
   #silentAt = -Infinity;
-  #delay = 0;
+  #latest = ON_TIME;
 
   constructor({ clock, lastRead, idle }: ClockState = { clock: 0, lastRead: 0, idle: 0 }) {
     this.now = clock;
@@ -42,13 +51,16 @@ export class TaskClock {
 
   /** Only what comes after a silence can be known to be late. A backlog or a restart shows no delay. */
   noteArrival(timestamp: number): void {
-    if (this.#silentAt - timestamp > this.#delay) this.#delay = this.#silentAt - timestamp;
+    // Behind newer records, an old one would not have moved the clock in a replay either.
+    const delay = this.#silentAt - Math.max(timestamp, this.#lastRead);
+    if (delay > this.#latest.delay) this.#latest = { delay, age: this.#silentAt - timestamp };
   }
 
-  takeDelay(): number {
-    const delay = this.#delay;
-    this.#delay = 0;
-    return delay;
+  /** Of the record that came latest since the last call. */
+  takeLateness(): Lateness {
+    const latest = this.#latest;
+    this.#latest = ON_TIME;
+    return latest;
   }
 
   /** Notes that a record is being processed at this time. */

@@ -5,7 +5,7 @@ import { INPUT_LIMITS } from '../record-size.js';
 import { AT } from '../wire/batch-layout.js';
 import { BatchReader } from '../wire/batch-reader.js';
 import { type AbortedTransaction, scanBatches } from '../wire/batch-scan.js';
-import { borrow, giveBack, LARGEST_POOLED } from '../wire/buffer-pool.js';
+import { borrow, giveBack, LARGEST_POOLED, retain } from '../wire/buffer-pool.js';
 import { int64At } from '../wire/bytes.js';
 import { LeaderEpochs, NO_EPOCH } from './leader-epochs.js';
 
@@ -41,6 +41,8 @@ export interface Delivery {
   readonly diverging?: { readonly epoch: number; readonly endOffset: number };
 }
 
+/** A feed that has at least one in so many of an answer's bytes leaves them there. */
+const LEAST_KEPT_PART = 6;
 /** Damage in transit is gone on the next try. */
 const TRIES_ON_DAMAGE = 3;
 /** A read ends early at so many bytes for each record that was asked for, or at so many in all. */
@@ -156,9 +158,9 @@ export class Feed {
     for (const { offset, epoch } of epochs) this.epochs.note(offset, epoch);
     this.answeredAt = performance.now();
     const bytes = batches.reduce((sum, { length }) => sum + length, 0);
-    // A copy, or a partition that is read slowly would keep the others' records in memory. A huge batch is most of its
-    // answer, whose memory is never used again.
-    const copy = bytes > Math.max(LARGEST_POOLED, records.buffer.byteLength / 2) ? undefined : borrow(bytes);
+    // A small part of an answer is copied, or a partition that is read slowly would keep the others' records in memory.
+    const copy = bytes < records.buffer.byteLength / LEAST_KEPT_PART ? borrow(bytes) : undefined;
+    if (!copy && bytes > 0) retain(records);
     let at = 0;
     for (const batch of batches) {
       this.#batches.push(copy?.subarray(at, at + batch.copy(copy, at)) ?? batch);

@@ -143,7 +143,7 @@ export class Fetcher {
       const times = { sentAt, answeredAt: Date.now() };
       for (const [{ slot }, found] of answers)
         if (this.#slots.has(slot.feed)) await this.#deliver(slot, found, times, maxWait);
-      // Each feed has made a copy of its part.
+      // Each feed has made a copy of its part, or holds on to the answer.
       if (answers[0]) giveBack(answers[0][1].records);
     } catch (error) {
       for (const { slot } of routes) this.#noteFailure(slot, error);

@@ -8,7 +8,8 @@ const MOST_KEPT = 40 * 1024 * 1024;
 
 /** By size, with the longest unused first. */
 const free = new Map<number, { readonly memory: ArrayBufferLike; readonly serial: number }[]>();
-const lent = new WeakSet<ArrayBufferLike>();
+/** With how many must still give it back. */
+const lent = new WeakMap<ArrayBufferLike, number>();
 let [kept, returns] = [0, 0];
 
 /** A buffer of this length, with anything in it. */
@@ -18,14 +19,23 @@ export function borrow(length: number): Buffer {
   const used = free.get(size)?.pop()?.memory;
   if (used) kept -= size;
   const memory = used ?? Buffer.allocUnsafeSlow(size).buffer;
-  lent.add(memory);
+  lent.set(memory, 1);
   return Buffer.from(memory, 0, length);
 }
 
-/** Says that nothing will read any part of a view's memory again. It ignores what was not borrowed. */
+/** Adds a user of a view's memory, who must give it back too. */
+export function retain({ buffer: memory }: Uint8Array): void {
+  const users = lent.get(memory);
+  if (users) lent.set(memory, users + 1);
+}
+
+/** Says that this user will not read any part of a view's memory again. It ignores what was not borrowed. */
 export function giveBack({ buffer: memory }: Uint8Array): void {
   const size = memory.byteLength;
-  if (!lent.delete(memory)) return;
+  const users = lent.get(memory) ?? 0;
+  if (users > 1) lent.set(memory, users - 1);
+  if (users !== 1) return;
+  lent.delete(memory);
   const ofSize = free.get(size) ?? [];
   free.set(size, ofSize);
   ofSize.push({ memory, serial: returns++ });

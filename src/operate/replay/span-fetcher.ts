@@ -10,6 +10,7 @@ import type { Cluster } from '../../kafka/client/cluster.js';
 import { type Delivery, Feed } from '../../kafka/client/feed.js';
 import { fetchFor, OFFSET_OUT_OF_RANGE, type Wanted } from '../../kafka/client/fetch.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
+import { giveBack } from '../../kafka/wire/buffer-pool.js';
 import { checkCode } from '../../kafka/wire/errors.js';
 import type { Logger } from '../../log.js';
 
@@ -130,6 +131,7 @@ export class SpanFetcher {
       if (found.error === OFFSET_OUT_OF_RANGE) await this.#skipDeleted(slot.feed);
       else this.#deliver(slot, found);
     }
+    if (answers[0]) giveBack(answers[0][1].records);
   }
 
   #deliver(slot: Slot, found: Delivery & { readonly error: number }): void {

@@ -7,7 +7,7 @@ import { type CutBytes, mended } from '../../formats/cut-characters.js';
 import { keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
-import { withTraits } from '../../topology/traits.js';
+import { callbackTraits, withTraits } from '../../topology/traits.js';
 import { removalTraits } from '../../topology/warnings.js';
 import { keyPart, LineStream } from '../line-stream.js';
 import { withTimedOut } from '../timed-out.js';
@@ -122,7 +122,11 @@ export function concat<R = Fields>(options: ConcatOptions<NoInfer<R>>): Operator
     objectReuse: true,
   });
   const traits = removalTraits(keepMarkers ? [] : mode.markers, `Give "${name}" the option keepMarkers: true.`);
-  const described = withTraits(step, (input) => ({ ...traits, warnings: lines.warningsAfter(input) }));
+  const described = withTraits(step, (input) => ({
+    ...traits,
+    ...callbackTraits(options, options.stream),
+    warnings: lines.warningsAfter(input),
+  }));
   return (input) => withTimedOut(input.pipe(described)) as ConcatStream<R>;
 }
 

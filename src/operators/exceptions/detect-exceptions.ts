@@ -18,7 +18,7 @@ import {
 import { keyed } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
 import type { Operator, Stream } from '../../topology/stream.js';
-import { withTraits } from '../../topology/traits.js';
+import { callbackTraits, withTraits } from '../../topology/traits.js';
 import { LINE_RULES, type LineOptions, LineStream } from '../line-stream.js';
 import type { PlainNames } from '../record-types.js';
 import { Detector, type Found, type Output, type Trace } from './detector.js';
@@ -106,7 +106,11 @@ export function detectExceptions<R = Fields, Place extends string = never>(
     onEnd: advance,
     objectReuse: true,
   });
-  return withTraits(step, (input) => ({ addsNoField: !describeIn, warnings: lines.warningsAfter(input) })) as never;
+  return withTraits(step, (input) => ({
+    addsNoField: !describeIn,
+    ...callbackTraits(options.stream),
+    warnings: lines.warningsAfter(input),
+  })) as never;
 }
 
 class Emitter<R> implements Output<R> {

@@ -12,7 +12,7 @@ import { entriesReading } from '../../topology/topics.js';
 import type { Destination } from './catalog.js';
 import type { MemberContext } from './context.js';
 import { openKeysAt } from './offset-metadata.js';
-import { restore } from './restore.js';
+import { describeRestore, restore } from './restore.js';
 
 export interface OpenedTask {
   readonly task: Task;
@@ -37,7 +37,7 @@ export async function openTask(
   // It is shared with other tasks, so it must not end with this one.
   const changelog = await unlessAborted(catalog.prepareChangelog(input, context.signal), signal);
   const committed = (await stableOffsets(cluster, topology.id, [where], signal)).get(name);
-  const { rows, rebuilt } = await restore(context, where, changelog, signal);
+  const copy = await restore(context, where, changelog, signal);
   const entries = entriesReading(topology, input.name);
   // In a topic that was made again, offsets start anew.
   const mergeOf: Assignment['merge'] = (swap, restored) =>
@@ -58,11 +58,9 @@ export async function openTask(
     );
   }
 
-  const restored =
-    rows === 0 ? '' : `, after ${rebuilt ? 'rebuilding from' : 'catching up on'} ${counted(rows, 'changelog record')}`;
   log.info(
-    { task: name, offset: task.offset, openKeys: task.openKeys, restored: rows, rebuilt },
-    `Reading ${name} from offset ${task.offset} with ${counted(task.openKeys, 'open key')}${restored}.`,
+    { task: name, offset: task.offset, openKeys: task.openKeys, restored: copy.rows, rebuilt: copy.isNew },
+    `Reading ${name} from offset ${task.offset} with ${counted(task.openKeys, 'open key')}${describeRestore(copy)}.`,
   );
   return { task, changelog, committed };
 }

@@ -1,6 +1,7 @@
 import type { Row } from '../../engine/state/store.js';
 import type { Input } from '../../engine/task/host.js';
 import { MillraceError } from '../../errors.js';
+import { counted } from '../../event/describe.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { FeedSpec } from '../../kafka/client/feed.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
@@ -11,10 +12,11 @@ import type { MemberContext } from './context.js';
 
 const REPORT_EVERY = 10_000;
 
-export interface Restored {
-  readonly rows: number;
-  /** Whether it began with nothing on disk. */
-  readonly rebuilt: boolean;
+/** The end of a sentence. */
+export function describeRestore({ rows, isNew }: ChangelogCopy): string {
+  return rows === 0
+    ? ''
+    : `, after ${isNew ? 'rebuilding from' : 'catching up on'} ${counted(rows, 'changelog record')}`;
 }
 
 /**
@@ -26,17 +28,15 @@ export async function restore(
   input: TopicPartition,
   changelog: Destination,
   signal: AbortSignal,
-): Promise<Restored> {
+): Promise<ChangelogCopy> {
   const task = nameOf(input);
   const startedAt = Date.now();
   const copy = await ChangelogCopy.open(context, input, changelog, signal);
   const { offset: from, end } = copy;
   const progress = Object.assign(context.restores.get(task) ?? {}, { done: 0, total: end - from });
-  let count = 0;
   let reportedAt = performance.now();
   for await (const records of readRange(context.fetcher, copy.feedSpec, end, signal)) {
     await copy.apply(records);
-    count += records.length;
     progress.done = copy.offset - from;
     if (performance.now() - reportedAt < REPORT_EVERY) continue;
     reportedAt = performance.now();
@@ -44,13 +44,15 @@ export async function restore(
   }
   copy.completeAt = startedAt;
   await copy.apply([], end);
-  return { rows: count, rebuilt: copy.isNew };
+  return copy;
 }
 
 /** A task's rows in RocksDB, as a copy of its changelog up to some offset. */
 export class ChangelogCopy {
   /** Whether it began with nothing on disk. */
   isNew = true;
+  /** How many it has applied. */
+  rows = 0;
   /** A wall time at which the rows lacked no deletion. */
   completeAt = Date.now();
 
@@ -97,6 +99,7 @@ export class ChangelogCopy {
     const checkpoint = { changelogId: this.changelog.id, offset: next, at: this.completeAt };
     await this.context.state.write([{ task: nameOf(this.input), rows, checkpoint }]);
     this.offset = next;
+    this.rows += rows.length;
   }
 
   async #canFollow({ changelogId, offset, at }: Checkpoint, signal: AbortSignal): Promise<boolean> {

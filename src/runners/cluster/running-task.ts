@@ -2,6 +2,7 @@ import type { EventLoopUtilization } from 'node:perf_hooks';
 import type { Progress } from '../../engine/shuffle/clock-message.js';
 import type { Input } from '../../engine/task/host.js';
 import type { Task } from '../../engine/task/task.js';
+import type { Lateness } from '../../engine/time/clock.js';
 import { counted } from '../../event/describe.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { Feed } from '../../kafka/client/feed.js';
@@ -13,9 +14,9 @@ import type { OpenedTask } from './open-task.js';
 import type { Pace } from './pacing.js';
 import { Slack, slackFor } from './slack.js';
 
-/** A turn should take about this long, so that heartbeats and commits get theirs however slow the steps are. */
-const TURN_MS = 10;
-const MAX_BATCH = 512;
+/** A turn should take about this long, so that commits get theirs however slow the steps are. The watchdog costs as much for a short one. */
+const TURN_MS = 50;
+const MAX_BATCH = 2048;
 /** A turn may wait about this long, though a batch stays large enough for look-ups to overlap. */
 const WAIT_MS = 1000;
 const LOOK_UP_BATCH = 32;
@@ -161,7 +162,7 @@ export class RunningTask implements Pace {
     if (inputs.length > 0) {
       await task.process(inputs);
       if (!task.merge) this.#noteWork(inputs.length, started);
-      this.#noteDelay(task.takeDelay());
+      this.#noteLateness(task.takeLateness());
     }
     if (feed.drained) {
       // This passes transaction markers and aborted records, so that the lag reaches zero.
@@ -191,25 +192,16 @@ export class RunningTask implements Pace {
     this.#batch = Math.min(Math.ceil(affordable) || 1, 2 * this.#batch, MAX_BATCH);
   }
 
-  #noteDelay(delay: number): void {
+  #noteLateness(lateness: Lateness): void {
     const { context, task, name } = this;
     const before = this.#slack.milliseconds;
-    this.#slack.note(delay);
+    this.#slack.note(lateness);
     task.delay = this.#slack.delay;
     // With no timers here or in a later stage, lateness does no harm.
-    if (delay <= before || task.steps.length + task.exits.length === 0) return;
+    if (lateness.delay <= before || task.steps.length + task.exits.length === 0) return;
     if (performance.now() - context.slackReportedAt < REPORT_EVERY) return;
     context.slackReportedAt = performance.now();
-    const [late, enough] = [(delay / 1000).toFixed(1), Math.ceil(slackFor(delay) / 1000)];
-    const remedy =
-      this.#slack.milliseconds > delay
-        ? `The slack now follows that. To have it from the start, give --slack ${enough}s.`
-        : `If a shipper is that late, give --slack ${enough}s. Load old logs before the start.`;
-    context.log.warn(
-      { task: name, delay, slack: before },
-      `A record of ${name} came ${late} s after its timestamp, outside the slack of ${before / 1000} s, so timeouts and ` +
-        `pairs near it may differ from a replay's. ${remedy}`,
-    );
+    context.log.warn({ task: name, ...lateness, slack: before }, this.#slack.warningOf(name, lateness, before));
   }
 
   /** Undefined while the task is held. */

@@ -1,5 +1,7 @@
+import type { Lateness } from '../../engine/time/clock.js';
+
 /** For prompt producers, and the most that a partition's delay is followed. Beyond that, it is taken for old logs. */
-export const [LEAST_SLACK, LONGEST_DELAY] = [500, 90_000];
+const [LEAST_SLACK, LONGEST_DELAY] = [500, 90_000];
 /** A delay counts for at least so long, and for four of its own lengths. Then it halves with each such time. */
 const HOLD = 30_000;
 
@@ -32,10 +34,22 @@ export class Slack {
     return this.fixed ?? slackFor(this.delay);
   }
 
-  /** Notes that a record has come so long after its timestamp. */
-  note(delay: number): void {
+  note({ delay, age }: Lateness): void {
     // One that is nearly as late shows that the peak still holds.
-    if (delay > LONGEST_DELAY || delay <= 0 || slackFor(delay) < this.delay) return;
+    if (age > LONGEST_DELAY || delay <= 0 || slackFor(delay) < this.delay) return;
     [this.#peak, this.#peakAt] = [Math.max(delay, this.delay), this.now()];
+  }
+
+  /** For a record that it has noted, and that lay outside the slack `before`. */
+  warningOf(task: string, { delay, age }: Lateness, before: number): string {
+    const enough = `--slack ${Math.ceil(slackFor(age) / 1000)}s`;
+    const remedy =
+      this.milliseconds > delay
+        ? `The slack now follows that. To have it from the start, give ${enough}.`
+        : `If a shipper is that late, give ${enough}. Load old logs before the start.`;
+    return (
+      `A record of ${task} came ${(age / 1000).toFixed(1)} s after its timestamp, outside the slack of ${before / 1000} s, ` +
+      `so timeouts and pairs near it may differ from a replay's. ${remedy}`
+    );
   }
 }

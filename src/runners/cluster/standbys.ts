@@ -8,7 +8,7 @@ import type { Feed } from '../../kafka/client/feed.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
 import type { StandbyFigures } from '../../monitor/observed.js';
 import type { MemberContext } from './context.js';
-import { ChangelogCopy } from './restore.js';
+import { ChangelogCopy, describeRestore } from './restore.js';
 
 const ROWS_PER_WRITE = 2000;
 /** A busy owner writes in bursts, so a standby that has had everything this recently counts as warm. */
@@ -127,6 +127,13 @@ class Standby {
   #noteCaughtUp(copy: ChangelogCopy, { answeredAt }: Feed): void {
     // The member may be waiting for this, to ask for the task.
     if (!this.isWarm) this.context.notifier.notify();
+    if (this.#caughtUpAt === -Infinity) {
+      const task = nameOf(this.where);
+      this.context.log.info(
+        { task, restored: copy.rows, rebuilt: copy.isNew },
+        `Warm for ${task}${describeRestore(copy)}.`,
+      );
+    }
     this.#caughtUpAt = answeredAt;
     copy.completeAt = Date.now() - (performance.now() - answeredAt);
   }

@@ -510,7 +510,12 @@ test("a refusal of an authenticationProvider's credentials shows none of them", 
 test('a refusal in mid-run is waited out', async (context) => {
   const app = await appWithSession(context);
   const saslPasswordFile = join(folderWith(context, { password: PASSWORD }), 'password');
-  const member = app.start(sessions, { ...trusting('sasl'), saslUsername: 'app', saslPasswordFile });
+  const member = app.start(sessions, {
+    ...trusting('expiring'),
+    saslMechanism: 'SCRAM-SHA-256',
+    saslUsername: 'app',
+    saslPasswordFile,
+  });
   await eventually(async () => expect(await app.records()).toHaveLength(1));
   writeFileSync(saslPasswordFile, 'half rotated');
   await member.logs(/Waiting for Kafka: .* refused the password/);

@@ -20,6 +20,7 @@ const inRack = (rack: string) => ({
   jvmFlags: QUICK_JVM,
   settings: {
     'broker.rack': rack,
+    'default.replication.factor': 2,
     'replica.selector.class': 'org.apache.kafka.common.replica.RackAwareReplicaSelector',
     'broker.session.timeout.ms': 4000,
     'broker.heartbeat.interval.ms': 500,
@@ -233,7 +234,7 @@ testAlone('notices a log that was cut short and has grown again, and reads what 
 });
 
 testAlone(
-  'with a second rack, fetches from the nearest replica, and gives topics the replicas that it is told to',
+  "with a second rack, fetches from the nearest replica, and gives topics the cluster's replicas",
   async (context) => {
     const proxyPort = await freePort();
     const west = await Broker.start({ joins: brokers[0], proxyPort, ...inRack('west') });
@@ -254,8 +255,13 @@ testAlone(
     await app.runToEnd(copy, { from: input, rack });
     expect([[...servedBy], await app.messages()]).toEqual([[rack], ['a needle']]);
 
-    const fixed = await scene(context, kafka);
-    await fixed.runToEnd(copy, { replicationFactor: 2 });
-    expect(await kafka.ask('replicas', { topic: fixed.changelog })).toBe(2);
+    for (const [replicationFactor, want] of [
+      [undefined, 2],
+      [1, 1],
+    ]) {
+      const single = await scene(context, kafka);
+      await single.runToEnd(copy, { replicationFactor });
+      expect(await kafka.ask('replicas', { topic: single.changelog })).toBe(want);
+    }
   },
 );

@@ -81,7 +81,7 @@ test('two members give the output of a calm run, whatever befalls them and the b
     rmSync(folders[0], { recursive: true });
     members[0] = member(context, app, folders[0]);
     await eventually(() =>
-      expect(members[0].logged(/^Reading/)).toContainEqual(expect.objectContaining({ rebuilt: true })),
+      expect(members[0].logged(/^(Reading|Warm)/)).toContainEqual(expect.objectContaining({ rebuilt: true })),
     );
   });
   await underLoad(async () => {

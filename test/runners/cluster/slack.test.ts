@@ -18,7 +18,7 @@ test.for([
   const slack = new Slack(fixed, restored, () => 1000 * seconds);
   for (const [when, delay] of Object.entries(delays)) {
     seconds = Number(when);
-    slack.note(delay);
+    slack.note({ delay, age: delay });
   }
   seconds = at;
   expect(slack.milliseconds).toBe(want);
@@ -27,8 +27,16 @@ test.for([
 test('only what comes after a silence shows a delay', () => {
   const clock = new TaskClock();
   clock.noteArrival(1000);
-  expect(clock.takeDelay()).toBe(0);
+  expect(clock.takeLateness().delay).toBe(0);
   clock.idleTarget(9000, 9200, 500);
   for (const timestamp of [8000, 5200, 9900]) clock.noteArrival(timestamp);
-  expect([clock.takeDelay(), clock.takeDelay()]).toEqual([4000, 0]);
+  expect([clock.takeLateness().delay, clock.takeLateness().delay]).toEqual([4000, 0]);
+});
+
+test('an old record behind prompt ones needs no more slack', () => {
+  const clock = new TaskClock();
+  clock.readAt(9000);
+  clock.idleTarget(9000, 9200, 500);
+  clock.noteArrival(1000);
+  expect(clock.takeLateness()).toEqual({ delay: 200, age: 8200 });
 });

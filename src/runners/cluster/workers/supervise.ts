@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { settled } from '../../../engine/counts.js';
 import { UsageError } from '../../../errors.js';
-import { isFields, MAX_DEPTH } from '../../../event/record.js';
 import { createLogger } from '../../../log.js';
+import { holdsFunction } from '../../../options.js';
 import type { Topology } from '../../../topology/graph.js';
 import { launch, type Run, summarize } from '../../launch.js';
 import { DEFAULTS, type RunOptions } from '../../run-options.js';
@@ -52,9 +52,4 @@ export function supervise(
       return counts;
     },
   );
-}
-
-function holdsFunction(value: unknown, depth = 0): boolean {
-  if (typeof value === 'function') return true;
-  return isFields(value) && depth < MAX_DEPTH && Object.values(value).some((item) => holdsFunction(item, depth + 1));
 }

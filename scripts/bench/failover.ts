@@ -1,0 +1,129 @@
+import type { ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Fetcher } from '../../src/kafka/client/fetcher.js';
+import { describeGroup } from '../../src/runners/cluster/assignment/describe.js';
+import { BenchCluster } from './bench-cluster.js';
+import { stop } from './lap.js';
+import type { Settings } from './race.js';
+import { Rig } from './rig.js';
+import { sessionRecord } from './session-records.js';
+
+const PAIRS_PER_SEND = 50;
+const SEND_EVERY = 100;
+/** Eight before the repartition, and eight after. */
+const TASKS = 16;
+const CALM = 5000;
+
+/** Stops, starts and kills members under load, with little state and then with much and a standby. */
+export function timeFailover({ sessions }: Settings): Promise<void> {
+  return BenchCluster.use('Sessions', 0, async (bench) => {
+    await new Group(bench, 'little', []).putThrough(0);
+    await new Group(bench, 'much', ['--standbys', '1']).putThrough(sessions);
+  });
+}
+
+class Group {
+  readonly #rig: Rig;
+  readonly #members = new Map<string, ChildProcess>();
+  /** Of the pairs that have not come out yet, by session. */
+  readonly #sentAt = new Map<number, number>();
+  #longestWait = 0;
+  #isOver = false;
+
+  constructor(
+    private readonly bench: BenchCluster,
+    private readonly id: string,
+    private readonly flags: readonly string[],
+  ) {
+    this.#rig = new Rig(bench);
+  }
+
+  async putThrough(openSessions: number): Promise<void> {
+    const { bench, id } = this;
+    for (const topic of [`${id}.in`, `${id}.out`]) await bench.create(topic);
+    await this.#rig.send(`${id}.in`, 0, openSessions, (n) => sessionRecord(n, 'start'));
+    const load = [this.#feed(openSessions), this.#read()];
+    try {
+      await this.#time('the start', () => ['a', 'b'].map((name) => this.#start(name)));
+      console.log(`${id}: ${openSessions.toLocaleString('en-US')} open sessions`);
+      await this.#time('calm', () => {});
+      for (const name of ['a', 'b']) await this.#time('a restart', () => this.#end(name).then(() => this.#start(name)));
+      await this.#time('a scale-out', () => this.#start('c'));
+      await this.#time('a scale-in', () => this.#end('c'));
+      await this.#time('a death with its disk', async () => {
+        await this.#end('b', 'SIGKILL');
+        await rm(this.#folderOf('b'), { recursive: true });
+      });
+    } finally {
+      this.#isOver = true;
+      await Promise.all([...load, ...[...this.#members.values()].map(stop)]);
+    }
+  }
+
+  /** Makes a change, and waits until the group is even again and has caught up. */
+  async #time(change: string, make: () => unknown): Promise<void> {
+    this.#longestWait = 0;
+    await make();
+    for (let unsettledAt = performance.now(); performance.now() - unsettledAt < CALM; await sleep(200)) {
+      const { state, members } = await describeGroup(this.bench.cluster, this.id).catch(() => ({
+        state: '',
+        members: [],
+      }));
+      const isEven = members.every(({ tasks }) => tasks.length >= Math.floor(TASKS / this.#members.size));
+      const [oldest = Infinity] = this.#sentAt.values();
+      if (state !== 'Stable' || members.length !== this.#members.size || !isEven || performance.now() - oldest > 2000)
+        unsettledAt = performance.now();
+    }
+    if (change !== 'the start')
+      console.log(`  ${change}: no pair waited more than ${(this.#longestWait / 1000).toFixed(1)} s`);
+  }
+
+  #folderOf(name: string): string {
+    return join(this.bench.broker.folder, `${this.id}-${name}`);
+  }
+
+  #start(name: string): void {
+    const command = ['run', 'state-job.ts', '--state-dir', this.#folderOf(name), '--log-level', 'error', ...this.flags];
+    this.#members.set(name, this.bench.millrace(this.id, command, 'inherit', `${this.id}.in`));
+  }
+
+  async #end(name: string, signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
+    const member = this.#members.get(name) as ChildProcess;
+    this.#members.delete(name);
+    member.kill(signal);
+    await once(member, 'exit');
+  }
+
+  async #feed(first: number): Promise<void> {
+    for (let next = first; !this.#isOver; next += PAIRS_PER_SEND) {
+      for (let n = next; n < next + PAIRS_PER_SEND; n++) this.#sentAt.set(n, performance.now());
+      // Under one key, so that a finish cannot come before its start.
+      await this.#rig.send(`${this.id}.in`, 2 * next, 2 * (next + PAIRS_PER_SEND), (n) => [
+        `web-${n >> 1}`,
+        sessionRecord(n >> 1, n % 2 === 0 ? 'start' : 'done')[1],
+      ]);
+      await sleep(SEND_EVERY);
+    }
+  }
+
+  async #read(): Promise<void> {
+    const topic = `${this.id}.out`;
+    const [info] = await this.bench.cluster.lookUp([topic]);
+    const fetcher = new Fetcher(this.bench.cluster);
+    const spec = { topic, topicId: info?.id as string, offset: 0, onChange(): void {}, onGap(): void {} };
+    const feeds = info?.leaders.map((_, partition) => fetcher.open({ ...spec, partition })) ?? [];
+    for (; !this.#isOver; await sleep(20)) {
+      for (const { value } of feeds.flatMap((feed) => feed.read(10_000))) {
+        const { session } = JSON.parse(value as string);
+        const sentAt = this.#sentAt.get(session);
+        if (sentAt === undefined) throw new Error(`The session ${session} has come out twice.`);
+        this.#sentAt.delete(session);
+        this.#longestWait = Math.max(this.#longestWait, performance.now() - sentAt);
+      }
+    }
+    fetcher.stop();
+  }
+}
