@@ -20,8 +20,8 @@ export interface SlowStepSettings {
 }
 
 /**
- * Gets a member past a call that takes long. It is interrupted before the group would drop the member, and tried again
- * under a session that outlasts the limit. If it then reaches the limit, it becomes a dead letter.
+ * Gets a member past a call that takes long. It is interrupted before the group would drop the member. If that happens twice,
+ * it is tried under a session that outlasts the limit. If it then reaches the limit, it becomes a dead letter.
  */
 export class SlowSteps {
   readonly watchdog: Watchdog;
@@ -43,19 +43,19 @@ export class SlowSteps {
     const { log, stepTimeout } = this.settings;
     const call = `Step "${step}" was interrupted after ${(milliseconds / 1000).toFixed(1)} s on ${subject}`;
     // A pause of the whole process interrupts a call too, but not the same one twice.
-    if (milliseconds >= stepTimeout && this.#suspects.has(id)) {
+    if (isStopping || !this.#suspects.has(id)) {
+      this.#suspects.add(id);
+      log.warn({ step }, `${call}. It is tried again from the last commit.`);
+    } else if (milliseconds >= stepTimeout) {
       this.watchdog.giveUpOn(id);
-      log.error(
-        { step, code: 'STEP_TIMEOUT' },
-        `${call}, which becomes a dead letter. Mend the step, or raise --step-timeout.`,
-      );
+      const remedy = 'Mend the step, or raise --step-timeout.';
+      log.error({ step, code: 'STEP_TIMEOUT' }, `${call}, which becomes a dead letter. ${remedy}`);
     } else {
       const time = stepTimeout === Infinity ? 'as long as it needs' : `up to ${stepTimeout / 1000} s`;
-      log.warn({ step }, isStopping ? `${call}.` : `${call}. It is tried again from the last commit, for ${time}.`);
+      log.warn({ step }, `${call}. It now gets ${time}.`);
+      this.#setPatience(true);
     }
-    this.#suspects.add(id);
     this.#notedAt = performance.now();
-    if (!isStopping) this.#setPatience(true);
   }
 
   /** Goes back to the usual session once no call has been slow for a while. */

@@ -27,9 +27,9 @@ test('a record that takes longer than the session timeout goes through, once', a
   const member = start(context, app, steps, ['--session-timeout', '4s', '--until-end']);
   expect((await member.ended).code).toBe(0);
   expect(await app.messages()).toEqual(['before', 'slow', 'after']);
-  expect(member.logged(new RegExp(`"peek" was interrupted .* offset 1 of ${app.input}/0.* tried again`))).toHaveLength(
-    1,
-  );
+  expect(
+    member.logged(new RegExp(`"peek" was interrupted .* offset 1 of ${app.input}/0.* now gets up to 60 s`)),
+  ).toHaveLength(1);
 });
 
 test('a record that passes the limit is named, and is a dead letter', async (context) => {
@@ -63,7 +63,7 @@ test.for(['SIGINT', 'SIGTERM'])('%s ends a member whose step hangs, even with no
   await app.send([EVIL]);
   const member = start(context, app, BACKTRACKS, ['--step-timeout', 'off', '--session-timeout', '3s']);
   await member.logs(/as long as it needs/);
-  await eventually(() => expect(member.logged(/^Reading/).length).toBeGreaterThan(1));
+  await eventually(() => expect(member.logged(/^Reading/).length).toBeGreaterThan(2));
   member.child.kill(signal);
   await member.ended;
   expect(member.child.signalCode).toBe(signal);
