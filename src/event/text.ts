@@ -22,6 +22,11 @@ export function utf8At(buffer: Uint8Array, start: number, end: number): string {
   return utf8Slice.call(buffer, start, end);
 }
 
+/** The same for all of them. */
+export function fromUtf8(bytes: Uint8Array): string {
+  return utf8At(bytes, 0, bytes.length);
+}
+
 /** On text that has only one byte for each character, a pattern knows at once that it cannot match. */
 const REPLACEMENT = /\uFFFD/;
 
@@ -47,11 +52,6 @@ export function interned(text: string): string {
   const holder: Record<string, 0> = Object.create(null);
   holder[text] = 0;
   return Object.keys(holder)[0] as string;
-}
-
-/** For bytes that are known to be UTF-8. */
-export function fromUtf8(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
 }
 
 export function toBase64(bytes: Uint8Array): string {

@@ -13,6 +13,6 @@ export const SaslHandshake = api(
 export const SaslAuthenticate = api(
   ['SaslAuthenticate', 36],
   { oldest: 1, newest: 1, flexible: 2 },
-  struct({ bytes: bytes }),
-  struct({ error: int16, message: string, bytes: bytes, lifetime: int64 }),
+  struct({ bytes }),
+  struct({ error: int16, message: string, bytes, lifetime: int64 }),
 );

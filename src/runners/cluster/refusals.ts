@@ -63,8 +63,9 @@ export class Refusals {
     if (isFirst) return;
     if (isInternalTopic(this.id, topic))
       throw new MillraceError(code, `${message}. That topic is Millrace's own. Lift what it demands of its records.`);
-    this.#lessons.set(topic, this.of(topic) ?? new Lessons());
-    this.of(topic)?.learn(refusal);
+    const lessons = this.of(topic) ?? new Lessons();
+    this.#lessons.set(topic, lessons);
+    lessons.learn(refusal);
   }
 }
 
