@@ -4,9 +4,10 @@ export class Semaphore {
 
   constructor(private free: number) {}
 
-  async run<T>(work: () => Promise<T>): Promise<T> {
+  /** Urgent work goes to the front of the line. */
+  async run<T>(work: () => Promise<T>, isUrgent = false): Promise<T> {
     if (this.free > 0) this.free--;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    else await new Promise<void>((resolve) => this.#waiting[isUrgent ? 'unshift' : 'push'](resolve));
     try {
       return await work();
     } finally {

@@ -10,7 +10,6 @@ import { partitionOfKey } from '../event/partition.js';
 import { textOrBytes } from '../event/text.js';
 import { type Instant, toInstant } from '../event/time.js';
 import type { Logger } from '../log.js';
-import { warnOnce } from '../log.js';
 import {
   aBoolean,
   aDuration,
@@ -94,7 +93,7 @@ export class TestDriver<Out = Fields> {
     this.#options = { partitions, autoCommit, cacheBytes };
     const at = (level: LogLine['level']) => (_: object, message: string) => void this.#logs.push({ level, message });
     this.#log = { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
-    this.#cluster = new TestCluster(topology, partitions, warnOnce(this.#log), cacheBytes);
+    this.#cluster = new TestCluster(topology, partitions, this.#log, cacheBytes);
   }
 
   /** The latest time that has been sent or advanced to. Until then, the start of 2026. */

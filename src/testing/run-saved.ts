@@ -1,4 +1,5 @@
 import { tmpdir } from 'node:os';
+import { waitOutOutage } from '../engine/task/preparation.js';
 import { UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
 import type { BoundedOutput } from '../runners/local/bounded-run.js';
@@ -29,8 +30,7 @@ export async function runSaved(topology: Topology, path: string, committed: Comm
     counts: committed.counts,
     log,
     signal: new AbortController().signal,
-    // A test should fail at once if a service is down.
-    meet: async (need) => need.attempt(),
+    meet: (need) => waitOutOutage(need, log),
   }).run();
   for (const { event } of written.sort((a, b) => a.clock - b.clock)) committed.events.push(event);
   if (failure) throw failure;

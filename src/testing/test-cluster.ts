@@ -1,10 +1,11 @@
 import { noCounts } from '../engine/counts.js';
 import type { Cut, Ports } from '../engine/ports.js';
 import { LocalShuffle, type Outlook } from '../engine/shuffle/local-shuffle.js';
-import type { TaskHost } from '../engine/task/host.js';
+import { waitOutOutage } from '../engine/task/preparation.js';
 import type { Task } from '../engine/task/task.js';
 import { TaskSet } from '../engine/task-set.js';
 import { nameOf, type TopicPartition } from '../event/partition.js';
+import { type Logger, warnOnce } from '../log.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { type Committed, outputEventOf, storedLetterOf } from './committed.js';
 import { MemoryStore } from './memory-store.js';
@@ -31,15 +32,14 @@ export class TestCluster {
   constructor(
     topology: Topology,
     private readonly partitionCount: number,
-    warn: TaskHost['warn'],
+    log: Logger,
     cacheBytes: number,
   ) {
     this.set = new TaskSet(topology, this.#ports(), {
       cacheBytes,
       counts: this.committed.counts,
-      // A test should fail at once if a service is down.
-      meet: async (need) => need.attempt(),
-      warn,
+      meet: (need) => waitOutOutage(need, log),
+      warn: warnOnce(log),
       checkpoint: async () => {},
       // Tests may use any time, and give the same result on any day.
       wallClock: () => Infinity,

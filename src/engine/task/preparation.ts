@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessAborted } from '../../async/abort.js';
+import { Outage } from '../../async/outage.js';
 import { MillraceError, messageOf } from '../../errors.js';
 import type { Preparation } from '../../formats/format.js';
 import type { Logger } from '../../log.js';
@@ -22,8 +23,10 @@ export function needOf<T>(step: string, prepare: (given: T) => Preparation, give
     return undefined;
   }
   if (!first) return undefined;
-  // Nobody may be waiting for it yet.
-  first.catch(() => {});
+  // Nobody may be waiting for it yet. By the time that somebody is, an outage may be over.
+  first.catch((error: unknown) => {
+    if (error instanceof Outage) first = undefined;
+  });
   return {
     step,
     attempt(): Preparation {
@@ -55,4 +58,18 @@ export async function waitUntilMet({ step, attempt }: Need, log: Logger, signal:
     }
     await unlessAborted(sleep(pause, undefined, { signal }), signal);
   }
+}
+
+/** For tests, which should fail at once if a service is down, unless the step is meant to wait that out. */
+export function waitOutOutage(need: Need, log: Logger): Promise<void> {
+  const failure = new AbortController();
+  const attempt = async (): Promise<void> => {
+    try {
+      await need.attempt();
+    } catch (error) {
+      if (!(error instanceof Outage)) failure.abort(error);
+      throw error;
+    }
+  };
+  return waitUntilMet({ ...need, attempt }, log, failure.signal);
 }
