@@ -65,7 +65,13 @@ export type { GroupBy } from './operators/group-key.js';
 export { type InjectOptions, inject } from './operators/inject.js';
 export { type JoinOptions, join } from './operators/joins/join.js';
 export type { Joined, JoinType } from './operators/joins/sides.js';
-export { joinGlobalTable, joinTable, joinTables, type TableJoinOptions } from './operators/joins/table-joins.js';
+export {
+  type ForeignKeyOptions,
+  joinGlobalTable,
+  joinTable,
+  joinTables,
+  type TableJoinOptions,
+} from './operators/joins/table-joins.js';
 export { type MapAsyncOptions, mapAsync } from './operators/map-async.js';
 export { type ParseOptions, parse } from './operators/parse.js';
 export { type RedactOptions, redact } from './operators/redact/redact.js';
@@ -74,6 +80,8 @@ export type { Replacement } from './operators/replacement.js';
 export { type RewriteRule, rewrite } from './operators/rewrite.js';
 export { type CollectOptions, type CollectStream, collect } from './operators/sessions/collect.js';
 export { type CombineOptions, combine, type SessionEdge } from './operators/sessions/combine.js';
+export { type AggregatedRows, type AggregateRowsOptions, aggregateRows } from './operators/tables/aggregate-rows.js';
+export { filterRows, type LatestOptions, latest, mapRows } from './operators/tables/rows.js';
 export { type RetagOptions, type RetagRule, retag, type TagPrefixOptions, tagPrefix } from './operators/tags/retag.js';
 export { branchByTag, type TagPattern, tagMatches } from './operators/tags/tag-pattern.js';
 export type { InputOption } from './runners/files/inputs.js';
@@ -91,11 +99,11 @@ export { drain } from './topology/drain.js';
 export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './topology/ends.js';
 export type { Migration, StepOptions, Topology } from './topology/graph.js';
 export { type KeyContextOf, type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
-export type { Item, Items, KeyContext } from './topology/keyed-logic.js';
+export type { Item, Items, KeyContext, KeyView } from './topology/keyed-logic.js';
 export { type LoopStream, loop } from './topology/loop.js';
 export { repartition } from './topology/repartition.js';
 export { rescue } from './topology/rescue.js';
 export type { SourceConnector } from './topology/source-connector.js';
-export type { Operator, Stream } from './topology/stream.js';
+export type { Operator, Stream, Table } from './topology/stream.js';
 export { type TopologyBuilder, topology } from './topology/topology.js';
 export { type Change, type TransformOptions, transform } from './topology/transform.js';

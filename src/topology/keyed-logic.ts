@@ -23,8 +23,12 @@ export interface Items<Value> {
   having(text: string, from?: number, to?: number): Item<Value>[];
   /** The first item beyond a place. */
   after(at: number): Item<Value> | undefined;
+  /** The same among those that have this text in the step's field `indexItemsBy`. */
+  after(at: number, having: string): Item<Value> | undefined;
   /** The last item short of a place. */
   before(at: number): Item<Value> | undefined;
+  /** The same among those that have this text in the step's field `indexItemsBy`. */
+  before(at: number, having: string): Item<Value> | undefined;
   /** Stores a copy, as `set` does. The place defaults to 0. */
   add(value: Value, at?: number): void;
   remove(item: Item<Value>): void;
@@ -54,6 +58,11 @@ export interface KeyContext<State, Out, Sides = NoSides, ItemValue = unknown> {
   /** Sets the key's one timer, in place of any earlier one. Infinity means none. */
   setTimer(at: number): void;
   clearTimer(): void;
+  /**
+   * Sets the timer to `now`, so that `onTimer` is called before the task takes its next input. It splits long work into
+   * calls, between which the task may commit. Each call must get that work further, or it never ends.
+   */
+  callAgain(): void;
   /** Forgets the key's state, its items and its timer. */
   clear(): void;
 
@@ -70,6 +79,12 @@ export interface KeyContext<State, Out, Sides = NoSides, ItemValue = unknown> {
   warnOnce(message: string): void;
 }
 
+/** What one key has committed. */
+export type KeyView<State, ItemValue = unknown> = Pick<
+  KeyContext<State, never, NoSides, ItemValue>,
+  'key' | 'state' | 'items' | 'timer'
+>;
+
 export interface KeyedLogic<In, State, Out, Sides = NoSides, ItemValue = unknown> {
   /**
    * Saves the copies of the record that `onEvent` gets and of all that is emitted. Set it only if the callbacks never
@@ -85,4 +100,6 @@ export interface KeyedLogic<In, State, Out, Sides = NoSides, ItemValue = unknown
   onEnd?(context: KeyContext<State, Out, Sides, ItemValue>): void;
   /** Called for the key that has gone longest with no event, when there are more than `maxKeys`, before it is forgotten. */
   onEvict?(context: KeyContext<State, Out, Sides, ItemValue>): void;
+  /** Gives the value with which a query for an open key is answered, or undefined for none. The default is its state. */
+  onQuery?(view: KeyView<State, ItemValue>): unknown;
 }

@@ -85,6 +85,7 @@ export function keyed<In, State, Out = In, Sides = NoSides, ItemValue = unknown>
     onTimer: aFunction,
     onEnd: aFunction,
     onEvict: aFunction,
+    onQuery: aFunction,
     repartition: aBoolean,
     fields: rule('a list of fields', (value) => Array.isArray(value) && value.every(aFieldName.accepts)),
     objectReuse: aBoolean,

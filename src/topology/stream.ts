@@ -37,6 +37,9 @@ import { filterTraits } from './warnings.js';
 /** A function for `pipe`. */
 export type Operator<In, Result = Stream<In>> = (input: Stream<In>) => Result;
 
+/** A stream of changes: each event's Kafka key names a row, and a null record deletes that row. */
+export type Table<R = Fields> = Stream<R | null>;
+
 /** A callback that only reads the record. */
 type Reader<R, Result> = (record: Readonly<R>, event: Event<R>) => Result;
 

@@ -8,7 +8,7 @@ import { type GlobalTable, type SourceOptions, sourceSettings, type TableOptions
 import { MAIN_PORT, type StepOptions, type Topology } from './graph.js';
 import type { SourceConnector } from './source-connector.js';
 import { exitsOf, repartitionsOf } from './stages.js';
-import { Stream } from './stream.js';
+import { Stream, type Table } from './stream.js';
 import { isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from './topics.js';
 import { checkUpgrades, type UpgradeBuilder, upgradeBuilder } from './upgrades.js';
 
@@ -31,7 +31,7 @@ export interface TopologyBuilder extends UpgradeBuilder {
   /** Reads a topic, several, or all that match a pattern. With no parser to tell, `R` declares the records' type. */
   from<R = Fields>(topics: Topics, options?: SourceOptions<R>): Stream<R>;
   /** Reads a compacted topic as the changes of a table. Each event's key names a row, and a null record deletes it. */
-  table<R = Fields>(topics: Topics, options?: TableOptions<R>): Stream<R | null>;
+  table<R = Fields>(topics: Topics, options?: TableOptions<R>): Table<R>;
   /** Reads all of a compacted topic into each member's memory, for `joinGlobalTable`. */
   globalTable<R = Fields>(topic: string, options?: TableOptions<R>): GlobalTable<R>;
 }

@@ -18,7 +18,7 @@ export function tableWarnings(input: Input, harm: string): string[] {
 export function filterTraits(input: Input): Traits {
   const harm =
     'drops those that fail its test. So a row that stops passing is never deleted, and a deletion is tested as a null ' +
-    'record. To filter the rows, use .map((row) => (row && test(row) ? row : null)).';
+    'record. To filter the rows, use filterRows(test).';
   return { addsNoField: true, warnings: tableWarnings(input, harm) };
 }
 

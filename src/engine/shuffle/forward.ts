@@ -1,7 +1,7 @@
 import { MillraceError } from '../../errors.js';
 import type { Event } from '../../event/event.js';
+import { checkedKey } from '../../event/key.js';
 import type { RepartitionStep } from '../../topology/graph.js';
-import { checkedKey } from '../steps/keyed-runner.js';
 import type { TaskHost } from '../task/host.js';
 import type { Receiver, Runtime } from '../task/runtime.js';
 import { type Encoded, encodeEvent, stamped } from './message.js';

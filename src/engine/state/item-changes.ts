@@ -38,20 +38,16 @@ export class ItemChanges implements Items<unknown> {
   }
 
   having(text: string, from = -Infinity, to = Infinity): Item<unknown>[] {
-    const { items } = this;
-    if (items instanceof IndexedItems)
-      return this.#read(() => items.having(text)?.between(from, to))?.map((item) => this.#own(item)) ?? [];
-    if (this.size > 0) throw badItem('items.having() needs an index. Name its field in "indexItemsBy".');
-    return [];
+    return this.#read((items) => items.between(from, to), text)?.map((item) => this.#own(item)) ?? [];
   }
 
-  after(at: number): Item<unknown> | undefined {
-    const item = this.#read((items) => items.after(at));
+  after(at: number, having?: string): Item<unknown> | undefined {
+    const item = this.#read((items) => items.after(at), having);
     return item && this.#own(item);
   }
 
-  before(at: number): Item<unknown> | undefined {
-    const item = this.#read((items) => items.before(at));
+  before(at: number, having?: string): Item<unknown> | undefined {
+    const item = this.#read((items) => items.before(at), having);
     return item && this.#own(item);
   }
 
@@ -75,10 +71,17 @@ export class ItemChanges implements Items<unknown> {
     this.added = [];
   }
 
-  #read<T>(read: (items: KeyItems) => T): T | undefined {
+  #having(text: string): KeyItems | undefined {
+    if (this.items instanceof IndexedItems) return this.items.having(text);
+    if (this.size > 0) throw badItem('items.having() needs an index. Name its field in "indexItemsBy".');
+    return undefined;
+  }
+
+  #read<T>(read: (items: KeyItems) => T, having?: string): T | undefined {
     this.call.checkUnderWay();
+    const items = having === undefined ? this.items : this.#having(having);
     try {
-      return this.items && read(this.items);
+      return items && read(items);
     } catch (error) {
       // A place that cannot be compared, such as a symbol, is the callback's own fault.
       if (!(error instanceof TypeError)) this.failure ??= error;

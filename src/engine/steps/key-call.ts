@@ -30,6 +30,7 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   #changed = false;
   #returned = false;
   dropped = 0;
+  callsAgain = false;
   emitted: Emitted | undefined;
   #lastEmitted: Emitted | undefined;
 
@@ -81,9 +82,13 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
     }
     if (this.inTimer && at <= this.now)
       throw badTimer('A timer that sets itself again must move on, past context.now.');
-    if (!this.step.logic.onTimer) throw badTimer('The step sets a timer, but has no onTimer. Add one.');
-    this.deadline = at > MAX_TIME ? Infinity : Math.max(Math.ceil(at), this.now);
-    this.#changed = true;
+    this.#setDeadline(at > MAX_TIME ? Infinity : Math.max(Math.ceil(at), this.now));
+  }
+
+  callAgain(): void {
+    this.checkUnderWay();
+    this.#setDeadline(this.now);
+    this.callsAgain = true;
   }
 
   clearTimer(): void {
@@ -137,6 +142,12 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
       'CALL_ENDED',
       `A context of step "${this.step.name}" was used after its call had returned. Use only the context that the current call was given.`,
     );
+  }
+
+  #setDeadline(deadline: number): void {
+    if (!this.step.logic.onTimer) throw badTimer('The step sets a timer, but has no onTimer. Add one.');
+    this.deadline = deadline;
+    this.#changed = true;
   }
 
   /** It keeps copies, since the callback may go on to change what it has emitted, or emit it again. */

@@ -4,7 +4,7 @@ import { describe } from '../../event/describe.js';
 import { parseDuration } from '../../event/duration.js';
 import { type Event, eventOf, NO_HEADERS } from '../../event/event.js';
 import { copyRecord } from '../../event/json-copy.js';
-import { keyText } from '../../event/key.js';
+import { checkedKey } from '../../event/key.js';
 import { type KeyedStep, LATE_PORT, MAIN_PORT } from '../../topology/graph.js';
 import { waitFor } from '../meters.js';
 import type { AgeIndex } from '../state/age-index.js';
@@ -15,7 +15,6 @@ import type { Receiver, Runtime } from '../task/runtime.js';
 import type { EventClock } from '../time/event-clock.js';
 import { KeyCall } from './key-call.js';
 
-const MAX_KEY_LENGTH = 8192;
 const GRACES = ['2s', '5s', '10s', '30s', '1m', '2m', '5m', '15m', '1h', '6h', '1d', '7d', '30d'];
 
 type Callback = (call: KeyCall) => void;
@@ -105,13 +104,18 @@ export class KeyedRunner {
 
   #close(entry: KeyEntry, callback: Callback | undefined, reason: KeyCall['reason'], inTimer: boolean): void {
     const { now } = this.runtime.clock;
-    const call = this.#callWithNoEvent(entry, this.eventClock?.at(now) ?? now, reason, inTimer);
-    const done = this.#tryWithNoEvent(call, entry, callback);
-    call.clear();
-    call.finish();
-    this.cache.change(entry.key, entry, call);
-    this.ages?.follow(entry);
-    if (done) this.#forwardHeld(call);
+    // Work that asks for further calls gets them here, since the key is about to be forgotten.
+    for (let isFirst = true; entry.open; isFirst = false) {
+      const call = this.#callWithNoEvent(entry, this.eventClock?.at(now) ?? now, reason, inTimer || !isFirst);
+      const done = this.#tryWithNoEvent(call, entry, isFirst ? callback : this.step.logic.onTimer);
+      const isLast = !done || !call.callsAgain;
+      if (isLast) call.clear();
+      call.finish();
+      this.cache.change(entry.key, entry, call);
+      if (!entry.open) this.ages?.follow(entry);
+      if (done) this.#forwardHeld(call);
+      if (isLast) return;
+    }
   }
 
   #lacks(key: string): boolean {
@@ -221,23 +225,6 @@ export class KeyedRunner {
       (emitted.port === MAIN_PORT ? this.#main : (this.ports.get(emitted.port) as Receiver))(emitted.event);
     }
   }
-}
-
-export function checkedKey(value: unknown): string {
-  const key = keyText(requireSync(value));
-  if (key === undefined) {
-    throw new MillraceError(
-      'NO_KEY',
-      'The event has no key. Filter such events out first, or let "by" give a default.',
-    );
-  }
-  if (key.length > MAX_KEY_LENGTH) {
-    throw new MillraceError(
-      'KEY_TOO_LONG',
-      `The key is longer than ${MAX_KEY_LENGTH} characters. Use a shorter field.`,
-    );
-  }
-  return key;
 }
 
 /** The event alone does not show whose state is at fault. */

@@ -2,6 +2,7 @@ import type { Fields } from '../../event/event.js';
 import type { Field } from '../../event/field.js';
 import { check, listOf, rule } from '../../options.js';
 import { type Aggregator, ofNumbers } from './aggregators.js';
+import { reversible } from './retractable.js';
 
 /** Buckets in order, each followed by its count. A bucket's edges are 2% apart, so its middle is within 1% of both. */
 type Histogram = readonly number[];
@@ -24,15 +25,13 @@ export function percentiles<R = Fields, const Rank extends number = number>(
 ): Aggregator<R, Histogram, Record<`p${Rank}`, number> | null> {
   const aRank = rule('a number from 0 to 100', (rank) => typeof rank === 'number' && rank >= 0 && rank <= 100);
   check('percentiles()', 'the second argument', ranks, listOf(aRank));
-  return ofNumbers('percentiles', field, {
-    initial: [] as Histogram,
-    add: (histogram, value) => merge(histogram, [bucketOf(value), 1]),
-    merge,
-    result: (histogram) =>
-      histogram.length === 0
-        ? null
-        : (Object.fromEntries(ranks.map((rank) => [`p${rank}`, valueAt(histogram, rank)])) as never),
-  });
+  const initial: Histogram = [];
+  const add = (histogram: Histogram, value: number, count = 1): Histogram => merge(histogram, [bucketOf(value), count]);
+  const result = (histogram: Histogram): Record<`p${Rank}`, number> | null =>
+    histogram.length === 0
+      ? null
+      : (Object.fromEntries(ranks.map((rank) => [`p${rank}`, valueAt(histogram, rank)])) as never);
+  return ofNumbers('percentiles', field, { initial, add, merge, result }, reversible(initial, add, result));
 }
 
 function merge(first: Histogram, second: Histogram): Histogram {
@@ -40,7 +39,8 @@ function merge(first: Histogram, second: Histogram): Histogram {
   for (let a = 0, b = 0; a < first.length || b < second.length; ) {
     const bucket = Math.min(first[a] ?? Infinity, second[b] ?? Infinity);
     const [inFirst, inSecond] = [first[a] === bucket, second[b] === bucket];
-    both.push(bucket, (inFirst ? (first[a + 1] as number) : 0) + (inSecond ? (second[b + 1] as number) : 0));
+    const count = (inFirst ? (first[a + 1] as number) : 0) + (inSecond ? (second[b + 1] as number) : 0);
+    if (count > 0) both.push(bucket, count);
     if (inFirst) a += 2;
     if (inSecond) b += 2;
   }

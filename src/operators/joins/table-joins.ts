@@ -1,21 +1,30 @@
+import { UsageError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
-import { aStepName, check, checkOptions, oneOf, stepLabel } from '../../options.js';
+import { aBoolean, aStepName, check, checkOptions, oneOf, stepLabel } from '../../options.js';
 import type { GlobalTable } from '../../topology/ends.js';
 import type { StepOptions } from '../../topology/graph.js';
 import { keyed } from '../../topology/keyed.js';
-import type { Operator, Stream } from '../../topology/stream.js';
+import type { Operator, Stream, Table } from '../../topology/stream.js';
 import { withTraits } from '../../topology/traits.js';
 import { aGlobalTable, transform } from '../../topology/transform.js';
 import { aGroupBy, type GroupBy, groupKey } from '../group-key.js';
+import { foreignKeyJoin } from './foreign-key.js';
 import { aStream, bothSides, type Joined, type JoinedBy, type JoinType, required, type Sided } from './sides.js';
-
-// A table is a stream of changes: each event's Kafka key names a row, and a null record deletes it.
 
 export interface TableJoinOptions<R, Type extends JoinType = JoinType> extends StepOptions {
   /** What names the event's row. The default is its Kafka key. */
   readonly by?: GroupBy<R>;
   /** With `inner`, the default, an event that has no row is dropped. */
   readonly type?: Type;
+}
+
+export interface ForeignKeyOptions<R, Type extends 'inner' | 'left' = 'inner' | 'left'> extends StepOptions {
+  /** The foreign key: what in a left row holds the key of its right row. */
+  readonly by: GroupBy<R>;
+  /** With `inner`, the default, a left row that has no right row is deleted. */
+  readonly type?: Type;
+  /** False saves one of the three repartitions, if all changes of a left row come in one partition. */
+  readonly repartition?: boolean;
 }
 
 const LOOK_UP_RULES = { name: aStepName, by: aGroupBy, type: oneOf(['inner', 'left']) };
@@ -65,14 +74,37 @@ export function joinGlobalTable<R = Fields, Row = Fields, Type extends 'inner' |
   ) as never;
 }
 
+/** Joins each row to the row of another table that its foreign key names. The result has the left rows' keys. */
+export function joinTables<Left = Fields, Right = Fields, Type extends 'inner' | 'left' = 'inner'>(
+  other: Stream<Right>,
+  options: ForeignKeyOptions<NonNullable<NoInfer<Left>>, Type>,
+): Operator<Left, Table<JoinedBy<Type, NonNullable<Left>, NonNullable<Right>>>>;
 /** Joins two tables by their keys into a third. A row that no longer joins is deleted. */
 export function joinTables<Left = Fields, Right = Fields, Type extends JoinType = 'inner'>(
   other: Stream<Right>,
-  options: Omit<TableJoinOptions<never, Type>, 'by'> = {},
-): Operator<Left, Stream<JoinedBy<Type, NonNullable<Left>, NonNullable<Right>> | null>> {
-  check(stepLabel('joinTables', options), 'the first argument', other, aStream);
-  checkOptions(stepLabel('joinTables', options), options, { name: aStepName, type: oneOf(['inner', 'left', 'outer']) });
-  const { name = 'joinTables', type = 'inner' } = options;
+  options?: Omit<TableJoinOptions<never, Type>, 'by'>,
+): Operator<Left, Stream<JoinedBy<Type, NonNullable<Left>, NonNullable<Right>> | null>>;
+export function joinTables(
+  other: Stream<unknown>,
+  options: TableJoinOptions<unknown> & { readonly repartition?: boolean } = {},
+): Operator<unknown, unknown> {
+  const step = stepLabel('joinTables', options);
+  check(step, 'the first argument', other, aStream);
+  checkOptions(step, options, { ...LOOK_UP_RULES, type: oneOf(['inner', 'left', 'outer']), repartition: aBoolean });
+  const { name = 'joinTables', type = 'inner', by, repartition } = options;
+  const refuse = (fault: string): never => {
+    throw new UsageError('BAD_OPTION', `${step}: ${fault}`);
+  };
+  if (by === undefined)
+    return repartition === undefined
+      ? keyJoin(name, other, type)
+      : refuse('"repartition" needs a foreign key in "by".');
+  if (type === 'outer')
+    refuse(`a join by a foreign key is 'inner' or 'left', since its rows have the left rows' keys.`);
+  return foreignKeyJoin(other, { name, by, keepsLeft: type === 'left', repartition: repartition ?? true });
+}
+
+function keyJoin(name: string, other: Stream<unknown>, type: JoinType): Operator<unknown, unknown> {
   type Rows = Joined<unknown, unknown>;
   const joins = ({ left, right }: Rows): boolean =>
     type === 'outer' ? left !== null || right !== null : left !== null && (type === 'left' || right !== null);
@@ -91,7 +123,8 @@ export function joinTables<Left = Fields, Right = Fields, Type extends JoinType 
       if (joins(after)) context.emit(after);
       else if (joins(before)) context.emit(null);
     },
+    onQuery: ({ state }) => (state && joins(state) ? state : undefined),
   });
   const table = withTraits(rows, () => ({ table: true }));
-  return (input) => bothSides<Left, Right>(name, [input, rowKey], [other, rowKey]).pipe(table) as never;
+  return (input) => bothSides(name, [input, rowKey], [other, rowKey]).pipe(table);
 }

@@ -15,7 +15,7 @@ import {
   wholeNumber,
 } from '../../options.js';
 import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
-import type { KeyContext } from '../../topology/keyed-logic.js';
+import type { KeyContext, KeyView } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
 import { withTimedOut } from '../timed-out.js';
@@ -52,6 +52,7 @@ interface Group {
 
 /** One value of a joined field, and that field's place in the list. */
 type Piece = readonly [field: number, value: unknown];
+type Held = KeyView<Group, Piece>;
 type Context = KeyContext<Group, Fields, { timedOut: Fields }, Piece | Layer>;
 
 /** No id's JSON starts so. */
@@ -85,11 +86,12 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
         : path.set(record, values.length === 1 ? values[0] : values.map(textOf).join(separator));
     }, base);
   }
-  const piecesIn = (context: Context): Piece[] => context.items.between(0, 0).map(({ value }) => value);
+  const piecesIn = ({ items }: Held): Piece[] => items.between(0, 0).map(({ value }) => value);
+  const soFar = (held: Held): Fields => whole(withLayers(held.items, (held.state as Group).record), piecesIn(held));
 
   function timeOut(context: Context): void {
-    const { record, time, nanos } = context.state as Group;
-    context.emitTo('timedOut', whole(withLayers(context.items, record), piecesIn(context)), { time, nanos });
+    const { time, nanos } = context.state as Group;
+    context.emitTo('timedOut', soFar(context), { time, nanos });
     context.clear();
   }
 
@@ -140,6 +142,7 @@ export function collect<R = Fields>(options: CollectOptions<NoInfer<R>>): Operat
     onEvent,
     onTimer: timeOut,
     onEnd: timeOut,
+    onQuery: soFar,
   });
   return (input) => withTimedOut(input.pipe(groups)) as never;
 }

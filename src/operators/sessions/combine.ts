@@ -18,7 +18,7 @@ import {
   wholeNumber,
 } from '../../options.js';
 import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
-import type { KeyContext } from '../../topology/keyed-logic.js';
+import type { KeyContext, KeyView } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
 
@@ -130,6 +130,7 @@ export function combine<R = Fields>(
     onTimer: closer('expired'),
     onEnd: closer('expired'),
     onEvict: closer('evicted'),
+    onQuery: ({ state }: KeyView<Session>) => state?.record,
   };
   const layout = { operator: 'combine', by: groupingText(options.by) };
   const sessions = keyed({ name, layout, by: keyOf, repartition, maxKeys: maxSessions, sideOutputs, ...logic });
