@@ -1,5 +1,6 @@
 import type { Event } from '../event/event.js';
 import type { DeadLetter } from './dead-letter.js';
+import { SeriesStore } from './series.js';
 
 /** Sees an event that enters a step, with no port, or that leaves it. */
 export type Tap = (event: Event<unknown>, port?: string) => void;
@@ -38,6 +39,7 @@ export class StepMeter {
 /** What a run measures while somebody is watching. With none, the steps are composed without them. */
 export class Meters {
   readonly steps = new Map<string, StepMeter>();
+  readonly series = new SeriesStore();
   readonly #waits = new Set<{ readonly what: string; readonly since: number }>();
 
   constructor(private readonly onDeadLetter: (letter: DeadLetter) => void) {}

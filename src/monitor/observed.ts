@@ -1,4 +1,5 @@
 import type { Counts } from '../engine/counts.js';
+import type { SeriesFigures } from '../engine/series.js';
 import type { Topology } from '../topology/graph.js';
 
 /** What the monitor may ask of a run. The answers are plain data, so they can come from several workers. */
@@ -7,6 +8,8 @@ export interface Observed {
   snapshot(): Promise<Snapshot>;
   /** The next few events that enter and leave a step. It resolves once it has `max` of each, or when the time is up. */
   sample(step: string, max: number, milliseconds: number): Promise<Sample[]>;
+  /** What the topology's `metrics` steps have measured. */
+  series?(): Promise<SeriesFigures[]>;
   /** The whole group, or none with no broker. It asks Kafka, and rejects if that does not answer. */
   members(): Promise<MemberFigures[]>;
 }

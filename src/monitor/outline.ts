@@ -1,4 +1,5 @@
 import { type Entry, FAILED_PORT, STDOUT, type Step, sourcesOf, type Topology } from '../topology/graph.js';
+import { METRICS } from '../topology/metrics-step.js';
 import { repartitionsOf, stageOf } from '../topology/stages.js';
 import {
   changelogTopic,
@@ -72,6 +73,7 @@ function detailOf(step: Step): string {
     }
     case 'sink':
       if (step.connector) return 'sink connector';
+      if (step.topic === METRICS) return '/metrics';
       if (typeof step.topic === 'function') return 'a topic for each record';
       return step.topic === STDOUT ? 'standard output' : step.topic;
     case 'keyed':

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { type Counts, noCounts, settled } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
 import { Meters, type StepMeter } from '../engine/meters.js';
+import type { SeriesFigures } from '../engine/series.js';
 import type { Task } from '../engine/task/task.js';
 import type { Topology } from '../topology/graph.js';
 import {
@@ -90,6 +91,10 @@ export class RunStats implements Observed {
   async sample(step: string, max: number, milliseconds: number): Promise<Sample[]> {
     const found = this.topology.steps.find(({ name }) => name === step);
     return found && this.meters ? takeSample(found, this.meters.of(step), max, milliseconds) : [];
+  }
+
+  async series(): Promise<SeriesFigures[]> {
+    return this.meters?.series.figures ?? [];
   }
 
   async members(): Promise<MemberFigures[]> {

@@ -10,6 +10,7 @@ import { partitionOfKey } from '../event/partition.js';
 import { textOrBytes } from '../event/text.js';
 import { type Instant, toInstant } from '../event/time.js';
 import type { Logger } from '../log.js';
+import { seriesText } from '../monitor/series-text.js';
 import {
   aBoolean,
   aDuration,
@@ -128,6 +129,11 @@ export class TestDriver<Out = Fields> {
   /** The text or bytes of `events`, as their formats wrote them. */
   values(topic?: string): (string | Uint8Array | null)[] {
     return this.events(topic).map((event) => event.value);
+  }
+
+  /** What the topology's `metrics` steps would show at /metrics. */
+  metrics(): string {
+    return seriesText(this.#topology, this.#cluster.meters.series.figures);
   }
 
   /** Feeds one record. Its time moves the clock of its own partition only, as on a busy topic. */

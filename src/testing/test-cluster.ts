@@ -1,4 +1,5 @@
 import { noCounts } from '../engine/counts.js';
+import { Meters } from '../engine/meters.js';
 import type { Cut, Ports } from '../engine/ports.js';
 import { LocalShuffle, type Outlook } from '../engine/shuffle/local-shuffle.js';
 import { waitOutOutage } from '../engine/task/preparation.js';
@@ -24,6 +25,7 @@ interface Partition {
 /** All the tasks of a test, with transactions and changelogs in memory. */
 export class TestCluster {
   readonly committed: Committed = { events: [], deadLetters: [], counts: noCounts() };
+  readonly meters = new Meters(() => {});
   readonly set: TaskSet;
   readonly #shuffle = new LocalShuffle();
   readonly #partitions = new Map<string, Partition>();
@@ -40,6 +42,7 @@ export class TestCluster {
       counts: this.committed.counts,
       meet: (need) => waitOutOutage(need, log),
       warn: warnOnce(log),
+      meters: this.meters,
       checkpoint: async () => {},
       // Tests may use any time, and give the same result on any day.
       wallClock: () => Infinity,

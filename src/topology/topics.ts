@@ -10,6 +10,7 @@ import {
   storedName,
   type Topology,
 } from './graph.js';
+import { METRICS } from './metrics-step.js';
 import type { Part } from './shape.js';
 import { repartitionsOf } from './stages.js';
 
@@ -105,7 +106,7 @@ export function inputPatterns(topology: Topology): RegExp[] {
 
 export function namedOutputs(topology: Topology): string[] {
   const topics = topology.steps.map((step) =>
-    step.kind === 'sink' && step.topic !== STDOUT && !step.connector ? step.topic : undefined,
+    step.kind === 'sink' && step.topic !== STDOUT && step.topic !== METRICS && !step.connector ? step.topic : undefined,
   );
   return [...new Set(topics.filter((topic) => typeof topic === 'string'))];
 }

@@ -1,6 +1,7 @@
 import type { Event } from '../../event/event.js';
 import type { RawRecord } from '../../event/raw-record.js';
 import type { Formatter, Parser } from '../../formats/format.js';
+import type { Observation } from '../../topology/metrics-step.js';
 import type { DeadLetter } from '../dead-letter.js';
 import type { Meters } from '../meters.js';
 import type { Need } from './preparation.js';
@@ -27,6 +28,8 @@ export interface TaskHost {
   readonly enqueue?: TaskHost['forward'];
   readonly tables: { of(table: string): ReadonlyMap<string, unknown> };
   readonly meters?: Meters;
+  /** Takes what a `metrics` step has measured, for the task's next commit. */
+  observe?(observations: readonly Observation[]): void;
   /** Resolves once a step has what it needs, however many tries that takes. */
   meet(need: Need, signal?: AbortSignal): Promise<void>;
   deadLetter(letter: DeadLetter): void;

@@ -6,6 +6,7 @@ import { TaskClock } from '../time/clock.js';
 import type { TaskHost } from './host.js';
 import { type Job, Mailbox, type Work } from './mailbox.js';
 import type { Need } from './preparation.js';
+import type { Segments } from './segments.js';
 import type { Call } from './watchdog.js';
 
 /** Takes an event through a step and all that follows it. */
@@ -21,6 +22,8 @@ export class Runtime {
   readonly clock: TaskClock;
   /** By step: what takes the events that would be its dead letters. */
   readonly rescues = new Map<string, Receiver>();
+  /** Set if a step that waits comes after one that cannot run ahead. */
+  segments: Segments | undefined;
   /** Since the last commit. */
   counts: Counts = noCounts();
   /** Whether timers have fired, or a merge has released events, since the last commit. */
@@ -48,7 +51,8 @@ export class Runtime {
     return this.host.watchdog?.isDue ?? false;
   }
 
-  async drive(work: Work): Promise<void> {
+  async drive(given: Work): Promise<void> {
+    const work = this.segments?.around(given) ?? given;
     const { watchdog } = this.host;
     const stretch = (): ReturnType<Work['next']> => work.next();
     for (;;) {
@@ -87,8 +91,13 @@ export class Runtime {
 
   reject(step: string, thrown: unknown, event: Envelope, content: Content): void {
     const rescue = 'record' in content ? this.rescues.get(step) : undefined;
-    if (rescue) rescue(eventOf(event, content.record));
-    else this.#post({ ...deadLetter(step, thrown, event, content), task: this.task });
+    if (rescue) {
+      rescue(eventOf(event, content.record));
+      return;
+    }
+    const letter = { ...deadLetter(step, thrown, event, content), task: this.task };
+    if (this.segments) this.segments.inOrder(step, () => this.#post(letter));
+    else this.#post(letter);
   }
 
   /** A service that is down fails each attempt. Only an attempt that never ends is a stuck task. */

@@ -13,10 +13,19 @@ export function nextDeadline(runners: readonly KeyedRunner[]): number {
   return deadline;
 }
 
-/** Fires the timers that are due by a time, one at a time: by deadline, then step, then key. */
+/** Fires a task's timers that are due by a time, one at a time: by deadline, then step, then key. */
 export function* fireTimers(runners: readonly KeyedRunner[], runtime: Runtime, until: number): Work {
+  const { segments } = runtime;
+  yield* fireTimersOf(segments?.runnersOf(0) ?? runners, runtime, until);
+  segments?.begin(until);
+}
+
+/** The same within one segment. */
+export function* fireTimersOf(runners: readonly KeyedRunner[], runtime: Runtime, until: number): Work {
   let fired = 0;
   for (let deadline = nextDeadline(runners); deadline <= until; deadline = nextDeadline(runners)) {
+    // Of two timers with one deadline, that of the earlier segment comes first.
+    runtime.segments?.begin(deadline - 1, deadline);
     const load = (runners.find((runner) => runner.nextDeadline === deadline) as KeyedRunner).fireNext(deadline);
     if (load) {
       yield load;
@@ -33,7 +42,8 @@ export function* fireTimers(runners: readonly KeyedRunner[], runtime: Runtime, u
  */
 export async function endKeys(topology: Topology, runners: readonly KeyedRunner[], runtime: Runtime): Promise<void> {
   const depths = keyedDepths(topology.steps);
-  const depthOf = (runner: KeyedRunner): number => depths.get(runner.step.name) ?? 0;
+  const depthOf = ({ step }: KeyedRunner): number =>
+    (runtime.segments?.of(step.name) ?? 0) * depths.size + (depths.get(step.name) ?? 0);
   for (const depth of new Set(runners.map(depthOf).sort((a, b) => a - b))) {
     const level = runners.filter((runner) => depthOf(runner) === depth);
     const open: { runner: KeyedRunner; key: string; activity: number }[] = [];
@@ -47,13 +57,19 @@ export async function endKeys(topology: Topology, runners: readonly KeyedRunner[
       for (const runner of level) {
         await runner.load(batch.filter((item) => item.runner === runner).map((item) => item.key));
       }
-      for (const { runner, key } of batch) {
-        const entry = runner.cache.get(key);
-        // In a loop, the end of one key can close another.
-        if (entry?.open) runner.end(entry);
-        await runtime.drive(runtime.mailbox.settle());
-      }
+      await runtime.drive(endEach(batch, runtime));
       await runtime.host.checkpoint();
     }
+  }
+}
+
+function* endEach(keys: readonly { runner: KeyedRunner; key: string }[], runtime: Runtime): Work {
+  const { segments, mailbox } = runtime;
+  for (const { runner, key } of keys) {
+    segments?.begin(-1, 0, segments.of(runner.step.name));
+    const entry = runner.cache.get(key);
+    // In a loop, the end of one key can close another.
+    if (entry?.open) runner.end(entry);
+    yield* mailbox.settle();
   }
 }
