@@ -1,39 +1,17 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
-import type { Step } from '../../topology/graph.js';
-import type { KeyedRunner } from '../steps/keyed-runner.js';
-import { fireTimersOf } from '../time/timers.js';
-import type { Job, Work } from './mailbox.js';
-import type { Receiver, Runtime } from './runtime.js';
+import type { Event } from '../../event/event.js';
+import type { TaskClock } from '../time/clock.js';
+import type { TaskHost } from './host.js';
+import type { Job, Mailbox, Work } from './mailbox.js';
+
+type Receiver = (event: Event<unknown>) => void;
 
 /** One input or one timer of a segment, with the calls that it has left for the next. */
-interface Turn {
+export interface Turn {
   /** The timers up to this time come before it. */
   readonly due: number;
   readonly now: number;
   readonly jobs: Job[];
-}
-
-/**
- * By step: its segment, if the stage has more than one. A new one starts at each step that waits, if what feeds it cannot
- * run ahead of its turn, because it has state or waits too. All that leaves the task is in the last.
- */
-export function segmentsOf(steps: readonly Step[]): Map<string, number> | undefined {
-  if (steps.some(({ kind }) => kind === 'again')) return undefined;
-  const segments = new Map<string, number>();
-  const inTurn = new Set<string>();
-  let last = 0;
-  for (const step of steps) {
-    const waits = step.kind === 'transform' && step.prepare !== undefined;
-    const follows = step.inputs.some((input) => inTurn.has(input.step));
-    if (waits && follows) {
-      last++;
-      inTurn.clear();
-    }
-    if (waits || follows || step.kind === 'keyed') inTurn.add(step.name);
-    segments.set(step.name, last);
-  }
-  for (const { kind, name } of steps) if (kind === 'sink' || kind === 'repartition') segments.set(name, last);
-  return last > 0 ? segments : undefined;
 }
 
 /**
@@ -49,8 +27,8 @@ export class Segments {
 
   constructor(
     private readonly byStep: ReadonlyMap<string, number>,
-    private readonly runners: readonly KeyedRunner[],
-    private readonly runtime: Runtime,
+    private readonly runtime: { readonly clock: TaskClock; readonly mailbox: Mailbox; readonly host: TaskHost },
+    private readonly take: (segment: number, turns: readonly Turn[]) => Work,
   ) {
     this.#turns = Array.from({ length: Math.max(...byStep.values()) }, () => []);
   }
@@ -60,8 +38,12 @@ export class Segments {
     return this.byStep.get(step) ?? 0;
   }
 
-  runnersOf(segment: number): KeyedRunner[] {
-    return this.runners.filter(({ step }) => this.of(step.name) === segment);
+  /** Those of some steps' runners that lie in a segment. */
+  within<Runner extends { readonly step: { readonly name: string } }>(
+    segment: number,
+    runners: readonly Runner[],
+  ): Runner[] {
+    return runners.filter(({ step }) => this.of(step.name) === segment);
   }
 
   /** Notes that a segment starts on an input or a timer, at this time or at the clock's if that is later. */
@@ -98,7 +80,7 @@ export class Segments {
     const { mailbox } = this.runtime;
     if (from === to) job();
     else if (mailbox.deferring) mailbox.defer(() => this.#pass(from, to, job));
-    else (this.#turns[from]?.at(-1) as Turn).jobs.push(() => this.#pass(from + 1, to, job));
+    else ((this.#turns[from] as Turn[]).at(-1) as Turn).jobs.push(() => this.#pass(from + 1, to, job));
   }
 
   *#catchUp(since: number): Work {
@@ -107,35 +89,9 @@ export class Segments {
     for (const turns of this.#turns) {
       this.#current++;
       clock.now = since;
-      for (const wait of this.#take(turns.splice(0))) yield wait === host.checkpoint ? nextTick : wait;
+      for (const wait of this.take(this.#current, turns.splice(0))) yield wait === host.checkpoint ? nextTick : wait;
     }
     this.#current = 0;
     clock.now = now;
   }
-
-  *#take(turns: readonly Turn[]): Work {
-    const { runtime } = this;
-    const { mailbox, clock } = runtime;
-    const runners = this.runnersOf(this.#current);
-    let ahead = 0;
-    for (const [n, { due, now, jobs }] of turns.entries()) {
-      yield* fireTimersOf(runners, runtime, due);
-      clock.now = now;
-      this.begin(due, now);
-      runAll(jobs);
-      if (mailbox.deferring) {
-        // As a task does with its batch, which starts the calls of the later turns.
-        for (ahead = Math.max(ahead, n + 1); ahead < turns.length && !runtime.mustPause; ahead++) {
-          const later = (turns[ahead] as Turn).jobs;
-          for (const job of mailbox.rehearse(() => runAll(later.splice(0)))) later.push(job);
-        }
-        yield* mailbox.settle();
-      }
-      if (runtime.mustPause) yield nextTick;
-    }
-  }
-}
-
-function runAll(jobs: readonly Job[]): void {
-  for (const job of jobs) job();
 }

@@ -16,7 +16,7 @@ export function nextDeadline(runners: readonly KeyedRunner[]): number {
 /** Fires a task's timers that are due by a time, one at a time: by deadline, then step, then key. */
 export function* fireTimers(runners: readonly KeyedRunner[], runtime: Runtime, until: number): Work {
   const { segments } = runtime;
-  yield* fireTimersOf(segments?.runnersOf(0) ?? runners, runtime, until);
+  yield* fireTimersOf(segments?.within(0, runners) ?? runners, runtime, until);
   segments?.begin(until);
 }
 
