@@ -47,6 +47,7 @@ export {
 export { type Aggregator, max, mean, min, sum, tally } from './operators/aggregation/aggregators.js';
 export { percentiles } from './operators/aggregation/percentiles.js';
 export type { Window } from './operators/aggregation/windows.js';
+export { PermanentError } from './operators/calls.js';
 export { type ConcatStream, concat } from './operators/concat/concat.js';
 export type { ConcatOptions } from './operators/concat/options.js';
 export { type DedupeOptions, dedupe, type ThrottleOptions, throttle } from './operators/dedupe.js';
@@ -72,6 +73,7 @@ export {
   joinTables,
   type TableJoinOptions,
 } from './operators/joins/table-joins.js';
+export { type LookupOptions, lookup } from './operators/lookup.js';
 export { type MapAsyncOptions, mapAsync } from './operators/map-async.js';
 export { type ParseOptions, parse } from './operators/parse.js';
 export { type RedactOptions, redact } from './operators/redact/redact.js';
