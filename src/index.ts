@@ -36,6 +36,7 @@ export type { ClusterOptions } from './kafka/access.js';
 export type { KafkaJsConfig, SecurityOptions, Token, TokenProvider } from './kafka/security/options.js';
 export type { Logger, LogLevel } from './log.js';
 export type { HttpOptions } from './monitor/options.js';
+export type { QueryOptions, RangeOptions, StateEntry, StatePage, StateStore } from './monitor/queries/state-store.js';
 export {
   type Aggregated,
   type AggregateOptions,

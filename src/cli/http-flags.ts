@@ -8,6 +8,7 @@ export function httpOptions(): Option[] {
     ),
     ...tokenOptions(),
     new Option('--http-hosts <name,...>', 'the DNS names by which --http may be reached, besides localhost'),
+    new Option('--advertise <host:port|url>', 'where other members reach this one for queries (default: --http)'),
   ];
 }
 

@@ -3,6 +3,8 @@ import { UsageError } from '../errors.js';
 import { stringifyJson } from '../event/json.js';
 import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
+import type { HttpOptions } from '../monitor/options.js';
+import { tokenOf } from '../monitor/token.js';
 import type { Application } from '../operate/application.js';
 import { LineWriter } from '../runners/local/line-writer.js';
 import {
@@ -13,9 +15,11 @@ import {
   withApplication,
 } from './application.js';
 import { finish } from './exit.js';
+import { addOptions, fromEnvironment } from './flags.js';
+import { tokenOptions } from './http-flags.js';
 import { table } from './table.js';
 
-type Flags = ApplicationFlags & { readonly step?: string; readonly key?: string };
+type Flags = ApplicationFlags & HttpOptions & { readonly step?: string; readonly key?: string };
 
 const AFTERWORD = `
 Examples:
@@ -28,15 +32,16 @@ export function addStateCommand(program: Command): void {
     .description("list an application's stores, or print the entries and timers of one")
     .argument(...FILE_OR_ID)
     .option('--step <name>', "print this step's entries, one JSON line each")
-    .option('--key <key>', 'with --step: only this key')
+    .option('--key <key>', 'with --step: only this key, from a member if one can be asked')
     .addOption(jsonOption())
     .addHelpText('after', AFTERWORD);
+  addOptions(command, { 'For asking a member:': tokenOptions() });
   addApplicationOptions(command).action((file: string | undefined, flags: Flags) =>
     finish(async () => {
       const { step, key } = flags;
       if (step === undefined && key !== undefined)
         throw new UsageError('BAD_OPTION', '--key needs --step. Name the store.');
-      await withApplication(file, flags, (app) => (step === undefined ? list(app, flags) : print(app, step, key)));
+      await withApplication(file, flags, (app) => (step === undefined ? list(app, flags) : print(app, step, flags)));
     }),
   );
 }
@@ -54,11 +59,14 @@ async function list(app: Application, { json }: Flags): Promise<void> {
   else process.stdout.write(table([['STEP', 'OPERATOR', 'OPEN KEYS', 'IN TASKS'], ...rows]));
 }
 
-async function print(app: Application, step: string, key: string | undefined): Promise<void> {
-  const { readEntries } = await import('../operate/stores.js');
+async function print(app: Application, step: string, flags: Flags): Promise<void> {
+  const { key } = flags;
+  const { askForEntries, readEntries } = await import('../operate/stores.js');
+  const token = await tokenOf({ ...fromEnvironment(tokenOptions()), ...flags });
+  const asked = key === undefined ? undefined : await askForEntries(app, step, key, token);
   const output = new LineWriter(process.stdout, 'the entries');
   let found = 0;
-  for await (const { timer, ...entry } of readEntries(app, step, key)) {
+  for await (const { timer, ...entry } of asked ?? readEntries(app, step, key)) {
     output.add(
       printable(
         stringifyJson({ ...entry, timer: timer === undefined ? timer : formatTime({ time: timer, nanos: 0 }) }),

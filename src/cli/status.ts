@@ -34,29 +34,30 @@ export function addStatusCommand(program: Command): void {
   );
 }
 
-function describeStatus({ id, state, members, partitions, deadLetters }: Status): string {
+function describeStatus({ id, state, members, partitions, standbys, deadLetters }: Status): string {
   const lag = partitions.reduce((sum, each) => sum + each.lag, 0);
   const condition = members.length === 0 ? 'stopped' : state === 'Stable' ? 'running' : 'rebalancing';
   const resent = deadLetters.resent > 0 ? `, and ${deadLetters.resent.toLocaleString('en-US')} more sent again` : '';
-  const hasStandbys = members.some(({ standbys }) => standbys.length > 0);
   const sections = [
     `"${id}" is ${condition}, with ${counted(members.length, 'member')} and a lag of ${counted(lag, 'record')}. ` +
       `It has ${counted(deadLetters.waiting, 'dead letter')}${resent}.\n`,
     members.length > 0 &&
       table([
-        ['MEMBER', 'HOST', 'TASKS', ...(hasStandbys ? ['STANDBYS'] : [])],
-        ...members.map(({ instanceId, host, tasks, standbys }) => [
-          instanceId,
-          host,
-          tasks.length,
-          ...(hasStandbys ? [standbys.length] : []),
-        ]),
+        ['MEMBER', 'HOST', 'TASKS'],
+        ...members.map(({ instanceId, host, tasks }) => [instanceId, host, tasks.length]),
       ]),
     partitions.length > 0 &&
       table([
         ['PARTITION', 'OFFSET', 'END', 'LAG', 'MEMBER'],
         ...partitions.map((each) => [nameOf(each), each.offset, each.end, each.lag, each.member?.slice(0, 8)]),
       ]),
+    standbys.length > 0 &&
+      table([
+        ['STANDBY', 'LAG', 'MEMBER'],
+        ...standbys.map((each) => [nameOf(each), each.lag, each.member.slice(0, 8)]),
+      ]),
+    standbys.some((each) => each.lag === undefined) &&
+      "A standby's lag shows only if its member's --http can be reached.\n",
   ];
   return sections.filter(Boolean).join('\n');
 }

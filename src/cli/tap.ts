@@ -3,8 +3,9 @@ import { codeOf, MillraceError, messageOf, UsageError } from '../errors.js';
 import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
 import type { Sample } from '../monitor/observed.js';
-import { authorityOf, HTTP_RULES, type HttpOptions, parseEndpoint } from '../monitor/options.js';
+import { advertisedUrl, HTTP_RULES, type HttpOptions } from '../monitor/options.js';
 import type { Round } from '../monitor/protocol.js';
+import { urlOf } from '../monitor/queries/peer.js';
 import { tokenOf } from '../monitor/token.js';
 import { check, wholeNumber } from '../options.js';
 import { EXIT, finish } from './exit.js';
@@ -65,12 +66,9 @@ async function tap(step: string, flags: Flags): Promise<void> {
 }
 
 function baseOf(http: Flags['http']): URL {
-  const endpoint = parseEndpoint(http);
   // A process that listens on every address is reached on loopback.
-  const text = endpoint
-    ? `http://${authorityOf(endpoint)}`.replace('//0.0.0.0:', '//127.0.0.1:').replace('[::]', '[::1]')
-    : `${http}`;
-  if (/^https?:\/\/[^@?#]+$/.test(text) && URL.canParse(text)) return new URL(text.replace(/\/?$/, '/'));
+  const base = urlOf({ address: advertisedUrl(http)?.href, host: `${http}`.includes('[::]') ? '::1' : '127.0.0.1' });
+  if (base) return base;
   throw new UsageError('BAD_OPTION', 'Give --http the port, HOST:PORT or URL of a process that runs with --http.');
 }
 

@@ -12,8 +12,24 @@ export function topicOfName(name: string): string {
   return name.slice(0, name.indexOf('/'));
 }
 
+/** Stands for a topic's id where the broker has none. */
+export function unknownIdOf(topic: string): string {
+  return `?${topic}`;
+}
+
+/** For two ids of one name. A broker that has been upgraded gives ids to topics that had none, which is no new topic. */
+export function isSameTopic(stored: string | undefined, id: string): boolean {
+  return stored !== undefined && (stored === id || stored.startsWith('?') || id.startsWith('?'));
+}
+
 const M = 0x5bd1e995;
 const SEED = 0x9747b28c;
+
+/** For a key's text, as a repartition places it. */
+export function partitionOfText(key: string, partitions: number): number {
+  const bytes = Buffer.from(key);
+  return partitionOfKey(bytes, bytes.length, partitions);
+}
 
 /** The partition that Kafka's Java client chooses for a key: MurmurHash2 of its first `length` bytes. */
 export function partitionOfKey(key: Uint8Array, length: number, partitions: number): number {

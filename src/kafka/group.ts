@@ -39,6 +39,8 @@ export class Group {
   membership: Membership;
   /** A change counts from the next join. */
   sessionTimeout: number;
+  /** On `performance.now()`: the group cannot drop this member until a session timeout after that. */
+  confirmedAt = -Infinity;
   #mustJoin = true;
   #failure: unknown;
   #timer: NodeJS.Timeout | undefined;
@@ -127,8 +129,10 @@ export class Group {
     const subscriptions = new Map(members.map((member) => [member.memberId, member.metadata]));
     const shares = leader === memberId ? assignor.assign(subscriptions) : [];
     const assignments = Array.from(shares, ([id, assignment]) => ({ memberId: id, assignment }));
+    const sentAt = performance.now();
     const synced = await this.#send(SyncGroup, { ...this.membership, assignments }, rebalanceTimeout + 5000);
     checkCode(synced.error, what);
+    this.confirmedAt = sentAt;
     return assignor.accept(synced.assignment);
   }
 
@@ -153,8 +157,10 @@ export class Group {
   }
 
   async #heartbeat(): Promise<void> {
+    const sentAt = performance.now();
     const { error } = await this.#send(Heartbeat, this.membership, Math.max(this.settings.sessionTimeout / 2, 2000));
     checkCode(error, `Staying in the group "${this.settings.groupId}"`);
+    this.confirmedAt = sentAt;
   }
 
   async #send<Request, Response>(api: Api<Request, Response>, request: Request, timeout: number): Promise<Response> {

@@ -10,6 +10,8 @@ export interface HttpOptions {
   readonly httpTokenFile?: string;
   /** The DNS names by which the server may be reached, besides `localhost` and the host of `http`. */
   readonly httpHosts?: string | readonly string[];
+  /** `HOST:PORT` or a URL, at which other members reach this one for queries. The default is the address of `http`. */
+  readonly advertise?: string;
 }
 
 export interface Endpoint {
@@ -30,6 +32,13 @@ export function authorityOf({ host, port }: Endpoint): string {
   return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
+/** Reads `HOST:PORT` or a URL, or gives undefined. Its path ends in a slash. */
+export function advertisedUrl(given: unknown): URL | undefined {
+  const endpoint = parseEndpoint(given);
+  const text = endpoint ? `http://${authorityOf(endpoint)}` : String(given);
+  return /^https?:\/\/[^@?#]+$/.test(text) && URL.canParse(text) ? new URL(text.replace(/\/?$/, '/')) : undefined;
+}
+
 const someNames = rule(
   'a host name with no port, or several with commas between them',
   (value) => typeof value === 'string' && value.split(',').every((name) => /^[\w.-]+$/.test(name.trim())),
@@ -44,5 +53,6 @@ export const HTTP_RULES: Record<keyof HttpOptions, Rule> = {
     ),
   ),
   httpTokenFile: someText,
+  advertise: rule('HOST:PORT, or a URL with no password', (value) => advertisedUrl(value) !== undefined),
   httpHosts: either(someNames, { ...listOf(someNames), wanted: 'a list' }),
 };

@@ -1,19 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '../errors.js';
 import { didYouMean } from '../options.js';
+import { type Answer, plain } from './answer.js';
 import { type Asset, readAssets } from './assets.js';
 import { firstRecords } from './first-records.js';
 import { METRICS_TYPE, metricsOf } from './metrics.js';
 import type { Observed, Snapshot } from './observed.js';
 import { outlineOf } from './outline.js';
 import type { RecordAccess, Round, Status } from './protocol.js';
+import type { Gatherer } from './queries/gather.js';
+import { answerPeer, answerQuery } from './queries/state-routes.js';
 import { oncePer, shared } from './sharing.js';
 import { MAX_TAPS, Taps } from './taps.js';
 
-export interface Answer {
-  readonly status: number;
-  readonly type: string;
-  readonly body: string | Buffer;
+export interface Served {
+  readonly observed: Observed;
+  readonly queries: Gatherer;
 }
 
 export type Router = (url: URL, records: RecordAccess) => Promise<Answer>;
@@ -27,16 +29,12 @@ export const ROUTES = [
   '/api/status',
   '/api/members',
   '/api/sample',
+  '/api/state',
+  '/state/STEP',
 ] as const;
 
 const SNAPSHOT_LIFE = 200;
 const MEMBERS_LIFE = 3000;
-
-export const plain = (status: number, line: string): Answer => ({
-  status,
-  type: 'text/plain; charset=utf-8',
-  body: `${line}\n`,
-});
 
 const json = (value: unknown): Answer => ({ status: 200, type: 'application/json', body: JSON.stringify(value) });
 const verdict = (fault: string | undefined): Answer => (fault === undefined ? plain(200, 'ok') : plain(503, fault));
@@ -47,7 +45,7 @@ const REFUSALS = {
 };
 
 /** Nothing runs, or is read, until a request asks for it, except that a run on files has its first records kept. */
-export async function routerOf(observed: Observed, closed: AbortSignal): Promise<Router> {
+export async function routerOf({ observed, queries }: Served, closed: AbortSignal): Promise<Router> {
   const { topology } = observed;
   const run = randomUUID();
   const taps = new Taps(observed);
@@ -86,17 +84,24 @@ export async function routerOf(observed: Observed, closed: AbortSignal): Promise
     '/api/outline': () => outline(),
     '/api/status': (_url, records) => status(records),
     '/api/members': () => members(),
-    '/api/sample': async ({ searchParams }, records) =>
-      records === 'shown' ? sample(searchParams.get('step') ?? '') : REFUSALS[records],
+    '/api/sample': showingRecords(({ searchParams }) => sample(searchParams.get('step') ?? '')),
+    '/api/state': showingRecords((url) => answerPeer(url, queries.source)),
+    '/state/STEP': showingRecords((url) => answerQuery(url, queries)),
   };
   return async (url, records) => {
-    const path = ROUTES.find((each) => each === url.pathname);
+    const path = url.pathname.startsWith('/state/') ? '/state/STEP' : ROUTES.find((each) => each === url.pathname);
     return path ? routes[path](url, records) : found((await assets()).get(url.pathname));
   };
 }
 
+function showingRecords(answer: (url: URL) => Promise<Answer>): Router {
+  return async (url, records) => (records === 'shown' ? answer(url) : REFUSALS[records]);
+}
+
 function found(asset: Asset | undefined): Answer {
-  return asset ? { status: 200, ...asset } : plain(404, 'Not found. There are /, /healthz, /readyz and /metrics.');
+  return asset
+    ? { status: 200, ...asset }
+    : plain(404, 'Not found. There are /, /healthz, /readyz, /metrics and /state/STEP.');
 }
 
 function unanswered(error: unknown): Answer {

@@ -3,14 +3,15 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { AddressInfo } from 'node:net';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 import type { Logger } from '../log.js';
-import { Gate } from './gate.js';
-import type { Observed } from './observed.js';
-import { authorityOf, type Endpoint, type HttpOptions, parseEndpoint } from './options.js';
-import { type Answer, plain, type Router, routerOf } from './routes.js';
-import { tokenOf } from './token.js';
+import { type Answer, plain } from './answer.js';
+import { Gate, type GateSettings } from './gate.js';
+import { advertisedUrl, authorityOf, type Endpoint, type HttpOptions, parseEndpoint } from './options.js';
+import { type Router, routerOf, type Served } from './routes.js';
 
 export interface Serving {
   readonly url: string;
+  /** The same with the address that it is bound to, which may stand for all. */
+  readonly address: string;
   close(): Promise<void>;
 }
 
@@ -39,18 +40,22 @@ const REMEDIES: Readonly<Record<string, string>> = {
 };
 
 /** Serves the page, the health checks and the metrics of a run. */
-export async function serve(observed: Observed, options: HttpOptions, log: Logger): Promise<Serving> {
+export async function serve(
+  served: Served & Pick<GateSettings, 'token'>,
+  options: HttpOptions,
+  log: Logger,
+): Promise<Serving> {
   const endpoint = parseEndpoint(options.http) as Endpoint;
-  const token = await tokenOf(options);
   const closing = new AbortController();
-  const route = await routerOf(observed, closing.signal);
+  const route = await routerOf(served, closing.signal);
   const server = await listen(endpoint).catch((error: unknown) => {
     closing.abort();
     throw error;
   });
   const { address, port } = server.address() as AddressInfo;
   const names = [endpoint.host, ...[options.httpHosts ?? []].flat().flatMap((list) => list.split(','))];
-  const gate = new Gate({ address, names, token });
+  const advertised = advertisedUrl(options.advertise)?.host ?? [];
+  const gate = new Gate({ address, names: names.concat(advertised), token: served.token });
 
   server.on('error', (error) => log.warn({}, `The HTTP server failed to take a connection: ${messageOf(error)}.`));
   server.on('request', async (request: IncomingMessage, response: ServerResponse) => {
@@ -67,6 +72,7 @@ export async function serve(observed: Observed, options: HttpOptions, log: Logge
   log.info({ url }, `The page, /healthz, /readyz and /metrics are at ${url}${reach}.${hidden}`);
   return {
     url,
+    address: `http://${authorityOf({ host: address, port })}/`,
     async close(): Promise<void> {
       closing.abort();
       const closed = new Promise((resolve) => server.close(resolve));
@@ -99,6 +105,7 @@ async function answerTo({ headers, method, url = '' }: IncomingMessage, gate: Ga
 
 function send(response: ServerResponse, { status, type, body }: Answer): void {
   if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer');
+  if (status === 503) response.setHeader('Retry-After', '1');
   if (status === 405) response.setHeader('Allow', 'GET, HEAD');
   response.writeHead(status, { ...HEADERS, 'Content-Type': type, 'Content-Length': Buffer.byteLength(body) }).end(body);
 }

@@ -1,13 +1,7 @@
 import { tmpdir } from 'node:os';
-import {
-  decodeRow,
-  type ItemRecord,
-  type KeyRecord,
-  StepRows,
-  TASK_ROW,
-  type TaskRecord,
-} from '../engine/state/rows.js';
-import { pages, type Row, type TaskStore } from '../engine/state/store.js';
+import { readStored, type StoredKey } from '../engine/state/read-keys.js';
+import { decodeRow, StepRows, TASK_ROW, type TaskRecord } from '../engine/state/rows.js';
+import { pages, type Row } from '../engine/state/store.js';
 import type { Input } from '../engine/task/host.js';
 import { UsageError } from '../errors.js';
 import { nameOf } from '../event/partition.js';
@@ -15,7 +9,9 @@ import type { TopicInfo } from '../kafka/client/cluster.js';
 import { Fetcher } from '../kafka/client/fetcher.js';
 import { offsetAt } from '../kafka/client/offsets.js';
 import { readRange } from '../kafka/read-range.js';
+import { ASK_WITHIN, askPeer, urlOf } from '../monitor/queries/peer.js';
 import { didYouMean } from '../options.js';
+import { describeGroup } from '../runners/cluster/assignment/describe.js';
 import { readShape } from '../runners/cluster/shape-log.js';
 import { ScratchStore } from '../store/scratch-store.js';
 import type { Part } from '../topology/shape.js';
@@ -31,14 +27,9 @@ export interface StoreSummary {
   readonly tasks: Readonly<Record<string, number>>;
 }
 
-export interface StoreEntry {
+export interface StoreEntry extends StoredKey {
   readonly task: string;
   readonly key: string;
-  readonly state: unknown;
-  readonly items?: readonly Omit<ItemRecord, 'migrated'>[];
-  readonly timer: number | undefined;
-  /** How many of the step's migrations the stored value has had. */
-  readonly migrated?: number;
 }
 
 interface TaskLog {
@@ -92,30 +83,32 @@ export async function* readEntries(
         );
       }
       for await (const page of pages(store, ...names.states))
-        for (const [row, text] of page) yield await entryOf(log.task, store, names, names.keyOfState(row), text);
+        for (const [row, text] of page) {
+          const found = names.keyOfState(row);
+          yield { task: log.task, key: found, ...(await readStored(store, names, found, text)) };
+        }
     } finally {
       await scratch.discard();
     }
   }
 }
 
-async function entryOf(
-  task: string,
-  store: TaskStore,
-  names: StepRows,
+/** The same for one key, from the members that hold it. Undefined unless all of those answer. */
+export async function askForEntries(
+  { id, cluster }: Application,
+  step: string,
   key: string,
-  text: string,
-): Promise<StoreEntry> {
-  const { state, timer, items: count, migrated } = decodeRow<KeyRecord>(text);
-  const entry = { task, key, state, timer: timer === Infinity ? undefined : timer, migrated };
-  if (count === undefined) return entry;
-  const [from, to] = names.items(key);
-  const items: (ItemRecord & { serial: number })[] = [];
-  for await (const page of pages(store, from, to))
-    for (const [row, item] of page)
-      items.push({ ...decodeRow<ItemRecord>(item), serial: Number(row.slice(from.length)) });
-  items.sort((a, b) => a.at - b.at || a.serial - b.serial);
-  return { ...entry, items: items.map(({ at, value }) => ({ at, value })) };
+  token: string | undefined,
+): Promise<StoreEntry[] | undefined> {
+  const { members } = await describeGroup(cluster, id).catch(() => ({ members: [] }));
+  const urls = new Set(members.flatMap((member) => urlOf(member)?.href ?? []));
+  const asked = [...urls].map((url) => askPeer(new URL(url), id, { step, key, stored: true }, token, ASK_WITHIN));
+  const readings = (await Promise.allSettled(asked)).flatMap((each) => (each.status === 'fulfilled' ? each.value : []));
+  const found = new Map(readings.flatMap(({ tasks }) => tasks.map(({ task, entries }) => [task, entries] as const)));
+  const wanted = readings.find((each) => each.wanted)?.wanted;
+  // A global table is no store, and has no task.
+  if (!wanted?.every((task) => found.has(task) && task !== step)) return undefined;
+  return wanted.flatMap((task) => found.get(task)?.map(({ value }) => ({ task, key, ...(value as StoredKey) })) ?? []);
 }
 
 async function storesOf(app: Application): Promise<{ parts: Part[]; logs: AsyncGenerator<TaskLog> }> {

@@ -1,9 +1,14 @@
 import { sharedController } from '../async/abort.js';
 import { type Counts, describeCounts } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
+import { MillraceError } from '../errors.js';
 import type { Logger } from '../log.js';
 import type { Observed } from '../monitor/observed.js';
-import type { HttpOptions } from '../monitor/options.js';
+import { advertisedUrl, type HttpOptions } from '../monitor/options.js';
+import { Gatherer, type Queried } from '../monitor/queries/gather.js';
+import { readPage, type StateStore, stateStoreOf } from '../monitor/queries/state-store.js';
+import { shared } from '../monitor/sharing.js';
+import { tokenOf } from '../monitor/token.js';
 
 /** A topology that has been started. */
 export interface Run {
@@ -13,21 +18,48 @@ export interface Run {
   readonly url: Promise<string | undefined>;
   /** Ends the run, and gives `done`. On Kafka it commits, and leaves open buffers in state. On files it flushes them. */
   stop(): Promise<Counts>;
+  /** The committed state of a step, for queries. `Value` declares the type of its values. */
+  state<Value = unknown>(step: string): StateStore<Value>;
+}
+
+/** What can be asked of the work while it runs. */
+export interface Inspected extends Pick<Queried, 'read'> {
+  readonly observed: Observed;
+}
+
+export interface Addresses {
+  /** Of the web page, for this host. */
+  readonly url: string | undefined;
+  /** What other members are told. */
+  readonly address: string | undefined;
 }
 
 /** Starts some work, with the web page up for as long as it lasts if the options ask for that. */
 export function launch(
-  observed: () => Promise<Observed>,
+  inspect: () => Promise<Inspected>,
   options: HttpOptions,
   log: Logger,
-  work: (signal: AbortSignal, url: string | undefined) => Promise<Counts>,
+  work: (signal: AbortSignal, addresses: Addresses) => Promise<Counts>,
 ): Run {
   const stopping = sharedController();
+  let hasEnded = false;
+  const prepared = shared(async () => {
+    const [{ observed, read }, token] = [await inspect(), await tokenOf(options)];
+    const queries = new Gatherer({ topology: observed.topology, read, members: () => observed.members() }, token);
+    return { observed, queries, token };
+  }, Infinity);
   const serving = (async () =>
     options.http === undefined
       ? undefined
-      : (await import('../monitor/server.js')).serve(await observed(), options, log))();
-  const done = serving.then((page) => work(stopping.signal, page?.url).finally(() => page?.close()));
+      : (await import('../monitor/server.js')).serve(await prepared(), options, log))();
+  const done = serving
+    .then((page) => {
+      const address = advertisedUrl(options.advertise)?.href ?? page?.address;
+      return work(stopping.signal, { url: page?.url, address }).finally(() => page?.close());
+    })
+    .finally(() => {
+      hasEnded = true;
+    });
   return {
     done,
     // A failure to listen shows in `done`.
@@ -39,6 +71,11 @@ export function launch(
       stopping.abort();
       return done;
     },
+    state: (step) =>
+      stateStoreOf(step, async (query) => {
+        if (hasEnded) throw new MillraceError('UNAVAILABLE', 'The run has ended. Query a run that is under way.');
+        return readPage((await prepared()).queries, query);
+      }),
   };
 }
 

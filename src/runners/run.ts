@@ -14,7 +14,8 @@ import { withUpgrades } from '../topology/upgrades.js';
 import { warningsOf } from '../topology/warnings.js';
 import { supervise, usesWorkers } from './cluster/workers/supervise.js';
 import { EmbeddedRun } from './files/embedded.js';
-import { launch, type Run, summarize } from './launch.js';
+import { type Addresses, launch, type Run, summarize } from './launch.js';
+import { LocalState } from './local-state.js';
 import { checkRunOptions, DEFAULTS, type RunOptions } from './run-options.js';
 import { runService } from './service/service.js';
 
@@ -32,8 +33,8 @@ export interface Extras {
 export function run(topology: Topology, options: RunOptions): Run {
   const whole = checked(topology, options);
   if (!usesWorkers(options) || !namesCluster(options)) {
-    const { done, url, stop } = start(topology, options, {});
-    return { done, url, stop };
+    const { done, url, stop, state } = start(topology, options, {});
+    return { done, url, stop, state };
   }
   const { file } = options;
   if (file === undefined)
@@ -53,18 +54,19 @@ export function start(
   given: Topology,
   options: RunOptions,
   { lingers, asWorker, onPatience }: Extras,
-): Run & { readonly stats: RunStats } {
+): Run & { readonly stats: RunStats; readonly local: LocalState } {
   const topology = checked(given, options);
   const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
   const log = options.logger ?? createLogger(options.logLevel);
   const stats = new RunStats(topology, mode, asWorker?.isWatched ?? options.http !== undefined);
+  const local = new LocalState(mode !== 'files');
   const cacheBytes = (options.cacheMb ?? DEFAULTS.cacheMb) * 1024 * 1024;
   const print = asWorker?.print ?? ((bytes) => new Promise((resolve) => process.stdout.write(bytes, resolve)));
   for (const warning of warningsOf(topology)) log.warn({}, warning);
   if (usesWorkers(options)) log.warn({}, 'Workers are for Kafka. With no broker, the topology runs on one core.');
 
-  async function work(signal: AbortSignal, url: string | undefined): Promise<Counts> {
-    const shared = { log, signal, stats, print, encoding: options.encoding, cacheBytes, onPatience };
+  async function work(signal: AbortSignal, { url, address }: Addresses): Promise<Counts> {
+    const shared = { log, signal, stats, print, encoding: options.encoding, cacheBytes, onPatience, local, address };
     const isRead = await RUNNERS[mode](topology, options, shared);
     const counts = settled(stats.counts);
     stats.finished = true;
@@ -75,13 +77,15 @@ export function start(
     }
     return counts;
   }
-  return { ...launch(async () => stats, options, log, work), stats };
+  return { ...launch(async () => ({ observed: stats, read: local.read }), options, log, work), stats, local };
 }
 
 interface Shared extends Pick<Extras, 'onPatience'> {
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly stats: RunStats;
+  readonly local: LocalState;
+  readonly address: string | undefined;
   print(bytes: Uint8Array): Promise<unknown>;
   readonly encoding: string | undefined;
   readonly cacheBytes: number;

@@ -26,6 +26,7 @@ interface Database {
     limit: number;
     capacity: number;
   }): AsyncIterable<Record<'key' | 'value', Buffer>>;
+  snapshot(): Database;
   flush(): Promise<void>;
   close(): Promise<void>;
 }
@@ -40,35 +41,17 @@ const OPTIONS = { writeBufferSize: 16 * 1024 * 1024, maxBackgroundJobs: 2, maxOp
 /** The binding has one code for every failure. A file's name is no sign of damage, since a full disk gives it too. */
 const DAMAGE = /corrupt|checksum|magic number|CURRENT file|existing log file|(MANIFEST-\d+|\.sst): No such file/i;
 
-/** One RocksDB database of text keys and text values. */
-export class Rocks {
-  /** It lies beside the database, and closes with it. */
-  readonly swap: SwapFile;
-  readonly #db: Database;
-  #writes: Promise<void> = Promise.resolve();
-  /** For the rows of the batch in flight. Only the part that has been used takes memory. */
-  readonly #scratch = Buffer.allocUnsafeSlow(8 * 1024 * 1024);
-
-  static async open(folder: string): Promise<Rocks> {
-    const db = new (loadBinding())(folder, OPTIONS);
-    try {
-      await db.ready();
-    } catch (error) {
-      throw failure(folder, error);
-    }
-    return new Rocks(folder, db);
-  }
-
-  private constructor(
-    private readonly folder: string,
-    db: Database,
-  ) {
-    this.#db = db;
-    this.swap = new SwapFile(folder);
-  }
+/** Reads a database, or a snapshot of one. */
+export class RocksReader {
+  constructor(
+    protected readonly folder: string,
+    protected readonly db: Database,
+    /** It lies beside the database, and closes with it. */
+    readonly swap: SwapFile,
+  ) {}
 
   async get(keys: readonly string[]): Promise<(string | undefined)[]> {
-    const batch = this.#db.read({ capacity: keys.length });
+    const batch = this.db.read({ capacity: keys.length });
     try {
       const reads = Promise.all(keys.map((key) => batch.get(key)));
       const [values] = await Promise.all([reads, batch.flush()]);
@@ -83,7 +66,7 @@ export class Rocks {
   async scan(from: string, to: string, limit: number): Promise<[string, string][]> {
     const rows: [string, string][] = [];
     try {
-      for await (const { key, value } of this.#db.iterator({ gte: from, lt: to, limit, capacity: limit + 1 })) {
+      for await (const { key, value } of this.db.iterator({ gte: from, lt: to, limit, capacity: limit + 1 })) {
         rows.push([key.toString(), value.toString()]);
       }
     } catch (error) {
@@ -92,13 +75,39 @@ export class Rocks {
     return rows;
   }
 
+  close(): Promise<void> {
+    return this.db.close();
+  }
+}
+
+/** One RocksDB database of text keys and text values. */
+export class Rocks extends RocksReader {
+  #writes: Promise<void> = Promise.resolve();
+  /** For the rows of the batch in flight. Only the part that has been used takes memory. */
+  readonly #scratch = Buffer.allocUnsafeSlow(8 * 1024 * 1024);
+
+  static async open(folder: string): Promise<Rocks> {
+    const db = new (loadBinding())(folder, OPTIONS);
+    try {
+      await db.ready();
+    } catch (error) {
+      throw failure(folder, error);
+    }
+    return new Rocks(folder, db, new SwapFile(folder));
+  }
+
+  /** Reads the database as it is now, whatever is written later. */
+  snapshot(): RocksReader {
+    return new RocksReader(this.folder, this.db.snapshot(), this.swap);
+  }
+
   /**
    * Clears a range and writes rows, atomically. Batches go one at a time, because two in flight can land out of order.
    * After one has failed, all later ones fail too: they would build on rows that are not there.
    */
   write(rows: readonly Row[], cleared?: KeyRange): Promise<void> {
     this.#writes = this.#writes.then(async () => {
-      const batch = this.#db.write({ capacity: rows.length + 1 });
+      const batch = this.db.write({ capacity: rows.length + 1 });
       try {
         if (cleared) batch.tryDeleteRange(...cleared);
         let at = 0;
@@ -125,13 +134,13 @@ export class Rocks {
 
   /** Makes what has been written outlast a loss of power. The binding has no fsync but this. */
   async sync(): Promise<void> {
-    await this.#db.flush().catch((error: unknown) => Promise.reject(failure(this.folder, error)));
+    await this.db.flush().catch((error: unknown) => Promise.reject(failure(this.folder, error)));
   }
 
-  async close(): Promise<void> {
+  override async close(): Promise<void> {
     await this.#writes.catch(() => {});
     this.swap.close();
-    await this.#db.close();
+    await this.db.close();
   }
 }
 

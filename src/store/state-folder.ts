@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
+import type { TaskSnapshot } from '../engine/state/state-reader.js';
 import { pages, type Row, type TaskStore } from '../engine/state/store.js';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 import type { Logger } from '../log.js';
 import { Rocks } from './rocks.js';
-import { TaskRows } from './task-rows.js';
+import { snapshotOf, TaskRows } from './task-rows.js';
 
 const VERSION = 1;
 const IDENTITY = 'identity';
@@ -74,6 +75,10 @@ export class StateFolder {
 
   storeOf(task: string): TaskStore {
     return new TaskRows(this.rocks, task);
+  }
+
+  snapshotOf(task: string): TaskSnapshot {
+    return snapshotOf(this.rocks, task);
   }
 
   /** Writes rows together with the checkpoints that describe them. */

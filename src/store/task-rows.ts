@@ -1,5 +1,11 @@
+import type { TaskSnapshot } from '../engine/state/state-reader.js';
 import type { Row, Swap, TaskStore } from '../engine/state/store.js';
-import type { KeyRange, Rocks } from './rocks.js';
+import type { KeyRange, Rocks, RocksReader } from './rocks.js';
+
+export function snapshotOf(rocks: Rocks, task: string): TaskSnapshot {
+  const snapshot = rocks.snapshot();
+  return { store: new TaskRows(snapshot, task), close: () => void snapshot.close() };
+}
 
 /** One task's part of a database. */
 export class TaskRows implements TaskStore {
@@ -7,7 +13,7 @@ export class TaskRows implements TaskStore {
   readonly #prefix: string;
 
   constructor(
-    private readonly rocks: Rocks,
+    private readonly rocks: RocksReader,
     task: string,
   ) {
     this.#prefix = `rows/${task}/`;

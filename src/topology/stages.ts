@@ -1,9 +1,16 @@
-import type { Entry, RepartitionStep, Step, Topology } from './graph.js';
+import type { Entry, KeyedStep, RepartitionStep, Step, Topology } from './graph.js';
 
 // A repartition cuts the graph: it is an exit of the stages before it, and the entry of the one after.
 
 export function repartitionsOf(topology: Topology): RepartitionStep[] {
   return topology.steps.filter((step) => step.kind === 'repartition');
+}
+
+/** The repartition that a keyed step has asked for, and which therefore goes by its keys. */
+export function ownRepartitionOf(topology: Topology, { name, inputs }: KeyedStep): RepartitionStep | undefined {
+  return repartitionsOf(topology).find(
+    (step) => step.name === `${name}.input` && inputs.every((input) => input.step === step.name),
+  );
 }
 
 /** The steps that events from these entries reach within one task, in order, without the entries. */

@@ -1,7 +1,7 @@
 import { MillraceError, messageOf } from '../../errors.js';
 import { describe } from '../../event/describe.js';
 import type { Envelope } from '../../event/event.js';
-import type { Migration } from '../../topology/graph.js';
+import { type Migration, storedName, type Topology } from '../../topology/graph.js';
 import type { MergeRecord } from '../shuffle/merge.js';
 import type { ClockState } from '../time/clock.js';
 import type { EventClockState } from '../time/event-clock.js';
@@ -72,6 +72,11 @@ export function decodeRow<T extends TaskRecord | KeyRecord | ItemRecord>(text: s
 export const TIMER_VALUE = `{"version":${VERSION}}`;
 
 const TIMER_DIGITS = 15;
+
+export function stepRowsOf(topology: Topology, step: string): StepRows {
+  const migrations = topology.upgrades.migrations.flatMap(([name, each]) => (name === step ? each : []));
+  return new StepRows(storedName(topology, step), migrations);
+}
 
 /** The rows of one keyed step. */
 export class StepRows {

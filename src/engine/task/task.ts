@@ -16,7 +16,7 @@ import { MergeIntake } from '../shuffle/intake.js';
 import type { Merge } from '../shuffle/merge.js';
 import { AGE_SUFFIX, AgeIndex } from '../state/age-index.js';
 import { Orphans } from '../state/orphans.js';
-import { decodeRow, encodeRow, StepRows, TASK_ROW, type TaskRecord } from '../state/rows.js';
+import { decodeRow, encodeRow, StepRows, stepRowsOf, TASK_ROW, type TaskRecord } from '../state/rows.js';
 import { StateCache } from '../state/state-cache.js';
 import type { Row, Swap, TaskStore } from '../state/store.js';
 import { KeyedRunner } from '../steps/keyed-runner.js';
@@ -301,10 +301,9 @@ export class Task {
       list?.find(([each]) => each === name)?.[1];
     const { topology } = this.spec;
     const own = storedName(topology, step.name);
-    const migrations = topology.upgrades.migrations.flatMap(([name, each]) => (name === step.name ? each : []));
     const cacheOf = (name: string): StateCache => {
       const cache = new StateCache(
-        new StepRows(name, name === own ? migrations : []),
+        name === own ? stepRowsOf(topology, step.name) : new StepRows(name),
         this.spec.store,
         stored(this.restored?.openKeys, name) ?? 0,
         step.logic.indexItemsBy,

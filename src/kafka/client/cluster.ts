@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessAborted } from '../../async/abort.js';
-import { nameOf, type TopicPartition } from '../../event/partition.js';
+import { nameOf, type TopicPartition, unknownIdOf } from '../../event/partition.js';
 import type { Logger } from '../../log.js';
 import type { Access } from '../access.js';
 import { type Api, FindCoordinator, Metadata, type ResponseOf } from '../wire/apis.js';
@@ -10,7 +10,7 @@ import { Connections, type Lane } from './connections.js';
 
 export interface TopicInfo {
   readonly name: string;
-  /** Differs between two topics that have had the same name. */
+  /** Differs between two topics that have had the same name, if the broker has ids. */
   readonly id: string;
   /** By partition. */
   readonly leaders: readonly { readonly broker: number; readonly epoch: number }[];
@@ -213,5 +213,10 @@ function topicInfoOf({ error, name, id, partitions }: ResponseOf<typeof Metadata
     .toSorted((a, b) => a.partition - b.partition)
     .map(({ leader, leaderEpoch }) => ({ broker: leader, epoch: leaderEpoch }));
   // The least, since a partition that is being moved has extra replicas.
-  return { name, id, leaders, replicas: Math.min(...partitions.map(({ replicas }) => replicas.length)) };
+  return {
+    name,
+    id: id && id !== NO_ID ? id : unknownIdOf(name),
+    leaders,
+    replicas: Math.min(...partitions.map(({ replicas }) => replicas.length)),
+  };
 }

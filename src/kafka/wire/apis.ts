@@ -178,15 +178,14 @@ export const DeleteRecords = api(
   }),
 );
 
-/** No older version has topic ids, which tell a topic from an earlier one of its name. */
 export const Metadata = api(
   ['Metadata', 3],
-  { oldest: 10, newest: 12, flexible: 9 },
+  { oldest: 5, newest: 12, flexible: 9 },
   struct({
-    topics: nullable(structs({ id: uuid, name: string })),
+    topics: nullable(structs({ id: since(10, uuid, ''), name: string })),
     autoCreate: bool,
     withClusterOperations: between(8, 10, bool, false),
-    withOperations: bool,
+    withOperations: since(8, bool, false),
   }),
   struct({
     throttle: int32,
@@ -196,18 +195,18 @@ export const Metadata = api(
     topics: structs({
       error: int16,
       name: string,
-      id: uuid,
+      id: since(10, uuid, ''),
       internal: bool,
       partitions: structs({
         error: int16,
         partition: int32,
         leader: int32,
-        leaderEpoch: int32,
+        leaderEpoch: since(7, int32, -1),
         replicas: array(int32),
         inSync: array(int32),
         offline: array(int32),
       }),
-      operations: int32,
+      operations: since(8, int32, 0),
     }),
     clusterOperations: between(8, 10, int32, 0),
   }),

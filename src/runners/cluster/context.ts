@@ -12,6 +12,7 @@ import type { Group } from '../../kafka/group.js';
 import type { RunStats } from '../../monitor/run-stats.js';
 import type { StateFolder } from '../../store/state-folder.js';
 import type { Topology } from '../../topology/graph.js';
+import type { LocalState } from '../local-state.js';
 import type { Catalog } from './catalog.js';
 import type { Deployment } from './deployment.js';
 import type { SlowStepSettings, SlowSteps } from './slow-steps.js';
@@ -27,6 +28,9 @@ export interface MemberSettings extends SlowStepSettings {
   readonly encoding: string | undefined;
   readonly cacheBytes: number;
   readonly stats: RunStats;
+  readonly local: LocalState;
+  /** The URL at which other members can query it. */
+  readonly address: string | undefined;
   /** Takes what `print` steps have written, once it is committed. */
   print(bytes: Uint8Array): Promise<unknown>;
   /** Asks the member to commit and stop. */

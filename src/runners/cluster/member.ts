@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { TaskSnapshot } from '../../engine/state/state-reader.js';
 import { Interruption } from '../../engine/task/watchdog.js';
 import { counted } from '../../event/describe.js';
 import { Refusal } from '../../kafka/client/producer.js';
@@ -21,7 +22,8 @@ export class Member {
   readonly membership: Membership;
   readonly #commitSize = new CommitSize();
   #current: { readonly epoch: Epoch; readonly deliveries: Deliveries } | undefined;
-  #hasJoined = false;
+  /** The generation whose tasks it last took up. */
+  #generation: number | undefined;
   #isStopping = false;
 
   constructor(
@@ -47,7 +49,22 @@ export class Member {
   /** A later rebalance alone does not make it unready, or each restart of another member would. */
   get unready(): string | undefined {
     const { size } = this.context.restores;
-    return !this.#hasJoined ? 'joining the group' : size > 0 ? `restoring ${counted(size, 'task')}` : undefined;
+    return this.#generation === undefined
+      ? 'joining the group'
+      : size > 0
+        ? `restoring ${counted(size, 'task')}`
+        : undefined;
+  }
+
+  /** A task's committed rows. Only while no other member can have the task do they count as its owner's. */
+  snapshotOf(task: string, takesCopy: boolean): TaskSnapshot | undefined {
+    const { group, state } = this.context;
+    const isRunning = this.#current?.epoch.tasks.has(task);
+    const unconfirmed = performance.now() - group.confirmedAt;
+    if (isRunning && this.#generation === group.membership.generation && unconfirmed < group.sessionTimeout)
+      return state.snapshotOf(task);
+    const age = isRunning ? unconfirmed : this.standbys.ageOf(task);
+    return takesCopy && age !== undefined ? { ...state.snapshotOf(task), age: Math.ceil(age) } : undefined;
   }
 
   /** Asks it to end once others have taken what they can of its tasks. Gives false if there is nothing to wait for. */
@@ -105,7 +122,7 @@ export class Member {
       await standbys.follow(membership.followed);
       epoch.assign(membership.tasks);
       deliveries.start(membership.tasks);
-      this.#hasJoined = true;
+      this.#generation = group.membership.generation;
     };
     this.#current = { epoch, deliveries };
     try {

@@ -82,6 +82,7 @@ export class Membership {
       standbys: this.context.standbys,
       rack: this.context.access.rack,
       host: hostname(),
+      address: this.context.address,
       isLeaving,
     };
     const assignor = taskAssignor(own, (topic) => entriesReading(topology, topic).length > 0);

@@ -4,7 +4,7 @@ import type { Task } from '../../engine/task/task.js';
 import type { Assignment, TaskSet } from '../../engine/task-set.js';
 import { MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
-import { nameOf, type TopicPartition } from '../../event/partition.js';
+import { isSameTopic, nameOf, type TopicPartition } from '../../event/partition.js';
 import type { TopicInfo } from '../../kafka/client/cluster.js';
 import { type CommittedOffset, offsetAt, stableOffsets } from '../../kafka/client/offsets.js';
 import { leadToState } from '../../topology/stages.js';
@@ -41,7 +41,11 @@ export async function openTask(
   const entries = entriesReading(topology, input.name);
   // In a topic that was made again, offsets start anew.
   const mergeOf: Assignment['merge'] = (swap, restored) =>
-    new Merge(swap, context.cacheBytes / 2 / tasks, restored?.inputId === input.id ? restored.merge : undefined);
+    new Merge(
+      swap,
+      context.cacheBytes / 2 / tasks,
+      isSameTopic(restored?.inputId, input.id) ? restored?.merge : undefined,
+    );
   const merge = entries[0]?.kind === 'repartition' ? mergeOf : undefined;
   const task = await set.open({ entries, input: where, partitions: input.leaders.length, merge }, tasks);
   const start = await startingOffset(context, task, { ...where, id: input.id }, changelog, committed, signal);
@@ -85,7 +89,7 @@ async function startingOffset(
     }
     return committed?.offset;
   }
-  if (restored.inputId !== input.id) {
+  if (!isSameTopic(restored.inputId, input.id)) {
     log.warn({ task }, `The topic "${input.topic}" was deleted and made again, so ${task} is read from its start.`);
     return undefined;
   }

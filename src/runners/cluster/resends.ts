@@ -1,4 +1,5 @@
 import { decodeResent } from '../../engine/dead-letter.js';
+import { isSameTopic } from '../../event/partition.js';
 import type { Feed } from '../../kafka/client/feed.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
 import { resendTopic } from '../../topology/topics.js';
@@ -67,5 +68,5 @@ export class Resends {
 }
 
 function placeOf({ task }: RunningTask, { topicId, start }: ResentRange): number {
-  return Math.max(start, task.resent?.topicId === topicId ? task.resent.offset : 0);
+  return Math.max(start, task.resent && isSameTopic(task.resent.topicId, topicId) ? task.resent.offset : 0);
 }

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { sharedController } from '../../async/abort.js';
 import { Notifier } from '../../async/notifier.js';
 import { GlobalTables } from '../../engine/global-tables.js';
+import { StateReader } from '../../engine/state/state-reader.js';
 import { waitUntilMet } from '../../engine/task/preparation.js';
 import { codeOf, MillraceError, messageOf } from '../../errors.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
@@ -141,6 +142,11 @@ async function takePart(
         return members.map((each) => ({ ...each, isLocal: each.instanceId === state.instanceId }));
       },
     };
+    settings.local.reader = new StateReader(topology, {
+      inputs: () => context.catalog.inputs.map(({ name, leaders }) => [name, leaders.length]),
+      snapshotOf: (task, stale) => member.snapshotOf(task, stale),
+      tables: context.tables,
+    });
     timers.push(setInterval(() => purge(context, member.membership.tasks, 'running'), PURGE_EVERY));
     working = member;
     await member.run();
@@ -153,6 +159,7 @@ async function takePart(
     if (!stopping.signal.aborted || (error !== stopping.signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
   } finally {
     settings.signal.removeEventListener('abort', leave);
+    settings.local.reader = undefined;
     stop();
     await sources;
     for (const timer of timers) clearTimeout(timer);

@@ -39,6 +39,11 @@ export class Standbys {
     return this.#followed.get(nameOf(task))?.isWarm ?? false;
   }
 
+  /** By how many milliseconds a task's rows may be behind. Undefined unless they are those of one commit. */
+  ageOf(task: string): number | undefined {
+    return this.#followed.get(task)?.age;
+  }
+
   /** Once it has resolved, nothing more is written for the tasks that are not listed. */
   async follow(tasks: readonly TopicPartition[]): Promise<void> {
     const { catalog, notifier } = this.context;
@@ -65,6 +70,8 @@ class Standby {
   /** In changelog offsets. It is unknown until Kafka has answered. */
   lag: number | undefined;
   #caughtUpAt = -Infinity;
+  /** Whether it has applied all of each transaction that it has begun on. */
+  #isWhole = false;
   readonly #stopping = sharedController();
   readonly #notifier = new Notifier();
   readonly #running: Promise<void>;
@@ -85,6 +92,10 @@ class Standby {
     return performance.now() - this.#caughtUpAt < WARM_FOR;
   }
 
+  get age(): number | undefined {
+    return this.#isWhole ? performance.now() - this.#caughtUpAt : undefined;
+  }
+
   stop(): Promise<void> {
     this.#stopping.abort();
     this.#notifier.notify();
@@ -98,6 +109,7 @@ class Standby {
       try {
         const changelog = await unlessAborted(context.catalog.prepareChangelog(this.input, context.signal), signal);
         const copy = await ChangelogCopy.open(context, where, changelog, signal);
+        this.#isWhole &&= !copy.isNew;
         this.lag = copy.end - copy.offset;
         feed = context.fetcher.open({ ...copy.feedSpec, onChange: this.#notifier.notify });
         feed.isPatient = true;
@@ -115,6 +127,7 @@ class Standby {
     for (let busyAt = performance.now(); performance.now() - Math.max(busyAt, feed.answeredAt) < SILENT_FOR; ) {
       signal.throwIfAborted();
       if (!feed.drained || feed.failed) {
+        this.#isWhole &&= feed.drained;
         await this.writes.run(async () => signal.aborted || copy.apply(feed.read(ROWS_PER_WRITE)));
         busyAt = performance.now();
       }
@@ -135,6 +148,7 @@ class Standby {
       );
     }
     this.#caughtUpAt = answeredAt;
+    this.#isWhole = true;
     copy.completeAt = Date.now() - (performance.now() - answeredAt);
   }
 }

@@ -6,6 +6,7 @@ import { decodeStored, encodeStored, positionsOf } from '../../connectors/runtim
 import type { DeadLetter } from '../../engine/dead-letter.js';
 import type { Cut, Ports } from '../../engine/ports.js';
 import { LocalShuffle } from '../../engine/shuffle/local-shuffle.js';
+import { StateReader } from '../../engine/state/state-reader.js';
 import { pages, type Row } from '../../engine/state/store.js';
 import type { InputSettings } from '../../engine/steps/source.js';
 import type { Input } from '../../engine/task/host.js';
@@ -16,7 +17,7 @@ import { NO_HEADERS } from '../../event/event.js';
 import { textOrBytes } from '../../event/text.js';
 import { warnOnce } from '../../log.js';
 import { taskFiguresOf } from '../../monitor/run-stats.js';
-import { TaskRows } from '../../store/task-rows.js';
+import { snapshotOf, TaskRows } from '../../store/task-rows.js';
 import type { SourceRecord } from '../../topology/connector.js';
 import { connectedSources, storedName, type Topology } from '../../topology/graph.js';
 import { queueOf } from '../../topology/topics.js';
@@ -24,6 +25,7 @@ import type { EmbeddedSettings } from '../files/embedded.js';
 import { LineWriter } from '../local/line-writer.js';
 import { LocalSinks } from '../local/local-sinks.js';
 import { Printer } from '../local/printer.js';
+import type { LocalState } from '../local-state.js';
 import { deployIn } from './deployment.js';
 import { Journal } from './journal.js';
 
@@ -33,6 +35,7 @@ export interface ServiceSettings
   readonly stateDir: string;
   readonly untilEnd: boolean;
   readonly slack: number;
+  readonly local: LocalState;
 }
 
 const TICK = 100;
@@ -104,6 +107,11 @@ class Service {
       const input = { topic: queueOf(topology, step), partition: 0 };
       this.#sources.push(await this.set.open({ entries: [step], input, partitions: 1 }));
     }
+    this.settings.local.reader = new StateReader(topology, {
+      inputs: () => this.set.tasks.map(({ input }) => [input.topic, 1]),
+      snapshotOf: (task) => snapshotOf(journal.rocks, task),
+      tables: this.set.tables,
+    });
     const queues = { rocks: journal.rocks, id: journal.id, fullBatches: false, commit: journal.commit.bind(journal) };
     await this.#sinks.start(topology, queues, { log, signal, counts, meters });
 
@@ -131,6 +139,7 @@ class Service {
 
   async close(): Promise<void> {
     this.#stopping.abort();
+    this.settings.local.reader = undefined;
     await Promise.allSettled([...this.#workers, this.#sinks.settled]);
     await this.journal.close();
   }

@@ -7,6 +7,8 @@ import { decodeApplication, decodeAssignment, PROTOCOL } from './protocol.js';
 export interface GroupMember {
   readonly instanceId: string;
   readonly host: string;
+  /** The URL that it advertises, if it serves HTTP. */
+  readonly address: string | undefined;
   readonly tasks: readonly string[];
   /** The tasks whose changelogs it follows. */
   readonly standbys: readonly string[];
@@ -29,10 +31,12 @@ export async function describeGroup(cluster: Cluster, groupId: string): Promise<
   const isOurs = group?.protocol === PROTOCOL.name;
   const members = (group?.members ?? []).map(({ instanceId, memberId, host, metadata, assignment }) => {
     const { tasks = [], warmUps = [], standbys = [] } = (isOurs && decodeAssignment(assignment)) || {};
+    const { sessionTimeout, address } = isOurs && metadata.length > 0 ? decodeApplication(metadata) : {};
     return {
       instanceId: instanceId || memberId,
-      sessionTimeout: isOurs && metadata.length > 0 ? decodeApplication(metadata).sessionTimeout : undefined,
+      sessionTimeout,
       host: host.replace(/^\//, ''),
+      address,
       tasks: tasks.map(nameOf).sort(),
       standbys: [...new Set([...warmUps, ...standbys].map(nameOf))].sort(),
     };

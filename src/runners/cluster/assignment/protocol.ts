@@ -23,6 +23,8 @@ const assignment = struct({ version: int16, topics: partitions, userData: bytes 
 
 export interface Application extends Subscription, Follower {
   readonly instanceId?: string;
+  /** The URL at which it answers queries. */
+  readonly address?: string;
   readonly runs: Version;
   readonly sessionTimeout: number;
   /** The newest version of clock messages that it reads. With none, that is 1. */

@@ -1,4 +1,5 @@
 import type { Counts } from '../../../engine/counts.js';
+import type { Reading, StateQuery } from '../../../engine/state/state-reader.js';
 import type { Logger } from '../../../log.js';
 import type { RunOptions } from '../../run-options.js';
 
@@ -18,12 +19,16 @@ export interface Job {
 
 export type Question =
   | { readonly about: 'snapshot' | 'members' }
+  | { readonly about: 'state'; readonly query: StateQuery }
   | { readonly about: 'sample'; readonly step: string; readonly max: number; readonly milliseconds: number };
 
 export type Order =
   | { readonly kind: 'start'; readonly job: Job }
   | { readonly kind: 'stop' }
   | { readonly kind: 'ask'; readonly id: number; readonly question: Question };
+
+/** To a question about state. */
+export type StateAnswer = Reading | { readonly code: string; readonly message: string };
 
 /** How a worker has ended by its own will. */
 export type Ending =

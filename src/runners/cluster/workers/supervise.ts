@@ -19,7 +19,7 @@ function sizeOf(workers: number | 'auto'): number {
   return workers === 'auto' ? availableParallelism() : workers;
 }
 
-/** Runs a file on several cores. Only the web page needs the topology here, so it is loaded only for that. */
+/** Runs a file on several cores. Only the web page and queries need the topology here, so it is loaded only for those. */
 export function supervise(
   what: Pick<Job, 'file' | 'plugin'>,
   given: RunOptions,
@@ -43,11 +43,14 @@ export function supervise(
   const options = { ...shared, cacheMb: Math.ceil((shared.cacheMb ?? DEFAULTS.cacheMb) / size) };
   const supervisor = new Supervisor(size, { ...what, options, isWatched: http !== undefined }, log);
   return launch(
-    async () => new SupervisorView(await topology(), supervisor),
+    async () => {
+      const view = new SupervisorView(await topology(), supervisor);
+      return { observed: view, read: (query) => view.read(query) };
+    },
     given,
     log,
-    async (signal) => {
-      const counts = settled(await supervisor.run(signal));
+    async (signal, { address }) => {
+      const counts = settled(await supervisor.run(signal, address));
       summarize(counts, log, signal);
       return counts;
     },

@@ -1,4 +1,5 @@
 import { noCounts, settled } from '../../../engine/counts.js';
+import type { Reading, StateQuery } from '../../../engine/state/state-reader.js';
 import { MillraceError } from '../../../errors.js';
 import { nameOf, type TopicPartition } from '../../../event/partition.js';
 import {
@@ -9,7 +10,7 @@ import {
   TIMING_BOUNDS,
 } from '../../../monitor/observed.js';
 import type { Topology } from '../../../topology/graph.js';
-import type { Question } from './protocol.js';
+import type { Question, StateAnswer } from './protocol.js';
 import type { Supervisor } from './supervisor.js';
 import type { WorkerProcess } from './worker-process.js';
 
@@ -75,6 +76,17 @@ export class SupervisorView implements Observed {
     const fullest = views.find((members) => members.length > 0) ?? views[0];
     if (!fullest) throw new MillraceError('UNREACHABLE', 'No worker could ask Kafka for the members.');
     return fullest.map((member) => ({ ...member, isLocal: local.includes(member.instanceId) }));
+  }
+
+  async read(query: StateQuery): Promise<Reading> {
+    const readings = (await this.#askAll<StateAnswer>({ about: 'state', query }, 0)).map((answer) => {
+      if ('code' in answer) throw new MillraceError(answer.code, answer.message);
+      return answer;
+    });
+    // One may have seen an added partition before the others.
+    const wanted = [...new Set(readings.flatMap((each) => each.wanted ?? []))];
+    const isKnown = readings.some((each) => each.wanted);
+    return { wanted: isKnown ? wanted : undefined, tasks: readings.flatMap(({ tasks }) => tasks) };
   }
 
   async #refresh(number: number, worker: WorkerProcess): Promise<void> {

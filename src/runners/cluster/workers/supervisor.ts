@@ -24,7 +24,7 @@ export class Supervisor {
   ) {}
 
   /** Ends when all have. If one fails for a cause that it names, the others are stopped. */
-  async run(signal: AbortSignal): Promise<Counts> {
+  async run(signal: AbortSignal, advertise: string | undefined): Promise<Counts> {
     const stop = (): void => {
       if (this.#stopping.signal.aborted) return;
       this.#stopping.abort();
@@ -35,21 +35,24 @@ export class Supervisor {
     const counts = noCounts();
     let failure: unknown;
     const posts = Array.from({ length: this.size }, (_, n) =>
-      this.#keepOne(n + 1, counts).catch((error: unknown) => {
-        failure ??= error;
-        stop();
-      }),
+      this.#keepOne({ ...this.job, options: { ...this.job.options, advertise }, number: n + 1 }, counts).catch(
+        (error: unknown) => {
+          failure ??= error;
+          stop();
+        },
+      ),
     );
     await Promise.all(posts);
     if (failure) throw failure;
     return counts;
   }
 
-  async #keepOne(number: number, counts: Counts): Promise<void> {
+  async #keepOne(job: Job, counts: Counts): Promise<void> {
+    const { number } = job;
     const { signal } = this.#stopping;
     for (let deaths = 0; !signal.aborted; ) {
       const started = performance.now();
-      const worker = new WorkerProcess({ ...this.job, number }, this.log);
+      const worker = new WorkerProcess(job, this.log);
       this.workers.set(number, worker);
       const ending = await worker.ended;
       if (ending.kind === 'failed')
