@@ -1,16 +1,18 @@
 // The program of a worker. Its supervisor starts it, and tells it what to run.
 import { join } from 'node:path';
 import { noCounts } from '../engine/counts.js';
-import { MillraceError, UsageError } from '../errors.js';
+import { codeOf, MillraceError, messageOf, UsageError } from '../errors.js';
 import type { Logger } from '../log.js';
 import type { RunStats } from '../monitor/run-stats.js';
 import type { Ending, Job, Order, Question, Report } from '../runners/cluster/workers/protocol.js';
+import type { LocalState } from '../runners/local-state.js';
 import { start } from '../runners/run.js';
 import { DEFAULTS } from '../runners/run-options.js';
 import { loadRun } from './load-run.js';
 import { onSignals } from './signals.js';
 
 let stats: RunStats | undefined;
+let local: LocalState | undefined;
 let stop = (): unknown => end({ kind: 'done', counts: noCounts() });
 // A terminal sends its signal to every process, and a service manager may.
 const onPatience = onSignals(() => stop(), 'on');
@@ -37,13 +39,17 @@ async function work({ file, plugin, options: given, number, isWatched }: Job): P
     { ...options, logger, stateDir: own },
     { asWorker: { isWatched, print: (bytes) => tell({ kind: 'print', bytes }) }, onPatience },
   );
-  ({ stats } = running);
+  ({ stats, local } = running);
   stop = () => running.stop().catch(() => {});
   await running.done;
   await end({ kind: 'done', counts: running.stats.counts });
 }
 
 async function answerTo(question: Question): Promise<unknown> {
+  if (question.about === 'state') {
+    const refusal = (error: unknown): object => ({ code: codeOf(error) ?? 'QUERY_FAILED', message: messageOf(error) });
+    return local?.read(question.query).catch(refusal);
+  }
   if (question.about === 'sample') return stats?.sample(question.step, question.max, question.milliseconds);
   if (question.about === 'members') return stats?.members().catch(() => undefined);
   // Unsettled, since what one worker holds another may emit.
