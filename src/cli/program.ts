@@ -11,6 +11,7 @@ import { addResetCommand } from './reset.js';
 import { addRunCommand } from './run.js';
 import { addStateCommand } from './state.js';
 import { addStatusCommand } from './status.js';
+import { addWidenCommand } from './widen.js';
 import { addTapCommand } from './tap.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
@@ -39,6 +40,7 @@ Examples:
   addReplayCommand(program);
   addDiffCommand(program);
   addResetCommand(program);
+  addWidenCommand(program);
   addDeadLettersCommand(program);
   addStateCommand(program);
   addStatusCommand(program);

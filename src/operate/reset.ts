@@ -1,6 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { MillraceError, UsageError } from '../errors.js';
-import { counted } from '../event/describe.js';
+import { UsageError } from '../errors.js';
 import { nameOf, type TopicPartition } from '../event/partition.js';
 import { deleteTopics } from '../kafka/client/admin.js';
 import type { TopicInfo } from '../kafka/client/cluster.js';
@@ -8,12 +6,12 @@ import { commitOffsets, offsetAt, stableOffsets } from '../kafka/client/offsets.
 import { KafkaError } from '../kafka/wire/errors.js';
 import { describeGroup, type GroupDescription } from '../runners/cluster/assignment/describe.js';
 import { offsetMetadata } from '../runners/cluster/offset-metadata.js';
-import { proposeShape, readShape } from '../runners/cluster/shape-log.js';
+import { readShape } from '../runners/cluster/shape-log.js';
 import type { Topology } from '../topology/graph.js';
-import type { Shape } from '../topology/shape.js';
 import { isInternalTopic, queueOfPart, queueTopics, resendTopic, sourcesReading } from '../topology/topics.js';
 import { type Application, allTopics, changelogsOf, partitionsOf } from './application.js';
 import { fits, offsetFor, type Point } from './replay/point.js';
+import { keepStopped, recordShape } from './stopped.js';
 
 export interface Move extends TopicPartition {
   /** Undefined if the group has no offset there. */
@@ -28,10 +26,6 @@ export interface ResetPlan {
   readonly kept: readonly TopicInfo[];
   readonly group: GroupDescription;
 }
-
-/** A group drops a member a little after its session has run out. */
-const GRACE = 2000;
-const LONGEST_WAIT = 60_000;
 
 /** It changes nothing. With no point, the inputs go back to their start. */
 export async function planReset(app: Application, topology: Topology, point: Point | undefined): Promise<ResetPlan> {
@@ -89,14 +83,7 @@ async function targetIn(
 /** While it is under way, or after it was cut short, the recorded shape keeps members from starting. */
 export async function reset(app: Application, { moves, deleted, kept }: ResetPlan): Promise<void> {
   const { id, cluster, signal } = app;
-  await awaitEmptyGroup(app);
-  const before = await readShape(cluster, id, signal);
-  await record(app, { ...before, resetting: true });
-  // A member that starts from now on sees the mark. One that has just started may not have.
-  await awaitEmptyGroup(app).catch(async (error: unknown) => {
-    await record(app, before);
-    throw error;
-  });
+  const before = await keepStopped(app, { widening: undefined });
 
   const repartitioned = partitionsOf(await cluster.retry(() => cluster.lookUp(deleted), { signal }));
   await deleteTopics(cluster, deleted, signal);
@@ -124,35 +111,5 @@ export async function reset(app: Application, { moves, deleted, kept }: ResetPla
     signal,
   );
   const parts = before.parts.filter(({ kind }) => kind === 'source' || kind === 'sink');
-  await record(app, { ...before, parts, resetting: undefined });
-}
-
-async function record({ id, cluster, signal }: Application, shape: Shape): Promise<void> {
-  const revision = (await readShape(cluster, id, signal)).revision + 1;
-  await proposeShape(cluster, id, { ...shape, revision }, 'reset', signal);
-  const recorded = await readShape(cluster, id, signal);
-  if (recorded.resetting !== shape.resetting)
-    throw new MillraceError('STILL_RUNNING', `A member of "${id}" has just started. Stop it, and reset again.`);
-}
-
-/** A member that has been stopped stays in the group until its session runs out. Only waiting tells it from a live one. */
-async function awaitEmptyGroup({ id, cluster, log, signal }: Application): Promise<void> {
-  for (let until: number | undefined; ; await sleep(250, undefined, { signal })) {
-    const { members } = await cluster.retry(() => describeGroup(cluster, id), { signal });
-    if (members.length === 0) return;
-    if (until === undefined) {
-      const wait = Math.min(
-        LONGEST_WAIT,
-        GRACE + Math.max(...members.map(({ sessionTimeout = LONGEST_WAIT }) => sessionTimeout)),
-      );
-      until = performance.now() + wait;
-      log.info(
-        {},
-        `The group has ${counted(members.length, 'member')}. Waiting up to ${wait / 1000} s for stopped ones to go.`,
-      );
-    } else if (performance.now() > until) {
-      const names = members.map(({ instanceId, host }) => `${instanceId} on ${host}`).join(', ');
-      throw new MillraceError('STILL_RUNNING', `"${id}" is running: ${names}. Stop every member, and reset again.`);
-    }
-  }
+  await recordShape(app, { ...before, parts, resetting: undefined, widening: undefined });
 }

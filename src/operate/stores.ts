@@ -1,21 +1,13 @@
-import { tmpdir } from 'node:os';
 import { readStored, type StoredKey } from '../engine/state/read-keys.js';
-import { decodeRow, StepRows, TASK_ROW, type TaskRecord } from '../engine/state/rows.js';
-import { pages, type Row } from '../engine/state/store.js';
-import type { Input } from '../engine/task/host.js';
+import { StepRows } from '../engine/state/rows.js';
 import { UsageError } from '../errors.js';
-import { nameOf } from '../event/partition.js';
-import type { TopicInfo } from '../kafka/client/cluster.js';
-import { Fetcher } from '../kafka/client/fetcher.js';
-import { offsetAt } from '../kafka/client/offsets.js';
-import { readRange } from '../kafka/read-range.js';
 import { ASK_WITHIN, askPeer, urlOf } from '../monitor/queries/peer.js';
 import { didYouMean } from '../options.js';
 import { describeGroup } from '../runners/cluster/assignment/describe.js';
 import { readShape } from '../runners/cluster/shape-log.js';
-import { ScratchStore } from '../store/scratch-store.js';
 import type { Part } from '../topology/shape.js';
 import { type Application, allTopics, changelogsOf } from './application.js';
+import { compacted, lastRecordOf, logsOf, type TaskLog } from './changelogs.js';
 
 // State is read from the changelogs, so it is what has been committed, and the members notice nothing.
 
@@ -32,13 +24,6 @@ export interface StoreEntry extends StoredKey {
   readonly key: string;
 }
 
-interface TaskLog {
-  readonly task: string;
-  readonly start: number;
-  readonly end: number;
-  read(from: number): AsyncGenerator<Input[]>;
-}
-
 export async function listStores(app: Application): Promise<StoreSummary[]> {
   const counts: (readonly [task: string, storedAs: string, count: number])[] = [];
   const { parts, logs } = await storesOf(app);
@@ -51,7 +36,7 @@ export async function listStores(app: Application): Promise<StoreSummary[]> {
   });
 }
 
-/** Task by task, in the order of their keys. A changelog is compacted on disk first, so memory stays flat. */
+/** Task by task, in the order of their keys. */
 export async function* readEntries(
   app: Application,
   step: string,
@@ -72,23 +57,11 @@ export async function* readEntries(
 
   for await (const log of logs) {
     if (!(await lastRecordOf(log))?.openKeys.some(([name]) => name === part.storedAs)) continue;
-    const scratch = new ScratchStore(tmpdir());
-    const store = scratch.part('');
-    try {
-      for await (const records of log.read(log.start)) {
-        const rows = records.map((record): Row => [String(record.key), (record.value as string | null) ?? undefined]);
-        await scratch.write(
-          '',
-          rows.filter(([row]) => isWanted(row)),
-        );
+    for await (const { store, rows } of compacted(log, isWanted, names.states)) {
+      for (const [row, text] of rows) {
+        const found = names.keyOfState(row);
+        yield { task: log.task, key: found, ...(await readStored(store, names, found, text)) };
       }
-      for await (const page of pages(store, ...names.states))
-        for (const [row, text] of page) {
-          const found = names.keyOfState(row);
-          yield { task: log.task, key: found, ...(await readStored(store, names, found, text)) };
-        }
-    } finally {
-      await scratch.discard();
     }
   }
 }
@@ -115,37 +88,4 @@ async function storesOf(app: Application): Promise<{ parts: Part[]; logs: AsyncG
   const shape = await readShape(app.cluster, app.id, app.signal);
   const changelogs = changelogsOf(app.id, shape, await allTopics(app));
   return { parts: shape.parts.filter(({ kind }) => kind === 'state'), logs: logsOf(app, changelogs) };
-}
-
-async function* logsOf(
-  { cluster, signal }: Application,
-  changelogs: ReadonlyMap<string, TopicInfo>,
-): AsyncGenerator<TaskLog> {
-  const fetcher = new Fetcher(cluster);
-  try {
-    for (const [input, { name, id, leaders }] of changelogs) {
-      for (const partition of leaders.keys()) {
-        const where = { topic: name, partition };
-        const [start, end] = [
-          await offsetAt(cluster, where, 'start', signal),
-          await offsetAt(cluster, where, 'stable', signal),
-        ];
-        const read: TaskLog['read'] = (offset) =>
-          readRange(fetcher, { ...where, topicId: id, offset, onGap() {} }, end, signal);
-        yield { task: nameOf({ topic: input, partition }), start, end, read };
-      }
-    }
-  } finally {
-    fetcher.stop();
-  }
-}
-
-/** Every commit ends in the task's own record, so the tail has it, unless that is all aborted. */
-async function lastRecordOf({ start, end, read }: TaskLog): Promise<TaskRecord | undefined> {
-  for (let tail = 16; ; tail *= 16) {
-    let last: Input | undefined;
-    for await (const records of read(Math.max(start, end - tail)))
-      last = records.findLast(({ key }) => key === TASK_ROW) ?? last;
-    if (last || end - tail <= start) return last && decodeRow<TaskRecord>(last.value as string);
-  }
 }

@@ -25,8 +25,18 @@ export interface Shape {
   readonly parts: readonly Part[];
   /** The stored names of what has been dropped. None is used again. */
   readonly retired: readonly string[];
-  /** Set from the start of a reset to its end. */
+  /** Set from the start of a reset or a widening to its end. Every release knows it, and starts no member then. */
   readonly resetting?: boolean;
+  readonly widening?: Widening;
+}
+
+export interface Widening {
+  /** The repartition's name. */
+  readonly step: string;
+  readonly from: number;
+  readonly to: number;
+  /** By old partition: where its topic ended before anything was copied. */
+  readonly ends?: readonly number[];
 }
 
 export const NO_SHAPE: Shape = { revision: 0, parts: [], retired: [] };

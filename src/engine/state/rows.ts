@@ -73,6 +73,13 @@ export const TIMER_VALUE = `{"version":${VERSION}}`;
 
 const TIMER_DIGITS = 15;
 
+/** Whose row it is. A task's own row belongs to no key. */
+export function ownerOfRow(row: string): { step: string; key: string; isState: boolean } | undefined {
+  const [, step, state, timer, item] = /^([^/]+)\/(?:state\/(.*)|timer\/\d+\/(.*)|item\/\d+:(.*)\/\d+)$/s.exec(row) ?? [];
+  if (step === undefined) return undefined;
+  return { step, key: fromAscii((state ?? timer ?? item) as string), isState: state !== undefined };
+}
+
 export function stepRowsOf(topology: Topology, step: string): StepRows {
   const migrations = topology.upgrades.migrations.flatMap(([name, each]) => (name === step ? each : []));
   return new StepRows(storedName(topology, step), migrations);

@@ -17,14 +17,24 @@ export async function upgradePlanOn(
 ): Promise<UpgradePlan & { readonly deployed: Shape }> {
   const { id } = topology;
   const deployed = await readShape(cluster, id, signal);
+  if (deployed.widening) {
+    const { step, to } = deployed.widening;
+    const command = `millrace widen with --step ${step} --partitions ${to}`;
+    throw new MillraceError('WIDENING_UNFINISHED', `A widening of "${id}" has not ended. Wait, or run ${command} again.`);
+  }
   if (deployed.resetting)
     throw new MillraceError('RESET_UNFINISHED', `A reset of "${id}" has not ended. Wait, or run millrace reset again.`);
+  return { ...(await planAfter(deployed, cluster, topology, signal)), deployed };
+}
+
+export async function planAfter(deployed: Shape, cluster: Cluster, topology: Topology, signal: AbortSignal): Promise<UpgradePlan> {
+  const { id } = topology;
   const hasPatterns = deployed.parts.some(({ inputs }) => inputs?.some((input) => input.startsWith('/')));
   const all = hasPatterns ? await cluster.retry(() => cluster.lookUp('all'), { signal }) : [];
   const topics = all
     .map(({ name }) => name)
     .filter((name) => !isInternalTopic(id, name) && !namedOutputs(topology).includes(name));
-  return { ...planUpgrade(deployed, topology, topics), deployed };
+  return planUpgrade(deployed, topology, topics);
 }
 
 /** A member's version of the topology, beside the one that is deployed. A change takes effect once all members have it. */

@@ -58,7 +58,7 @@ export async function openTask(
     throw new MillraceError(
       'BAD_REPARTITION',
       `The topic "${input.name}" had ${counted(partitionCount, 'partition')}, and now has ${input.leaders.length}, so keys would ` +
-        'lose their state. Run millrace reset.',
+        'lose their state. Run millrace reset, and add partitions only with millrace widen.',
     );
   }
 
