@@ -11,8 +11,8 @@ import { addResetCommand } from './reset.js';
 import { addRunCommand } from './run.js';
 import { addStateCommand } from './state.js';
 import { addStatusCommand } from './status.js';
-import { addWidenCommand } from './widen.js';
 import { addTapCommand } from './tap.js';
+import { addWidenCommand } from './widen.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
 

@@ -52,6 +52,7 @@ async function answerTo(question: Question): Promise<unknown> {
   }
   if (question.about === 'sample') return stats?.sample(question.step, question.max, question.milliseconds);
   if (question.about === 'members') return stats?.members().catch(() => undefined);
+  if (question.about === 'series') return stats?.series();
   // Unsettled, since what one worker holds another may emit.
   return stats && { ...(await stats.snapshot()), counts: stats.counts };
 }

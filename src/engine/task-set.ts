@@ -83,7 +83,9 @@ export class TaskSet {
   /** Commits what some tasks have done up to now. They may go on meanwhile, but one commit must end before the next. */
   async commit(tasks: readonly Task[] = this.tasks): Promise<void> {
     const cut = tasks.map((task) => ({ task, ...task.takeChanges() }));
+    const publish = this.settings.meters?.series.take(tasks);
     await this.ports.commit.write(cut);
+    publish?.();
     for (const { landed, counts } of cut) {
       landed();
       addCounts(this.settings.counts, counts);
@@ -98,6 +100,7 @@ export class TaskSet {
   /** For state that ends with the run: takes the counts, and commits only to make room. */
   async spill(): Promise<void> {
     for (const task of this.#tasks.values()) addCounts(this.settings.counts, task.takeCounts());
+    this.settings.meters?.series.take(this.tasks)();
     if (!this.#budget.exceeded) return;
     await this.commit(this.tasks.filter(({ caches }) => [...caches.values()].some(({ dirtyBytes }) => dirtyBytes > 0)));
     this.evict();
@@ -114,6 +117,7 @@ export class TaskSet {
       forward: (step, key, message) => shuffle.send(step, key, message, task()),
       enqueue: enqueue && ((step, key, message) => enqueue(step, key, message, task())),
       deadLetter: (letter) => deadLetter(letter, task()),
+      observe: meters && ((observations) => meters.series.observe(task(), observations)),
       tables: this.tables,
       meet,
       warn,

@@ -10,6 +10,7 @@ import { outlineOf } from './outline.js';
 import type { RecordAccess, Round, Status } from './protocol.js';
 import type { Gatherer } from './queries/gather.js';
 import { answerPeer, answerQuery } from './queries/state-routes.js';
+import { seriesText } from './series-text.js';
 import { oncePer, shared } from './sharing.js';
 import { MAX_TAPS, Taps } from './taps.js';
 
@@ -53,7 +54,10 @@ export async function routerOf({ observed, queries }: Served, closed: AbortSigna
   const members = shared(() => observed.members().then(json, unanswered), MEMBERS_LIFE);
   const outline = shared(async () => json(outlineOf(topology)), Infinity);
   const assets = shared(readAssets, Infinity);
-  const metrics = oncePer((taken: Snapshot) => metricsOf(topology, taken));
+  const metrics = oncePer(
+    async (taken: Snapshot) =>
+      (await metricsOf(topology, taken)) + seriesText(topology, (await observed.series?.()) ?? []),
+  );
   const isOver = async (): Promise<boolean> => closed.aborted || (await snapshot()).finished;
   const kept = (await observed.snapshot()).mode === 'files' ? topology.steps : [];
   const firsts = new Map(kept.map((step) => [step.name, firstRecords(observed, step, isOver).catch(() => [])]));

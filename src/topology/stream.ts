@@ -29,6 +29,7 @@ import {
   type Traits,
   type TransformStep,
 } from './graph.js';
+import { addMetricsStep, isMetricsSink, type MetricsSink } from './metrics-step.js';
 import * as steps from './stream-steps.js';
 import { isTopicName, TOPIC_RULE } from './topics.js';
 import { callbackTraits } from './traits.js';
@@ -182,7 +183,11 @@ export class Stream<R = Fields> {
   }
 
   /** Writes each record to a topic, to the topic that a function names, or to a connector. */
-  to(topic: string | Reader<R, string> | SinkConnector<R>, options: SinkOptions<R> = {}): void {
+  to(topic: string | Reader<R, string> | SinkConnector<R> | MetricsSink<R>, options: SinkOptions<R> = {}): void {
+    if (isMetricsSink<R>(topic)) {
+      addMetricsStep(this, topic, options);
+      return;
+    }
     if (aSinkConnector.accepts(topic)) {
       const connector = topic as SinkConnector<unknown>;
       const own = { ...options, name: options.name ?? connector.name };

@@ -337,6 +337,7 @@ export class Task {
       const target = intake.targetOf(input, wall);
       if (nextDeadline(keyed) <= target) yield* fireTimers(keyed, runtime, target);
       clock.readAt(target);
+      runtime.segments?.begin(target);
       this.latest = Math.max(this.latest, input.offset);
 
       if (n < ahead) for (const job of rehearsed[n] as Job[]) job();
@@ -353,7 +354,7 @@ export class Task {
       if (runtime.mustPause) yield runtime.host.checkpoint;
     }
     // What the last input has made due, such as a window that it closes, need not wait for the next.
-    if (nextDeadline(keyed) <= clock.now) yield* fireTimers(keyed, runtime, clock.now);
+    if (runtime.segments || nextDeadline(keyed) <= clock.now) yield* fireTimers(keyed, runtime, clock.now);
     this.#busy = false;
   }
 

@@ -20,14 +20,22 @@ export async function upgradePlanOn(
   if (deployed.widening) {
     const { step, to } = deployed.widening;
     const command = `millrace widen with --step ${step} --partitions ${to}`;
-    throw new MillraceError('WIDENING_UNFINISHED', `A widening of "${id}" has not ended. Wait, or run ${command} again.`);
+    throw new MillraceError(
+      'WIDENING_UNFINISHED',
+      `A widening of "${id}" has not ended. Wait, or run ${command} again.`,
+    );
   }
   if (deployed.resetting)
     throw new MillraceError('RESET_UNFINISHED', `A reset of "${id}" has not ended. Wait, or run millrace reset again.`);
   return { ...(await planAfter(deployed, cluster, topology, signal)), deployed };
 }
 
-export async function planAfter(deployed: Shape, cluster: Cluster, topology: Topology, signal: AbortSignal): Promise<UpgradePlan> {
+export async function planAfter(
+  deployed: Shape,
+  cluster: Cluster,
+  topology: Topology,
+  signal: AbortSignal,
+): Promise<UpgradePlan> {
   const { id } = topology;
   const hasPatterns = deployed.parts.some(({ inputs }) => inputs?.some((input) => input.startsWith('/')));
   const all = hasPatterns ? await cluster.retry(() => cluster.lookUp('all'), { signal }) : [];

@@ -18,8 +18,8 @@ export interface Job {
 }
 
 export type Question =
-  | { readonly about: 'snapshot' | 'members' }
   | { readonly about: 'state'; readonly query: StateQuery }
+  | { readonly about: 'snapshot' | 'members' | 'series' }
   | { readonly about: 'sample'; readonly step: string; readonly max: number; readonly milliseconds: number };
 
 export type Order =

@@ -1,4 +1,5 @@
 import { noCounts, settled } from '../../../engine/counts.js';
+import type { SeriesFigures } from '../../../engine/series.js';
 import type { Reading, StateQuery } from '../../../engine/state/state-reader.js';
 import { MillraceError } from '../../../errors.js';
 import { nameOf, type TopicPartition } from '../../../event/partition.js';
@@ -68,6 +69,15 @@ export class SupervisorView implements Observed {
   async sample(step: string, max: number, milliseconds: number): Promise<Sample[]> {
     const all = (await this.#askAll<Sample[]>({ about: 'sample', step, max, milliseconds }, milliseconds)).flat();
     return ['in', 'out'].flatMap((wanted) => all.filter(({ side }) => side === wanted).slice(0, max));
+  }
+
+  /** Each worker has series of its own, since a sum would fall when one of them restarts or forgets a series. */
+  async series(): Promise<SeriesFigures[]> {
+    const asked = [...this.supervisor.workers].map(async ([number, worker]) => {
+      const figures = await worker.ask<SeriesFigures[]>({ about: 'series' }, ANSWER_WITHIN);
+      return figures?.map((series) => ({ ...series, worker: number })) ?? [];
+    });
+    return (await Promise.all(asked)).flat();
   }
 
   async members(): Promise<MemberFigures[]> {
