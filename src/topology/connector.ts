@@ -58,24 +58,45 @@ export interface SinkConnector<R = Fields> {
   readonly name: string;
   /** The most events in one batch. The default is 5,000. */
   readonly maxEvents?: number;
+  /** The most bytes in one batch, as its events lie in the queue. A larger event goes alone. The default is no cap. */
+  readonly maxBytes?: number;
   /** The least time from one batch to the next. The default is none. */
   readonly every?: Duration;
+  /** The same, but a full batch does not wait for it. The default is none. */
+  readonly linger?: Duration;
+  /** With `false`, it cannot be given several batches at once, so `to` refuses more than one partition. */
+  readonly parallel?: boolean;
   /** Throws if something that it needs, such as a key file, is missing. `check` and `run` call it, and tests do not. */
   check?(): void;
+  /** Comes before this process's first write. If it throws, it is called again after a pause. Only a UsageError ends the run. */
+  open?(context: SinkContext): Promise<void> | void;
+  /** Follows each `open` that has worked, once this process's writes have ended. A rebalance may bring another `open`. */
+  close?(): Promise<void> | void;
   /** If it throws, it is given the same events again after a pause, without end. */
   write(batch: SinkBatch<R>): Promise<void>;
 }
 
+export interface SinkContext {
+  /** The step's name. */
+  readonly step: string;
+  readonly signal: AbortSignal;
+  readonly log: Logger;
+}
+
 export interface SinkEvent<R = Fields> extends Event<R> {
-  /** Unique, of at most 128 characters, and the same at every try. */
+  /** Unique, of at most 128 characters, and the same at every try and in a backfill. */
   readonly id: string;
-  /** Its place in the sink's queue. It grows, with gaps. */
+  /** Its place in its partition of the sink's queue. It grows, with gaps. */
   readonly serial: number;
 }
 
 export interface SinkBatch<R = Fields> {
   /** Names these very events. */
   readonly id: string;
+  /** Of the sink's queue. Each partition has one batch under way at a time. Absent means 0. */
+  readonly partition?: number;
+  /** Set in a backfill, whose events should replace those that are stored under their ids. */
+  readonly overwrite?: boolean;
   readonly signal: AbortSignal;
   readonly log: Logger;
   /** Reads the events, some at a time. */

@@ -5,12 +5,12 @@ import { MillraceError, messageOf } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import type { Fields } from '../../event/event.js';
 import { TIME_WRITING_RULES } from '../../event/time-format/time-format.js';
-import { formatWith } from '../../formats/apply.js';
 import { aFormatter, type Formatter } from '../../formats/format.js';
 import { json } from '../../formats/json.js';
 import { aBoolean, aDuration, aTimeout, checkOptions, required } from '../../options.js';
 import type { SinkBatch, SinkConnector } from '../../topology/connector.js';
-import { aTemplate, templateOf } from '../template.js';
+import { headerOf, lineOf, prepareLine } from '../encode.js';
+import { aTemplate, atStartOf, escapedForPath, templateOf } from '../template.js';
 import { Appender } from './appender.js';
 
 export interface FilesOptions<R = Fields> {
@@ -28,7 +28,6 @@ export interface FilesOptions<R = Fields> {
 }
 
 const [MAX_PATH_BYTES, MAX_NAME_BYTES] = [1024, 255];
-const NEWLINE = Buffer.from('\n');
 
 /** Appends events to files, with no line repeated or torn after a crash. */
 export function files<R = Fields>(options: FilesOptions<R>): SinkConnector<R> {
@@ -41,9 +40,9 @@ export function files<R = Fields>(options: FilesOptions<R>): SinkConnector<R> {
     every: aDuration,
   });
   const { format = json(), zone = 'UTC', every } = options;
-  const pathOf = templateOf(options.path, zone, escaped);
+  const pathOf = templateOf(options.path, zone, escapedForPath);
   const period = parseDuration(options.period);
-  const header = format.header === undefined ? [] : [Buffer.from(format.header), NEWLINE];
+  const header = headerOf(format);
 
   function contentsOf(parts: Uint8Array[]): (isEmpty: boolean) => Promise<Buffer> {
     return async (isEmpty) => {
@@ -57,15 +56,14 @@ export function files<R = Fields>(options: FilesOptions<R>): SinkConnector<R> {
     for await (const events of batch.events()) {
       const lines = new Map<string, Uint8Array[]>();
       for (const event of events) {
-        const target = { topic: event.origin.topic, part: 'value' } as const;
-        const preparing = format.prepareTarget?.(target);
+        const preparing = prepareLine(format, event);
         if (preparing) await preparing;
         try {
-          const path = pathOf(period ? { ...event, time: Math.floor(event.time / period) * period } : event);
-          const output = formatWith(format, event.record, event, target);
+          const path = pathOf(atStartOf(period, event));
+          const line = lineOf(format, event.record, event);
           const parts = lines.get(path) ?? [];
           if (parts.length === 0) lines.set(checked(path), parts);
-          parts.push(Buffer.from(typeof output === 'string' ? `${output}\n` : output));
+          parts.push(line);
         } catch (error) {
           batch.refuse(event, messageOf(error));
         }
@@ -75,13 +73,7 @@ export function files<R = Fields>(options: FilesOptions<R>): SinkConnector<R> {
     await appender.sync();
   }
 
-  return { name: 'files', every, write };
-}
-
-/** As in a URL, so that no two values share a name. A value of dots alone could climb out of its folder. */
-function escaped(value: string): string {
-  const sign = (text: string): string => `%${text.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-  return value.replace(/^\.+$/.test(value) ? /\./g : /[\p{Cc}/\\%]/gu, sign);
+  return { name: 'files', every, parallel: false, write };
 }
 
 function checked(path: string): string {

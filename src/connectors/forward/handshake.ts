@@ -44,7 +44,8 @@ export function greet(
   };
 }
 
-function digestOf(parts: readonly (Buffer | string)[]): string {
+/** The proof of a secret in the handshake. */
+export function digestOf(parts: readonly (Buffer | string)[]): string {
   return parts.reduce((hash, part) => hash.update(part), createHash('sha512')).digest('hex');
 }
 

@@ -12,6 +12,7 @@ import type { Security } from './handshake.js';
 import { limitsOf, MAX_MESSAGE_BYTES } from './limits.js';
 import { Receiver } from './receiver.js';
 
+export { type ForwardToOptions, forwardTo } from './sink.js';
 export type { TlsOptions };
 
 export interface ForwardOptions extends ListenOptions, Security {
