@@ -60,6 +60,21 @@ groups:
         annotations:
           summary: "The sink {{ $labels.step }} of {{ $labels.topology }} keeps failing. Its events wait in its queue."
 
+      # A queue has no limit but the disk. Set both numbers by the room that yours has.
+      - alert: MillraceSinkQueueOld
+        expr: max by (topology, step) (millrace_sink_queue_age_seconds) > 900
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Events have waited {{ $value | humanizeDuration }} for the sink {{ $labels.step }} of {{ $labels.topology }}."
+
+      - alert: MillraceSinkQueueLarge
+        expr: sum by (topology, step) (millrace_sink_queue_records) > 10000000
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value | humanize }} events wait for the sink {{ $labels.step }} of {{ $labels.topology }}, and fill the disk."
+
       - alert: MillraceRebalancing
         expr: max by (topology) (increase(millrace_rebalances_total[15m])) > 10
         for: 15m

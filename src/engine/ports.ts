@@ -23,6 +23,8 @@ export interface Output {
   ) => void;
   /** Sends to the queue of a sink connector. With none, such a sink's events go to `write`. */
   readonly enqueue?: Shuffle['send'];
+  /** Kafka's id of an input topic. With it, the events for sink connectors get ids that a backfill gives them too. */
+  readonly topicIdOf?: (topic: string) => string | undefined;
   readonly deadLetter: (letter: DeadLetter, from?: Task) => void;
 }
 

@@ -1,5 +1,6 @@
 import { AggregatorRegistry, prometheusContentType } from 'prom-client';
-import { LATE_PORT, type Step, type Topology } from '../topology/graph.js';
+import { connectedSinks, LATE_PORT, type Step, type Topology } from '../topology/graph.js';
+import { queueOf } from '../topology/topics.js';
 import { type Snapshot, type StepFigures, type TaskFigures, TIMING_BOUNDS, type Timings } from './observed.js';
 
 // Every label comes from the topology or from the names of its topics, and none from a record, so all are bounded.
@@ -36,6 +37,15 @@ const byTask =
         ? []
         : { value, labels: { topic: task.topic, partition: task.partition, ...more(task) } };
     });
+
+const byQueue =
+  (read: (lag: NonNullable<TaskFigures['lag']>) => number): Read =>
+  ({ tasks }, topology) =>
+    connectedSinks(topology).flatMap((step) =>
+      tasks.flatMap(({ topic, partition, lag }) =>
+        lag && topic === queueOf(topology, step) ? { value: read(lag), labels: { step: step.name, partition } } : [],
+      ),
+    );
 
 const retriesOf = (kind: 'source' | 'sink'): Read =>
   byStep(
@@ -98,6 +108,8 @@ const GAUGES: Record<string, [help: string, read: Read]> = {
   ],
   lag_records: ['Offsets that a task has yet to process.', byTask(({ lag }) => lag?.records)],
   lag_seconds: ['How far a task is behind its partition in time.', byTask(({ lag }) => lag?.seconds)],
+  sink_queue_records: ['Events that wait for a sink connector.', byQueue(({ records }) => records)],
+  sink_queue_age_seconds: ['For how long the oldest of them has waited.', byQueue(({ seconds }) => seconds)],
   slack_seconds: ['How long after its timestamp a record of this partition may arrive.', byTask(({ slack }) => slack)],
   standby_lag_records: [
     'Changelog offsets that a standby has yet to apply.',

@@ -66,7 +66,10 @@ export async function* compacted(
   try {
     for await (const records of log.read(log.start)) {
       const rows = records.map((record): Row => [String(record.key), (record.value as string | null) ?? undefined]);
-      await scratch.write('', rows.filter(([row]) => isWanted(row)));
+      await scratch.write(
+        '',
+        rows.filter(([row]) => isWanted(row)),
+      );
     }
     for await (const rows of pages(store, ...range)) yield { store, rows };
   } finally {

@@ -89,6 +89,8 @@ export interface SourceStep extends Wired {
   readonly topics: readonly (string | RegExp)[];
   /** If set, it has no `topics` but the connector's own. */
   readonly connector?: Source<unknown>;
+  /** Of the connector's topic. */
+  readonly partitions?: number;
   readonly parser: AnyParser<unknown>;
   readonly key: { readonly format: AnyParser<unknown>; readonly into?: string } | undefined;
   readonly time: TimeOption | undefined;
@@ -97,7 +99,13 @@ export interface SourceStep extends Wired {
   readonly onError: 'dead-letter' | 'pass' | undefined;
   readonly start: 'beginning' | 'end' | undefined;
   /** Set if its records are the rows of a table, and its tombstones deletions. A global table has no tasks. */
-  readonly table?: { readonly by: Field<never> | undefined; readonly global: boolean };
+  readonly table?: {
+    readonly by: Field<never> | undefined;
+    readonly global: boolean;
+    /** Set if a global table's rows come from this file, and not from a topic. */
+    readonly file?: { readonly path: string; readonly encoding?: string };
+    readonly match?: 'cidr';
+  };
 }
 
 /** A step with no state: an event becomes one, several or none. It must leave the given event as it is. */
@@ -153,6 +161,8 @@ export interface SinkStep extends Wired {
   readonly topic: string | ((record: unknown, event: Event<unknown>) => string);
   /** If set, `topic` is only the step's name, under which tests and replays show its events. */
   readonly connector?: SinkConnector<unknown>;
+  /** Of the connector's queue. */
+  readonly partitions?: number;
   /** Undefined means JSON. */
   readonly formatter: Formatter<never> | undefined;
   readonly key: { readonly format: Formatter<never>; readonly from?: Field<never> } | undefined;
@@ -163,8 +173,9 @@ export function isTopology(value: unknown): value is Topology {
   return typeof id === 'string' && Array.isArray(steps);
 }
 
+/** Those that read topics or connectors. */
 export function sourcesOf(topology: Topology): SourceStep[] {
-  return topology.steps.filter((step) => step.kind === 'source');
+  return topology.steps.filter((step) => step.kind === 'source').filter(({ table }) => table?.file === undefined);
 }
 
 export function connectedSources(topology: Topology): (SourceStep & { readonly connector: Source<unknown> })[] {

@@ -58,3 +58,24 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, topology: late, step: count }
             exp_annotations: { summary: Events keep coming too late for the windows of count in late. }
+
+  - name: a sink's queue fires by its age in any partition, and by its size in all of them
+    interval: 1m
+    input_series:
+      - { series: 'millrace_sink_queue_age_seconds{topology="shop",step="s3",partition="0"}', values: 30x30 }
+      - { series: 'millrace_sink_queue_age_seconds{topology="shop",step="s3",partition="1"}', values: 0+60x30 }
+      - { series: 'millrace_sink_queue_records{topology="shop",step="s3",partition="0"}', values: 0+400000x30 }
+      - { series: 'millrace_sink_queue_records{topology="shop",step="s3",partition="1"}', values: 0+400000x30 }
+    alert_rule_test:
+      - { eval_time: 15m, alertname: MillraceSinkQueueOld }
+      - { eval_time: 15m, alertname: MillraceSinkQueueLarge }
+      - eval_time: 25m
+        alertname: MillraceSinkQueueOld
+        exp_alerts:
+          - exp_labels: { severity: warning, topology: shop, step: s3 }
+            exp_annotations: { summary: Events have waited 25m 0s for the sink s3 of shop. }
+      - eval_time: 25m
+        alertname: MillraceSinkQueueLarge
+        exp_alerts:
+          - exp_labels: { severity: critical, topology: shop, step: s3 }
+            exp_annotations: { summary: "20M events wait for the sink s3 of shop, and fill the disk." }

@@ -38,6 +38,8 @@ export function bigQuery<R = Fields>(given: BigQueryOptions<R>): SinkConnector<R
     every: options.every ?? (method === 'load' ? LOAD_EVERY : 0),
     // BigQuery remembers an insert's ids for only a minute, so a batch is kept short.
     maxEvents: method === 'load' ? (maxRows ?? ROWS_PER_LOAD) : Math.min((maxRows ?? 500) * concurrency, 50_000),
+    // A table's quota of loads is a day's worth for one writer.
+    parallel: method !== 'load',
     check() {
       serviceAccountOf(credentials);
       if (options.schemaFile !== undefined) readSchema(options.schemaFile);

@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Meters } from '../../engine/meters.js';
-import { messageOf } from '../../errors.js';
+import { MillraceError, messageOf } from '../../errors.js';
 import type { Logger } from '../../log.js';
 
 const [FIRST_PAUSE, LONGEST_PAUSE] = [100, 5000];
+/** Of those that a service asks for. */
+const LONGEST_ASKED = 300_000;
 
 export interface RetryContext {
   readonly log: Logger;
@@ -11,9 +13,14 @@ export interface RetryContext {
   readonly meters?: Meters;
 }
 
-/** Repeats the calls of one connector. However many of them fail, it logs one line for an outage, and one at its end. */
+/**
+ * Repeats the calls of one connector. However many of them fail, it logs one line for an outage, and one at its end.
+ * Only a MillraceError with another code gets a line too, since that needs a person.
+ */
 export class Retrier {
   #failing = 0;
+  /** The codes that have been logged in this outage. */
+  readonly #told = new Set<string>();
 
   constructor(
     private readonly step: string,
@@ -23,6 +30,7 @@ export class Retrier {
   async run<T>(call: () => Promise<T>, isFatal = (_error: unknown): boolean => false): Promise<T> {
     const { step } = this;
     const { log, signal, meters } = this.context;
+    let asked = 0;
     for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
       try {
         const result = await call();
@@ -33,13 +41,18 @@ export class Retrier {
         signal.throwIfAborted();
         if (isFatal(error)) throw error;
         if (meters) meters.of(step).retries++;
-        if (pause === FIRST_PAUSE && this.#failing++ === 0)
+        if (pause === FIRST_PAUSE && this.#failing++ === 0) this.#told.clear();
+        const code = error instanceof MillraceError ? error.code : '';
+        asked = Math.min(Number((error as { retryAfter?: unknown } | null)?.retryAfter) || 0, LONGEST_ASKED);
+        const isNews = this.#told.size === 0 || (code !== '' && !this.#told.has(code));
+        this.#told.add(code);
+        if (isNews)
           log.warn(
             { step },
             `Step "${step}" is held up: ${messageOf(error).replace(/\.$/, '')}. Nothing is lost, and retries go on.`,
           );
       }
-      await sleep(pause, undefined, { signal }).catch(() => signal.throwIfAborted());
+      await sleep(Math.max(pause, asked), undefined, { signal }).catch(() => signal.throwIfAborted());
     }
   }
 }

@@ -5,7 +5,10 @@ import { MillraceError } from '../../errors.js';
 const VERSION = 1;
 
 export const positionsOf = (step: string): string => `source/${step}/`;
-export const deliveryOf = (step: string): string => `sink/${step}`;
+/** The first partition has the name that a whole queue had in the first release. No sink's own name has a "#". */
+export const partitionName = (name: string, partition: number): string =>
+  partition === 0 ? name : `${name}#${partition}`;
+export const deliveryOf = (step: string, partition = 0): string => `sink/${partitionName(step, partition)}`;
 
 export function encodeStored(value: unknown): string {
   return JSON.stringify({ version: VERSION, value });

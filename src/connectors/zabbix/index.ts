@@ -86,7 +86,8 @@ export function zabbix<R = Fields>(options: ZabbixOptions<R>): SinkConnector<R> 
     }
   }
 
-  return { name: 'zabbix', write };
+  // Serials keep two values of one millisecond apart, and each partition has its own.
+  return { name: 'zabbix', parallel: false, write };
 }
 
 function reasonFor(values: readonly Value[]): string {

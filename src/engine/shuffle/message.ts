@@ -6,6 +6,7 @@ import { readJsonBytes } from '../../event/json-reader.js';
 import { isFields, MAX_DEPTH } from '../../event/record.js';
 import { fromUtf8, putText, utf8At, viewsOf } from '../../event/text.js';
 import { TextTable } from '../../event/text-table.js';
+import { ordinalOf, withOrdinal } from '../ordinals.js';
 import { decodeValue, encodeValue, seal } from '../state/state-value.js';
 import { decodeClocks } from './clock-message.js';
 import { FieldReader, putField, putNumber } from './fields.js';
@@ -38,9 +39,9 @@ export function encodeEvent(event: Event<unknown>): Encoded {
   const { tag, nanos, key, headers, origin, record } = event;
   const isUsual =
     tag === origin.topic && nanos === 0 && headers === NO_HEADERS && origin.file === undefined && isPlainKey(key);
-  const rest = isUsual
-    ? ''
-    : encodeValue([tag, nanos, key, headers, origin.file, ...(origin.line ? [origin.line] : [])]);
+  const ordinal = ordinalOf(event);
+  const last = ordinal ? [origin.line ?? 0, ordinal] : origin.line ? [origin.line] : [];
+  const rest = isUsual && !ordinal ? '' : encodeValue([tag, nanos, key, headers, origin.file, ...last]);
   const body =
     bytesAsRead(record) ?? (survivesJson(record, 0) ? jsonBytes(record) : `~${encodeValue(seal(record).value)}`);
   return { event, rest, body };
@@ -116,17 +117,27 @@ export function decodeEvent(bytes: Uint8Array, start = 0, end = bytes.length): E
       origin: { topic, partition, offset },
       record,
     };
-  const [tag, nanos, key, headers, file, line] = decodeValue(rest) as [
+  const [tag, nanos, key, headers, file, line, ordinal] = decodeValue(rest) as [
     string,
     number,
     Key,
     Event['headers'],
     string | undefined,
     number?,
+    string?,
   ];
   const origin =
     file === undefined ? { topic, partition, offset } : { topic, partition, offset, file, ...(line && { line }) };
-  return { tag, time, nanos, key, headers: Object.keys(headers).length > 0 ? headers : NO_HEADERS, origin, record };
+  const event = {
+    tag,
+    time,
+    nanos,
+    key,
+    headers: Object.keys(headers).length > 0 ? headers : NO_HEADERS,
+    origin,
+    record,
+  };
+  return ordinal ? withOrdinal(event, ordinal) : event;
 }
 
 /** An event as it would come out of a queue. It throws if no queue could hold it. */

@@ -75,7 +75,8 @@ const TIMER_DIGITS = 15;
 
 /** Whose row it is. A task's own row belongs to no key. */
 export function ownerOfRow(row: string): { step: string; key: string; isState: boolean } | undefined {
-  const [, step, state, timer, item] = /^([^/]+)\/(?:state\/(.*)|timer\/\d+\/(.*)|item\/\d+:(.*)\/\d+)$/s.exec(row) ?? [];
+  const [, step, state, timer, item] =
+    /^([^/]+)\/(?:state\/(.*)|timer\/\d+\/(.*)|item\/\d+:(.*)\/\d+)$/s.exec(row) ?? [];
   if (step === undefined) return undefined;
   return { step, key: fromAscii((state ?? timer ?? item) as string), isState: state !== undefined };
 }

@@ -11,7 +11,9 @@ import {
   type Topology,
   type TransformStep,
 } from '../../topology/graph.js';
+import { connectorsAfter, queueKeyOf } from '../../topology/queues.js';
 import { stageOf } from '../../topology/stages.js';
+import { atSink, firstOrdinal, nth, withOrdinal } from '../ordinals.js';
 import { cutFor } from '../shuffle/cut.js';
 import { forwardReceiver } from '../shuffle/forward.js';
 import { needOf } from '../task/preparation.js';
@@ -35,6 +37,8 @@ export function compile(
   entries: readonly Entry[],
   runtime: Runtime,
   runnerOf: (step: KeyedStep, ports: ReadonlyMap<string, Receiver>) => KeyedRunner,
+  /** Of the task's input, if its events are to have ordinals. */
+  topicId?: string,
 ): Pipeline {
   const steps = stageOf(topology, entries);
   const receivers = new Map<string, Receiver>();
@@ -43,9 +47,13 @@ export function compile(
 
   function after({ name }: Step, port: string): Receiver {
     const readers = steps.flatMap((step) =>
-      step.inputs.filter((input) => input.step === name && input.port === port).map(() => receivers.get(step.name)),
+      step.inputs.filter((input) => input.step === name && input.port === port).map(() => step),
     );
-    const next = fanOut(name, readers as Receiver[], runtime);
+    const next = fanOut(
+      name,
+      toldApart(topology, readers, (step) => receivers.get(step.name) as Receiver),
+      runtime,
+    );
     return meters?.of(name).leaving(port, next) ?? next;
   }
 
@@ -56,8 +64,10 @@ export function compile(
     if (step.kind === 'again') return againReceiver(step, () => receivers.get(step.loop) as Receiver, runtime);
     if (step.kind === 'repartition')
       return forwardReceiver(step, runtime, runtime.host.forward, cutFor(step, topology));
-    if (step.kind === 'sink' && step.connector && runtime.host.enqueue)
-      return forwardReceiver({ name: step.name, keyOf: () => '' }, runtime, runtime.host.enqueue);
+    if (step.kind === 'sink' && step.connector && runtime.host.enqueue) {
+      const queued = { name: step.name, keyOf: (_record: unknown, event: Event<unknown>) => queueKeyOf(event) };
+      return forwardReceiver(queued, runtime, runtime.host.enqueue, (event) => atSink(event, step.name));
+    }
     if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);
     if (step.kind === 'sink') return sinkReceiver(step, topology, runtime);
     const ports = new Map(step.ports.map((port) => [port, after(step, port)]));
@@ -71,7 +81,29 @@ export function compile(
     const receive = receiverOf(step as Exclude<Step, SourceStep>);
     receivers.set(step.name, meters?.of(step.name).entering(receive) ?? receive);
   }
-  return { entries: entries.map((entry) => after(entry, MAIN_PORT)), keyed, receivers };
+  const entering = toldApart(topology, entries, (entry) => after(entry, MAIN_PORT)).map((receive, n): Receiver => {
+    const entry = entries[n] as Entry;
+    if (!topicId || entry.kind !== 'source' || connectorsAfter(topology, entry).length === 0) return receive;
+    const ordinal = firstOrdinal(topology.id, topicId);
+    return (event) => receive(withOrdinal(event, ordinal));
+  });
+  return { entries: entering, keyed, receivers };
+}
+
+/** The receivers of steps that all get the same events. Those whose ways meet again at a sink connector number them. */
+function toldApart<S extends Step>(
+  topology: Topology,
+  steps: readonly S[],
+  receiverOf: (step: S) => Receiver,
+): Receiver[] {
+  const sinks = steps.map((step) => (steps.length > 1 ? connectorsAfter(topology, step) : []));
+  let count = 0;
+  return steps.map((step, n) => {
+    const receive = receiverOf(step);
+    if (!sinks.some((other, m) => m !== n && other.some((sink) => sinks[n]?.includes(sink)))) return receive;
+    const place = count++;
+    return (event) => receive(nth(event, place));
+  });
 }
 
 /** Gives each reader of a stream a record of its own, so that none can see what another does to it. */
@@ -105,9 +137,9 @@ function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime
       runtime.enter(name, event.origin);
       result = apply(event, rows);
     } catch (error) {
-      // A copy, since the letter may wait while the event goes on.
-      runtime.reject(name, error, event, { record: passOnError ? copyRecord(event.record) : event.record });
-      if (!passOnError) return;
+      if (!passOnError) return runtime.reject(name, error, event, { record: event.record });
+      // A copy, since the letter may wait while the event goes on, or be rescued and reach the same sink.
+      runtime.reject(name, error, withOrdinal(event, undefined), { record: copyRecord(event.record) });
       runtime.counts.added++;
       result = event;
     }
@@ -116,7 +148,7 @@ function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime
     else if (result.length === 0) runtime.drop(name);
     else {
       runtime.counts.added += result.length - 1;
-      for (const each of result) next(each);
+      for (let n = 0; n < result.length; n++) next(nth(result[n] as Event<unknown>, n));
     }
   };
   if (!prepare) return receive;

@@ -58,7 +58,8 @@ export async function backfill(
     const words = await announce(link, [topology], choice, request);
     if (isEmpty(choice.range)) return;
     const topicIds = Object.fromEntries(catalog.inputs.map((topic) => [topic.name, topic.id]));
-    plan = { asked, words, range: choice.range, topicIds };
+    const partitions = Object.fromEntries(connectedSinks(topology).map((step) => [step.name, step.partitions ?? 1]));
+    plan = { asked, words, range: choice.range, topicIds, partitions };
   }
   await progressStore.commit(() => ({}), [], plan);
 
@@ -66,7 +67,7 @@ export async function backfill(
   const deadLetters = await catalog.prepareDeadLetters(deadLetterTopic(topology.id), signal);
   const sinks = await openSinks(job, topology, progressStore, { plan, deadLetters, counts });
   try {
-    const port = new KafkaOutput(progressStore, { catalog, deadLetters, sinks, output, signal });
+    const port = new KafkaOutput(progressStore, { plan, catalog, deadLetters, sinks, output, signal });
     await job.run(link, plan.range, [{ topology, output: port, counts }]);
     await port.end();
     await sinks?.drain();
@@ -89,9 +90,10 @@ async function openSinks(
     topology,
     settings.scratchDir,
     {
-      // Every run of one backfill gives its events the same ids.
+      // Every run of one backfill cuts the same batches, under the same ids.
       id: JSON.stringify([topology.id, progressStore.name, plan.range.chosenAt]),
       fullBatches: true,
+      partitions: plan.partitions ?? {},
       commit(rows, letters) {
         const outbox = new Outbox();
         for (const letter of letters) outbox.addDeadLetter(deadLetters, letter);
@@ -99,7 +101,7 @@ async function openSinks(
         return progressStore.commit(({ sinks }) => ({ sinks: { ...sinks, ...delivered } }), outbox.take());
       },
     },
-    { log, signal, counts },
+    { log, signal, counts, overwrite: true },
     Object.entries(progressStore.progress.sinks),
   );
 }

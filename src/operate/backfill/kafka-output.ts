@@ -9,12 +9,14 @@ import { type TopicOutput, topicOutput } from '../../runners/cluster/topic-outpu
 import type { BoundedOutput } from '../../runners/local/bounded-run.js';
 import { LineWriter } from '../../runners/local/line-writer.js';
 import type { ScratchSinks } from '../../runners/local/scratch-sinks.js';
-import type { BackfillProgress, ProgressStore } from './progress-store.js';
+import { knownId } from '../../topology/queues.js';
+import type { BackfillPlan, BackfillProgress, ProgressStore } from './progress-store.js';
 
 const COMMIT_BYTES = 4 * 1024 * 1024;
 const COMMIT_MS = 500;
 
 export interface Targets {
+  readonly plan: BackfillPlan;
   readonly catalog: Catalog;
   readonly deadLetters: Destination;
   readonly sinks: ScratchSinks | undefined;
@@ -54,9 +56,14 @@ export class KafkaOutput implements BoundedOutput {
     this.#count(topic, value ?? '');
   };
 
-  readonly enqueue: Output['enqueue'] = (step, _key, message) => {
-    this.targets.sinks?.add(step, message);
+  readonly enqueue: Output['enqueue'] = (step, key, message) => {
+    this.targets.sinks?.add(step, message, key);
     this.#count(step, message);
+  };
+
+  readonly topicIdOf: Output['topicIdOf'] = (topic) => {
+    const { plan } = this.targets;
+    return plan.partitions && knownId(topic, plan.topicIds[topic]);
   };
 
   readonly deadLetter: Output['deadLetter'] = (letter) => {

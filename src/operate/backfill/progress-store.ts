@@ -21,6 +21,8 @@ export interface BackfillPlan {
   readonly range: Range;
   /** By input topic. */
   readonly topicIds: Readonly<Record<string, string>>;
+  /** By sink connector. A plan of the first release has none, and its events keep the ids of that release. */
+  readonly partitions?: Readonly<Record<string, number>>;
 }
 
 export interface BackfillProgress {

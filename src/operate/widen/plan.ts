@@ -34,11 +34,16 @@ export async function planWidening(app: Application, given: Topology, name: stri
   const deployed = await readShape(cluster, id, signal);
   const { topology, shape } = await planAfter(deployed, cluster, given, signal);
   if (shape !== deployed)
-    throw new UsageError('OTHER_VERSION', `This is not the deployed version of "${id}". Give that one, or deploy this one first.`);
+    throw new UsageError(
+      'OTHER_VERSION',
+      `This is not the deployed version of "${id}". Give that one, or deploy this one first.`,
+    );
   const repartition = repartitionNamed(topology, name);
   const { widening, resetting } = deployed;
   if (widening ? widening.step !== repartition.name || widening.to !== to : resetting) {
-    const command = widening ? `millrace widen with --step ${widening.step} --partitions ${widening.to}` : 'millrace reset';
+    const command = widening
+      ? `millrace widen with --step ${widening.step} --partitions ${widening.to}`
+      : 'millrace reset';
     throw new MillraceError('UNFINISHED', `An earlier command was cut short. First run ${command} again.`);
   }
   const queue = queueOf(topology, repartition);
@@ -54,21 +59,27 @@ export async function planWidening(app: Application, given: Topology, name: stri
 
   const stores = storesAfter(topology, repartition);
   const hasItsKeys = (step: KeyedStep): boolean => ownRepartitionOf(topology, step) === repartition;
-  const others = new Map(stores.filter((step) => !hasItsKeys(step)).map((step) => [storedName(topology, step.name), step]));
+  const others = new Map(
+    stores.filter((step) => !hasItsKeys(step)).map((step) => [storedName(topology, step.name), step]),
+  );
   let openKeys = 0;
   for await (const log of logsOf(app, new Map(changelog && [[queue, changelog]]))) {
     const counts = (await lastRecordOf(log))?.openKeys ?? [];
     for (const [step, count] of counts) if (!step.includes('#')) openKeys += count;
     if (widening || !counts.some(([step]) => others.has(step))) continue;
     for await (const { rows } of compacted(log, (row) => others.has(ownerOfRow(row)?.step ?? ''))) {
-      const stray = rows.map(([row]) => ownerOfRow(row)).find((owner) => owner && partitionOfText(owner.key, from) !== log.partition);
+      const stray = rows
+        .map(([row]) => ownerOfRow(row))
+        .find((owner) => owner && partitionOfText(owner.key, from) !== log.partition);
       if (stray) throw otherKeys(others.get(stray.step) as KeyedStep, repartition);
     }
   }
   let deadLetters = 0;
   for await (const { letter, isResent } of readLetters(app))
     if (!isResent && topicOfName(letter.task ?? '/') === queue) deadLetters++;
-  const assumed = [...others.values()].filter(({ layout }) => repartition.by === undefined || layout.by !== repartition.by);
+  const assumed = [...others.values()].filter(
+    ({ layout }) => repartition.by === undefined || layout.by !== repartition.by,
+  );
   return {
     ...{ step: repartition.name, from, to, ends: widening?.ends },
     ...{ topology, repartition, topic, openKeys, deadLetters },
@@ -86,8 +97,14 @@ function repartitionNamed(topology: Topology, name: string): RepartitionStep {
   const found = all.filter((step) => [step, ...storesAfter(topology, step)].some((each) => each.name === name));
   if (found.length === 1) return found[0] as RepartitionStep;
   const names = (found.length > 0 ? found : all).map((step) => step.name);
-  const fault = found.length > 0 ? `Step "${name}" runs in several stages.` : `No repartition leads to a store "${name}".${didYouMean(name, names)}`;
-  const remedy = names.length > 0 ? `Give --step one of ${names.join(', ')}.` : 'A first stage has the partitions of its input topic.';
+  const fault =
+    found.length > 0
+      ? `Step "${name}" runs in several stages.`
+      : `No repartition leads to a store "${name}".${didYouMean(name, names)}`;
+  const remedy =
+    names.length > 0
+      ? `Give --step one of ${names.join(', ')}.`
+      : 'A first stage has the partitions of its input topic.';
   throw new UsageError('UNKNOWN_STEP', `${fault} ${remedy}`);
 }
 

@@ -35,7 +35,10 @@ export async function widen(app: Application, plan: WideningPlan): Promise<void>
 
   const { topic } = await ensureTopic(cluster, { ...plan.topic, partitions: to, grow: true }, signal);
   const catalog = new Catalog(plan.topology, cluster, log);
-  const [queue, changelog] = [await catalog.prepareQueue(topic.name, signal), await catalog.prepareChangelog(topic, signal)];
+  const [queue, changelog] = [
+    await catalog.prepareQueue(topic.name, signal),
+    await catalog.prepareChangelog(topic, signal),
+  ];
   const stage = new Split(app, { ...plan, topic, ends }, producer, queue, changelog);
   let records = await stage.records();
   if (records[0]?.merge?.partitions !== to) records = await stage.copy(records);

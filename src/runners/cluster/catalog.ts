@@ -5,13 +5,14 @@ import { configOf, ensureTopic, type TopicPlan } from '../../kafka/client/admin.
 import type { Cluster, TopicInfo } from '../../kafka/client/cluster.js';
 import { DEFAULT_MAX_BYTES } from '../../kafka/record-size.js';
 import type { Logger } from '../../log.js';
-import type { Topology } from '../../topology/graph.js';
+import { connectedSinks, connectedSources, type Topology } from '../../topology/graph.js';
 import {
   changelogTopic,
   connectorTopic,
   entriesReading,
   inputPatterns,
   namedInputs,
+  queueOf,
   queueTopics,
 } from '../../topology/topics.js';
 import { type Lessons, Refusals } from './refusals.js';
@@ -81,7 +82,7 @@ export class Catalog {
     const topics = await this.cluster.lookUp(inputPatterns(topology).length > 0 ? 'all' : names);
     for (const { name, leaders } of topics) {
       const destination = this.#destinations.get(name);
-      if (destination && !queues.includes(name)) destination.partitions = leaders.length;
+      if (destination && (sinks.includes(name) || !queues.includes(name))) destination.partitions = leaders.length;
     }
     const inputs = topics.filter(({ name }) => queues.includes(name) || entriesReading(topology, name).length > 0);
     const hasSource = fed.length > 0 || inputs.some(({ name }) => !queues.includes(name));
@@ -137,6 +138,11 @@ export class Catalog {
     return this.#prepare(this.#queuePlan(name, this.inputs), signal);
   }
 
+  /** Gives a sink's queue the partitions that its step asks for. Members use them once they have looked again. */
+  async widenQueue(name: string, signal: AbortSignal): Promise<void> {
+    await this.#ensure({ ...this.#queuePlan(name, this.inputs), grow: true }, signal);
+  }
+
   /** Those that tasks write to. */
   prepareQueues(signal: AbortSignal): Promise<Destination[]> {
     const { repartitions, sinks } = queueTopics(this.topology);
@@ -166,11 +172,13 @@ export class Catalog {
     return preparing;
   }
 
-  /** A sink's has one partition, and so one writer, which keeps a file whole and loads within their quota. */
   #queuePlan(name: string, inputs: readonly TopicInfo[]): TopicPlan {
-    const { sources, sinks } = queueTopics(this.topology);
+    const { topology } = this;
     const size = sizeOf(inputs);
-    const partitions = sinks.includes(name) ? 1 : sources.includes(name) ? SOURCE_PARTITIONS : size.partitions;
+    const step = [...connectedSources(topology), ...connectedSinks(topology)].find(
+      (each) => queueOf(topology, each) === name,
+    );
+    const partitions = step ? (step.partitions ?? (step.kind === 'sink' ? 1 : SOURCE_PARTITIONS)) : size.partitions;
     return { name, ...size, partitions, configs: QUEUE_CONFIG };
   }
 

@@ -2,6 +2,7 @@ import { type DeadLetter, stepOf } from '../../engine/dead-letter.js';
 import type { Ports, Shuffle } from '../../engine/ports.js';
 import { nameOf } from '../../event/partition.js';
 import { connectedSinks } from '../../topology/graph.js';
+import { knownId, queuePartitionOf } from '../../topology/queues.js';
 import { repartitionsOf } from '../../topology/stages.js';
 import { queueOf } from '../../topology/topics.js';
 import type { Destination } from './catalog.js';
@@ -19,8 +20,8 @@ export function outboxPorts(
 ): Omit<Ports, 'commit'> {
   const queued = [...repartitionsOf(topology), ...connectedSinks(topology)];
   const queues = new Map(queued.map((step) => [step.name, queueOf(topology, step)]));
-  const send: Shuffle['send'] = (step, key, message) =>
-    outbox.addMessage(catalog.destination(queues.get(step) as string) as Destination, key, message);
+  const queueFor = (step: string): Destination => catalog.destination(queues.get(step) as string) as Destination;
+  const send: Shuffle['send'] = (step, key, message) => outbox.addMessage(queueFor(step), key, message);
   const reportedAt = new Map<string, number>();
 
   /** The error's message stays out of the log, since it can quote the record. */
@@ -39,7 +40,11 @@ export function outboxPorts(
 
   const output: Ports['output'] = {
     ...topicOutput(catalog, outbox, deadline),
-    enqueue: send,
+    enqueue(step, key, message): void {
+      const queue = queueFor(step);
+      outbox.addMessageAt(queue, queuePartitionOf(key, queue.partitions), message);
+    },
+    topicIdOf: (topic) => knownId(topic, catalog.input(topic)?.id),
     deadLetter(letter): void {
       outbox.addDeadLetter(deadLetters, letter);
       report(letter);

@@ -82,10 +82,14 @@ export class Outbox {
 
   /** Adds a message for the task that owns a key. The key is not written, since the message holds what it came from. */
   addMessage(to: Destination, key: string, message: Uint8Array): void {
+    const keyLength = this.#putKey(key);
+    this.addMessageAt(to, partitionOfKey(this.#key, keyLength, to.partitions), message);
+  }
+
+  addMessageAt(to: Destination, partition: number, message: Uint8Array): void {
     checkRecordSize(to.name, to.maxBytes, BATCH_OVERHEAD + NO_HEADER_BYTES.length + message.length);
     this.unmarked++;
-    const keyLength = this.#putKey(key);
-    this.#append(to, partitionOfKey(this.#key, keyLength, to.partitions), this.now, -1, message, NO_HEADER_BYTES);
+    this.#append(to, partition, this.now, -1, message, NO_HEADER_BYTES);
   }
 
   /** Adds what a source connector has brought in. */

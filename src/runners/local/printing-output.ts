@@ -35,7 +35,7 @@ export class PrintingOutput implements BoundedOutput {
     this.#printer = new Printer(topology, outputFormat, this.#output, interleaves);
     this.shows = this.#printer.shows;
     this.write = this.#printer.write;
-    this.enqueue = sinks && ((step, _key, message) => sinks.add(step, message));
+    this.enqueue = sinks && ((step, key, message) => sinks.add(step, message, key));
     this.deadLetter = deadLetters.add;
   }
 

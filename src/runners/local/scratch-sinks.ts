@@ -6,7 +6,8 @@ import { MillraceError } from '../../errors.js';
 import { Rocks } from '../../store/rocks.js';
 import { scratchFolder } from '../../store/scratch-store.js';
 import type { Topology } from '../../topology/graph.js';
-import { type LocalQueues, LocalSinks } from './local-sinks.js';
+import type { LocalQueues } from './local-queue.js';
+import { LocalSinks } from './local-sinks.js';
 
 /** The sink connectors of a bounded run. What waits for them lies in a scratch RocksDB. */
 export class ScratchSinks extends LocalSinks {

@@ -35,7 +35,7 @@ export class WarmUp {
 
   /** An output that takes only what is the range's. The rest counts as dropped, and no longer as what it was. */
   filter(output: BoundedOutput, counts: Counts): BoundedOutput {
-    const { shows, prepare, write, enqueue, deadLetter } = output;
+    const { shows, prepare, write, enqueue, topicIdOf, deadLetter } = output;
     const keeps = (originOf: () => Origin, from: Task | undefined, was: keyof Counts): boolean => {
       if (this.#edges.size === 0 || !from || !this.#owns(originOf(), from)) return true;
       counts[was]--;
@@ -45,6 +45,7 @@ export class WarmUp {
     return {
       shows,
       prepare,
+      topicIdOf,
       write(topic, event, value, formatter, isText, from) {
         if (keeps(() => event.origin, from, 'written')) write(topic, event, value, formatter, isText, from);
       },

@@ -5,6 +5,7 @@ import { encodeStored, positionsOf } from '../../../connectors/runtime/stored.js
 import type { Row } from '../../../engine/state/store.js';
 import { KafkaError } from '../../../kafka/wire/errors.js';
 import { connectedSources, storedName } from '../../../topology/graph.js';
+import { checkPartitions } from '../../../topology/queues.js';
 import { queueOf, sourceTopic } from '../../../topology/topics.js';
 import type { MemberContext } from '../context.js';
 import { ConnectorState } from './connector-state.js';
@@ -19,7 +20,9 @@ export async function runSources(context: MemberContext, fail: (error: unknown) 
       `${topology.id}-${state.instanceId}-${storedName(topology, name)}`,
       signal,
     );
-    const scope = `${catalog.input(queueOf(topology, step))?.id}`;
+    const topic = catalog.input(queueOf(topology, step));
+    if (topic) checkPartitions(step, topic.leaders.length, log);
+    const scope = `${topic?.id}`;
     await sourceStoreOf(context, name, connectorState)
       .then((sourceStore) =>
         collectFrom(name, connector, sourceStore, {
