@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import type { Event, Origin } from '../event/event.js';
-import type { Lineage } from './state/rows.js';
 
 // An ordinal tells apart the events that have one origin, so that a sink's ids are unique, and the same in a backfill.
 // It is a path: a digest of where it starts, then the event's place at each step that can make several of one.
@@ -38,7 +37,7 @@ export function atSink<R>(event: Event<R>, step: string): Event<R> {
   return ordinal === undefined ? event : withOrdinal(event, `${step}/${ordinal.replace(/(?:\.0)+$/, '')}`);
 }
 
-type NumberedLineage = Lineage & { readonly ordinal?: string };
+type NumberedLineage = Pick<Event, 'tag' | 'key' | 'origin'> & { readonly ordinal?: string };
 
 /** What a key keeps of the last event that changed it. */
 export function lineageOf(event: Event<unknown>, isNumbered: boolean): NumberedLineage {
