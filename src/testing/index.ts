@@ -9,6 +9,7 @@ import { type DriverOptions, TestDriver } from './driver.js';
 
 export type { OutputEvent } from './committed.js';
 export type { DriverOptions, LogLine, OpenKey, SendOptions, TestDriver } from './driver.js';
+export { type SinkTestOptions, type SinkTestResult, testSink } from './test-sink.js';
 
 /** A driver for a whole topology. It runs the same task code as Kafka does. */
 export function testTopology<Out = Fields>(tested: Topology, options: DriverOptions = {}): TestDriver<Out> {

@@ -11,6 +11,7 @@ import {
   type Topology,
   type TransformStep,
 } from '../../topology/graph.js';
+import { isMetricsStep } from '../../topology/metrics-step.js';
 import { connectorsAfter, queueKeyOf } from '../../topology/queues.js';
 import { stageOf } from '../../topology/stages.js';
 import { atSink, firstOrdinal, nth, withOrdinal } from '../ordinals.js';
@@ -20,6 +21,8 @@ import { needOf } from '../task/preparation.js';
 import type { Receiver, Runtime } from '../task/runtime.js';
 import type { KeyedRunner } from './keyed-runner.js';
 import { againReceiver, loopReceiver } from './loop.js';
+import { metricsReceiver } from './metrics.js';
+import { segmentsOf } from './segmenting.js';
 import { sinkReceiver } from './sink.js';
 
 /** The part of a topology that one task runs, composed once into direct calls. */
@@ -44,6 +47,13 @@ export function compile(
   const receivers = new Map<string, Receiver>();
   const keyed: KeyedRunner[] = [];
   const { meters } = runtime.host;
+  const segments = segmentsOf(steps, keyed, runtime);
+  runtime.segments = segments;
+
+  function toward(step: string, from = ''): Receiver {
+    const receive = receivers.get(step) as Receiver;
+    return segments?.toward(step, segments.of(from), receive) ?? receive;
+  }
 
   function after({ name }: Step, port: string): Receiver {
     const readers = steps.flatMap((step) =>
@@ -51,7 +61,7 @@ export function compile(
     );
     const next = fanOut(
       name,
-      toldApart(topology, readers, (step) => receivers.get(step.name) as Receiver),
+      toldApart(topology, readers, (step) => toward(step.name, name)),
       runtime,
     );
     return meters?.of(name).leaving(port, next) ?? next;
@@ -69,7 +79,8 @@ export function compile(
       return forwardReceiver(queued, runtime, runtime.host.enqueue, (event) => atSink(event, step.name));
     }
     if (step.kind === 'transform') return transformReceiver(step, after(step, MAIN_PORT), runtime);
-    if (step.kind === 'sink') return sinkReceiver(step, topology, runtime);
+    if (step.kind === 'sink')
+      return isMetricsStep(step) ? metricsReceiver(step, runtime) : sinkReceiver(step, topology, runtime);
     const ports = new Map(step.ports.map((port) => [port, after(step, port)]));
     if (step.kind === 'branch') return branchReceiver(step, ports, runtime);
     const runner = runnerOf(step, ports);
@@ -87,7 +98,8 @@ export function compile(
     const ordinal = firstOrdinal(topology.id, topicId);
     return (event) => receive(withOrdinal(event, ordinal));
   });
-  return { entries: entering, keyed, receivers };
+  const fromOutside = new Map(steps.map(({ name }) => [name, toward(name)]));
+  return { entries: entering, keyed, receivers: fromOutside };
 }
 
 /** The receivers of steps that all get the same events. Those whose ways meet again at a sink connector number them. */
