@@ -7,4 +7,5 @@ export const BROKER_FAULTS: Readonly<Record<string, Fault>> = {
   'kill-leader': ({ cluster, input, below }) => cluster.killLeader(`${input}.logs`, below(PARTITIONS)),
   'kill-group-coordinator': ({ cluster }) => cluster.killLeader('__consumer_offsets', 0),
   'kill-transaction-coordinator': ({ cluster }) => cluster.killLeader('__transaction_state', 0),
+  'kill-two-brokers': ({ cluster, below }) => cluster.killAllBut(below(3), 2000 + below(8000)),
 };

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type JavaClient, javaClient, QUICK_JVM } from '../../test/support/kafka/java-client.js';
 import { type Hook, startProxy } from '../../test/support/kafka/proxy.js';
 import { Broker, freePort } from '../broker/broker.js';
@@ -47,17 +48,37 @@ export class Cluster {
     return this.proxies.map(({ address }) => address).join();
   }
 
-  /** Kills a partition's leader, and brings it back once it has a successor. Only one broker is down at a time. */
+  /** Kills a partition's leader, and brings it back once it has a successor. */
   killLeader(topic: string, partition: number): Promise<string> {
-    const outage = this.#lastOutage.then(() => this.#killLeader(topic, partition));
-    this.#lastOutage = outage.catch(() => {});
-    return outage;
+    return this.#inTurn(() => this.#killLeader(topic, partition));
+  }
+
+  /** That leaves no quorum of controllers, and too few replicas for a write. */
+  killAllBut(survivor: number, milliseconds: number): Promise<string> {
+    return this.#inTurn(async () => {
+      const others = this.brokers.filter((_, n) => n !== survivor);
+      await Promise.all(others.map((broker) => broker.kill()));
+      await sleep(milliseconds);
+      await Promise.all(others.map((broker) => broker.launch()));
+      return `only broker ${survivor + 1} was up for more than ${milliseconds} ms`;
+    });
   }
 
   async destroy(): Promise<void> {
     this.kafka.close();
     for (const proxy of this.proxies) proxy.close();
     await Promise.all(this.brokers.map((broker) => broker.destroy()));
+  }
+
+  /** Each outage begins once the cluster has got over the last. */
+  #inTurn(cause: () => Promise<string>): Promise<string> {
+    const outage = this.#lastOutage.then(async () => {
+      const evidence = await cause();
+      await until('every replica to be in sync', () => this.kafka.ask<boolean>('isInSync', {}).catch(() => false), 500);
+      return evidence;
+    });
+    this.#lastOutage = outage.catch(() => {});
+    return outage;
   }
 
   async #killLeader(topic: string, partition: number): Promise<string> {
@@ -74,7 +95,6 @@ export class Cluster {
     const broker = this.brokers[leader - 1] as Broker;
     await broker.kill();
     const successor = await leaderOtherThan(leader).finally(() => broker.launch());
-    await until('every replica to be in sync', () => this.kafka.ask<boolean>('isInSync', {}), 500);
     return `broker ${leader} led ${topic}/${partition} when it was killed, and broker ${successor} took over`;
   }
 }

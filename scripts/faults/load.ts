@@ -1,3 +1,5 @@
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { JavaClient } from '../../test/support/kafka/java-client.js';
 import { seeded } from '../../test/support/random.js';
@@ -70,6 +72,8 @@ export class Load {
     private readonly kafka: JavaClient,
     /** Starts the names of the input topics. */
     readonly prefix: string,
+    /** Gets a file with the shipments' lines, for `tail`. */
+    private readonly folder: string,
   ) {}
 
   start(seed: number, lull: number): void {
@@ -96,6 +100,8 @@ export class Load {
     while (!this.#stopped) {
       const due: Line[] = [];
       for (; next <= Date.now(); next += BEAT) due.push(...beats.next().value);
+      const shipments = due.flatMap(({ topic, value }) => (topic === 'shipments' ? `${value}\n` : []));
+      appendFileSync(join(this.folder, `${this.prefix}.log`), shipments.join(''));
       await Promise.all(
         INPUTS.map((name) =>
           this.kafka.produce(

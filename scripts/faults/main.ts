@@ -1,4 +1,4 @@
-// npm run faults [-- --seeds 1-20 --together 5 --slack 40s --only KIND,... --without SAFEGUARD --short]
+// npm run faults [-- --seeds 1-20 --rounds 1 --together 5 --slack 40s --only KIND,... --without SAFEGUARD --short]
 // docs/faults.md has the method.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -26,15 +26,24 @@ function refuse(reason: string): never {
 
 const text = { type: 'string' } as const;
 const { values } = parseArgs({
-  options: { seeds: text, together: text, slack: text, only: text, without: text, short: { type: 'boolean' } },
+  options: {
+    seeds: text,
+    rounds: text,
+    together: text,
+    slack: text,
+    only: text,
+    without: text,
+    short: { type: 'boolean' },
+  },
 });
-const given = { seeds: '1-20', together: '5', slack: '40s', ...(values.short && SHORT), ...values };
+const given = { seeds: '1-20', rounds: '1', together: '5', slack: '40s', ...(values.short && SHORT), ...values };
 const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(given.seeds) ?? [];
 const seeds = Array.from({ length: Number(last) - Number(first) + 1 }, (_, n) => Number(first) + n);
-const together = Number(given.together);
+const [rounds, together] = [Number(given.rounds), Number(given.together)];
 const slack = parseDuration(given.slack) ?? refuse('--slack takes a duration, such as 30s.');
 const only = given.only?.split(',');
 if (seeds.length === 0) refuse('--seeds takes a number, or a range such as 1-20.');
+if (!Number.isInteger(rounds) || rounds < 1) refuse('--rounds takes how many times each seed draws its faults.');
 if (!Number.isInteger(together) || together < 1) refuse('--together takes how many seeds run side by side.');
 if (only?.some((kind) => !KINDS.includes(kind))) refuse(`--only takes some of ${KINDS.join(', ')}.`);
 if (given.without !== undefined && !Object.hasOwn(SAFEGUARDS, given.without))
@@ -47,7 +56,7 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 
 const folder = await mkdtemp(join(tmpdir(), 'millrace-faults-'));
 const command = await copyProduct(folder, given.without as Safeguard | undefined);
-const settings = { command, folder, slack, only, idles: !values.short };
+const settings = { command, folder, slack, only, rounds, idles: !values.short };
 const cluster = await Cluster.start();
 const verdicts: Verdict[] = [];
 try {

@@ -26,6 +26,8 @@ export interface Application {
 export interface Logged {
   readonly msg: string;
   readonly code?: string;
+  readonly worker?: number;
+  readonly pid?: number;
   readonly tasks?: readonly string[];
   readonly instanceId?: string;
   readonly task?: string;
@@ -40,15 +42,15 @@ export const quoted = (message: string): string => `"${message.split(/\.(?: |$)/
 
 const running = new Set<ChildProcess>();
 process.on('exit', () => {
-  for (const child of running) child.kill('SIGKILL');
+  for (const child of running) if (child.pid && child.exitCode === null) process.kill(-child.pid, 'SIGKILL');
 });
 
 /** One `millrace run` on one state folder. If it ends by itself it is started again, as a supervisor would. */
 export class Member {
   /** Its last words, each time that it ended by itself. A fault that should end it takes its own from here. */
   readonly deaths: string[] = [];
-  /** The last join of the process that runs now. */
-  joined: Logged | undefined;
+  /** By worker: the last join of the process that runs now. */
+  readonly #joins = new Map<number, Logged>();
   readonly #log: Logged[] = [];
   #child: ChildProcess | undefined;
   #restart: NodeJS.Timeout | undefined;
@@ -56,10 +58,16 @@ export class Member {
   constructor(
     private readonly application: Application,
     readonly name: string,
+    readonly workers = 1,
   ) {}
 
+  /** Faults on the wire and on the disk hit the first worker. */
+  get joined(): Logged | undefined {
+    return this.#joins.get(1);
+  }
+
   get tasks(): readonly string[] {
-    return this.joined?.tasks ?? [];
+    return [...this.#joins.values()].flatMap(({ tasks = [] }) => tasks);
   }
 
   /** Where its RocksDB is. */
@@ -74,28 +82,34 @@ export class Member {
   }
 
   get pid(): number | undefined {
-    return this.#child?.pid;
+    return this.workers > 1 ? this.joined?.pid : this.#child?.pid;
   }
 
   start(): void {
     const { command, id, input, folder, flags } = this.application;
     const stateDir = join(this.store, '..');
-    const child = spawn(process.execPath, [command, 'run', TOPOLOGY, '--state-dir', stateDir, ...flags], {
-      cwd: folder,
-      env: { ...process.env, FAULTS_ID: id, FAULTS_INPUT: input },
-      stdio: ['ignore', 'ignore', 'pipe'],
-    });
+    const child = spawn(
+      process.execPath,
+      [command, 'run', TOPOLOGY, `--state-dir=${stateDir}`, `--workers=${this.workers}`, ...flags],
+      {
+        cwd: folder,
+        // A group of its own, so that a pause reaches the workers too.
+        detached: true,
+        env: { ...process.env, FAULTS_ID: id, FAULTS_INPUT: input },
+        stdio: ['ignore', 'ignore', 'pipe'],
+      },
+    );
     this.#child = child;
     running.add(child);
     createInterface({ input: child.stderr }).on('line', (line) => {
       appendFileSync(`${stateDir}.log`, `${line}\n`);
       const logged: Logged = /^\{.*\}$/.test(line) ? JSON.parse(line) : { msg: line };
       this.#log.push(logged);
-      if (logged.tasks) this.joined = logged;
+      if (logged.tasks) this.#joins.set(logged.worker ?? 1, logged);
     });
     child.on('close', (code, signal) => {
       running.delete(child);
-      this.joined = undefined;
+      this.#joins.clear();
       if (this.#child !== child) return;
       this.#child = undefined;
       this.deaths.push(`${this.name} exited with ${code ?? signal}: ${this.#log.at(-1)?.msg}`);
@@ -105,7 +119,7 @@ export class Member {
   }
 
   signal(name: 'SIGSTOP' | 'SIGCONT'): void {
-    this.#child?.kill(name);
+    if (this.#child?.pid) process.kill(-this.#child.pid, name);
   }
 
   /** Ends it until the next `start`. Gives its exit code, or the signal that it died of. */

@@ -1,19 +1,32 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { JavaClient, KafkaRecord } from '../../test/support/kafka/java-client.js';
 
-export const OUTPUTS = ['entries', 'orders', 'deliveries', 'windows', 'dead-letters'] as const;
+/** The topics that must equal the calm run's. */
+export const OUTPUTS = ['entries', 'orders', 'deliveries', 'windows', 'joined', 'totals', 'dead-letters'] as const;
 const TIMERS = ['concat', 'combine', 'join', 'window'];
 /** How many characters of a record are printed. */
 const SHOWN = 300;
 
-export type Output = Readonly<Record<(typeof OUTPUTS)[number], readonly KafkaRecord[]>>;
+/** What connectors read and deliver has the times and the order of its own run. */
+export type Output = Readonly<Record<(typeof OUTPUTS)[number] | 'tailed' | 'delivered', readonly KafkaRecord[]>>;
 export type Input = Readonly<Record<'logs' | 'shipments', readonly KafkaRecord[]>>;
 
 /** What an application has committed, as Kafka's own client reads it. */
-export async function readOutput(kafka: JavaClient, id: string, isolation?: string): Promise<Output> {
+export async function readOutput(kafka: JavaClient, id: string, folder: string, isolation?: string): Promise<Output> {
   const output: Record<string, KafkaRecord[]> = {};
-  for (const name of OUTPUTS) output[name] = await kafka.read(`${id}.${name}`, isolation);
+  for (const name of [...OUTPUTS, 'tailed']) output[name] = await kafka.read(`${id}.${name}`, isolation);
+  output.delivered = await readDelivered(join(folder, `${id}.delivered`));
   return output as Record<keyof Output, KafkaRecord[]>;
+}
+
+/** Each event once, unless it came under two ids. Two events under one id leave one. */
+async function readDelivered(folder: string): Promise<KafkaRecord[]> {
+  const byId = new Map<string, string>();
+  for (const name of (await readdir(folder).catch(() => [])).filter((each) => each.endsWith('.json')))
+    for (const [id, message] of JSON.parse(await readFile(join(folder, name), 'utf8'))) byId.set(id, message);
+  return [...byId.values()].map((value) => ({ value }) as KafkaRecord);
 }
 
 export const sizeOf = (topics: Input | Output): number => Object.values(topics).flat().length;
@@ -65,14 +78,28 @@ export function imbalances({ logs, shipments }: Input, output: Output): Imbalanc
     imbalance('combine', having(entries, /"kind":"(placed|paid)"/), orders),
     imbalance('join', [...having(having(orders, /"kind":"paid"/), /"placed":/), ...shipments], deliveries),
     imbalance('the window', entries, windows),
+    imbalance('tail', shipments, output.tailed),
+    imbalance('the sink', entries, output.delivered),
   ].filter(({ missing, extra }) => missing.length + extra.length > 0);
+}
+
+/** Whether the totals, folded by key, count the joined rows by their customers. */
+export function totalsAreRight({ joined, totals }: Output): boolean {
+  const rowsOf = (changes: readonly KafkaRecord[]) =>
+    [...new Map(changes.map(({ key, value }) => [key, value])).values()].flatMap((row) => JSON.parse(`${row}`) ?? []);
+  const wanted = new Map<string, number>();
+  for (const { right } of rowsOf(joined)) if (right) wanted.set(right.customer, (wanted.get(right.customer) ?? 0) + 1);
+  return wanted.size > 0 && isDeepStrictEqual(new Map(rowsOf(totals).map(({ key, value }) => [key, value])), wanted);
 }
 
 /** Whether every line has come out, or else one has come out twice, which no waiting can mend. */
 export function isSettled(input: Input, output: Output): boolean {
   const open = imbalances(input, output);
   // Topics are read one after another, so while members run, only the first step's surplus is certain.
-  return open.length === 0 || open.some(({ step, extra }) => step === 'concat' && extra.length > 0);
+  return (
+    (open.length === 0 && totalsAreRight(output)) ||
+    open.some(({ step, extra }) => step === 'concat' && extra.length > 0)
+  );
 }
 
 function imbalance(step: string, into: readonly KafkaRecord[], outOf: readonly KafkaRecord[]): Imbalance {

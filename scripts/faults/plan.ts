@@ -22,14 +22,14 @@ export interface Planned {
 }
 
 /** A seed's faults, lane by lane. With `only`, they are just those kinds, in a seeded order. */
-export function planOf(seed: number, only: readonly string[] | undefined): Planned[][] {
+export function planOf(seed: number, { only, rounds }: { only?: readonly string[]; rounds: number }): Planned[][] {
   const below = seeded(-seed);
-  return LANES.map(({ faults, draws }) =>
+  const draw = ({ faults, draws }: (typeof LANES)[number]): Planned[] =>
     Object.entries(faults)
       .map(([kind, fault]) => ({ kind, fault, place: below(2 ** 30) }))
       .filter(({ kind }) => only?.includes(kind) ?? true)
       .sort((a, b) => a.place - b.place)
       .slice(0, only ? undefined : draws)
-      .map(({ kind, fault, place }) => ({ kind, fault, below: seeded(place) })),
-  );
+      .map(({ kind, fault, place }) => ({ kind, fault, below: seeded(place) }));
+  return LANES.map((lane) => Array.from({ length: rounds }, () => draw(lane)).flat());
 }

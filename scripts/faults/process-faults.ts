@@ -34,7 +34,15 @@ function pausePastSession(step: Step): Fault {
 
 export const PROCESS_FAULTS: Readonly<Record<string, Fault>> = {
   async kill(scene) {
-    await sleep(scene.below(1000));
+    const { victim, wire, below } = scene;
+    await sleep(below(1000));
+    if (victim.workers > 1 && below(2) === 0) {
+      const logs = victim.watch();
+      process.kill(victim.pid as number, 'SIGKILL');
+      const { msg } = await logs('replace its worker', (logged) => logged.msg.includes('is replaced'));
+      await wire.commits(victim);
+      return `its supervisor said ${quoted(msg)}`;
+    }
     return `${await end(scene.victim, 'SIGKILL')}, and ${await comeBack(scene)}`;
   },
 

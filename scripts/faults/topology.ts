@@ -1,4 +1,18 @@
-import { type Aggregator, aggregate, combine, concat, join, repartition, topology } from 'millrace';
+import { mkdir, rename, writeFile } from 'node:fs/promises';
+import {
+  type Aggregator,
+  aggregate,
+  aggregateRows,
+  combine,
+  concat,
+  join,
+  joinTables,
+  repartition,
+  type SinkConnector,
+  tally,
+  topology,
+} from 'millrace';
+import { tail } from 'millrace/tail';
 
 // Each output topic is keyed as the stage that writes it is. So a partition has one writer, and its order is fixed.
 
@@ -22,6 +36,21 @@ function entryOf({ message }: Line): Entry {
 
 /** A sum would hide a change of order. */
 const inOrder: Aggregator<Entry, readonly string[]> = { initial: [], add: (all, { message }) => [...all, message] };
+
+/** Keeps whatever it is given, as a service would before it drops the repeats of an id. */
+const keeping: SinkConnector<Line> = {
+  name: 'keeping',
+  async write(batch) {
+    const kept = [];
+    for await (const events of batch.events()) kept.push(...events.map(({ id, record }) => [id, record.message]));
+    const file = `${id}.delivered/${process.pid}-${performance.now()}`;
+    await batch.retry(async () => {
+      await mkdir(`${id}.delivered`, { recursive: true });
+      await writeFile(file, JSON.stringify(kept));
+      await rename(file, `${file}.json`);
+    });
+  },
+};
 
 export default topology(`${id}`, (t) => {
   const read = (topic: string) => t.from<Line>(`${input}.${topic}`).filter(({ message }) => message !== 'tick');
@@ -59,4 +88,16 @@ export default topology(`${id}`, (t) => {
     .map((window) => ({ ...window, timer: 'window' }))
     .merge(windows.late.withKey('customer'))
     .to(`${id}.windows`);
+
+  // An order moves to another van when it is paid, and a view deletes every third. A van's row is its latest shipment.
+  const vanOf = ({ kind, order }: Entry): string => `van-${(Number(order.slice(6)) + kind.length) % 30}`;
+  const rows = entries
+    .withKey('order')
+    .map((entry) => (entry.kind === 'viewed' && /[036]$/.test(entry.order) ? null : { van: vanOf(entry) }));
+  const joined = rows.pipe(joinTables(shipments, { by: 'van', type: 'left' }));
+  joined.to(`${id}.joined`);
+  joined.pipe(aggregateRows(tally(), { by: '$.right.customer', repartition: false })).to(`${id}.totals`);
+
+  entries.to(keeping);
+  t.from(tail({ paths: `${input}.log` })).to(`${id}.tailed`);
 });

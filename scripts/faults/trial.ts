@@ -15,22 +15,27 @@ import {
   readOutput,
   sizeOf,
   timerOutput,
+  totalsAreRight,
 } from './output.js';
 import { type Planned, planOf } from './plan.js';
 import { until } from './until.js';
 import { Wire } from './wire.js';
 
 const MEMBERS = 3;
-/** Two inputs and three repartitions. */
-const TASKS = 5 * PARTITIONS;
+/** Two inputs, the four partitions of a source, seven repartitions that are as wide as that, and a sink. */
+const TASKS = 2 * PARTITIONS + 8 * 4 + 1;
 /** As a multiple of the time that a read took, so that on a busy machine reading does not starve the members. */
 const READ_PAUSE = 2;
+
+const QUIET = 3000;
 
 export interface Settings extends Pick<Application, 'command' | 'folder'> {
   readonly slack: number;
   /** Whether idle time fires timers: in a lull of one partition, and at the end. That takes longer than the slack. */
   readonly idles: boolean;
   readonly only: readonly string[] | undefined;
+  /** How many times a seed draws its faults. */
+  readonly rounds: number;
 }
 
 export interface Verdict {
@@ -44,7 +49,7 @@ export interface Verdict {
 
 /** One seed: an application that suffers its faults under load, and is then compared with a calm run. */
 export class Trial {
-  readonly #wire = new Wire();
+  readonly #wire: Wire;
   readonly #load: Load;
   readonly #application: Application;
   readonly #members: Member[] = [];
@@ -62,6 +67,7 @@ export class Trial {
   ) {
     const id = `seed-${seed}`;
     const input = `input-${seed}`;
+    this.#wire = new Wire(id);
     const flags = [
       `--brokers=${cluster.intercept(id, this.#wire.hook)}`,
       `--slack=${settings.slack}ms`,
@@ -72,7 +78,7 @@ export class Trial {
     ];
     const onBroken = (): void => this.#broken.abort(new Error('A member keeps dying.'));
     this.#application = { command: settings.command, folder: settings.folder, id, input, flags, onBroken };
-    this.#load = new Load(cluster.kafka, input);
+    this.#load = new Load(cluster.kafka, input, settings.folder);
   }
 
   /** Resolves once every member is at work. */
@@ -90,7 +96,7 @@ export class Trial {
     // There must be state to lose.
     await sleep(4000);
     await Promise.all(
-      planOf(this.seed, this.settings.only).map(async (lane) => {
+      planOf(this.seed, this.settings).map(async (lane) => {
         for (const planned of lane) await this.#inflict(planned);
       }),
     );
@@ -121,13 +127,14 @@ export class Trial {
       inputs: sizeOf(input),
       outputs: sizeOf(output),
       fromTimers: timers.reduce((sum, [, count]) => sum + count, 0),
-      aborted: sizeOf(await readOutput(kafka, id, 'read_uncommitted')) - sizeOf(output),
+      aborted: sizeOf(await readOutput(kafka, id, this.settings.folder, 'read_uncommitted')) - sizeOf(output),
     };
     return { seed: this.seed, fired: this.#fired, problems, counts, longestDelay };
   }
 
   #addMember(): Member {
-    const member = new Member(this.#application, `m${this.#members.length + 1}`);
+    const workers = this.seed % 4 === 2 && this.#members.length === 0 ? 2 : 1;
+    const member = new Member(this.#application, `m${this.#members.length + 1}`, workers);
     this.#members.push(member);
     member.start();
     return member;
@@ -176,12 +183,16 @@ export class Trial {
       const output = await until('more output', async () => {
         if (members.some(({ isBroken }) => isBroken)) this.#broken.signal.throwIfAborted();
         const started = performance.now();
-        const found = await readOutput(this.cluster.kafka, id);
+        const found = await readOutput(this.cluster.kafka, id, this.settings.folder);
         if (!isSettled(input, found)) await sleep(READ_PAUSE * (performance.now() - started));
         return sizeOf(found) > size && found;
       });
-      if (isSettled(input, output)) return;
       size = sizeOf(output);
+      if (!isSettled(input, output)) continue;
+      // No line's number shows whether the tables have had all their changes.
+      await sleep(QUIET);
+      const later = await readOutput(this.cluster.kafka, id, this.settings.folder);
+      if (sizeOf(later) === size) return;
     }
   }
 
@@ -191,7 +202,8 @@ export class Trial {
       this.#problems.push(`${id}: ${messageOf(error)}`);
     });
     await Promise.all(members.map((member) => member.end('SIGTERM')));
-    const output = await readOutput(this.cluster.kafka, id);
+    const output = await readOutput(this.cluster.kafka, id, this.settings.folder);
+    if (!totalsAreRight(output)) this.#problems.push(`${id}: its totals do not count its joined rows.`);
     const some = (numbers: readonly string[]): string => `${numbers.length} (${numbers.slice(0, 3).join(' ')})`;
     this.#problems.push(
       ...members.flatMap(({ deaths }) => deaths.map((death) => `${id}: ${death}`)),

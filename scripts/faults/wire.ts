@@ -14,6 +14,8 @@ interface Trap {
 export class Wire {
   readonly #traps = new Set<Trap>();
 
+  constructor(private readonly id: string) {}
+
   readonly hook = async (frame: Frame): Promise<void> => {
     const sprung = [...this.#traps].filter(({ matches }) => matches(frame));
     for (const trap of sprung) this.#traps.delete(trap);
@@ -42,11 +44,16 @@ export class Wire {
     for (let n = 0; n < count; n++) await this.next(member, 'EndTxn', 'answer');
   }
 
+  /** As each request of a transaction names it. Its length comes first, which tells it from those of the connectors. */
+  #transactionalIdOf({ joined }: Member): string {
+    const text = `${this.id}-${joined?.instanceId}`;
+    return String.fromCharCode(text.length + 1) + text;
+  }
+
   async #catch(member: Member, what: string, isIt: Trap['matches'], act?: Hook): Promise<void> {
     let sprung = false;
     const trap: Trap = {
-      // The instance id is part of the transactional id, which each request of a transaction names.
-      matches: (frame) => frame.request.includes(`${member.joined?.instanceId}`) && isIt(frame),
+      matches: (frame) => frame.request.includes(this.#transactionalIdOf(member)) && isIt(frame),
       spring(frame) {
         sprung = true;
         return act?.(frame);
