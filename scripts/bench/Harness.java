@@ -13,11 +13,14 @@ class Harness {
     void accept(ConsumerRecord<String, String> message) throws Exception;
   }
 
-  /** Exactly once, and tuned for throughput unless -Duntuned=true. Arguments: BROKER ID INPUT STATE_DIR */
+  /** Exactly once, and tuned for throughput unless -Duntuned=true. -Dstreams.NAME sets one more. Arguments: BROKER ID INPUT STATE_DIR */
   static Properties tuned(String[] args) {
     Properties settings = new Properties();
     settings.putAll(Map.of("bootstrap.servers", args[0], "application.id", args[1], "state.dir", args[3],
         "processing.guarantee", "exactly_once_v2", "replication.factor", "1"));
+    for (String name : System.getProperties().stringPropertyNames()) {
+      if (name.startsWith("streams.")) settings.put(name.substring("streams.".length()), System.getProperty(name));
+    }
     if (Boolean.getBoolean("untuned")) return settings;
     settings.putAll(Map.of("commit.interval.ms", "1000", "num.stream.threads", "2", "producer.batch.size", "262144",
         "producer.linger.ms", "100", "consumer.max.poll.records", "10000", "statestore.cache.max.bytes", "67108864"));

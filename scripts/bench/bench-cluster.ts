@@ -42,7 +42,7 @@ export class BenchCluster {
     );
     const bench = new BenchCluster(await Broker.start(), course, records, classPath, input);
     try {
-      await bench.create('logs');
+      for (const topic of course === 'Tables' ? ['logs', 'logs.customers'] : ['logs']) await bench.create(topic);
       if (records > 0) bench.total = Number(await bench.workload('load', 'logs'));
       await work(bench);
     } finally {

@@ -16,12 +16,34 @@ const SEND_EVERY = 100;
 /** Eight before the repartition, and eight after. */
 const TASKS = 16;
 const CALM = 5000;
+const STREAMS = ['num.standby.replicas=1', 'session.timeout.ms=10000', 'heartbeat.interval.ms=1000'];
+/** Its standbys' lag cannot be seen from outside. */
+const STREAMS_WARM_AFTER = 30_000;
 
-/** Stops, starts and kills members under load, with little state and then with much and a standby. */
+type Start = (id: string, folder: string) => ChildProcess;
+
+/** Stops, starts and kills members under load, with little state and then with much and a standby. Last, one of Kafka Streams dies. */
 export function timeFailover({ sessions }: Settings): Promise<void> {
   return BenchCluster.use('Sessions', 0, async (bench) => {
-    await new Group(bench, 'little', []).putThrough(0);
-    await new Group(bench, 'much', ['--standbys', '1']).putThrough(sessions);
+    const ours =
+      (...flags: string[]): Start =>
+      (id, folder) =>
+        bench.millrace(
+          id,
+          ['run', 'state-job.ts', '--state-dir', folder, '--log-level', 'error', ...flags],
+          'inherit',
+          `${id}.in`,
+        );
+    const theirs: Start = (id, folder) =>
+      bench.streams(
+        id,
+        `${id}.in`,
+        '-Duntuned=true',
+        ...[...STREAMS, `state.dir=${folder}`].map((each) => `-Dstreams.${each}`),
+      );
+    await new Group(bench, 'little', ours()).putThrough(0);
+    await new Group(bench, 'much', ours('--standbys', '1')).putThrough(sessions);
+    await new Group(bench, 'streams', theirs).putThrough(sessions);
   });
 }
 
@@ -36,7 +58,7 @@ class Group {
   constructor(
     private readonly bench: BenchCluster,
     private readonly id: string,
-    private readonly flags: readonly string[],
+    private readonly start: Start,
   ) {
     this.#rig = new Rig(bench);
   }
@@ -50,9 +72,8 @@ class Group {
       await this.#time('the start', () => ['a', 'b'].map((name) => this.#start(name)));
       console.log(`${id}: ${openSessions.toLocaleString('en-US')} open sessions`);
       await this.#time('calm', () => {});
-      for (const name of ['a', 'b']) await this.#time('a restart', () => this.#end(name).then(() => this.#start(name)));
-      await this.#time('a scale-out', () => this.#start('c'));
-      await this.#time('a scale-in', () => this.#end('c'));
+      if (id === 'streams') await sleep(STREAMS_WARM_AFTER);
+      else await this.#restartAndScale();
       await this.#time('a death with its disk', async () => {
         await this.#end('b', 'SIGKILL');
         await rm(this.#folderOf('b'), { recursive: true });
@@ -61,6 +82,12 @@ class Group {
       this.#isOver = true;
       await Promise.all([...load, ...[...this.#members.values()].map(stop)]);
     }
+  }
+
+  async #restartAndScale(): Promise<void> {
+    for (const name of ['a', 'b']) await this.#time('a restart', () => this.#end(name).then(() => this.#start(name)));
+    await this.#time('a scale-out', () => this.#start('c'));
+    await this.#time('a scale-in', () => this.#end('c'));
   }
 
   /** Makes a change, and waits until the group is even again and has caught up. */
@@ -72,7 +99,8 @@ class Group {
         state: '',
         members: [],
       }));
-      const isEven = members.every(({ tasks }) => tasks.length >= Math.floor(TASKS / this.#members.size));
+      const isEven =
+        this.id === 'streams' || members.every(({ tasks }) => tasks.length >= Math.floor(TASKS / this.#members.size));
       const [oldest = Infinity] = this.#sentAt.values();
       if (state !== 'Stable' || members.length !== this.#members.size || !isEven || performance.now() - oldest > 2000)
         unsettledAt = performance.now();
@@ -86,8 +114,7 @@ class Group {
   }
 
   #start(name: string): void {
-    const command = ['run', 'state-job.ts', '--state-dir', this.#folderOf(name), '--log-level', 'error', ...this.flags];
-    this.#members.set(name, this.bench.millrace(this.id, command, 'inherit', `${this.id}.in`));
+    this.#members.set(name, this.start(this.id, this.#folderOf(name)));
   }
 
   async #end(name: string, signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {

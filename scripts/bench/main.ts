@@ -29,6 +29,8 @@ const PARTS: Record<string, () => Promise<void>> = {
   'fluent-bit': () => race('Traces', { ...settings, envelope: 'fluent-bit' }),
   traces: () => race('Traces', settings),
   sessions: () => race('Sessions', settings),
+  tables: async () => (await import('./tables.js')).timeTables(settings),
+  queries: async () => (await import('./queries.js')).timeQueries(settings),
   'hot-keys': async () => (await import('./hot-keys.js')).timeHotKeys(settings),
   sources: async () => (await import('./sources.js')).timeSources(settings),
   replay: async () => (await import('./replay.js')).timeReplay(settings),
