@@ -100,6 +100,7 @@ export type {
 } from './topology/connector.js';
 export { drain } from './topology/drain.js';
 export type { GlobalTable, SinkOptions, SourceOptions, TableOptions } from './topology/ends.js';
+export type { FileTableOptions, GlobalTableOptions, TableFile } from './topology/global-table.js';
 export type { Migration, StepOptions, Topology } from './topology/graph.js';
 export { type KeyContextOf, type KeyedOptions, keyed, type StreamWith } from './topology/keyed.js';
 export type { Item, Items, KeyContext, KeyView } from './topology/keyed-logic.js';

@@ -28,10 +28,6 @@ const ON_KAFKA = [
   new Option('--standbys <n>', "keep so many more copies of each task's state on other members (default: 0)").argParser(
     numberOrText,
   ),
-  new Option(
-    '--step-timeout <time|off>',
-    `how long a step may take on one record (default: ${DEFAULTS.stepTimeout})`,
-  ).argParser(numberOrText),
 ];
 
 const ON_FILES = [
@@ -51,6 +47,10 @@ const ON_BOTH = [
   new Option('--encoding <name>', 'of the input, such as windows-1252 or shift_jis (default: UTF-8)'),
   new Option('--state-dir <dir>', `where RocksDB lives (default: ${DEFAULTS.stateDir})`),
   new Option('--cache-mb <n>', `memory for cached state (default: ${DEFAULTS.cacheMb})`).argParser(numberOrText),
+  new Option(
+    '--step-timeout <time|off>',
+    `how long a step may take on one record (default: ${DEFAULTS.stepTimeout} on Kafka, else off)`,
+  ).argParser(numberOrText),
   new Option('--log-level <level>', `${LOG_LEVELS.join(', ')} (default: info)`),
 ];
 

@@ -1,22 +1,44 @@
 import { MillraceError, messageOf } from '../errors.js';
 import type { Origin } from '../event/event.js';
-import { keyText } from '../event/key.js';
 import { nameOf } from '../event/partition.js';
-import type { SourceStep } from '../topology/graph.js';
+import type { SourceStep, Topology } from '../topology/graph.js';
+import { CidrRows } from './cidr-rows.js';
 import { type DeadLetter, deadLetter, rawContent } from './dead-letter.js';
-import { seal } from './state/state-value.js';
+import { FileTable, type TableFiles } from './file-table.js';
 import { type InputSettings, SourceReader } from './steps/source.js';
+import { applyRow } from './table-row.js';
 import type { Input, TaskHost } from './task/host.js';
 import { needOf } from './task/preparation.js';
 
 /** Applies records of one partition to the global tables that read it. */
 export type TableLoader = (inputs: readonly Input[]) => Promise<void>;
 
+export interface TableSettings extends InputSettings, Pick<TaskHost, 'meet' | 'warn'> {
+  readonly tableFiles: TableFiles;
+}
+
 /** All rows of the global tables, in memory. Every task of a runner shares them. */
 export class GlobalTables {
   readonly #tables = new Map<string, Map<string, unknown>>();
+  readonly #files: FileTable[] = [];
 
-  constructor(private readonly settings: InputSettings & Pick<TaskHost, 'meet' | 'warn'>) {}
+  constructor(
+    { steps }: Topology,
+    private readonly settings: TableSettings,
+  ) {
+    for (const step of steps) {
+      if (step.kind !== 'source') continue;
+      if (step.table?.match === 'cidr') this.#tables.set(step.name, new CidrRows());
+      if (step.table?.file)
+        this.#files.push(new FileTable(step, this.of(step.name), settings.tableFiles, settings.warn));
+    }
+  }
+
+  /** Gives a promise if the file of a table must be looked at before work goes on. */
+  readonly refresh = (): Promise<unknown> | undefined => {
+    const reads = this.#files.length === 0 ? [] : this.#files.flatMap((table) => table.refresh() ?? []);
+    return reads.length === 0 ? undefined : Promise.all(reads);
+  };
 
   of(step: SourceStep['name']): Map<string, unknown> {
     const rows = this.#tables.get(step) ?? new Map<string, unknown>();
@@ -43,7 +65,7 @@ export class GlobalTables {
           const need = reader.prepares ? needOf(name, reader.prepare, row) : undefined;
           if (need) await settings.meet(need);
           try {
-            if (reader.takes(row)) this.#update(reader, row);
+            if (reader.takes(row)) applyRow(this.of(name), reader, row);
           } catch (error) {
             if (reject) reject(deadLetter(name, error, reader.envelopeOf(row), rawContent(row.value ?? '')));
             else settings.warn(name, skipped(input, error));
@@ -51,14 +73,6 @@ export class GlobalTables {
         }
       }
     };
-  }
-
-  #update(reader: SourceReader, input: Input): void {
-    const { key, record } = reader.read(input);
-    const rows = this.of(reader.step.name);
-    if (record === null) rows.delete(keyText(key) as string);
-    // Frozen, since every event that it is joined to shares it.
-    else rows.set(keyText(key) as string, seal(record).value);
   }
 }
 

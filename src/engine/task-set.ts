@@ -1,16 +1,15 @@
 import { nameOf } from '../event/partition.js';
 import type { Topology } from '../topology/graph.js';
 import { addCounts, type Counts } from './counts.js';
-import { GlobalTables } from './global-tables.js';
+import { GlobalTables, type TableSettings } from './global-tables.js';
 import type { Ports } from './ports.js';
 import { CacheBudget } from './state/cache-budget.js';
-import type { InputSettings } from './steps/source.js';
 import type { Input, TaskHost } from './task/host.js';
 import { Task, type TaskSpec } from './task/task.js';
 
 export interface TaskSetSettings
-  extends InputSettings,
-    Pick<TaskHost, 'meet' | 'warn' | 'meters' | 'checkpoint' | 'wallClock' | 'watchdog'> {
+  extends TableSettings,
+    Pick<TaskHost, 'meters' | 'checkpoint' | 'wallClock' | 'watchdog'> {
   /** For the state of all tasks together. */
   readonly cacheBytes: number;
   /** Each commit adds to these. */
@@ -34,7 +33,7 @@ export class TaskSet {
     private readonly ports: Ports,
     readonly settings: TaskSetSettings,
   ) {
-    this.tables = settings.tables ?? new GlobalTables(settings);
+    this.tables = settings.tables ?? new GlobalTables(topology, settings);
     this.#budget = new CacheBudget(settings.cacheBytes, () => this.#tasks.values());
   }
 
@@ -56,9 +55,11 @@ export class TaskSet {
   async open(assignment: Assignment, taskCount?: number): Promise<Task> {
     const { topology, settings } = this;
     const { format, encoding } = settings;
+    const { refresh } = this.tables;
+    await refresh();
     const store = this.ports.commit.storeOf(nameOf(assignment.input));
     const host = this.#hostOf(() => task);
-    const task: Task = await Task.open({ ...assignment, topology, format, encoding, store, host });
+    const task: Task = await Task.open({ ...assignment, topology, format, encoding, store, host, refresh });
     if (taskCount !== undefined) await this.#budget.warm(task, taskCount);
     this.#tasks.set(task.name, task);
     this.#assignments.set(task, assignment);

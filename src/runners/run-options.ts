@@ -26,7 +26,7 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly slack?: Duration;
   /** On Kafka: how many more copies of each task's state to keep on other members. The default is 0. */
   readonly standbys?: number;
-  /** On Kafka: how long a step may take on one record, which is then a dead letter. The default is a minute. */
+  /** How long a step may take on one record. On Kafka that is then a dead letter, by default after a minute. Elsewhere the run fails. */
   readonly stepTimeout?: Duration | 'off';
   /** On Kafka: how many cores to use. The default is 1. More need `file`. */
   readonly workers?: number | 'auto';

@@ -1,6 +1,7 @@
 import { tmpdir } from 'node:os';
 import { aborted } from '../async/abort.js';
 import { type Counts, settled } from '../engine/counts.js';
+import { Interruption, Watchdog } from '../engine/task/watchdog.js';
 import { UsageError } from '../errors.js';
 import { parseDuration } from '../event/duration.js';
 import type { InputFormat } from '../formats/input-formats.js';
@@ -89,13 +90,14 @@ interface Shared extends Pick<Extras, 'onPatience'> {
   print(bytes: Uint8Array): Promise<unknown>;
   readonly encoding: string | undefined;
   readonly cacheBytes: number;
+  readonly watchdog?: Watchdog;
 }
 
 /** Gives false if the output's reader has gone, so that no summary is wanted. */
 type Runner = (topology: Topology, options: RunOptions, shared: Shared) => Promise<unknown>;
 
 const RUNNERS: Record<Snapshot['mode'], Runner> = {
-  async files(topology, options, shared) {
+  files: withStepTimeout(async (topology, options, shared) => {
     const output = options.output ?? process.stdout;
     // Progress would get in the way of output on the same terminal.
     const showsProgress = process.stderr.isTTY && !('isTTY' in output && output.isTTY);
@@ -112,9 +114,9 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
     });
     await embedded.run();
     return !embedded.outputClosed;
-  },
+  }),
 
-  service: (topology, options, shared) =>
+  service: withStepTimeout((topology, options, shared) =>
     runService(topology, {
       ...shared,
       ...lasting(options),
@@ -123,6 +125,7 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
       deadLetters: options.deadLetters,
       format: options.inputFormat === 'events' ? undefined : options.inputFormat,
     }),
+  ),
 
   async kafka(topology, options, shared) {
     // Loaded only here, so that a run on files needs no Kafka client and none of its native modules.
@@ -139,6 +142,18 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
     });
   },
 };
+
+/** With no group, an interrupted call ends the run. So there is a limit only if one is asked for. */
+function withStepTimeout(runner: Runner): Runner {
+  return async (topology, options, shared) => {
+    const limit = parseDuration(options.stepTimeout);
+    if (limit === undefined) return runner(topology, options, shared);
+    const watchdog = new Watchdog(limit, Infinity);
+    return runner(topology, options, { ...shared, watchdog }).catch((error: unknown) => {
+      throw error instanceof Interruption ? watchdog.timeout(`Step "${error.step}"`, error.subject) : error;
+    });
+  };
+}
 
 /** The settings of a run whose state outlasts it. */
 function lasting(options: RunOptions): { stateDir: string; untilEnd: boolean; slack: number } {

@@ -7,6 +7,7 @@ import type { Task } from '../engine/task/task.js';
 import { TaskSet } from '../engine/task-set.js';
 import { nameOf, type TopicPartition } from '../event/partition.js';
 import { type Logger, warnOnce } from '../log.js';
+import { tableFiles } from '../runners/files/table-files.js';
 import type { Entry, Topology } from '../topology/graph.js';
 import { type Committed, outputEventOf, storedLetterOf } from './committed.js';
 import { MemoryStore } from './memory-store.js';
@@ -42,6 +43,7 @@ export class TestCluster {
       counts: this.committed.counts,
       meet: (need) => waitOutOutage(need, log),
       warn: warnOnce(log),
+      tableFiles,
       meters: this.meters,
       checkpoint: async () => {},
       // Tests may use any time, and give the same result on any day.

@@ -1,11 +1,12 @@
 import { UsageError } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import type { AnyParser } from '../formats/format.js';
-import { aFunction, aPattern, check, either, listOf, rule, stateless, stepLabel } from '../options.js';
+import { aFunction, anObject, aPattern, check, either, listOf, rule, stateless, stepLabel } from '../options.js';
 import { GraphBuilder } from './builder.js';
 import { aSourceConnector } from './connector.js';
 import { type GlobalTable, type SourceOptions, sourceSettings, type TableOptions, tableSettings } from './ends.js';
-import { MAIN_PORT, type StepOptions, type Topology } from './graph.js';
+import { type FileTableOptions, type GlobalTableOptions, globalTableSettings, type TableFile } from './global-table.js';
+import { MAIN_PORT, type StepOptions, sourcesOf, type Topology } from './graph.js';
 import type { SourceConnector } from './source-connector.js';
 import { exitsOf, repartitionsOf } from './stages.js';
 import { Stream, type Table } from './stream.js';
@@ -34,6 +35,9 @@ export interface TopologyBuilder extends UpgradeBuilder {
   table<R = Fields>(topics: Topics, options?: TableOptions<R>): Table<R>;
   /** Reads all of a compacted topic into each member's memory, for `joinGlobalTable`. */
   globalTable<R = Fields>(topic: string, options?: TableOptions<R>): GlobalTable<R>;
+  globalTable<R = Fields>(topic: string, options: GlobalTableOptions<R>): GlobalTable<R>;
+  /** The same from a local file, which is read again when it changes. */
+  globalTable<R = Fields>(file: TableFile, options: FileTableOptions<R>): GlobalTable<R>;
 }
 
 export const anId = rule(
@@ -73,9 +77,14 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
         : streamOf<R>(addSource('from', given as Topics, options, sourceSettings)),
     table: (topics, options = {}) =>
       streamOf(addSource('table', topics, options, (label, own) => tableSettings(label, own, false))),
-    globalTable(topic, options = {}) {
-      check(stepLabel('globalTable', options), 'the input', topic, rule(TOPIC_RULE, isTopicName));
-      return { name: addSource('globalTable', topic, options, (label, own) => tableSettings(label, own, true)) };
+    globalTable(input: string | TableFile, options: GlobalTableOptions<unknown> = {}) {
+      const label = stepLabel('globalTable', options);
+      check(label, 'the input', input, either(rule(TOPIC_RULE, isTopicName), { ...anObject, wanted: '{ file }' }));
+      const [topics, file] = typeof input === 'string' ? [[input], undefined] : [[], input];
+      const settings = globalTableSettings(label, file, options as GlobalTableOptions<never>);
+      const name = options.name ?? graph.freeName('globalTable');
+      graph.add({ kind: 'source', name, inputs: [], topics, ...settings });
+      return { name };
     },
   });
   const built = Object.freeze({ id, steps: Object.freeze(graph.finish()), upgrades });
@@ -85,7 +94,7 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
 }
 
 function checkWhole(built: Topology): void {
-  if (built.steps.length === 0) {
+  if (sourcesOf(built).length === 0) {
     throw new UsageError('NO_SOURCE', `Topology "${built.id}" reads nothing. Start it with t.from('a.topic').`);
   }
   const repartitions = repartitionsOf(built);

@@ -93,3 +93,15 @@ describe.concurrent('millrace', () => {
     });
   });
 });
+
+test('on files, --step-timeout ends a step that hangs, and names its line', async (context) => {
+  const cwd = folderWith(context, {
+    'topology.ts': `import { topology } from 'millrace';
+      export default topology('t', (t) => t.from('in').filter((r) => !/^(a+)+$/.test(r.message), { name: 'odd' }).to('out'));`,
+    'app.log': `fine\n${'a'.repeat(64)}!\n`,
+  });
+  const { code, stderr } = await millrace(['run', 'topology.ts', '--input', 'app.log', '--step-timeout', '1s'], {
+    cwd,
+  });
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/odd.*took more than 1 s on line 2 of app.log/)]);
+});

@@ -43,6 +43,8 @@ export interface TaskSpec extends InputSettings {
   /** After a repartition: gives what puts its input in order. */
   readonly merge?: (swap: Swap | undefined, restored: TaskRecord | undefined) => Merge;
   readonly host: TaskHost;
+  /** Brings the tables that come from files up to date. */
+  readonly refresh?: () => Promise<unknown> | undefined;
 }
 
 /** What a task has done since its last commit, apart from its output. */
@@ -225,6 +227,7 @@ export class Task {
   /** Moves the clock forward to a time, and fires the timers on the way. */
   async advanceTo(time: number): Promise<void> {
     const { clock } = this.#runtime;
+    await this.spec.refresh?.();
     const target = Math.max(clock.now, time);
     if (nextDeadline(this.steps) <= target) await this.#runtime.drive(fireTimers(this.steps, this.#runtime, target));
     clock.now = target;
@@ -319,8 +322,9 @@ export class Task {
     return new KeyedRunner(step, cacheOf(own), ages, clock, this.#runtime, ports, isLateRead);
   }
 
-  #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
-    return this.#runtime.drive(this.#work(intake, inputs));
+  async #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {
+    await this.spec.refresh?.();
+    await this.#runtime.drive(this.#work(intake, inputs));
   }
 
   *#work<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Work {

@@ -11,7 +11,7 @@ const STRETCH = 250;
 export interface Call {
   readonly task: string;
   readonly step: string;
-  readonly about: Pick<Origin, 'topic' | 'partition' | 'offset'> | string;
+  readonly about: Origin | string;
 }
 
 /** A call was stopped halfway. No `finally` has run, so all that its task set has not committed must be thrown away. */
@@ -29,8 +29,12 @@ export class Interruption extends Error {
     const { about } = call;
     this.id = idOf(call);
     this.step = call.step;
-    this.subject = typeof about === 'string' ? `a timer of ${call.task}` : `offset ${about.offset} of ${nameOf(about)}`;
+    this.subject = typeof about === 'string' ? `a timer of ${call.task}` : placeOf(about);
   }
+}
+
+function placeOf({ file, offset, line = offset, ...where }: Origin): string {
+  return file === undefined ? `offset ${offset} of ${nameOf(where)}` : `line ${line} of ${file}`;
 }
 
 function idOf({ task, step, about }: Call): string {
@@ -86,9 +90,13 @@ export class Watchdog {
   check(call: Call): void {
     if (!this.#givenUp.has(idOf(call))) return;
     const subject = typeof call.about === 'string' ? `the timer of the key ${describe(call.about)}` : 'this record';
-    throw new MillraceError(
+    throw this.timeout('The step', subject);
+  }
+
+  timeout(step: string, subject: string): MillraceError {
+    return new MillraceError(
       'STEP_TIMEOUT',
-      `The step took more than ${this.limit / 1000} s on ${subject}. Look for an endless loop or a pattern that ` +
+      `${step} took more than ${this.limit / 1000} s on ${subject}. Look for an endless loop or a pattern that ` +
         'backtracks, or raise --step-timeout.',
     );
   }

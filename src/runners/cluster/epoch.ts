@@ -6,6 +6,7 @@ import { nameOf, type TopicPartition } from '../../event/partition.js';
 import type { TopicInfo } from '../../kafka/client/cluster.js';
 import { TransactionalProducer } from '../../kafka/client/producer.js';
 import { deadLetterTopic, entriesReading, namedOutputs } from '../../topology/topics.js';
+import { tableFiles } from '../files/table-files.js';
 import type { Destination } from './catalog.js';
 import { Committer } from './committer.js';
 import type { MemberContext } from './context.js';
@@ -65,7 +66,13 @@ export class Epoch {
     this.#set = new TaskSet(
       context.topology,
       { ...outboxPorts(context, outbox, deadLetters), commit },
-      { ...context, checkpoint: () => this.#checkpoint(), wallClock: Date.now, watchdog: context.slowSteps.watchdog },
+      {
+        ...context,
+        tableFiles,
+        checkpoint: () => this.#checkpoint(),
+        wallClock: Date.now,
+        watchdog: context.slowSteps.watchdog,
+      },
     );
     this.#committer = new Committer(context, this.#set, commit, this.tasks);
     this.#resends = new Resends(context, this.tasks);

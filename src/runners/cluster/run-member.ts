@@ -15,6 +15,7 @@ import { warnOnce } from '../../log.js';
 import { StateFolder } from '../../store/state-folder.js';
 import type { Topology } from '../../topology/graph.js';
 import { inputPatterns } from '../../topology/topics.js';
+import { tableFiles } from '../files/table-files.js';
 import { describeGroup } from './assignment/describe.js';
 import { Catalog } from './catalog.js';
 import { runSources } from './connectors/sources.js';
@@ -93,7 +94,7 @@ async function takePart(
     startsAtEnd: new Set(),
     slackReportedAt: -Infinity,
     catalog: new Catalog(topology, cluster, log),
-    tables: new GlobalTables({ ...settings, warn, meet }),
+    tables: new GlobalTables(topology, { ...settings, warn, meet, tableFiles }),
     warn,
     meet,
     signal: stopping.signal,
@@ -125,7 +126,7 @@ async function takePart(
     await findInputs(context);
     context.startsAtEnd = await findFirstPartitions(context);
     timers.push(setInterval(() => watchInputs(context), WATCH_EVERY));
-    await followGlobalTables(context, fail);
+    await Promise.all([followGlobalTables(context, fail), context.tables.refresh()]);
     sources = runSources(context, fail);
     // The end lies behind all that the connectors find.
     if (settings.untilEnd) await sources;

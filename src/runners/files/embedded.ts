@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import type { WriteStream } from 'node:tty';
 import type { Counts } from '../../engine/counts.js';
+import type { Watchdog } from '../../engine/task/watchdog.js';
 import type { Logger } from '../../log.js';
 import { type RunStats, taskFiguresOf } from '../../monitor/run-stats.js';
 import { connectedSinks, type Topology } from '../../topology/graph.js';
@@ -33,6 +34,7 @@ export interface EmbeddedSettings {
   readonly terminal: WriteStream | undefined;
   readonly log: Logger;
   readonly stats: RunStats;
+  readonly watchdog?: Watchdog;
   /** Ends the input early. Open buffers are flushed, since no later run would find them. */
   readonly signal: AbortSignal;
 }

@@ -12,6 +12,7 @@ import { MillraceError } from '../../errors.js';
 import { type Logger, warnOnce } from '../../log.js';
 import { ScratchStore } from '../../store/scratch-store.js';
 import type { Topology } from '../../topology/graph.js';
+import { tableFiles } from '../files/table-files.js';
 
 /** Takes all that comes out of a bounded run: to print it, to compare it, or to write it to Kafka. */
 export interface BoundedOutput extends Output {
@@ -23,7 +24,7 @@ export interface BoundedOutput extends Output {
   flush(caughtUp: boolean): Promise<void>;
 }
 
-export interface BoundedSettings extends InputSettings {
+export interface BoundedSettings extends InputSettings, Pick<TaskHost, 'watchdog'> {
   /** Where state goes if it outgrows the cache. */
   readonly scratchDir: string;
   readonly cacheBytes: number;
@@ -69,6 +70,7 @@ export class BoundedRun {
         ...settings,
         meet: settings.meet ?? patiently(settings),
         warn: warnOnce(settings.log),
+        tableFiles,
         checkpoint: () => this.#checkpoint(false),
         wallClock,
       },

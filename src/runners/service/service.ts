@@ -22,6 +22,7 @@ import type { SourceRecord } from '../../topology/connector.js';
 import { connectedSources, storedName, type Topology } from '../../topology/graph.js';
 import { queueOf } from '../../topology/topics.js';
 import type { EmbeddedSettings } from '../files/embedded.js';
+import { tableFiles } from '../files/table-files.js';
 import { LineWriter } from '../local/line-writer.js';
 import { LocalSinks } from '../local/local-sinks.js';
 import { Printer } from '../local/printer.js';
@@ -31,7 +32,10 @@ import { Journal } from './journal.js';
 
 export interface ServiceSettings
   extends InputSettings,
-    Pick<EmbeddedSettings, 'output' | 'outputFormat' | 'deadLetters' | 'cacheBytes' | 'log' | 'signal' | 'stats'> {
+    Pick<
+      EmbeddedSettings,
+      'output' | 'outputFormat' | 'deadLetters' | 'cacheBytes' | 'log' | 'signal' | 'stats' | 'watchdog'
+    > {
   readonly stateDir: string;
   readonly untilEnd: boolean;
   readonly slack: number;
@@ -88,6 +92,7 @@ class Service {
       meters: stats.meters,
       meet: (need) => waitUntilMet(need, log, this.#stopping.signal),
       warn: warnOnce(log),
+      tableFiles,
       // A commit here would part a source's records from its positions.
       checkpoint: async () => {},
       wallClock: Date.now,

@@ -5,6 +5,7 @@ import { noCounts } from '../../../src/engine/counts.js';
 import { type Observed, type Snapshot, type TaskFigures, TIMING_BOUNDS } from '../../../src/monitor/observed.js';
 import type { HttpOptions } from '../../../src/monitor/options.js';
 import { serve } from '../../../src/monitor/server.js';
+import { tokenOf } from '../../../src/monitor/token.js';
 import { memoryLogger } from '../../support/logger.js';
 
 export const TOKEN = 'token-0123456789abcdef';
@@ -70,7 +71,8 @@ export async function serveStandIn({ onTestFinished }, answers: Partial<Observed
     ...answers,
   };
   const logger = memoryLogger();
-  const { url, close } = await serve(observed, { http: 0, ...options }, logger);
+  const served = { observed, queries: undefined, token: await tokenOf(options) };
+  const { url, close } = await serve(served, { http: 0, ...options }, logger);
   onTestFinished(close);
   return { url, close, logger, get: (path: string, headers = {}) => request(url + path, headers) };
 }

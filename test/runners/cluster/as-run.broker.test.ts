@@ -155,6 +155,20 @@ test.for([0, 1, 2, 3, 5, 7, 8])('runs with the oldest version of each request, p
     expect(await millrace(['status', '--id', app.id, '--brokers', proxy.address])).toMatchObject({ code: 0 });
 });
 
+test('goes on where it was when its broker begins to give topic ids', async (context) => {
+  let newest = 5;
+  const app = await behind(
+    context,
+    offering(({ name }) => (name === 'Metadata' ? newest : name === 'Fetch' ? newest + 1 : 99)),
+  );
+  await app.send([...session, session[0]]);
+  await app.runToEnd(sessions);
+  newest = 99;
+  await app.send([session[1]]);
+  expect((await app.runToEnd(sessions)).logged(/made again/)).toEqual([]);
+  expect(await app.records()).toHaveLength(2);
+});
+
 test('goes on without purging if the broker has no DeleteRecords', async (context) => {
   const app = await behind(
     context,

@@ -79,7 +79,10 @@ test('a standby takes over from a member that dies with its disk, and shows its 
     expect(metric(text, 'standby_lag_records', `topic="${topic}",partition="${partition}"`)).toBe(0);
   });
   const { stdout } = await millrace(['status', '--id', app.id, '--brokers', kafka.brokers, '--json']);
-  expect(jsonLines(stdout)[0].members.map(({ standbys }) => standbys)).toContainEqual(followed);
+  const [status] = jsonLines(stdout);
+  expect(status.members.map(({ standbys }) => standbys)).toContainEqual(followed);
+  // The other member serves no HTTP.
+  expect(status.standbys.map(({ lag }) => typeof lag).sort()).toEqual(['number', 'number', 'undefined', 'undefined']);
 
   doomed.child.kill('SIGKILL');
   await holds(survivor, 4);
