@@ -22,7 +22,8 @@ export function lineParser(
   return { name, parse, time, file: { blankLines: 'skip' } };
 }
 
-function withoutBreak(text: string): string {
+/** A line without the break at its end. */
+export function withoutBreak(text: string): string {
   if (text.charCodeAt(text.length - 1) !== 0x0a) return text;
   return text.slice(0, text.charCodeAt(text.length - 2) === 0x0d ? -2 : -1);
 }

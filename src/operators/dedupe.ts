@@ -1,6 +1,6 @@
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Fields } from '../event/event.js';
-import { aTimeout, checkOptions, required, stepLabel, wholeNumber } from '../options.js';
+import { aDuration, aTimeout, checkOptions, required, stepLabel, wholeNumber } from '../options.js';
 import { groupingText, keyed, type StreamWith } from '../topology/keyed.js';
 import type { Operator } from '../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from './group-key.js';
@@ -8,6 +8,8 @@ import { GROUP_RULES, type GroupOptions, groupKey } from './group-key.js';
 export interface DedupeOptions<R = Fields> extends GroupOptions<R> {
   /** From a key's first event. Repeats do not prolong it. */
   readonly within: Duration;
+  /** For this long after the step's very first event, new keys are only noted, and their events count as repeats. */
+  readonly learn?: Duration;
 }
 
 export interface ThrottleOptions<R = Fields> extends GroupOptions<R> {
@@ -18,8 +20,37 @@ export interface ThrottleOptions<R = Fields> extends GroupOptions<R> {
 
 /** Passes the first event of each key. Its repeats within a time go to `duplicates`. */
 export function dedupe<R = Fields>(options: DedupeOptions<NoInfer<R>>): Operator<R, StreamWith<R, { duplicates: R }>> {
-  checkOptions(stepLabel('dedupe', options), options, { ...GROUP_RULES, within: required(aTimeout) });
-  return limited({ name: 'dedupe', ...options }, 1, options.within, 'duplicates');
+  checkOptions(stepLabel('dedupe', options), options, { ...GROUP_RULES, within: required(aTimeout), learn: aDuration });
+  const { name = 'dedupe', repartition = true, learn } = options;
+  const firsts = limited<R, 'duplicates'>({ ...options, name }, 1, options.within, 'duplicates');
+  if (learn === undefined) return firsts;
+  return (input) => {
+    const seen = input.pipe(firsts);
+    const novel = seen.pipe(learning<R>(`${name}.learn`, parseDuration(learn) as number, repartition));
+    return Object.assign(novel, { duplicates: seen.duplicates.merge(novel.duplicates) });
+  };
+}
+
+/** All first events meet in one task, or a partition whose first key came late would only then begin to learn. */
+function learning<R>(
+  name: string,
+  length: number,
+  repartition: boolean,
+): Operator<R, StreamWith<R, { duplicates: R }>> {
+  return keyed<R, number, R, { duplicates: R }>({
+    name,
+    by: () => '',
+    layout: { operator: 'dedupe' },
+    repartition,
+    sideOutputs: ['duplicates'],
+    objectReuse: true,
+    onEvent(record, _event, context): void {
+      const start = context.state ?? context.now;
+      if (context.state === undefined) context.set(start);
+      if (context.now < start + length) context.emitTo('duplicates', record);
+      else context.emit(record);
+    },
+  });
 }
 
 /** Passes so many events of each key in a period. The others go to `excess`. */

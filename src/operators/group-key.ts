@@ -1,7 +1,7 @@
 import type { Event } from '../event/event.js';
 import { type Field, fieldReader } from '../event/field.js';
 import { keyText } from '../event/key.js';
-import { aBoolean, aField, aStepName, either, listOf, type Rule } from '../options.js';
+import { aBoolean, aField, aStepName, either, listOf, type Rule, rule } from '../options.js';
 import type { StepOptions } from '../topology/graph.js';
 
 /** One field, or several, whose values say which events belong together. */
@@ -36,3 +36,19 @@ export function groupKey<R>(
     return parts.includes(undefined) ? undefined : JSON.stringify(parts);
   };
 }
+
+/** A key for an event that has none, which it shares only with the others from the same input. */
+export function standInKey({ origin }: Pick<Event, 'origin'>): string {
+  return `\0${origin.topic}/${origin.partition}/${origin.offset}`;
+}
+
+/** A key's text as results show it: with several fields, as a list. */
+export function shownKey(key: string, by: GroupBy<never> | undefined): string | string[] {
+  return Array.isArray(by) ? JSON.parse(key) : key;
+}
+
+/** For operators that also take `by: []`, which puts all events into one group. */
+export const aGroupByOrAll = either(
+  aGroupBy,
+  rule('[] for all', (by) => Array.isArray(by) && by.length === 0),
+);
