@@ -59,6 +59,8 @@ export interface StepFigures {
 export interface TaskFigures {
   readonly topic: string;
   readonly partition: number;
+  /** The step, if it is a sink connector's queue. */
+  readonly sink?: string;
   /** Unknown in a file, and until Kafka has answered. */
   readonly lag: { readonly records: number; readonly seconds: number } | undefined;
   readonly clock: number | undefined;

@@ -2,20 +2,33 @@ import { requireSync } from '../../async/synchronous.js';
 import { UsageError } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import { type Event, type Fields, NO_HEADERS } from '../../event/event.js';
-import { isFields } from '../../event/record.js';
+import { copy } from '../../event/record.js';
 import { formatTime, MAX_TIME } from '../../event/time.js';
-import { aFunction, anObject, aTimeout, check, checkOptions, oneOf, rule, stepLabel } from '../../options.js';
+import { aFunction, anObject, aTimeout, check, checkOptions, oneOf, stepLabel } from '../../options.js';
 import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
-import type { KeyContext } from '../../topology/keyed-logic.js';
+import type { KeyContext, KeyView } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { type Input, upstreamOf, withTraits } from '../../topology/traits.js';
+import { transform } from '../../topology/transform.js';
 import { tableWarnings } from '../../topology/warnings.js';
-import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
-import { type Aggregator, isSelfContained, synchronous, tally } from './aggregators.js';
+import { aGroupByOrAll, GROUP_RULES, type GroupBy, type GroupOptions, groupKey, shownKey } from '../group-key.js';
+import {
+  type Aggregator,
+  type AnyAggregator,
+  type Fitting,
+  isAggregator,
+  isSelfContained,
+  type ResultOf,
+  someAggregators,
+  synchronous,
+  tally,
+} from './aggregators.js';
 import type { Part, Report, Span, Windowing } from './windowing.js';
 import { type Window, windowingOf, windowText } from './windows.js';
 
 export interface AggregateOptions<R = Fields> extends GroupOptions<R> {
+  /** The default is the Kafka key. `[]` makes one total of everything. */
+  readonly by?: GroupBy<R>;
   /** With none, there is one total for each key, which is emitted at every update. */
   readonly window?: Window;
   /** When a window is emitted: once as it closes, which is the default, or at every update. */
@@ -44,31 +57,6 @@ interface Windowed<Value> extends Aggregated<Value> {
 }
 type WindowedStream<R, Value> = StreamWith<Windowed<Value>, { late: R }>;
 
-/** `Fields` lets one that was made with no record type, as `sum('ms')`, serve for any. */
-interface AnyAggregator<R> {
-  readonly initial: unknown;
-  add(total: never, record: Readonly<R & Fields>, event: Event<R & Fields>): unknown;
-}
-type ResultOf<A> = A extends { result?(total: never): infer Result }
-  ? unknown extends Result
-    ? A extends { initial: infer Total }
-      ? Total
-      : never
-    : Result
-  : A extends { initial: infer Total }
-    ? Total
-    : never;
-
-/**
- * An aggregator that can take the stream's records, though it may know fewer of their fields. Nothing fits the second
- * half. TypeScript types an argument's calls by the first overload, so that half gives those among several their record.
- */
-type Fitting<R, Total, Result> =
-  | (Omit<Aggregator<R, Total, Result>, 'add'> & {
-      add: (total: Total, record: Readonly<R>, event: Event<R & Fields>) => Total;
-    })
-  | (Record<string, AnyAggregator<R>> & { readonly initial: never });
-
 /** Folds each key's records with one aggregator, or with several whose results become the fields of an object. */
 export function aggregate<R = Fields, Total = unknown, Result = Total>(
   aggregator: Fitting<NoInfer<R>, Total, Result>,
@@ -96,17 +84,10 @@ export function aggregate<R, Several extends Record<string, AnyAggregator<R>>>(
 ): Operator<R, AggregateStream<R, { [Name in keyof Several]: ResultOf<Several[Name]> }>>;
 export function aggregate(given: object, options: AggregateOptions<never> = {}): unknown {
   const step = stepLabel('aggregate', options);
-  const isOne = (value: unknown): boolean => isFields(value) && aFunction.accepts(value.add) && 'initial' in value;
-  const accepts = (value: unknown): boolean => isOne(value) || (isFields(value) && Object.values(value).every(isOne));
-  check(
-    step,
-    'the first argument',
-    given,
-    rule('an aggregator such as sum(…) or { initial, add }, or an object of them', accepts),
-  );
+  check(step, 'the first argument', given, someAggregators);
   const [one, several] = [given as Aggregator<never>, given as Record<string, Aggregator<never>>];
-  const objectReuse = (isOne(given) ? [one] : Object.values(several)).every(isSelfContained);
-  return aggregation('aggregate', isOne(given) ? synchronous(one) : together(several), options, { objectReuse });
+  const objectReuse = (isAggregator(given) ? [one] : Object.values(several)).every(isSelfContained);
+  return aggregation('aggregate', isAggregator(given) ? synchronous(one) : together(several), options, { objectReuse });
 }
 
 /** Counts each key's events. */
@@ -159,10 +140,73 @@ function aggregation<R>(
   kind: string,
   aggregator: Aggregator<never>,
   options: AggregateOptions<R>,
-  { objectReuse = false, readsRecords = true } = {},
+  reading: Reading = {},
 ): Operator<R, unknown> {
   const step = stepLabel(kind, options);
-  checkOptions(step, options, { ...GROUP_RULES, window: anObject, emit: oneOf(['close', 'update']), ttl: aTimeout });
+  checkOptions(step, options, {
+    ...GROUP_RULES,
+    by: aGroupByOrAll,
+    window: anObject,
+    emit: oneOf(['close', 'update']),
+    ttl: aTimeout,
+  });
+  const { name = kind, by, repartition = true } = options;
+  if (!repartition || !Array.isArray(by) || by.length > 0) return byKey(kind, aggregator, options, reading);
+  const { initial, add, merge, result } = aggregator;
+  if (!merge) {
+    throw new UsageError(
+      'BAD_OPTION',
+      `${step}: by: [] needs an aggregator that has "merge", so that whole records need not go through one partition.`,
+    );
+  }
+  const ofShares = { initial, add: (total: unknown, share: Share) => merge(total, share.total), merge, result };
+  const totals = byKey<Share>(kind, ofShares, options as AggregateOptions<never> as AggregateOptions<Share>, {
+    objectReuse: reading.objectReuse,
+    lateRecordOf: ({ record, total }) => record ?? total,
+  });
+  return (input) => {
+    let isLateRead = false;
+    const shareOf = (record: R, event: Event<R>): { record: Share } => {
+      const total = add(initial, (reading.objectReuse ? record : copy(record)) as never, event as Event<never>);
+      return { record: isLateRead ? { total, record } : { total } };
+    };
+    // Its trait lets the warnings look back past it.
+    const shares = transform(kind, shareOf, { name: `${name}.shares` });
+    const results = input.pipe(withTraits(shares, () => ({ addsNoField: true }))).pipe(totals) as AggregateStream<
+      R,
+      unknown
+    >;
+    const { late } = results;
+    // A late event must come out whole, so records go along if the topology takes that stream.
+    return Object.defineProperty(results, 'late', {
+      get() {
+        isLateRead = true;
+        return late;
+      },
+    });
+  };
+}
+
+/** What one record adds to a total over everything. It crosses the repartition in the record's place. */
+interface Share {
+  readonly total: unknown;
+  readonly record?: unknown;
+}
+
+/** What an aggregator does with records. */
+interface Reading<R = unknown> {
+  readonly objectReuse?: boolean;
+  readonly readsRecords?: boolean;
+  readonly lateRecordOf?: (record: R) => unknown;
+}
+
+function byKey<R>(
+  kind: string,
+  aggregator: Aggregator<never>,
+  options: AggregateOptions<R>,
+  { objectReuse = false, readsRecords = true, lateRecordOf = (record) => record }: Reading<R>,
+): Operator<R, unknown> {
+  const step = stepLabel(kind, options);
   const { name = kind, by, repartition = true, window, emit = window ? 'close' : 'update' } = options;
   if (window ? options.ttl !== undefined : emit === 'close')
     throw new UsageError(
@@ -174,10 +218,11 @@ function aggregation<R>(
   const fields = !readsRecords && keyFields.every((field) => typeof field === 'string') ? keyFields : undefined;
   const shared = { name, layout, by: groupKey(by), repartition, fields, objectReuse, sideOutputs: ['late'] as const };
 
+  const resultOf = (total: unknown): unknown => (aggregator.result ? aggregator.result(total) : total);
+
   function send(context: Context, total: unknown, more: object, time?: number): void {
-    const key = Array.isArray(by) ? JSON.parse(context.key) : context.key;
-    const value = aggregator.result ? aggregator.result(total) : total;
-    context.emit({ key, ...more, value }, { key: context.key, headers: NO_HEADERS, time });
+    const key = shownKey(context.key, by);
+    context.emit({ key, ...more, value: resultOf(total) }, { key: context.key, headers: NO_HEADERS, time });
   }
 
   if (!window) {
@@ -192,7 +237,12 @@ function aggregation<R>(
       context.setTimer(context.now + ttl);
       send(context, total, {});
     }
-    const totals = keyed({ ...shared, onEvent, onTimer: (context) => context.clear() });
+    const totals = keyed({
+      ...shared,
+      onEvent,
+      onTimer: (context) => context.clear(),
+      onQuery: ({ state }) => state && resultOf(state.total),
+    });
     return withTraits(totals, (input) => ({ warnings: tableWarnings(input, ON_TABLE) }));
   }
 
@@ -211,7 +261,7 @@ function aggregation<R>(
     function onEvent(record: R, event: Event<R>, context: Context): void {
       const { items, now, timer = Infinity } = context;
       const closes = windowing.add(items, event as Event<never>, now, timer, reporter(context, 'update'));
-      if (closes === undefined) context.emitTo('late', record);
+      if (closes === undefined) context.emitTo('late', lateRecordOf(record));
       // A session that grows closes later than it would have.
       else if (isSession || closes !== timer) context.setTimer(closes);
     }
@@ -221,7 +271,14 @@ function aggregation<R>(
     }
     const onTimer = (context: Context): void =>
       context.setTimer(windowing.close(context.items, context.now, context.now, reporter(context, 'close')));
-    return keyed({ ...shared, clock: 'event', onEvent, onTimer, onEnd });
+    function onQuery({ items, timer }: KeyView<unknown, Part>): unknown {
+      const open: object[] = [];
+      const report: Report = (span, total) => void open.push({ window: textOf(span), value: resultOf(total) });
+      // What this does to a query's items is thrown away.
+      if (timer !== undefined) windowing.close(items, timer, Infinity, report);
+      return open.length > 0 ? open : undefined;
+    }
+    return keyed({ ...shared, clock: 'event', onEvent, onTimer, onEnd, onQuery });
   }
 
   const asGiven = windowingOf(step, window, aggregator);
