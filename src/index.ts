@@ -94,6 +94,7 @@ export type { RunOptions } from './runners/run-options.js';
 export type {
   SinkBatch,
   SinkConnector,
+  SinkContext,
   SinkEvent,
   SourceContext,
   SourceRecord,

@@ -58,6 +58,7 @@ export class TaskSet {
     const { refresh } = this.tables;
     await refresh();
     const store = this.ports.commit.storeOf(nameOf(assignment.input));
+    const topicId = this.ports.output.topicIdOf?.(assignment.input.topic);
     const host = this.#hostOf(() => task);
     const task: Task = await Task.open({ ...assignment, topology, format, encoding, store, host, refresh });
     if (taskCount !== undefined) await this.#budget.warm(task, taskCount);

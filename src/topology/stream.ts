@@ -19,7 +19,7 @@ import {
 } from '../options.js';
 import type { GraphBuilder } from './builder.js';
 import { aSinkConnector, type SinkConnector } from './connector.js';
-import { type SinkOptions, sinkSettings } from './ends.js';
+import { connectorSettings, type SinkOptions, sinkSettings } from './ends.js';
 import {
   MAIN_PORT,
   type SinkStep,
@@ -191,17 +191,8 @@ export class Stream<R = Fields> {
     if (aSinkConnector.accepts(topic)) {
       const connector = topic as SinkConnector<unknown>;
       const own = { ...options, name: options.name ?? connector.name };
-      checkOptions<StepOptions>(stepLabel('to', own), own, { name: aStepName });
-      const { name } = own;
-      this.graph.add({
-        kind: 'sink',
-        name,
-        inputs: this.outputs,
-        topic: name,
-        connector,
-        formatter: undefined,
-        key: undefined,
-      });
+      const settings = connectorSettings(stepLabel('to', own), connector, own);
+      this.graph.add({ kind: 'sink', name: own.name, inputs: this.outputs, topic: own.name, ...settings });
       return;
     }
     const settings = sinkSettings(stepLabel('to', options), options as SinkOptions<never>);

@@ -64,7 +64,7 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
   const streamOf = <R>(step: string): Stream<R> => new Stream(graph, [{ step, port: MAIN_PORT }]);
   function addConnector(connector: SourceConnector<unknown>, options: SourceOptions<unknown>): Stream<unknown> {
     const own = { format: connector.format, ...options, name: options?.name ?? connector.name };
-    const settings = sourceSettings(stepLabel('from', own), own as SourceOptions<never>);
+    const settings = sourceSettings(stepLabel('from', own), own as SourceOptions<never>, true);
     graph.add({ kind: 'source', name: own.name, inputs: [], topics: [], connector, ...settings });
     return connector.refine?.(streamOf(own.name)) ?? streamOf(own.name);
   }

@@ -31,6 +31,9 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
   #returned = false;
   dropped = 0;
   callsAgain = false;
+  /** The key's lineage and timer before this call, if it was open. */
+  readonly lineage: KeyEntry['lineage'];
+  readonly due: number | undefined;
   emitted: Emitted | undefined;
   #lastEmitted: Emitted | undefined;
 
@@ -47,6 +50,8 @@ export class KeyCall implements KeyContext<unknown, unknown, Record<string, unkn
     private readonly inTimer: boolean,
   ) {
     this.state = entry?.mayHoldBytes ? withOwnBytes(entry.state) : entry?.state;
+    this.lineage = entry?.open ? entry.lineage : undefined;
+    this.due = entry?.timer;
     this.deadline = entry === undefined || inTimer ? Infinity : entry.timer;
   }
 

@@ -7,6 +7,7 @@ import { copyRecord } from '../../event/json-copy.js';
 import { checkedKey } from '../../event/key.js';
 import { type KeyedStep, LATE_PORT, MAIN_PORT } from '../../topology/graph.js';
 import { waitFor } from '../meters.js';
+import { lineageOf, numbererOf } from '../ordinals.js';
 import type { AgeIndex } from '../state/age-index.js';
 import { KeyEntry } from '../state/key-entry.js';
 import type { Lineage } from '../state/rows.js';
@@ -36,6 +37,8 @@ export class KeyedRunner {
     private readonly runtime: Runtime,
     private readonly ports: ReadonlyMap<string, Receiver>,
     isLateRead: boolean,
+    /** Whether its events can reach a sink connector, and so need ordinals. */
+    private readonly isNumbered = false,
   ) {
     this.#unreadLate = eventClock && !isLateRead ? LATE_PORT : undefined;
     this.#main = ports.get(MAIN_PORT) as Receiver;
@@ -157,7 +160,7 @@ export class KeyedRunner {
     this.eventClock?.observe(time, now);
     runtime.counts.merged++;
     if (call.changed) {
-      const lineage = { tag: event.tag, key: event.key, origin: event.origin };
+      const lineage = lineageOf(event, this.isNumbered);
       const changed = cache.change(key, entry, call, ++runtime.changes, lineage);
       this.ages?.follow(changed);
     }
@@ -219,10 +222,12 @@ export class KeyedRunner {
     const { counts } = this.runtime;
     if (call.dropped > 0) this.runtime.drop(this.step.name, call.dropped);
     counts.merged -= call.dropped;
+    const number = this.isNumbered && call.emitted && numbererOf(call, this.cache.get(call.key)?.open ?? false);
     for (let emitted = call.emitted; emitted; emitted = emitted.next) {
       counts.merged--;
       if (emitted.port === this.#unreadLate) this.#warnOfLoss(call.now - emitted.event.time);
-      (emitted.port === MAIN_PORT ? this.#main : (this.ports.get(emitted.port) as Receiver))(emitted.event);
+      const event = number ? number(emitted.event) : emitted.event;
+      (emitted.port === MAIN_PORT ? this.#main : (this.ports.get(emitted.port) as Receiver))(event);
     }
   }
 }

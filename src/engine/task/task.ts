@@ -9,6 +9,7 @@ import {
   storedName,
   type Topology,
 } from '../../topology/graph.js';
+import { connectorsAfter } from '../../topology/queues.js';
 import { exitsOf } from '../../topology/stages.js';
 import { addCounts, type Counts, noCounts } from '../counts.js';
 import type { Progress } from '../shuffle/clock-message.js';
@@ -43,6 +44,8 @@ export interface TaskSpec extends InputSettings {
   /** After a repartition: gives what puts its input in order. */
   readonly merge?: (swap: Swap | undefined, restored: TaskRecord | undefined) => Merge;
   readonly host: TaskHost;
+  /** Of the input, if the events for sink connectors are to have ordinals. */
+  readonly topicId?: string;
   /** Brings the tables that come from files up to date. */
   readonly refresh?: () => Promise<unknown> | undefined;
 }
@@ -95,7 +98,7 @@ export class Task {
     this.#runtime = runtime;
     this.offset = restored?.offset ?? 0;
     this.inputId = restored?.inputId ?? '';
-    const pipeline = compile(topology, entries, runtime, (step, ports) => this.#runnerOf(step, ports));
+    const pipeline = compile(topology, entries, runtime, (step, ports) => this.#runnerOf(step, ports), spec.topicId);
     this.steps = pipeline.keyed;
     this.#receivers = pipeline.receivers;
     this.resent = restored?.resent;
@@ -319,7 +322,8 @@ export class Task {
     const isLateRead = topology.steps.some(({ inputs }) =>
       inputs.some((input) => input.step === step.name && input.port === LATE_PORT),
     );
-    return new KeyedRunner(step, cacheOf(own), ages, clock, this.#runtime, ports, isLateRead);
+    const isNumbered = this.spec.host.enqueue !== undefined && connectorsAfter(topology, step).length > 0;
+    return new KeyedRunner(step, cacheOf(own), ages, clock, this.#runtime, ports, isLateRead, isNumbered);
   }
 
   async #run<In extends { readonly offset: number }>(intake: Intake<In>, inputs: readonly In[]): Promise<void> {

@@ -16,6 +16,7 @@ import { TaskSet } from '../../engine/task-set.js';
 import { NO_HEADERS } from '../../event/event.js';
 import { textOrBytes } from '../../event/text.js';
 import { warnOnce } from '../../log.js';
+import type { TaskFigures } from '../../monitor/observed.js';
 import { taskFiguresOf } from '../../monitor/run-stats.js';
 import { snapshotOf, TaskRows } from '../../store/task-rows.js';
 import type { SourceRecord } from '../../topology/connector.js';
@@ -55,7 +56,7 @@ export async function runService(given: Topology, settings: ServiceSettings): Pr
     throw error;
   });
   const service = new Service(topology, settings, journal, output);
-  settings.stats.probe = { folder, tasks: () => service.set.tasks.map(taskFiguresOf) };
+  settings.stats.probe = { folder, tasks: () => service.figures };
   try {
     await service.run();
   } finally {
@@ -99,6 +100,10 @@ class Service {
     });
     signal.addEventListener('abort', () => this.#stopping.abort());
     if (signal.aborted) this.#stopping.abort();
+  }
+
+  get figures(): TaskFigures[] {
+    return [...this.set.tasks.map(taskFiguresOf), ...this.#sinks.figures];
   }
 
   async run(): Promise<void> {
@@ -214,7 +219,7 @@ class Service {
       output: {
         shows: this.#printer.shows,
         write: this.#printer.write,
-        enqueue: (step, _key, message) => this.#sinks.add(step, message),
+        enqueue: (step, key, message) => this.#sinks.add(step, message, key),
         deadLetter: (letter) => void this.#letters.push(letter),
       },
       shuffle: this.#shuffle,
