@@ -46,12 +46,22 @@ export {
   reduce,
 } from './operators/aggregation/aggregate.js';
 export { type Aggregator, max, mean, min, sum, tally } from './operators/aggregation/aggregators.js';
+export { distinct } from './operators/aggregation/distinct.js';
+export { first, last } from './operators/aggregation/first-last.js';
 export { percentiles } from './operators/aggregation/percentiles.js';
+export { top } from './operators/aggregation/top.js';
 export type { Window } from './operators/aggregation/windows.js';
+export { type Absence, type AbsentOptions, absent } from './operators/alerts/absent.js';
+export { type SequenceMatch, type SequenceOptions, sequence } from './operators/alerts/sequence.js';
 export { PermanentError } from './operators/calls.js';
 export { type ConcatStream, concat } from './operators/concat/concat.js';
 export type { ConcatOptions } from './operators/concat/options.js';
 export { type DedupeOptions, dedupe, type ThrottleOptions, throttle } from './operators/dedupe.js';
+export {
+  type DescribeExceptionOptions,
+  describeException,
+} from './operators/exceptions/describe/describe-exception.js';
+export type { ExceptionDescription } from './operators/exceptions/describe/describe-trace.js';
 export {
   type DetectExceptionsOptions,
   detectExceptions,
@@ -74,13 +84,20 @@ export {
   joinTables,
   type TableJoinOptions,
 } from './operators/joins/table-joins.js';
+export { type KubernetesOptions, type KubernetesRecord, kubernetes } from './operators/kubernetes/kubernetes.js';
+export type { Level } from './operators/kubernetes/level.js';
 export { type LookupOptions, lookup } from './operators/lookup.js';
 export { type MapAsyncOptions, mapAsync } from './operators/map-async.js';
 export { type ParseOptions, parse } from './operators/parse.js';
+export { type PatternsOptions, patterns } from './operators/patterns/patterns.js';
+export type { Pattern } from './operators/patterns/template.js';
 export { type RedactOptions, redact } from './operators/redact/redact.js';
 export { type KeyRule, type RenameKeysOptions, renameKeys } from './operators/rename-keys.js';
 export type { Replacement } from './operators/replacement.js';
 export { type RewriteRule, rewrite } from './operators/rewrite.js';
+export { type SampleOptions, sample } from './operators/sampling/sample.js';
+export { type TailSampleOptions, tailSample } from './operators/sampling/tail-sample.js';
+export { type WithContextOptions, withContext } from './operators/sampling/with-context.js';
 export { type CollectOptions, type CollectStream, collect } from './operators/sessions/collect.js';
 export { type CombineOptions, combine, type SessionEdge } from './operators/sessions/combine.js';
 export { type AggregatedRows, type AggregateRowsOptions, aggregateRows } from './operators/tables/aggregate-rows.js';

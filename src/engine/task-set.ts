@@ -60,7 +60,7 @@ export class TaskSet {
     const store = this.ports.commit.storeOf(nameOf(assignment.input));
     const topicId = this.ports.output.topicIdOf?.(assignment.input.topic);
     const host = this.#hostOf(() => task);
-    const task: Task = await Task.open({ ...assignment, topology, format, encoding, store, host, refresh });
+    const task: Task = await Task.open({ ...assignment, topology, format, encoding, store, host, refresh, topicId });
     if (taskCount !== undefined) await this.#budget.warm(task, taskCount);
     this.#tasks.set(task.name, task);
     this.#assignments.set(task, assignment);
