@@ -15,6 +15,7 @@ import { Tags } from './routing/tags.js';
 import { typeOf } from './sections/type.js';
 import { type Findings, Settings } from './settings.js';
 import { untranslated } from './spot.js';
+import { type Environment, unsetNote } from './syntax/environment.js';
 import type { Section } from './syntax/sections.js';
 
 export const ERROR = '@ERROR';
@@ -43,6 +44,7 @@ export class Compiler {
   constructor(
     private readonly labels: readonly string[],
     private readonly custom: CustomPlugins,
+    private readonly env: Environment,
   ) {}
 
   /** A section that is refused gives a flow that marks its spot. */
@@ -70,7 +72,8 @@ export class Compiler {
     } catch (error) {
       if (!(error instanceof UsageError || error instanceof BadValue)) throw error;
       // An operator refuses what has just been reported, in other words.
-      if (errors().length === 0) settings.refuse(error.message.replace(/^Step "[^"]*"[:,] /, ''));
+      if (errors().length === 0)
+        settings.refuse(error.message.replace(/^Step "[^"]*"[:,] /, '') + unsetNote(missingIn(section)));
       settings.accept(/^/);
     }
     settings.accept(COMMON);
@@ -112,6 +115,7 @@ export class Compiler {
     let own: { jump: Jump | undefined } | undefined;
     return {
       custom: this.custom,
+      env: this.env,
       onError: this.#onError(position),
       jump,
       reemit(retag) {
@@ -146,6 +150,10 @@ export class Compiler {
 
 export function faultsIn({ faults, sections }: Section): Problem[] {
   return [...faults, ...sections.flatMap(faultsIn)];
+}
+
+function missingIn({ params, sections }: Section): string[] {
+  return [...[...params.values()].flatMap(({ missing = [] }) => missing), ...sections.flatMap(missingIn)];
 }
 
 function ownFaults({ faults, sections }: Section): Problem[] {

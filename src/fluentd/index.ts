@@ -2,3 +2,6 @@ export type { PluginSection, Plugins } from './custom.js';
 export type { FluentOptions } from './plan.js';
 export type { Problem } from './problems.js';
 export { type FluentConf, readFluentConf } from './read.js';
+export * as ruby from './ruby/runtime/index.js';
+export { type FormatChoice, multiFormat } from './runtime/multi-format.js';
+export { type SampleSourceOptions, sampleSource } from './runtime/sample-source.js';

@@ -46,6 +46,7 @@ export function planOf(file: string, { id, plugins = [], env = process.env, inpu
   const compiler = new Compiler(
     labels.map(({ argument }) => argument),
     new CustomPlugins([plugins].flat()),
+    env,
   );
   const reader = new LabelReader(compiler, problems);
   const sources = top

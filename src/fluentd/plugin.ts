@@ -2,12 +2,14 @@ import type { SecurityOptions } from '../kafka/security/options.js';
 import type { CustomPlugins } from './custom.js';
 import type { Flow, Jump } from './flow.js';
 import type { Settings } from './settings.js';
+import type { Environment } from './syntax/environment.js';
 
 /** Reads one section, and says what it does. After it has refused something, what it gives is not used. */
 export type Plugin = (settings: Settings, context: Context) => Flow;
 
 export interface Context {
   readonly custom: CustomPlugins;
+  readonly env: Environment;
   /** Set if there is a `<label @ERROR>`, and the section lies outside it. */
   readonly onError: Jump | undefined;
   /** The section's `@id`, or else a name made from its place in the routing and from what is given here. */

@@ -1,15 +1,10 @@
 import * as millrace from '../index.js';
-import { isIdentifier, joined, literal, raw, type Source, ts, withoutEmptyOptions } from './code/code.js';
+import { isIdentifier, isReserved, joined, literal, raw, type Source, ts, withoutEmptyOptions } from './code/code.js';
 import { CONNECTORS } from './code/connectors.js';
 import { PARAMETERS } from './code/expression.js';
 import { HELPERS } from './code/helpers.js';
 import type { Link } from './flow.js';
 import { Ref, type Statement, usesOf } from './routing/statements.js';
-
-const RESERVED =
-  'await break case catch class const continue debugger default delete do else enum export extends false finally for ' +
-  'function if implements import in instanceof interface let new null package private protected public return static ' +
-  'super switch this throw true try typeof var void while with yield arguments eval undefined t process hostname plugins';
 
 const ANCHORS = String.raw`(?<=^|\n(?!$)) and (?=$|\n) are Ruby's ^ and $. Where a field holds one line, plain ones will do.`;
 
@@ -29,13 +24,14 @@ export async function print({ id, statements, heading, spots, modules }: Printin
   const body = new Printer(statements).body();
   const uses = new Set(body.uses);
   const imports = ['topology', ...[...uses].filter((name) => name in millrace)].sort();
+  const entries = new Map<string, string[]>();
+  for (const [name, { entry }] of Object.entries({ ...CONNECTORS, ruby: { entry: 'fluentd' } }))
+    if (uses.has(name)) entries.set(entry, [...(entries.get(entry) ?? []), name]);
   const lines = [
     ...[...heading, ...(/\(\?<=\^\|\\n|\(\?=\$\|\\n/.test(body.source) ? [ANCHORS] : [])].map(commentLine),
     uses.has('hostname') && `import { hostname } from 'node:os';`,
-    `import { ${[...imports, ...(uses.has('Fields') ? ['type Fields'] : [])].join(', ')} } from 'millrace';`,
-    ...Object.entries(CONNECTORS).map(
-      ([name, { entry }]) => uses.has(name) && `import { ${name} } from 'millrace/${entry}';`,
-    ),
+    `import { ${[...imports, ...['Fields', 'Stream'].flatMap((name) => (uses.has(name) ? `type ${name}` : []))].join(', ')} } from 'millrace';`,
+    ...[...entries].map(([entry, names]) => `import { ${names.join(', ')} } from 'millrace/${entry}';`),
     ...[...modules].map(([name, path]) => uses.has(name) && `import ${name} from ${JSON.stringify(path)};`),
     ...Object.entries(HELPERS).map(([name, { source }]) => uses.has(name) && `\n${source}`),
     ...spots.map(({ comment = [], args }) => `\n${comment.map(commentLine).join('\n')}\n${literal(args[0]).source};`),
@@ -59,11 +55,7 @@ class Printer {
   readonly #uses: ReadonlyMap<Statement, readonly Ref[]>;
   /** By statement, then by port. The result itself has the port ''. */
   readonly #variables = new Map<Statement, Map<string, string>>();
-  readonly #taken = new Set([
-    ...RESERVED.split(' '),
-    ...PARAMETERS,
-    ...[millrace, CONNECTORS, HELPERS].flatMap(Object.keys),
-  ]);
+  readonly #taken = new Set(['ruby', ...PARAMETERS, ...[millrace, CONNECTORS, HELPERS].flatMap(Object.keys)]);
 
   constructor(private readonly statements: readonly Statement[]) {
     this.#uses = usesOf(statements);
@@ -112,7 +104,7 @@ class Printer {
 
   #fresh(hint: string): string {
     const base = isIdentifier(hint) ? hint : 'stream';
-    let name = RESERVED.split(' ').includes(base) || base in millrace ? `${base}Logs` : base;
+    let name = isReserved(base) || base in millrace ? `${base}Logs` : base;
     for (let n = 2; this.#taken.has(name); n++) name = base + n;
     this.#taken.add(name);
     return name;

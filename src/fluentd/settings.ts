@@ -4,8 +4,9 @@ import { parsePath } from '../event/path-syntax.js';
 import { isFields } from '../event/record.js';
 import { didYouMean } from '../options.js';
 import { plain, type Text } from './code/expression.js';
-import { BadValue, type Place, type Problem, problemAt } from './problems.js';
+import { BadValue, type Problem, problemAt } from './problems.js';
 import { delimitedPattern, type Pattern } from './ruby-regexp.js';
+import { unsetNote } from './syntax/environment.js';
 import type { Param, Section } from './syntax/sections.js';
 import { liveText } from './syntax/values.js';
 
@@ -167,7 +168,8 @@ export class Settings {
     );
     for (const name of missing) {
       const typo = this.names.find((given) => given !== name && !this.#asked.has(given) && didYouMean(given, [name]));
-      this.refuse(`it needs "${name}". ${typo ? `Did you mean that by "${typo}"?` : 'Add it, with a value.'}`);
+      const remedy = typo ? ` Did you mean that by "${typo}"?` : ' Add it, with a value.';
+      this.refuse(`it needs "${name}".${unsetNote(this.#param(name)?.missing) || remedy}`);
     }
     return missing.length === 0;
   }
@@ -216,8 +218,9 @@ export class Settings {
   }
 
   #report(level: Problem['level'], message: string, name: string | undefined): void {
-    const place: Place = (name === undefined ? undefined : this.#param(name)) ?? this.section;
-    this.findings.problems.push(problemAt(place, level, `${name ?? headOf(this.section)}: ${message}`));
+    const param = name === undefined ? undefined : this.#param(name);
+    const text = `${name ?? headOf(this.section)}: ${message}${unsetNote(param?.missing)}`;
+    this.findings.problems.push(problemAt(param ?? this.section, level, text));
   }
 }
 

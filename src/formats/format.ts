@@ -1,10 +1,13 @@
 import type { Event, Fields } from '../event/event.js';
+import type { Instant } from '../event/time.js';
 import type { TimeReading } from '../event/time-format/time-format.js';
 import { rule } from '../options.js';
 
 /** Where a record holds its time, and how that is written. */
 export interface TimeField extends TimeReading {
   readonly field: string;
+  /** For a parser whose records differ in that: finds the time in any of them. @internal */
+  read?<R>(record: R, near: number): (Instant & { readonly record: R }) | undefined;
 }
 
 /**

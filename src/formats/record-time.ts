@@ -18,7 +18,11 @@ export type RecordTime = <R>(record: R, near: number) => (Instant & { readonly r
 
 export function checkTimeOption(subject: string, option: TimeOption | undefined, usual: TimeField | undefined): void {
   if (typeof option === 'object')
-    checkOptions(`${subject}, in "time"`, option, { field: aFieldName, ...TIME_READING_RULES, remove: aBoolean });
+    checkOptions<Omit<typeof option, 'read'>>(`${subject}, in "time"`, option, {
+      field: aFieldName,
+      ...TIME_READING_RULES,
+      remove: aBoolean,
+    });
   if (option && !recordTime(option, usual))
     throw new UsageError('BAD_OPTION', `${subject}: say which field holds the time, as in time: { field: 'ts' }.`);
 }
@@ -27,6 +31,7 @@ export function recordTime(
   option: TimeOption = true,
   usual: TimeField | undefined = undefined,
 ): RecordTime | undefined {
+  if (option === true && usual?.read) return usual.read;
   const given = typeof option === 'object' ? option : typeof option === 'string' ? { field: option } : {};
   // The parser's format is for the parser's field.
   const base = given.field === undefined || given.field === usual?.field ? usual : undefined;

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import * as millrace from 'millrace';
-import { readFluentConf } from 'millrace/fluentd';
+import { readFluentConf, ruby } from 'millrace/fluentd';
 import ts from 'typescript';
 import { afterAll } from 'vitest';
 import { stringifyJson } from '../../src/event/json.js';
@@ -14,9 +14,9 @@ import { planOf } from '../../src/fluentd/plan.js';
 import { memoryLogger } from '../support/logger.js';
 import { ROOT } from '../support/process.js';
 
-const CONNECTOR_MODULES = Object.fromEntries(
-  Object.entries(CONNECTORS).map(([name, { entry, make }]) => [`millrace/${entry}`, { [name]: make }]),
-);
+const CONNECTOR_MODULES = { 'millrace/fluentd': { ruby } };
+for (const [name, { entry, make }] of Object.entries(CONNECTORS))
+  CONNECTOR_MODULES[`millrace/${entry}`] = { ...CONNECTOR_MODULES[`millrace/${entry}`], [name]: make };
 
 const folder = mkdtempSync(join(tmpdir(), 'millrace-test-'));
 afterAll(() => rmSync(folder, { recursive: true, force: true }));

@@ -45,6 +45,17 @@ test.for([
     /Did you mean "@LATE"/,
   ],
   [filter(`@type grep | regexp1 "#{ENV.fetch('NO')}"`), /^3 error regexp1: the variable NO is not set/],
+  [
+    filter(`@type parser | key_name "#{ENV['NO']}" | format json`),
+    /^1 error .* needs "key_name". The variable NO is not set.$/,
+  ],
+  [
+    filter(`@type concat | key log | n_lines "#{ENV['NO']}"`),
+    /^4 error n_lines: write a whole number.* The variable NO is not set.$/,
+  ],
+  [`@include "#{ENV['NO']}none.conf" | ${OUT}`, /^1 error @include: there is no file .* The variable NO is not set.$/],
+  [`@include none.conf | ${OUT}`, /^1 error @include: there is no file/],
+  ['# nothing', /^1 error it has no sections/],
   [filter('@type grep | regexp1 "#{`id`}"'), /^3 error regexp1: it holds Ruby/],
   [`${OUT} | <match a> | @type null | </match>`, /^4 warning <match a>: no event can get here/],
   ['<match {a> | @type null | </match>', /^1 error .* a brace with no partner/],

@@ -48,6 +48,14 @@ export function joined(parts: readonly Source[], separator = ', '): Source {
 
 export const isIdentifier = (name: string): boolean => /^[A-Za-z_$][\w$]*$/.test(name);
 
+const RESERVED =
+  'await break case catch class const continue debugger default delete do else enum export extends false finally for ' +
+  'function if implements import in instanceof interface let new null package private protected public return static ' +
+  'super switch this throw true try typeof var void while with yield arguments eval undefined t process hostname plugins';
+
+/** Whether a migrated topology cannot give a variable this name. */
+export const isReserved = (name: string): boolean => RESERVED.split(' ').includes(name);
+
 /** A key in an object literal. */
 export function keySource(name: string): Source {
   return name === '__proto__' ? ts`[${literal(name)}]` : isIdentifier(name) ? raw(name) : literal(name);

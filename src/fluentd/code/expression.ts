@@ -15,7 +15,7 @@ export interface Expression<T = unknown> extends Source {
 /** Text of the configuration, which may come from the environment. */
 export type Text = string | Code<string>;
 
-const EVENT_PARTS = ['tag', 'time', 'key', 'headers', 'origin'] as const;
+const EVENT_PARTS = ['tag', 'time', 'nanos', 'key', 'headers', 'origin'] as const;
 /** The names that callbacks give their parameters. */
 export const PARAMETERS: readonly string[] = ['record', 'match', ...EVENT_PARTS];
 
@@ -98,16 +98,18 @@ export function objectOf(entries: readonly Entry[], overRecord = false): Express
   });
 }
 
-export function callback({ source, uses, run }: Expression): Code {
+/** With `isBlock`, the code is statements in braces. */
+export function callback({ source, uses, run }: Expression, isBlock = false): Code {
   const parts = EVENT_PARTS.filter((part) => uses.includes(part));
   const first = uses.includes('record') ? 'record: Fields' : uses.includes('match') ? 'match' : undefined;
   const parameters = parts.length > 0 ? `${first ?? '_'}, { ${parts.join(', ')} }` : (first ?? '');
   const outer = uses.flatMap((name) => (name === 'record' ? 'Fields' : PARAMETERS.includes(name) ? [] : name));
-  return new Code(run, raw(`(${parameters}) => (${source})`, ...outer));
+  return new Code(run, raw(`(${parameters}) => ${isBlock ? source : `(${source})`}`, ...outer));
 }
 
 /** For an option that takes either. */
 export function valueOrCallback(value: Expression): Code {
-  const varies = value.uses.some((name) => PARAMETERS.includes(name));
+  // Ruby may raise, and that belongs to an event.
+  const varies = value.uses.some((name) => name === 'ruby' || PARAMETERS.includes(name));
   return varies ? callback(value) : new Code(value.run({}, undefined as never), value);
 }

@@ -9,6 +9,7 @@ import { concat, detectExceptions } from './lines.js';
 import { copy, nothing, relabel, stdout, stdoutFilter } from './outputs.js';
 import { burrow, burrowFilter, parser } from './parser.js';
 import { forward, syslog } from './port-sources.js';
+import { recordModifier, recordModifierFilter } from './record-modifier.js';
 import { recordTransformer } from './record-transformer.js';
 import {
   fieldsAutotype,
@@ -19,6 +20,7 @@ import {
   rewriteFilter,
 } from './reshaping.js';
 import { rewriteTagFilter } from './rewrite-tag-filter.js';
+import { sample } from './sample.js';
 import { eventCollector, queryCombiner } from './sessions.js';
 import { zabbixSimple } from './zabbix.js';
 
@@ -32,7 +34,16 @@ const monitor: Plugin = (settings) => {
 };
 
 export const PLUGINS: Readonly<Record<Kind, Readonly<Record<string, Plugin>>>> = {
-  source: { cat_sweep: catSweep, forward, kafka: kafkaSource, kafka_group: kafkaSource, syslog, tail },
+  source: {
+    cat_sweep: catSweep,
+    dummy: sample,
+    forward,
+    kafka: kafkaSource,
+    kafka_group: kafkaSource,
+    sample,
+    syslog,
+    tail,
+  },
   filter: {
     burrow: burrowFilter,
     concat,
@@ -40,6 +51,7 @@ export const PLUGINS: Readonly<Record<Kind, Readonly<Record<string, Plugin>>>> =
     fields_autotype: fieldsAutotypeFilter,
     grep,
     parser,
+    record_modifier: recordModifierFilter,
     record_transformer: recordTransformer,
     rename_key: renameKeyFilter,
     rewrite: rewriteFilter,
@@ -54,9 +66,12 @@ export const PLUGINS: Readonly<Record<Kind, Readonly<Record<string, Plugin>>>> =
     detect_exceptions: detectExceptions,
     fields_autotype: fieldsAutotype,
     file: fileOutput,
-    kafka2: kafkaOutput,
+    kafka: kafkaOutput(true),
+    kafka2: kafkaOutput(false),
+    kafka_buffered: kafkaOutput(true),
     null: nothing,
     query_combiner: queryCombiner,
+    record_modifier: recordModifier,
     relabel,
     rename_key: renameKey,
     rewrite,

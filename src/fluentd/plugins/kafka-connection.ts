@@ -10,7 +10,7 @@ const TUNING = new RegExp(
     'refresh_topic_interval|retry_emit_limit|retry_wait_seconds|get_kafka_client_log|idempotent|required_acks|' +
     'max_send_retries|max_send_limit_bytes|compression_codec|share_producer|resolve_seed_brokers|ignore_exceptions|' +
     'exception_backup|discard_kafka_delivery_failed|use_event_time|use_default_for_unknown_topic|kafka_agg_max_\\w+|' +
-    'partitioner_hash_function|active_support_notification_regex)$',
+    'ack_timeout_ms|producer_type|max_buffer_\\w+|monitoring_list|partitioner_hash_function|active_support_notification_regex)$',
 );
 const UNSUPPORTED = /^(?:principal|keytab|sasl_aws\w+)$/;
 const SCRAM = { sha256: 'SCRAM-SHA-256', sha512: 'SCRAM-SHA-512' } as const;

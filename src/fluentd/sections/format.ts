@@ -53,12 +53,12 @@ const FORMATTERS: Readonly<Record<string, (settings: Settings) => Code | undefin
 /** A line always ends in a newline, and a Kafka record never does. */
 const NO_EFFECT = /^(?:json_parser|add_newline|newline|output_type|@id|@log_level)$/;
 
-/** Reads the `<format>` in a section, or else the older flat parameters beside its `format`. */
-export function formatterIn(outer: Settings, custom: CustomPlugins, usual = 'json'): Code | undefined {
+/** Reads the `<format>` in a section, or else the older flat parameters beside the one that names it. */
+export function formatterIn(outer: Settings, custom: CustomPlugins, usual = 'json', flat = 'format'): Code | undefined {
   const section = outer.child('format');
   const settings = section ?? outer;
   settings.accept(NO_EFFECT);
-  const param = section ? (['@type', 'type'] as const).find((name) => section.has(name)) : 'format';
+  const param = section ? (['@type', 'type'] as const).find((name) => section.has(name)) : flat;
   if (param === undefined || !settings.has(param)) return FORMATTERS[usual]?.(settings);
   const own = custom.types('formatters');
   const type = typeOf(settings, 'formatter', [...Object.keys(FORMATTERS), ...own], { param });

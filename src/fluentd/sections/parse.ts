@@ -9,7 +9,7 @@ import { typeOf } from './type.js';
 /** A parser, and the `time` option that goes with it. */
 export interface Parsing {
   readonly parser: Code;
-  readonly time: object | false;
+  readonly time: object | boolean;
   /** What a whole entry of several lines matches. */
   readonly entry?: RegExp;
 }
@@ -104,6 +104,7 @@ export function parsingIn(outer: Settings, custom: CustomPlugins, ownSyslog?: Ma
     nullIfEmpty: settings.flag('null_empty_string') || undefined,
   };
   const type = section ? (section.text('@type') ?? section.text('type')) : outer.text('format');
+  if (type === 'multi_format' && !custom.types('parsers').includes(type)) return patternsIn(settings, custom);
   const made =
     ownSyslog && (type ?? 'syslog') === 'syslog'
       ? ownSyslog(settings, shared)
@@ -112,11 +113,22 @@ export function parsingIn(outer: Settings, custom: CustomPlugins, ownSyslog?: Ma
   return made.parser && { parser: made.parser, time, entry: made.entry };
 }
 
+function patternsIn(settings: Settings, custom: CustomPlugins): Parsing | undefined {
+  const [patterns, key] = [settings.children('pattern'), settings.text('format_key')];
+  if (patterns.length === 0) return settings.refuse('it needs a <pattern> section for each format. Add them.');
+  const choices = patterns.flatMap((pattern) => {
+    const name = pattern.text('format_name') ?? pattern.text('format');
+    const parsing = pattern.require('format') ? parsingIn(pattern, custom) : undefined;
+    return parsing ? { format: parsing.parser, time: parsing.time, fields: key ? { [key]: name } : undefined } : [];
+  });
+  return choices.length > 0 ? { parser: call('multiFormat', choices), time: true } : undefined;
+}
+
 function makeParser(settings: Settings, param: 'format' | undefined, shared: object, custom: CustomPlugins): Made {
   if (param && settings.text(param)?.startsWith('/'))
     return byPattern(settings, param, settings.pattern(param), shared);
   const own = custom.types('parsers');
-  const type = typeOf(settings, 'parser', [...Object.keys(PARSERS), ...own], { param });
+  const type = typeOf(settings, 'parser', [...Object.keys(PARSERS), 'multi_format', ...own], { param });
   if (type === undefined) {
     settings.accept(/^/);
     return { parser: undefined };

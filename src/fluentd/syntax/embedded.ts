@@ -1,9 +1,12 @@
 import { hostname } from 'node:os';
-import { Code, isIdentifier, joined, literal, named, raw, ts } from '../code/code.js';
+import { messageOf } from '../../errors.js';
+import { Code, joined, literal, named, raw, ts } from '../code/code.js';
 import { BadValue } from '../problems.js';
+import { startScope } from '../ruby/scopes.js';
+import { term, toText } from '../ruby/term.js';
+import { translate } from '../ruby/translate.js';
+import { type Environment, variableOf } from './environment.js';
 import { Scanner } from './scanner.js';
-
-export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** What `use_default` and `use_nil` give: the parameter counts as not written. */
 export const UNSET = Symbol('unset');
@@ -16,21 +19,34 @@ const VARIABLE = new RegExp(String.raw`ENV\[\s*(?:${TEXT})\s*\]`, 'y');
 const FETCH = new RegExp(String.raw`ENV\.fetch\(\s*(?:${TEXT})\s*`, 'y');
 const MAX_LENGTH = 1000;
 
-/** Works out the inside of a `"#{…}"`: variables, defaults and the host's name. Undefined means nil. */
-export function embedded(ruby: string, env: Environment): Term {
+/** Works out the inside of a `"#{…}"`. Undefined means nil. `onUnset` hears of each variable that is not set. */
+export function embedded(ruby: string, env: Environment, onUnset: (name: string) => void): Term {
+  try {
+    return withoutParser(ruby, env, onUnset);
+  } catch (error) {
+    if (!(error instanceof NeedsParser)) throw error;
+  }
+  try {
+    const unset = term(raw('undefined'), () => UNSET, undefined, true);
+    const given = translate(ruby, startScope(env, onUnset, { use_default: unset, use_nil: unset }));
+    const text = toText(given);
+    const isUnset = given.run({}, undefined as never) === UNSET;
+    return new Code(isUnset ? UNSET : (text.run({}, undefined as never) as string), text);
+  } catch (error) {
+    const remedy = error instanceof BadValue ? "For plain text, use 'single quotes'." : '';
+    throw new BadValue(`it holds Ruby, and ${remedy ? '' : 'that fails: '}${messageOf(error)} ${remedy}`.trimEnd());
+  }
+}
+
+class NeedsParser extends Error {}
+
+/** Variables, defaults and the host's name are nearly all that is used, and need no Prism. */
+function withoutParser(ruby: string, env: Environment, onUnset: (name: string) => void): Term {
   const scanner = new Scanner(ruby.trim());
   const refuse = (): never => {
-    throw new BadValue(
-      "it holds Ruby, and no Ruby runs here. Inside \"#{…}\", use only ENV['NAME'], ENV.fetch('NAME', 'default'), " +
-        "|| and hostname, or work the value out beforehand and pass it in a variable. For plain text, use 'single quotes'.",
-    );
+    throw new NeedsParser();
   };
-
-  function variable([, single, double]: RegExpExecArray): Term {
-    const name = single ?? double ?? '';
-    const code = isIdentifier(name) ? ts`process.env.${raw(name)}` : ts`process.env[${literal(name)}]`;
-    return new Code(Object.hasOwn(env, name) ? env[name] : undefined, code);
-  }
+  const variable = ([, single, double]: RegExpExecArray): Term => variableOf(single ?? double ?? '', env, onUnset);
 
   function fetched(name: RegExpExecArray): Term {
     const found = variable(name);
@@ -41,7 +57,7 @@ export function embedded(ruby: string, env: Environment): Term {
     throw new BadValue(`the variable ${name[1] ?? name[2]} is not set. Set it, or give ENV.fetch a default.`);
   }
 
-  function term(): Term {
+  function operand(): Term {
     const [name, fetch] = [scanner.match(VARIABLE), scanner.match(FETCH)];
     if (name || fetch) return name && fetch ? refuse() : name ? variable(name) : fetched(fetch as RegExpExecArray);
     const text = scanner.match(STRING) ?? scanner.match(/(-?\d+(?:\.\d+)?|true|false)/y);
@@ -53,8 +69,8 @@ export function embedded(ruby: string, env: Environment): Term {
   }
 
   function alternatives(): Term {
-    const terms = [term()];
-    while (scanner.take(/\s*\|\|\s*/y)) terms.push(term());
+    const terms = [operand()];
+    while (scanner.take(/\s*\|\|\s*/y)) terms.push(operand());
     return firstOf(terms);
   }
 

@@ -1,5 +1,5 @@
 import { BadValue, type Place, type Problem, problemAt } from '../problems.js';
-import type { Environment } from './embedded.js';
+import { type Environment, unsetNote } from './environment.js';
 import { Files, included } from './files.js';
 import { Scanner } from './scanner.js';
 import { scanQuoted, scanValue, type Value } from './values.js';
@@ -32,6 +32,10 @@ export function readSections(file: string, env: Environment): { root: Section; p
   const reader = new SectionReader(env);
   const root = sectionAt({ file, line: 1 }, '', '', []);
   reader.attempt(root, '', () => reader.readFile(file, root, 0));
+  if (root.sections.length + reader.problems.length === 0)
+    reader.problems.push(
+      problemAt(root, 'error', 'it has no sections. Add a <match>, or check the paths of its @include lines.'),
+    );
   return { root, problems: reader.problems };
 }
 
@@ -46,13 +50,13 @@ class SectionReader {
 
   constructor(private readonly env: Environment) {}
 
-  attempt(place: Place, subject: string, action: () => void): boolean {
+  attempt(place: Place, subject: string, action: () => void, note = ''): boolean {
     try {
       action();
       return true;
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      this.problems.push(problemAt(place, 'error', subject + error.message));
+      this.problems.push(problemAt(place, 'error', subject + error.message + note));
       return false;
     }
   }
@@ -91,9 +95,11 @@ class SectionReader {
     if (depth >= MAX_DEPTH || ++this.#count > MAX_SECTIONS)
       throw new BadValue('the configuration passes its limits of 32 levels and 10,000 sections. Split it in two.');
     scanner.take(/[ \t]*/y);
-    const { text = '', fault } = scanQuoted(scanner, this.env) ?? { text: scanner.take(/[^>\n]*/y)?.trim() };
+    const { text = '', fault, missing } = scanQuoted(scanner, this.env) ?? { text: scanner.take(/[^>\n]*/y)?.trim() };
     const section = sectionAt(place, name, text, comment);
     if (fault) section.faults.push(problemAt(place, 'error', `<${name}>: ${fault}`));
+    if (missing?.length)
+      section.faults.push(problemAt(place, 'warning', `<${name}>: its argument has a gap.${unsetNote(missing)}`));
     if (!scanner.take(/[ \t]*>/y)) this.problems.push(problemAt(place, 'error', `<${name} lacks its ">". Add it.`));
     return section;
   }
@@ -121,17 +127,24 @@ class SectionReader {
     const key = scanQuoted(scanner, this.env) ?? { text: scanner.take(/[^ \t\n]+/y) };
     const name = key.text ?? '';
     scanner.take(/[ \t]*/y);
-    this.attempt(place, `${name.slice(0, 80)}: `, () => {
-      const value = scanValue(scanner, this.env);
+    const subject = `${name.slice(0, 80)}: `;
+    let value: Value = { text: undefined };
+    const isSound = this.attempt(place, subject, () => {
+      value = scanValue(scanner, this.env);
       endLine(scanner, 'the value');
-      const fault = key.fault ?? value.fault;
-      if (fault) into.faults.push(problemAt(place, 'error', `${name}: ${fault}`));
-      if (value.text === undefined) return;
-      if (name === '@include' || (name === 'include' && into.name === '')) {
-        if (depth >= MAX_DEPTH) throw new BadValue('files are included more than 32 deep. Flatten them.');
-        for (const path of fault ? [] : included(value.text, place.file)) this.readFile(path, into, depth + 1);
-      } else into.params.set(name, { ...value, ...place, text: value.text });
-    }) || scanner.take(/[^\n]*/y);
+    });
+    if (!isSound) return void scanner.take(/[^\n]*/y);
+    const { text, fault = key.fault, missing } = value;
+    if (fault) into.faults.push(problemAt(place, 'error', `${name}: ${fault}`));
+    if (text === undefined) return;
+    if (name !== '@include' && (name !== 'include' || into.name !== ''))
+      into.params.set(name, { ...value, ...place, text });
+    else if (!fault) this.attempt(place, subject, () => this.#include(text, place, into, depth), unsetNote(missing));
+  }
+
+  #include(target: string, { file }: Place, into: Section, depth: number): void {
+    if (depth >= MAX_DEPTH) throw new BadValue('files are included more than 32 deep. Flatten them.');
+    for (const path of included(target, file)) this.readFile(path, into, depth + 1);
   }
 }
 

@@ -3,7 +3,8 @@ import { parseJson, stringifyJson } from '../../event/json.js';
 import { Code, ts } from '../code/code.js';
 import { constant, type Expression, type Text, template } from '../code/expression.js';
 import { BadValue } from '../problems.js';
-import { type Environment, embedded, UNSET } from './embedded.js';
+import { embedded, UNSET } from './embedded.js';
+import type { Environment } from './environment.js';
 import type { Scanner } from './scanner.js';
 
 export interface Value {
@@ -13,6 +14,8 @@ export interface Value {
   readonly pieces?: readonly Text[];
   /** Why a `"#{…}"` in it could not be worked out. The syntax is sound all the same. */
   readonly fault?: string;
+  /** The variables that are not set, and have left a gap in it. */
+  readonly missing?: readonly string[];
 }
 
 const MAX_LENGTH = 16_384;
@@ -43,6 +46,7 @@ function scanDoubleQuoted(scanner: Scanner, env: Environment): Value {
   const pieces: Text[] = [];
   let fault: string | undefined;
   let unset = false;
+  const missing: string[] = [];
   while (!scanner.take(/"/y)) {
     if (!scanner.take(/#\{/y)) {
       const [text, escaped] = scanner.match(/[^"\\#]+|#|\\(.)/sy) ?? unclosed('"');
@@ -52,7 +56,9 @@ function scanDoubleQuoted(scanner: Scanner, env: Environment): Value {
     }
     const ruby = scanRuby(scanner);
     try {
-      const term = embedded(ruby, env);
+      const names: string[] = [];
+      const term = embedded(ruby, env, (name) => names.push(name));
+      if (!term.value) missing.push(...names);
       unset ||= term.value === UNSET;
       const mayBeNil = /(?:^undefined|process\.env\S*)$/.test(term.source);
       const code = term.source === 'undefined' ? ts`''` : mayBeNil ? ts`(${term} ?? '')` : ts`(${term})`;
@@ -67,6 +73,7 @@ function scanDoubleQuoted(scanner: Scanner, env: Environment): Value {
     text: unset ? undefined : text,
     pieces: pieces.some((piece) => piece instanceof Code) ? pieces : undefined,
     fault,
+    missing,
   };
 }
 
