@@ -22,6 +22,8 @@ export interface Parser<R = Fields, Input extends string | Uint8Array = string> 
   readonly time?: TimeField;
   /** Throws if the input does not fit. */
   parse(input: Input): R;
+  /** For a format in which one value holds many records. `from` then calls this, and makes an event of each. */
+  parseAll?(input: Input): readonly R[];
   /** Gives a promise if something must be loaded before this input can be parsed. See `Preparation`. */
   prepare?(input: Input): Preparation;
   /** Gives the parser for the keys or the values of one topic, if it matters where the input comes from. */

@@ -1,1 +1,3 @@
+export { httpServer } from './server.js';
+export type { HttpServerOptions } from './server-options.js';
 export { type HttpOptions, http } from './sink.js';

@@ -1,10 +1,6 @@
 import { MillraceError, messageOf } from '../../errors.js';
 import type { Preparation } from '../format.js';
-import { Input, Output } from './binary.js';
-import { decoderOf } from './decode.js';
-import { encoderOf } from './encode.js';
-import type { Registry, StoredSchema } from './registry.js';
-import { parseSchema, type Schema } from './schema.js';
+import type { NamedSchema, Registry, StoredSchema } from './registry.js';
 
 // Confluent's frame: a zero, the schema's id in four bytes, and the value.
 
@@ -14,8 +10,24 @@ const MAX_UNKNOWN = 10_000;
 /** An id that was unknown may appear, as when a registry is restored. */
 const ASK_AGAIN_AFTER = 60_000;
 
+/** What differs between Avro, Protobuf and JSON Schema. */
+export interface SchemaLanguage<Schema> {
+  /** The format's. */
+  readonly name: string;
+  /** For messages. */
+  readonly title: string;
+  /** As the registry names it. */
+  readonly schemaType: string;
+  parse(text: string, references: readonly NamedSchema[], isOwn: boolean): Schema;
+  /** The full name of the type that a subject may be named after. */
+  recordName(text: string): string | undefined;
+  /** Of what follows the id, or without `isFramed` of a plain value. */
+  decoderOf(writer: Schema, own: Schema | undefined, isFramed: boolean): (bytes: Buffer) => unknown;
+  encoderOf(schema: Schema, isFramed: boolean): (value: unknown) => Uint8Array;
+}
+
 /** The user's own schema. It is a promise, since its references may have to be fetched. */
-export type OwnSchema = (subject: string | undefined) => Promise<Schema | undefined>;
+export type OwnSchema<Schema> = (subject: string | undefined) => Promise<Schema | undefined>;
 
 /** Shares a load among those who ask at once, and forgets one that has failed. */
 export function shared<Key, Result>(load: (key: Key) => Promise<Result>): (key: Key) => Promise<Result> {
@@ -27,25 +39,16 @@ export function shared<Key, Result>(load: (key: Key) => Promise<Result>): (key: 
   };
 }
 
-// Java's serializer leaves the length out if the whole schema is bytes, even with a logical type such as decimal.
-
-function withLength(bytes: Buffer): Buffer {
-  const output = new Output();
-  output.bytes(bytes);
-  return output.written;
-}
-
-const withoutLength = (bytes: Buffer): Uint8Array => new Input(bytes).bytes();
-
 /** Reads the values of one subject, if that is known. */
-export class FramedReader {
+export class FramedReader<Schema> {
   readonly #decoders = new Map<number, (bytes: Buffer) => unknown>();
   readonly #unknown = new Map<number, { readonly at: number; readonly fault: string }>();
   readonly #load = shared((id: number) => this.#fetch(id));
 
   constructor(
     private readonly registry: Registry,
-    private readonly readerSchema: OwnSchema,
+    private readonly language: SchemaLanguage<Schema>,
+    private readonly readerSchema: OwnSchema<Schema>,
     private readonly subject: string | undefined,
   ) {}
 
@@ -58,7 +61,7 @@ export class FramedReader {
   read(bytes: Buffer): unknown {
     const id = idOf(bytes);
     if (id === undefined) {
-      const remedy = 'For plain Avro, give "schema" and no "registry". A schema id in a Kafka header cannot be read.';
+      const remedy = `For plain ${this.language.title}, give "schema" and no "registry". A schema id in a Kafka header cannot be read.`;
       throw new MillraceError('BAD_FRAME', `The input does not start with a zero and a schema's id. ${remedy}`);
     }
     const decode = this.#decoders.get(id);
@@ -67,10 +70,10 @@ export class FramedReader {
   }
 
   async #fetch(id: number): Promise<void> {
-    const { registry, subject } = this;
+    const { registry, subject, language } = this;
     const [stored, reader] = [await registry.byId(id, subject), await this.readerSchema(subject)];
     if (!stored) return this.#noteUnknown(id, noSuchId(id));
-    let references: string[];
+    let references: NamedSchema[];
     try {
       references = await registry.resolve(stored.references, stored.subject ?? subject);
     } catch (error) {
@@ -78,9 +81,7 @@ export class FramedReader {
       return this.#noteUnknown(id, `Schema ${id} refers to one that is gone. ${error.message}`);
     }
     try {
-      const writer = parseStored(stored, references);
-      const decode = decoderOf(writer, reader);
-      this.#decoders.set(id, writer.type === 'bytes' ? (bytes) => decode(withLength(bytes)) : decode);
+      this.#decoders.set(id, language.decoderOf(parseStored(language, stored, references), reader, true));
     } catch (error) {
       // One writer's schema must not stop the records of the others.
       const refusal = new MillraceError(
@@ -103,16 +104,16 @@ export interface WriterSettings {
   /** Undefined means the subject's latest. */
   readonly schema: StoredSchema | undefined;
   readonly register: boolean;
-  readonly dropsExtra: boolean;
 }
 
-export class FramedWriter {
+export class FramedWriter<Schema> {
   readonly #encoders = new Map<string, (value: unknown) => Uint8Array>();
   readonly #load = shared((subject: string) => this.#fetch(subject));
 
   constructor(
     private readonly registry: Registry,
-    private readonly ownSchema: OwnSchema,
+    private readonly language: SchemaLanguage<Schema>,
+    private readonly ownSchema: OwnSchema<Schema>,
     private readonly settings: WriterSettings,
   ) {}
 
@@ -127,35 +128,41 @@ export class FramedWriter {
   }
 
   async #fetch(subject: string): Promise<void> {
-    const { registry } = this;
-    const { schema, register, dropsExtra } = this.settings;
-    let type = await this.ownSchema(subject);
+    const { registry, language } = this;
+    const { schema, register } = this.settings;
+    let type: Schema | undefined = await this.ownSchema(subject);
     const { id, ...stored }: StoredSchema = schema
       ? { ...schema, id: await registry.idOf(subject, schema, register) }
       : await registry.latest(subject);
     if (!type) {
       const references = await registry.resolve(stored.references, stored.subject ?? subject);
-      type = refusing(`The latest schema of "${subject}"`, () => parseStored(stored, references));
+      type = refusing(`The latest schema of "${subject}"`, language.title, () =>
+        parseStored(language, stored, references),
+      );
     }
     const head = Buffer.alloc(HEAD_BYTES);
     head.writeUInt32BE(id as number, 1);
-    const [encode, bare] = [encoderOf(type, dropsExtra), type.type === 'bytes'];
-    this.#encoders.set(subject, (value) => Buffer.concat([head, bare ? withoutLength(encode(value)) : encode(value)]));
+    const encode = language.encoderOf(type, true);
+    this.#encoders.set(subject, (value) => Buffer.concat([head, encode(value)]));
   }
 }
 
 /** A schema that is wrong stays wrong, so this makes its error a final one. */
-export function refusing<Result>(subject: string, compile: () => Result, Kind = MillraceError): Result {
+export function refusing<Result>(subject: string, title: string, compile: () => Result, Kind = MillraceError): Result {
   try {
     return compile();
   } catch (cause) {
-    throw new Kind('BAD_SCHEMA', `${subject} is not usable Avro: ${messageOf(cause)}. Mend it.`, { cause });
+    throw new Kind('BAD_SCHEMA', `${subject} is not usable ${title}: ${messageOf(cause)}. Mend it.`, { cause });
   }
 }
 
-function parseStored({ schema, schemaType = 'AVRO' }: StoredSchema, references: readonly string[]): Schema {
-  if (schemaType !== 'AVRO') throw new Error(`it is ${schemaType}, and not Avro`);
-  return parseSchema(schema, references);
+function parseStored<Schema>(
+  language: SchemaLanguage<Schema>,
+  { schema, schemaType = 'AVRO' }: StoredSchema,
+  references: readonly NamedSchema[],
+): Schema {
+  if (schemaType !== language.schemaType) throw new Error(`it is ${schemaType}, and not ${language.title}`);
+  return language.parse(schema, references, false);
 }
 
 const noSuchId = (id: number): string =>
