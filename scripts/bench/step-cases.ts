@@ -133,6 +133,10 @@ export function casesOf(m: typeof Millrace) {
     'redact, hashing a field': [m.redact({ fields: ['time'], hash: { key } })],
     'concat, every four lines': [m.concat({ lines: 4, stream })],
     detectExceptions: [m.detectExceptions({ stream: 'stream' }), traced],
+    kubernetes: [m.kubernetes()],
+    patterns: [m.patterns()],
+    'describeException, no trace': [m.describeException()],
+    sample: [m.sample({ rate: 0.1, by: stream })],
   };
   return { parsers, formatters, operators, flat };
 }

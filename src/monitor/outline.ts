@@ -69,7 +69,7 @@ function detailOf(step: Step): string {
   switch (step.kind) {
     case 'source': {
       const table = step.table ? `${step.table.global ? 'global ' : ''}table ` : '';
-      return step.connector ? 'source connector' : table + step.topics.join(', ');
+      return step.connector ? 'source connector' : table + (step.table?.file?.path ?? step.topics.join(', '));
     }
     case 'sink':
       if (step.connector) return 'sink connector';

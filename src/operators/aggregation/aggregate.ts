@@ -133,8 +133,7 @@ function together(aggregators: Record<string, Aggregator<never>>): Aggregator<ne
 type Context = KeyContext<{ readonly total: unknown }, Aggregated<unknown>, { late: unknown }, Part>;
 
 const ON_TABLE =
-  'adds each of them up. So a row that changes counts again, and a deletion takes nothing back. To total the rows, ' +
-  'keep each in a keyed step that emits the difference from its last version, and sum those.';
+  'adds each of them up. So a row that changes counts again, and a deletion takes nothing back. To total the rows, use aggregateRows.';
 
 function aggregation<R>(
   kind: string,

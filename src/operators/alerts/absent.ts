@@ -69,7 +69,7 @@ export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator
   const keyOf = groupKey<R>(by);
 
   function report(context: Context, state: Absence['state'], time: number | null): void {
-    const lastSeen = time === null ? null : formatTime({ time, nanos: 0 });
+    const lastSeen = textOf(time);
     context.emit({ key: shownKey(context.key, by), state, lastSeen }, { key: context.key, headers: NO_HEADERS });
   }
 
@@ -108,11 +108,16 @@ export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator
     onEvent,
     onTimer,
     onEnd(): void {},
+    onQuery: ({ state }) => state && { firing: state.isFiring, lastSeen: textOf(state.lastSeen) },
   });
   return (input) => {
     const seen = input.pipe(signs);
     return (options.expect ? seen.pipe(announcing(`${name}.expect`, [...expected])) : seen).pipe(watch);
   };
+}
+
+function textOf(time: number | null): string | null {
+  return time === null ? null : formatTime({ time, nanos: 0 });
 }
 
 /** Only an event can start a key's timer, so each task sends one for every key of a list that is new to it. */

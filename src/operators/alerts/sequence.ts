@@ -116,6 +116,7 @@ export function sequence<R = Fields>(options: SequenceOptions<NoInfer<R>>): Oper
     onTimer: giveUp,
     onEnd: giveUp,
     onEvict: giveUp,
+    onQuery: ({ items }) => items.all.map(({ value }) => value),
   });
   const matters = (record: R, event: Event<R>): boolean => steps.some(({ when }) => requireSync(when(record, event)));
   // Most records pass no test, and need neither a key nor the repartition.

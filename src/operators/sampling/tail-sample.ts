@@ -90,5 +90,6 @@ export function tailSample<R = Fields>(options: TailSampleOptions<NoInfer<R>>): 
     onTimer: decide,
     onEnd: decide,
     onEvict: decide,
+    onQuery: ({ state, items }) => ({ kept: state === true, held: items.all.map(({ value }) => value.record) }),
   });
 }

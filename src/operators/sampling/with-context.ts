@@ -91,5 +91,6 @@ export function withContext<R = Fields>(options: WithContextOptions<NoInfer<R>>)
     onTimer,
     onEnd: dropAll,
     onEvict: dropAll,
+    onQuery: ({ items }) => items.all.map(({ value }) => value.record),
   });
 }
