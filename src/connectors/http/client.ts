@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { type Agent, type IncomingMessage, type RequestOptions, request } from 'node:http';
-import type { ConnectionOptions } from 'node:tls';
+import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
 import { urlToHttpOptions } from 'node:url';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
@@ -115,15 +115,10 @@ export class HttpClient {
     Object.assign(headers, await signer?.sign({ method, host: url.host, path, headers, body }));
     if (url.protocol === 'https:') this.#tls ??= connectionOptionsOf(this.options.tls);
     server.agent ??= agentFor(url, this.options.proxy);
-    const { protocol, hostname, port } = urlToHttpOptions(url);
-    const where = {
-      protocol,
-      hostname,
-      port,
-      defaultPort: protocol === 'https:' ? 443 : 80,
-      agent: await server.agent,
-    };
-    const incoming = await exchange({ ...where, ...this.#tls, method, path, headers, signal }, body);
+    const incoming = await exchange(
+      { ...whereIs(url), ...this.#tls, agent: await server.agent, method, path, headers, signal },
+      body,
+    );
     return new Answer(
       place,
       incoming.statusCode as number,
@@ -132,6 +127,15 @@ export class HttpClient {
       secretsIn(headers),
     );
   }
+}
+
+function whereIs(url: URL): RequestOptions & Pick<ConnectionOptions, 'checkServerIdentity'> {
+  const { protocol, hostname, port } = urlToHttpOptions(url);
+  return {
+    ...{ protocol, hostname, port, defaultPort: protocol === 'https:' ? 443 : 80 },
+    // In a proxy's tunnel, a server that goes by its address would be checked as "localhost".
+    checkServerIdentity: (_name, certificate) => checkServerIdentity(hostname as string, certificate),
+  };
 }
 
 function pathOf(url: URL, { path, query = {} }: Request): string {

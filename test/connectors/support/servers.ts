@@ -52,12 +52,12 @@ export async function startServer(
   let child: ChildProcess;
   const isRunning = () => child.exitCode === null && child.signalCode === null;
   // The whole group, since a launcher may start the server as its child.
-  const killNow = () => isRunning() && process.kill(-child.pid, 'SIGKILL');
+  const send = (signal: string) => isRunning() && process.kill(-child.pid, signal);
+  const killNow = () => send('SIGKILL');
   process.on('exit', killNow);
   const server = {
-    /** Like `kill -9`. */
-    async kill() {
-      if (killNow()) await once(child, 'exit');
+    async kill(signal = 'SIGKILL') {
+      if (send(signal)) await once(child, 'exit');
     },
     async start() {
       const log = openSync(logFile, 'w');
