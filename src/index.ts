@@ -7,19 +7,22 @@ export { type Field, type FieldName, type FieldPath, fieldPath } from './event/f
 export { textOf } from './event/json.js';
 export type { TimeFormat, TimeReading, TimeWriting } from './event/time-format/time-format.js';
 export { type AvroFormat, type AvroOptions, avro } from './formats/avro/avro.js';
-export type { RegistryOptions, SchemaReference } from './formats/avro/registry.js';
 export { type CriRecord, cri, type DockerRecord, dockerJson } from './formats/container-logs.js';
 export { type CsvOptions, csv, type TsvOptions, tsv } from './formats/csv.js';
 export type { FieldOptions, FieldType, FieldTypes } from './formats/field-types.js';
 export type { AnyParser, Formatter, Parser, Preparation, Target, TimeField } from './formats/format.js';
 export type { InputFormat } from './formats/input-formats.js';
 export { json } from './formats/json.js';
+export { type JsonSchemaOptions, jsonSchema } from './formats/json-schema.js';
 export { logfmt } from './formats/logfmt.js';
 export { type LtsvOptions, ltsv } from './formats/ltsv.js';
 export { messagePack } from './formats/message-pack.js';
 export { type OutFileOptions, outFile } from './formats/out-file.js';
+export { type ProtobufOptions, protobuf } from './formats/protobuf/protobuf.js';
 export type { TimeOption } from './formats/record-time.js';
 export { type RegexpOptions, regexp } from './formats/regexp.js';
+export type { SchemaFormat } from './formats/registry/format.js';
+export type { RegistryOptions, SchemaReference } from './formats/registry/registry.js';
 export { type SyslogOptions, type SyslogRecord, syslog } from './formats/syslog.js';
 export { type TextOptions, text } from './formats/text.js';
 export {

@@ -31,6 +31,8 @@ const PARTS: Record<string, () => Promise<void>> = {
   sessions: () => race('Sessions', settings),
   tables: async () => (await import('./tables.js')).timeTables(settings),
   queries: async () => (await import('./queries.js')).timeQueries(settings),
+  patterns: async () => (await import('./logs.js')).timePatterns(),
+  kubernetes: async () => (await import('./logs.js')).timeKubernetes(settings),
   'hot-keys': async () => (await import('./hot-keys.js')).timeHotKeys(settings),
   sources: async () => (await import('./sources.js')).timeSources(settings),
   replay: async () => (await import('./replay.js')).timeReplay(settings),

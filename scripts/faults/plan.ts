@@ -8,7 +8,7 @@ import { PROCESS_FAULTS } from './process-faults.js';
 /** The faults of one lane follow one another, and the lanes run at once. Each seed draws so many from each. */
 const LANES = [
   { faults: { ...PROCESS_FAULTS, ...FOLDER_FAULTS }, draws: 6 },
-  { faults: NETWORK_FAULTS, draws: 4 },
+  { faults: NETWORK_FAULTS, draws: 9 },
   { faults: BROKER_FAULTS, draws: 1 },
 ];
 

@@ -83,10 +83,10 @@ export class Trial {
 
   /** Resolves once every member is at work. */
   async begin(): Promise<void> {
-    for (const name of INPUTS) {
-      const topic = `${this.#load.prefix}.${name}`;
+    const { id, input } = this.#application;
+    // The first stage's output must be as wide as its input, or a partition would have two writers.
+    for (const topic of [...INPUTS.map((name) => `${input}.${name}`), `${id}.entries`, `${id}-calm.entries`])
       await this.cluster.kafka.ask('createTopic', { topic, partitions: PARTITIONS, replicas: 3 });
-    }
     await Promise.all(Array.from({ length: MEMBERS }, () => this.#wire.commits(this.#addMember())));
     const { slack, idles } = this.settings;
     this.#load.start(this.seed, idles ? slack + 10_000 : 0);

@@ -6,6 +6,7 @@ import { addDescribeCommand } from './describe.js';
 import { addDiffCommand } from './diff.js';
 import { addInitCommand } from './init.js';
 import { addMigrateCommand } from './migrate.js';
+import { addPatternsCommand } from './patterns.js';
 import { addReplayCommand } from './replay.js';
 import { addResetCommand } from './reset.js';
 import { addRunCommand } from './run.js';
@@ -27,6 +28,7 @@ export function createProgram(): Command {
       'after',
       `
 Examples:
+  millrace patterns app.log
   millrace run topology.ts --input app.log
   millrace run topology.ts --brokers localhost:9092
   millrace run fluent.conf --input app.log
@@ -34,6 +36,7 @@ Examples:
   millrace run --help`,
     )
     .exitOverride();
+  addPatternsCommand(program);
   addRunCommand(program);
   addCheckCommand(program);
   addMigrateCommand(program);

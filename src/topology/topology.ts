@@ -8,6 +8,7 @@ import { type GlobalTable, type SourceOptions, sourceSettings, type TableOptions
 import { type FileTableOptions, type GlobalTableOptions, globalTableSettings, type TableFile } from './global-table.js';
 import { MAIN_PORT, type StepOptions, sourcesOf, type Topology } from './graph.js';
 import type { SourceConnector } from './source-connector.js';
+import { splitSource } from './split.js';
 import { exitsOf, repartitionsOf } from './stages.js';
 import { Stream, type Table } from './stream.js';
 import { isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from './topics.js';
@@ -64,9 +65,15 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
   const streamOf = <R>(step: string): Stream<R> => new Stream(graph, [{ step, port: MAIN_PORT }]);
   function addConnector(connector: SourceConnector<unknown>, options: SourceOptions<unknown>): Stream<unknown> {
     const own = { format: connector.format, ...options, name: options?.name ?? connector.name };
-    const settings = sourceSettings(stepLabel('from', own), own as SourceOptions<never>, true);
-    graph.add({ kind: 'source', name: own.name, inputs: [], topics: [], connector, ...settings });
-    return connector.refine?.(streamOf(own.name)) ?? streamOf(own.name);
+    const events = splitSource(own, (settled) => {
+      const settings = sourceSettings(stepLabel('from', own), settled as SourceOptions<never>, true);
+      graph.add({ kind: 'source', name: own.name, inputs: [], topics: [], connector, ...settings });
+      return streamOf(own.name);
+    });
+    return connector.refine?.(events) ?? events;
+  }
+  function addTopics(topics: Topics, options: SourceOptions<unknown>): Stream<unknown> {
+    return splitSource(options, (settled) => streamOf(addSource('from', topics, settled, sourceSettings)));
   }
   const [declaring, upgrades] = upgradeBuilder();
   define({
@@ -74,7 +81,7 @@ export function topology(id: string, define: (t: TopologyBuilder) => void): Topo
     from: <R>(given: Topics | SourceConnector<unknown>, options: SourceOptions<R> = {}) =>
       aSourceConnector.accepts(given)
         ? (addConnector(given as SourceConnector<unknown>, options as SourceOptions<unknown>) as Stream<R>)
-        : streamOf<R>(addSource('from', given as Topics, options, sourceSettings)),
+        : (addTopics(given as Topics, options as SourceOptions<unknown>) as Stream<R>),
     table: (topics, options = {}) =>
       streamOf(addSource('table', topics, options, (label, own) => tableSettings(label, own, false))),
     globalTable(input: string | TableFile, options: GlobalTableOptions<unknown> = {}) {

@@ -37,7 +37,7 @@ test('two members answer for every key through rebalances, and only with committ
       await sleep(100);
     }
   })();
-  const second = app.start(counting, { http: 0, httpToken });
+  const second = app.start(counting, { stateDir: app.newFolder(), http: 0, httpToken });
   urls = [...urls, await second.url];
   await holds(second, 2);
   for (const url of urls) {

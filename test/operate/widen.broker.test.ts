@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { topology } from 'millrace';
 import { expect } from 'vitest';
+import { sharedController } from '../../src/async/abort.js';
 import { accessOf } from '../../src/kafka/access.js';
 import { connect } from '../../src/kafka/connect.js';
 import { EndTxn } from '../../src/kafka/wire/apis.js';
@@ -40,7 +41,7 @@ function commandOf(app, name: string) {
 
 /** Widens, but stops for good just after so many transactions. Gives whether it got to its end. */
 async function widenUntil(app, transactions: number): Promise<boolean> {
-  const stopping = new AbortController();
+  const stopping = sharedController();
   const [log, { signal }] = [createLogger('silent'), stopping];
   const cluster = await connect(await accessOf({ brokers: kafka.brokers }), app.id, log, signal);
   const send = cluster.send.bind(cluster);

@@ -1,1 +1,0 @@
-export type { RegistryOptions, SchemaReference } from '../registry/registry.js';
