@@ -1,6 +1,5 @@
 import { AggregatorRegistry, prometheusContentType } from 'prom-client';
-import { connectedSinks, LATE_PORT, type Step, type Topology } from '../topology/graph.js';
-import { queueOf } from '../topology/topics.js';
+import { LATE_PORT, type Step, type Topology } from '../topology/graph.js';
 import { type Snapshot, type StepFigures, type TaskFigures, TIMING_BOUNDS, type Timings } from './observed.js';
 
 // Every label comes from the topology or from the names of its topics, and none from a record, so all are bounded.
@@ -40,11 +39,9 @@ const byTask =
 
 const byQueue =
   (read: (lag: NonNullable<TaskFigures['lag']>) => number): Read =>
-  ({ tasks }, topology) =>
-    connectedSinks(topology).flatMap((step) =>
-      tasks.flatMap(({ topic, partition, lag }) =>
-        lag && topic === queueOf(topology, step) ? { value: read(lag), labels: { step: step.name, partition } } : [],
-      ),
+  ({ tasks }) =>
+    tasks.flatMap(({ sink: step, partition, lag }) =>
+      step && lag ? { value: read(lag), labels: { step, partition } } : [],
     );
 
 const retriesOf = (kind: 'source' | 'sink'): Read =>

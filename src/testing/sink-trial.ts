@@ -9,16 +9,23 @@ import { NO_HEADERS } from '../event/event.js';
 import { fromUtf8 } from '../event/text.js';
 import type { Logger } from '../log.js';
 import type { SinkConnector } from '../topology/connector.js';
-import { FAULTY_TRIES, faultOf, INJECTED } from './sink-faults.js';
+import { BATCHES, faultOf, INJECTED } from './sink-faults.js';
+
+interface Partition {
+  readonly messages: readonly string[];
+  state: Delivered;
+  /** How many batches it has delivered, and how often the next has been tried. */
+  batches: number;
+  tries: number;
+}
 
 /** A queue in memory, and the processes that deliver it one after the other. */
 export class Trial {
   readonly letters: DeadLetter[] = [];
   readonly dropped = new Set<number>();
   readonly #id = randomUUID();
-  readonly #partitions: { readonly messages: string[]; state: Delivered }[];
+  readonly #partitions: Partition[];
   readonly #batchSize: number;
-  #tries = 0;
   #cuts = 0;
   #warning = 'It has logged no cause.';
 
@@ -32,8 +39,10 @@ export class Trial {
     this.#partitions = Array.from({ length: partitions }, (_, partition) => ({
       messages: messages.filter((_, n) => n % partitions === partition),
       state: { offset: 0 },
+      batches: 0,
+      tries: 0,
     }));
-    this.#batchSize = Math.floor(records.length / FAULTY_TRIES / 2);
+    this.#batchSize = Math.floor(records.length / BATCHES);
   }
 
   /** Gives what holds the sink up, if it has not ended in time. */
@@ -64,7 +73,8 @@ export class Trial {
       close: () => sink.close?.(),
       write: (batch) => {
         const drop: typeof batch.drop = ({ origin }) => void this.dropped.add(origin.offset);
-        return faultOf(this.#tries++)({ ...batch, drop }, async (changed) => sink.write(changed), crash);
+        const own = this.#partitions[batch.partition ?? 0] as Partition;
+        return faultOf(own.batches, own.tries++)({ ...batch, drop }, async (changed) => sink.write(changed), crash);
       },
     };
     deadline.addEventListener('abort', end);
@@ -87,7 +97,7 @@ export class Trial {
   }
 
   #queueOf(partition: number, signal: AbortSignal): Queue {
-    const own = this.#partitions[partition] as { readonly messages: string[]; state: Delivered };
+    const own = this.#partitions[partition] as Partition;
     return {
       id: `${this.#id}/${partition}`,
       partition,
@@ -103,6 +113,7 @@ export class Trial {
       save: async (state, letters) => {
         signal.throwIfAborted();
         own.state = state;
+        if (!state.begun) [own.batches, own.tries] = [own.batches + 1, 0];
         this.letters.push(...letters);
       },
     };

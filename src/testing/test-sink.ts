@@ -5,7 +5,7 @@ import type { Fields } from '../event/event.js';
 import { groupBy } from '../event/group-by.js';
 import { aDuration, aFunction, check, checkOptions, oneOf, required, rule, wholeNumber } from '../options.js';
 import { aSinkConnector, type SinkConnector } from '../topology/connector.js';
-import { FAULTY_TRIES } from './sink-faults.js';
+import { BATCHES } from './sink-faults.js';
 import { Trial } from './sink-trial.js';
 
 export interface SinkTestOptions<R = Fields> {
@@ -39,7 +39,7 @@ export async function testSink<R = Fields>(
     stored: required(rule('a function', (value) => typeof value === 'function')),
     guarantee: oneOf(['exactly-once', 'at-least-once']),
     record: aFunction,
-    count: wholeNumber(2 * FAULTY_TRIES),
+    count: wholeNumber(2 * BATCHES),
     timeout: aDuration,
   });
   const { guarantee = 'exactly-once', count = 300, record = (n) => ({ n, message: `record ${n}` }) } = options;

@@ -139,12 +139,12 @@ describe('the client that all HTTP sinks share', () => {
     expect(local.requests).toHaveLength(1);
   });
 
-  test('TLS goes through a proxy in a tunnel', async (context) => {
+  test('TLS goes through a proxy in a tunnel, whose refusal blames no event', async (context) => {
     const own = certificateIn(folderWith(context));
     const [proxy, { url, requests }] = [await startFront(context), await startFront(context, undefined, own)];
     const tunnels = [];
     proxy.server.on('connect', (request, socket) => {
-      tunnels.push(request.url);
+      if (tunnels.push(request.url) === 1) return socket.end('HTTP/1.1 400 Bad Request\r\n\r\n');
       socket.write('HTTP/1.1 200 OK\r\n\r\n');
       const far = connect(Number(new URL(url).port), '127.0.0.1');
       socket
@@ -152,8 +152,12 @@ describe('the client that all HTTP sinks share', () => {
         .pipe(far.on('error', () => {}))
         .pipe(socket);
     });
-    await delivered(context, http({ url, proxy: proxy.url, tls: { caFile: own.certFile } }), ONE);
-    expect([tunnels, requests.length]).toEqual([[new URL(url).host], 1]);
+    const app = await delivered(context, http({ url, proxy: proxy.url, tls: { caFile: own.certFile } }), ONE);
+    expect([tunnels[1], requests.length, app.logged(/The proxy answered 400/).length]).toEqual([
+      new URL(url).host,
+      1,
+      1,
+    ]);
   });
 
   test.for([

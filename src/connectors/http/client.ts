@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { type Agent, type IncomingMessage, type RequestOptions, request } from 'node:http';
+import { request as requestSecurely } from 'node:https';
 import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
 import { urlToHttpOptions } from 'node:url';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { unlessAborted } from '../../async/abort.js';
-import { codeOf } from '../../errors.js';
+import { codeOf, MillraceError } from '../../errors.js';
 import { parseDuration } from '../../event/duration.js';
 import { MIB } from '../batching.js';
 import { connectionOptionsOf } from '../client-tls.js';
@@ -132,7 +133,9 @@ export class HttpClient {
 function whereIs(url: URL): RequestOptions & Pick<ConnectionOptions, 'checkServerIdentity'> {
   const { protocol, hostname, port } = urlToHttpOptions(url);
   return {
-    ...{ protocol, hostname, port, defaultPort: protocol === 'https:' ? 443 : 80 },
+    protocol,
+    hostname,
+    port,
     // In a proxy's tunnel, a server that goes by its address would be checked as "localhost".
     checkServerIdentity: (_name, certificate) => checkServerIdentity(hostname as string, certificate),
   };
@@ -148,7 +151,12 @@ function pathOf(url: URL, { path, query = {} }: Request): string {
 }
 
 async function exchange(options: RequestOptions, body: Buffer, mayRepeat = true): Promise<IncomingMessage> {
-  const outgoing = request(options).on('error', () => {});
+  const outgoing = (options.protocol === 'https:' ? requestSecurely : request)(options).on('error', () => {});
+  // Its refusal would pass for the service's own, which may blame the events.
+  outgoing.on('proxyConnect', ({ statusCode }) => {
+    const message = `The proxy answered ${statusCode} when asked for a tunnel. Check its address, rules and password.`;
+    if (statusCode !== 200) outgoing.emit('error', new MillraceError('BAD_PROXY', message));
+  });
   try {
     return (await once(outgoing.end(body), 'response'))[0];
   } catch (error) {

@@ -20,8 +20,8 @@ export class LocalSinks {
 
   /** Each queue stands under the name that its topic would have. */
   get figures(): TaskFigures[] {
-    return [...this.#sinks.values()].flatMap(({ topic, queues }) =>
-      queues.map(({ partition, lag }) => ({ ...bareFigures({ topic, partition }), lag })),
+    return [...this.#sinks].flatMap(([sink, { topic, queues }]) =>
+      queues.map(({ partition, lag }) => ({ ...bareFigures({ topic, partition }), sink, lag })),
     );
   }
 
@@ -47,7 +47,7 @@ export class LocalSinks {
     this.done.catch(() => {});
   }
 
-  add(step: string, message: Uint8Array, key = ''): void {
+  add(step: string, message: Uint8Array, key: string): void {
     const queues = this.#sinks.get(step)?.queues ?? [];
     queues[queuePartitionOf(key, queues.length)]?.added.push(fromUtf8(message));
   }

@@ -2,7 +2,7 @@ import type { TopicPartition } from '../../../event/partition.js';
 import type { TaskFigures } from '../../../monitor/observed.js';
 import { bareFigures } from '../../../monitor/run-stats.js';
 
-/** How much waits for one sink. */
+/** How much waits for one sink in one partition. */
 export class Backlog {
   /** When the first event of the batch under way was queued. */
   oldest: number | undefined;
@@ -10,6 +10,7 @@ export class Backlog {
   #asking: Promise<number> | undefined;
 
   constructor(
+    private readonly sink: string,
     private readonly where: TopicPartition,
     private offset: number,
     private readonly askForEnd: () => Promise<number>,
@@ -19,7 +20,11 @@ export class Backlog {
   get figures(): TaskFigures {
     this.findEnd().catch(() => {});
     const seconds = Math.max(0, Date.now() - (this.oldest ?? Infinity)) / 1000;
-    return { ...bareFigures(this.where), lag: { records: Math.max(0, this.#end - this.offset), seconds } };
+    return {
+      ...bareFigures(this.where),
+      sink: this.sink,
+      lag: { records: Math.max(0, this.#end - this.offset), seconds },
+    };
   }
 
   async findEnd(): Promise<number> {

@@ -58,7 +58,7 @@ export async function openQueue(
   const start = stored && stored.offset >= first ? stored : { offset: first };
   // Ids follow from it, so it stays as it is when an upgraded broker gives the topic an id.
   const topicId = stored?.topicId ?? topic.id;
-  const backlog = new Backlog(where, start.offset, () => offsetAt(cluster, where, 'stable', signal));
+  const backlog = new Backlog(step.name, where, start.offset, () => offsetAt(cluster, where, 'stable', signal));
   hooks.onBacklog(backlog);
 
   // Every member of this generation knows the new partitions, so the old ones hold all that their keys left there.
