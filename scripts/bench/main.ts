@@ -35,6 +35,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   kubernetes: async () => (await import('./logs.js')).timeKubernetes(settings),
   'hot-keys': async () => (await import('./hot-keys.js')).timeHotKeys(settings),
   sources: async () => (await import('./sources.js')).timeSources(settings),
+  sinks: async () => (await import('./sinks.js')).timeSinks(settings),
   replay: async () => (await import('./replay.js')).timeReplay(settings),
   monitor: async () => (await import('./monitor.js')).timeMonitor(settings),
   idle: async () => (await import('./idle.js')).timeIdle(),

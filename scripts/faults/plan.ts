@@ -6,10 +6,11 @@ import { NETWORK_FAULTS } from './network-faults.js';
 import { PROCESS_FAULTS } from './process-faults.js';
 
 /** The faults of one lane follow one another, and the lanes run at once. Each seed draws so many from each. */
-const LANES = [
+const LANES: { faults: Readonly<Record<string, Fault>>; draws: number; once?: boolean }[] = [
   { faults: { ...PROCESS_FAULTS, ...FOLDER_FAULTS }, draws: 6 },
   { faults: NETWORK_FAULTS, draws: 9 },
-  { faults: BROKER_FAULTS, draws: 1 },
+  // Seeds share their brokers, which would otherwise always be down.
+  { faults: BROKER_FAULTS, draws: 1, once: true },
 ];
 
 export const KINDS: readonly string[] = LANES.flatMap(({ faults }) => Object.keys(faults));
@@ -31,5 +32,5 @@ export function planOf(seed: number, { only, rounds }: { only?: readonly string[
       .sort((a, b) => a.place - b.place)
       .slice(0, only ? undefined : draws)
       .map(({ kind, fault, place }) => ({ kind, fault, below: seeded(place) }));
-  return LANES.map((lane) => Array.from({ length: rounds }, () => draw(lane)).flat());
+  return LANES.map((lane) => Array.from({ length: lane.once ? 1 : rounds }, () => draw(lane)).flat());
 }

@@ -12,7 +12,7 @@ import { describeReport } from './diff-report.js';
 import { EXIT, finishWith } from './exit.js';
 import { addOptions, fromEnvironment, numberOrText } from './flags.js';
 import { type JobFlags, jobOptions, requireSource, startJob, vetted } from './job.js';
-import { type Loaded, loadTopology, repeated } from './load-topology.js';
+import { type Loaded, loadTopology, repeated, topicsOfInputs } from './load-topology.js';
 import { POINTS, type RangeFlags, rangeOptions, requestOf, spellRange } from './range-flags.js';
 
 interface Flags extends JobFlags, RangeFlags {
@@ -104,9 +104,8 @@ async function compare(files: Pair<string>, flags: Flags): Promise<Report> {
 
 /** A configuration with no source reads the other side's topics, so that the events of both start with the same tag. */
 async function loadBoth(files: Pair<string>, flags: Flags): Promise<Pair<Loaded>> {
-  const named = (flags.input ?? []).flatMap((input) => /^([\w.-]+)=/.exec(input)?.[1] ?? []);
   const load = (file: string, topics: readonly string[]): Promise<Loaded> =>
-    loadTopology(file, flags, [...new Set([...topics, 'input', ...named])]);
+    loadTopology(file, flags, [...new Set([...topics, ...topicsOfInputs(flags.input)])]);
   const [old, fresh] = [await load(files[0], []), await load(files[1], [])];
   if (old.lacksSource) return [await load(files[0], namedInputs(fresh.topology)), fresh];
   return [old, fresh.lacksSource ? await load(files[1], namedInputs(old.topology)) : fresh];

@@ -5,7 +5,7 @@ import { checkRunOptions, type RunOptions } from '../runners/run-options.js';
 import { runsByItself, type Topology } from '../topology/graph.js';
 import { clusterOf } from './cluster-flags.js';
 import { flagOf } from './flags.js';
-import { type Loaded, loadTopology, logProblems } from './load-topology.js';
+import { type Loaded, loadTopology, logProblems, topicsOfInputs } from './load-topology.js';
 import { tuneV8 } from './tune-v8.js';
 
 /** Loads what is to run, and finds where. Its notes and warnings go to the log, if there is one. */
@@ -15,8 +15,7 @@ export async function loadRun(
   given: RunOptions,
   log?: Logger,
 ): Promise<{ topology: Topology; options: RunOptions }> {
-  const topics = [given.input ?? []].flat().flatMap((input) => /^([\w.-]+)=/.exec(`${input}`)?.[1] ?? []);
-  const loaded = await loadTopology(file, { id: given.id, plugin }, [...new Set(['input', ...topics])]);
+  const loaded = await loadTopology(file, { id: given.id, plugin }, topicsOfInputs(given.input));
   const options = { ...given, ...whereToRun(file, given, loaded) };
   checkRunOptions(options, flagOf, runsByItself(loaded.topology));
   if (log) logProblems(loaded, log);

@@ -36,6 +36,12 @@ export interface Loaded {
   readonly lacksSource?: boolean;
 }
 
+/** The topics that a configuration with no source reads: "input", and those that --input names. */
+export function topicsOfInputs(inputs: unknown): string[] {
+  const named = [inputs ?? []].flat().flatMap((input) => /^([\w.-]+)=/.exec(`${input}`)?.[1] ?? []);
+  return [...new Set(['input', ...named])];
+}
+
 export const isModule = (file: string): boolean => /\.[cm]?[jt]s$/.test(file);
 
 export async function requireFile(file: string, what: string): Promise<void> {

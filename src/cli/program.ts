@@ -4,6 +4,7 @@ import { addCheckCommand } from './check.js';
 import { addDeadLettersCommand } from './dead-letters.js';
 import { addDescribeCommand } from './describe.js';
 import { addDiffCommand } from './diff.js';
+import { addExplainCommand } from './explain.js';
 import { addInitCommand } from './init.js';
 import { addMigrateCommand } from './migrate.js';
 import { addPatternsCommand } from './patterns.js';
@@ -40,6 +41,7 @@ Examples:
   addRunCommand(program);
   addCheckCommand(program);
   addMigrateCommand(program);
+  addExplainCommand(program);
   addReplayCommand(program);
   addDiffCommand(program);
   addResetCommand(program);

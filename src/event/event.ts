@@ -40,6 +40,11 @@ export interface Event<R = Fields> extends Envelope {
 
 export const NO_HEADERS: Headers = Object.freeze({});
 
+/** As `file:line` or `topic/partition/offset`. */
+export function placeOf({ topic, partition, offset, file, line = offset }: Origin): string {
+  return file === undefined ? `${topic}/${partition}/${offset}` : `${file}:${line}`;
+}
+
 /** Spells the fields out, because events of one shape keep V8's property access fast. */
 export function eventOf<R>(from: Envelope, record: R): Event<R> {
   const { tag, time, nanos, key, headers, origin } = from;

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import type { DeadLetter } from '../engine/dead-letter.js';
 import type { StepMeter, Tap } from '../engine/meters.js';
-import type { Origin } from '../event/event.js';
+import { placeOf } from '../event/event.js';
 import { stringifyJson } from '../event/json.js';
 import { ownText } from '../event/text.js';
 import type { Step } from '../topology/graph.js';
@@ -38,12 +38,8 @@ export function letterFiguresOf({ step, error, origin, text, base64, record, sta
   return { at: Date.now(), step, ...error, origin: placeOf(origin), content };
 }
 
-function placeOf({ topic, partition, offset, file, line = offset }: Origin): string {
-  return file === undefined ? `${topic}/${partition}/${offset}` : `${file}:${line}`;
-}
-
 /** Looking must never make a step fail. */
-function jsonOf(record: unknown): string {
+export function jsonOf(record: unknown): string {
   try {
     return stringifyJson(record);
   } catch {

@@ -34,7 +34,7 @@ export function changesBetween(old: Entry, fresh: Entry): Change[] {
 type Envelope = Record<string, unknown>;
 
 /** A list counts as one value, since an item more would shift all the others. */
-function changesIn(old: unknown, fresh: unknown, path: readonly string[]): Change[] {
+export function changesIn(old: unknown, fresh: unknown, path: readonly string[]): Change[] {
   if (!isFields(old) || !isFields(fresh))
     return canonical(old) === canonical(fresh) ? [] : [{ field: nameOf(path), old, new: fresh }];
   const own = (fields: Record<string, unknown>, name: string): unknown =>

@@ -1,5 +1,6 @@
 import type { WriteStream } from 'node:tty';
 import type { Counts } from '../../engine/counts.js';
+import type { Meters } from '../../engine/meters.js';
 import type { InputSettings } from '../../engine/steps/source.js';
 import type { Access } from '../../kafka/access.js';
 import { connect } from '../../kafka/connect.js';
@@ -27,6 +28,7 @@ export interface Side {
   readonly topology: Topology;
   readonly output: BoundedOutput;
   readonly counts: Counts;
+  readonly meters?: Meters;
 }
 
 /** What replay, save, backfill and diff share while they work. */
@@ -62,8 +64,8 @@ export class Job {
   async run(link: Link, range: Range, sides: readonly Side[]): Promise<void> {
     const runs: RangeRun[] = [];
     try {
-      for (const { topology, output, counts } of sides)
-        runs.push(await RangeRun.open(topology, range, output, this.settingsFor(counts)));
+      for (const { topology, output, counts, meters } of sides)
+        runs.push(await RangeRun.open(topology, range, output, { ...this.settingsFor(counts), meters }));
       for await (const records of recordsOf(link, range, this.progress)) {
         for (const run of runs) await run.take(records);
         if (sides.some(({ output }) => output.closed)) return;
