@@ -7,7 +7,7 @@ import { call } from './code/code.js';
 import type { CustomPlugins } from './custom.js';
 import { type Flow, type Jump, type Link, link, NEXT } from './flow.js';
 import type { Context, Plugin } from './plugin.js';
-import { customStep } from './plugins/custom-step.js';
+import { customSource, customStep } from './plugins/custom-step.js';
 import { type Kind, monitorOf, PLUGINS, REMEDIES } from './plugins/index.js';
 import { BadValue, isError, type Problem } from './problems.js';
 import { ROOT } from './routing/routes.js';
@@ -90,8 +90,9 @@ export class Compiler {
   }
 
   #pluginOf(settings: Settings, kind: Kind): [type: string, plugin: Plugin | undefined] {
-    const own = kind === 'source' ? [] : this.custom.types(`${kind}s`);
-    const monitor = kind === 'source' && monitorOf(settings.text('@type') ?? settings.text('type'));
+    const own = this.custom.types(`${kind}s`);
+    const given = settings.text('@type') ?? settings.text('type');
+    const monitor = kind === 'source' && !own.includes(given ?? '') && monitorOf(given);
     if (monitor) return ['', monitor];
     const type = typeOf(settings, kind, [...Object.keys(PLUGINS[kind]), ...own], { remedy: REMEDIES[kind] });
     const id = settings.text('@id');
@@ -100,7 +101,8 @@ export class Compiler {
     if (id !== undefined) this.#ids.add(id);
     if (type === undefined) settings.accept(/^/);
     if (type === undefined) return ['', undefined];
-    return [type, kind !== 'source' && own.includes(type) ? customStep(`${kind}s`, type) : PLUGINS[kind][type]];
+    if (!own.includes(type)) return [type, PLUGINS[kind][type]];
+    return [type, kind === 'source' ? customSource(type) : customStep(`${kind}s`, type)];
   }
 
   #context(settings: Settings, type: string, position: Position): Context {

@@ -2,6 +2,7 @@ import { messageOf, UsageError } from '../errors.js';
 import type { Fields } from '../event/event.js';
 import type { AnyParser, Formatter } from '../formats/format.js';
 import { aFunction, anObject, check, checkOptions } from '../options.js';
+import type { SourceConnector } from '../topology/source-connector.js';
 import type { Stream } from '../topology/stream.js';
 import { Code, evaluated, isIdentifier, literal, named, raw, ts } from './code/code.js';
 import type { Settings } from './settings.js';
@@ -16,6 +17,8 @@ export interface PluginSection {
 
 /** Types of your own, by their `@type`. Each function may throw, to refuse its section. They win over the built-in ones. */
 export interface Plugins {
+  /** The events have the connector's tag, unless the section has a `tag`. */
+  readonly sources?: Readonly<Record<string, (section: PluginSection) => SourceConnector>>;
   /** A filter must leave the tag as it is. `name` is for its step, if that has state. */
   readonly filters?: Readonly<Record<string, (section: PluginSection, name: string) => (input: Stream) => Stream>>;
   /** If the operator gives a stream, its events are routed again from the top, or from the section's `@label`. */
@@ -31,6 +34,7 @@ export class CustomPlugins {
   constructor(private readonly modules: readonly Plugins[]) {
     for (const module of modules) {
       checkOptions('Plugins', module, {
+        sources: anObject,
         filters: anObject,
         outputs: anObject,
         parsers: anObject,

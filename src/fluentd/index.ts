@@ -3,5 +3,7 @@ export type { FluentOptions } from './plan.js';
 export type { Problem } from './problems.js';
 export { type FluentConf, readFluentConf } from './read.js';
 export * as ruby from './ruby/runtime/index.js';
+export { type KubernetesMetadataOptions, kubernetesMetadata } from './runtime/kubernetes-metadata.js';
+export { type LokiLineOptions, lokiLine } from './runtime/loki-line.js';
 export { type FormatChoice, multiFormat } from './runtime/multi-format.js';
 export { type SampleSourceOptions, sampleSource } from './runtime/sample-source.js';

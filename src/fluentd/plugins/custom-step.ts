@@ -1,11 +1,25 @@
+import { aSourceConnector } from '../../topology/connector.js';
 import { repartitionsOf } from '../../topology/stages.js';
 import { Stream } from '../../topology/stream.js';
 import { topology } from '../../topology/topology.js';
 import type { Code } from '../code/code.js';
 import { theirs } from '../custom.js';
-import { NEXT, stateful } from '../flow.js';
+import { chain, connected, link, NEXT, stateful } from '../flow.js';
 import type { Plugin } from '../plugin.js';
 import { Tags } from '../routing/tags.js';
+
+/** A source of a type that the user has supplied. */
+export function customSource(type: string): Plugin {
+  return (settings, { custom, stateName, reemit }) => {
+    const connector = custom.make('sources', type, settings);
+    if (!aSourceConnector.accepts(connector.value)) settings.refuse(`"${type}" gives no source connector. Return one.`);
+    const tag = settings.live('tag');
+    return {
+      links: chain(connected('from', connector, stateName()), tag && link('withTag', tag)),
+      end: reemit(() => Tags.ANY),
+    };
+  };
+}
 
 /** A filter or an output of a type that the user has supplied. */
 export function customStep(kind: 'filters' | 'outputs', type: string): Plugin {

@@ -19,7 +19,7 @@ import { injectionIn } from '../sections/inject.js';
 import { timeFormat } from '../sections/time.js';
 import { checkedPath, type Settings } from '../settings.js';
 import { connect, topicOf } from './kafka-connection.js';
-import { tagPart } from './placeholders.js';
+import { chunkKeys } from './placeholders.js';
 
 /** The older outputs, `kafka` and `kafka_buffered`, always look into the record for a topic and a partition key. */
 export const kafkaOutput =
@@ -116,24 +116,11 @@ function destinationIn(settings: Settings, topicKey: string, alwaysLooks: boolea
   if (typeof fallback === 'string') settings.read('default_topic', topicOf);
   const parts = settings
     .pieces('topic')
-    .flatMap((piece) =>
-      typeof piece === 'string' ? piece.split(/\$\{([^}]{1,200})\}/).map(chunkKey) : constant(piece),
-    );
+    .flatMap((piece) => (typeof piece === 'string' ? chunkKeys(piece) : constant(piece)));
   if (settings.has('topic')) return template(parts);
   // Fluentd looks into the record only for a key of its buffer, which by default is "topic".
-  const chunkKeys = settings.section.sections.find(({ name }) => name === 'buffer')?.argument || 'topic';
+  const bufferKeys = settings.section.sections.find(({ name }) => name === 'buffer')?.argument || 'topic';
   const otherwise = fallback ? constant(fallback) : TAG;
-  const looks = alwaysLooks || settings.has('topic_key') || chunkKeys.split(/\s*,\s*/).includes(topicKey);
+  const looks = alwaysLooks || settings.has('topic_key') || bufferKeys.split(/\s*,\s*/).includes(topicKey);
   return asText(looks ? orElse(field(topicKey), otherwise) : otherwise);
-}
-
-/** Every other piece is the inside of a placeholder. */
-function chunkKey(piece: string, n: number): string | Expression {
-  const [, index] = /^tag\[(-?\d{1,4})\]$/.exec(piece) ?? [];
-  if (n % 2 === 0) return piece;
-  return piece === 'tag'
-    ? TAG
-    : index
-      ? tagPart(TAG, Number(index))
-      : field(piece.startsWith('$') ? piece : plain(piece));
 }

@@ -29,3 +29,19 @@ export function placeholder(inside: string): Expression | undefined {
   if (list === 'parts') return tagPart(TAG, Number(index));
   return list ? helper(list === 'prefix' ? 'tagUpTo' : 'tagFrom', TAG, constant(Number(index))) : undefined;
 }
+
+/** Text in which `${…}` names a key of the buffer: the tag, a part of it, or a field. */
+export function chunkKeys(text: string): (string | Expression)[] {
+  return text.split(/\$\{([^}]{1,200})\}/).map(chunkKey);
+}
+
+/** Every other piece is the inside of a placeholder. */
+function chunkKey(piece: string, n: number): string | Expression {
+  const [, index] = /^tag\[(-?\d{1,4})\]$/.exec(piece) ?? [];
+  if (n % 2 === 0) return piece;
+  return piece === 'tag'
+    ? TAG
+    : index
+      ? tagPart(TAG, Number(index))
+      : field(piece.startsWith('$') ? piece : plain(piece));
+}

@@ -1,4 +1,5 @@
 import { MAX_MESSAGE_BYTES } from '../../connectors/forward/limits.js';
+import { MAX_BODY_BYTES } from '../../connectors/http/server-options.js';
 import { call } from '../code/code.js';
 import { callback, KEY } from '../code/expression.js';
 import { chain, connected, type Link, link, pipe } from '../flow.js';
@@ -50,6 +51,30 @@ export const syslog: Plugin = (settings, { custom, stateName, reemit }) => {
     links: chain(connected('from', connector, stateName(), { time: parsing?.time }), senderIn(settings)),
     end: reemit(() => Tags.of([{ text: tag ?? '', open: true }])),
   };
+};
+
+export const http: Plugin = (settings, { custom, stateName, reemit }) => {
+  settings.accept(
+    /^(?:keepalive_timeout|backlog|blocking_timeout|respond_with_empty_img|use_204_response|dump_error_log)$/,
+  );
+  if (settings.accept(/^cors_allow_\w+$/)) settings.warn('requests from web pages are refused here.');
+  const unknown = ['add_http_headers', 'add_query_params'].find((name) => settings.flag(name));
+  if (unknown) settings.warn('of a request, only its body, its path and its sender are kept.', unknown);
+  const [listening] = listeningIn(settings);
+  const limit = settings.size('body_size_limit');
+  const connector = call('httpServer', { ...listening, maxBodyBytes: limit && Math.min(limit, MAX_BODY_BYTES) });
+  const hasParser = settings.child('parse') || (settings.text('format') ?? 'default') !== 'default';
+  const parsing = hasParser ? parsingIn(settings, custom) : undefined;
+  const prefix = settings.text('add_tag_prefix');
+  const links = chain(
+    connected('from', connector, stateName(settings.count('port')), {
+      format: parsing?.parser,
+      time: parsing?.time ?? { field: 'time', remove: true },
+    }),
+    prefix && pipe('tagPrefix', { add: prefix }),
+    settings.flag('add_remote_addr') && pipe('setFields', { REMOTE_ADDR: callback(KEY) }),
+  );
+  return { links, end: reemit(() => Tags.ANY) };
 };
 
 function listeningIn(settings: Settings): [options: object, transport: string | undefined] {

@@ -1,0 +1,54 @@
+import { MIB } from '../../connectors/batching.js';
+import { Code } from '../code/code.js';
+import type { Text } from '../code/expression.js';
+import type { Settings } from '../settings.js';
+import { liveText } from '../syntax/values.js';
+import { bufferIn } from './buffer.js';
+
+// What the outputs to services share.
+
+/** An empty value counts as none, since container images fill every parameter from a variable. */
+export function given(settings: Settings, name: string): Text | undefined {
+  const text = settings.live(name);
+  return plainText(text) ? text : settings.text(name) || undefined;
+}
+
+export const plainText = (text: Text | undefined): string => (text instanceof Code ? text.value : (text ?? ''));
+
+/** Pieces in a row, which in a migrated topology still read the environment. */
+export function concatenated(...pieces: Text[]): Text {
+  return pieces.every((piece) => typeof piece === 'string') ? pieces.join('') : liveText(pieces);
+}
+
+/** The options that have a value, or undefined if none has. */
+export function some<Options extends object>(options: Options): Options | undefined {
+  return Object.values(options).some((value) => value !== undefined) ? options : undefined;
+}
+
+export function passwordIn(settings: Settings, user = 'username'): object | undefined {
+  const [username, password = ''] = [given(settings, user), settings.live('password')];
+  return username ? { username, password } : undefined;
+}
+
+/** By the names of the parameters for the authority, the certificate, its key and that key's passphrase. */
+export function tlsIn(settings: Settings, names: readonly string[], verifies: boolean): object | undefined {
+  const [caFile, certFile, keyFile, passphrase] = names.map((name) => given(settings, name));
+  return some({ caFile, certFile, keyFile, passphrase, verify: verifies ? undefined : false });
+}
+
+/** A service may take only small requests. Larger chunks than the sink's own batches would gain nothing. */
+export function limitsIn(settings: Settings, mostBytes = 4 * MIB): object {
+  const buffer = bufferIn(settings);
+  const bytes = buffer?.size('chunk_limit_size') ?? settings.size('buffer_chunk_limit');
+  const events = buffer?.count('chunk_limit_records') ?? settings.count('buffer_chunk_records_limit');
+  return {
+    maxBytes: bytes && bytes < mostBytes ? bytes : undefined,
+    maxEvents: events ? Math.min(events, 1e6) : undefined,
+  };
+}
+
+/** Refuses each of these flags that is set, since to ignore it would store something else. */
+export function refuseFlags(settings: Settings, remedies: Readonly<Record<string, string>>): void {
+  for (const [name, remedy] of Object.entries(remedies))
+    if (settings.flag(name)) settings.refuse(`it has no counterpart here. ${remedy}`, name);
+}
