@@ -112,6 +112,8 @@ const EXPRESSIONS = String.raw`
   record["a"].transform_values(&:nil?).merge("x" => nil).compact
   record["a"].to_h.reject { |_, value| value.is_a?(Array) }.except("b").values
   parts = record["text"].split(" "); class_ = parts[0]; "#{class_}:#{parts.size}"
+  a = record["text"]; a = (IPAddr.new(a).ipv6? rescue a.size); [a, IPAddr.new("::1").ipv6?]
+  File.join("/var/", "", record["text"], "/a.pos")
   time
   [time.to_i, time.to_f, time.nsec, time.usec, (time.to_f * 1000).to_i, time.to_i * 1_000_000_000 + time.nsec]
   [time.iso8601, time.iso8601(3), time.getutc.iso8601(9), time.getutc.to_s, time.to_json]
@@ -157,7 +159,7 @@ const EVENT = { tag: 'kube.var.log.app', time: Date.UTC(2026, 2, 1, 10, 20, 30, 
 const FAILS = { fails: true };
 
 const RUBY = `
-  require 'json'; require 'time'; require 'digest'
+  require 'json'; require 'time'; require 'digest'; require 'ipaddr'
   input = JSON.parse($stdin.read)
   tag = input['tag']; tag_parts = tag.split('.')
   tag_prefix = tag_parts.each_index.map { |n| tag_parts[..n].join('.') }
@@ -270,7 +272,7 @@ describe('what has no translation is refused with its line', () => {
     ['record["a"] = 1', 'outside record_modifier'],
     ['record["a"] / 2', 'Put .to_i or .to_f'],
     ['record["a"] + record["b"]', 'adds numbers or joins text'],
-    ['x = 1; x = 2 if tag; x', 'a local variable write|second time'],
+    ['x = 1; x = 2 if tag; x', 'anew at this place'],
     ['time.strftime("%G")', '%G'],
     ['record["a"', 'not valid Ruby'],
     [`${'('.repeat(1900)}1${')'.repeat(1900)}`, 'nested too deeply'],
@@ -284,6 +286,7 @@ describe('what has no translation is refused with its line', () => {
 
 test.for([
   [`ENV['A'] == 'on' ? 'yes' : 'no'`, 'yes'],
+  [`ENV['A'] || ENV.fetch('NO').upcase`, 'on'],
   [`ENV['LIST'].split(',').last.upcase`, 'Y'],
   [`ENV.fetch('N', '4').to_i * 2`, '8'],
   [`ENV['NO'].to_s.empty? ? use_default : 'set'`, undefined],

@@ -70,7 +70,7 @@ test.for([
 test('every problem is reported at once, and no value is shown', () => {
   const source = '<source> | @type kafka_group | topics a | keytab hunter2 | </source>';
   const problems = problemsOf(
-    `${source} | ${filter('@type parser | reserve_data hunter2 | token hunter2')} | <match x> | @type s3 | </match>`,
+    `${source} | ${filter('@type parser | reserve_data hunter2 | token hunter2')} | <match x> | @type gelf | </match>`,
   );
   expect(problems.map((problem) => problem.split(':')[0])).toEqual([
     '4 error keytab',

@@ -49,7 +49,6 @@ export function otlpLogs(): OtlpFormat {
     name: 'otlpLogs',
     binary: true,
     time: { field: 'time' },
-    file: { blankLines: 'skip', isJson: true },
     parseAll,
     parse(bytes) {
       const [only, ...more] = parseAll(bytes);

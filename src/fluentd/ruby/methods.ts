@@ -184,6 +184,7 @@ const TABLE: Readonly<Record<string, Method>> = {
     binary((a, b) => not(invoke('search', [a, b]))),
   ),
   captures: method('captures', 'array'),
+  'ipv6?': method('isIpv6', 'boolean'),
 
   '[]': index,
   dig: method('dig', undefined, 1, 100),
@@ -254,6 +255,8 @@ export const STATICS: Readonly<Record<string, Static>> = {
   'Digest::MD5.hexdigest': digest('md5'),
   'Digest::SHA1.hexdigest': digest('sha1'),
   'Digest::SHA256.hexdigest': digest('sha256'),
+  'File.join': called(method('joinPath', 'string', 0, 100)),
+  'IPAddr.new': called(method('ipAddress')),
   'Time.at': called(method('timeAt', 'time')),
 };
 

@@ -30,14 +30,18 @@ function surroundings(env: Environment, onUnset?: (name: string) => void): Recor
     'ENV.fetch'([name, otherwise]) {
       const found = variable(name);
       if (!found) return undefined;
-      if (!otherwise && found.run({}, undefined as never) === undefined)
-        throw new BadValue(`the variable ${name?.literal?.value} is not set. Set it, or give ENV.fetch a default.`);
-      const rest = otherwise ?? stringTerm('');
+      const rest = otherwise ?? { ...stringTerm(''), run: () => missing(name?.literal?.value) };
       const run: Term['run'] = (record, event) => found.run(record, event) ?? rest.run(record, event);
+      // At the start it may lie in a branch that is not taken. In a record, every event would fail.
+      if (!onUnset && !otherwise) run({}, undefined as never);
       return term(ts`(${found} ?? ${rest})`, run, rest.type === 'string' ? 'string' : undefined, rest.isLoose);
     },
     'Socket.gethostname': () => typed(hostName(), 'string'),
   };
+}
+
+function missing(name: unknown): never {
+  throw new BadValue(`the variable ${name} is not set. Set it, or give ENV.fetch a default.`);
 }
 
 /** Within `"#{…}"`, which is worked out once, at the start. */

@@ -107,20 +107,21 @@ class Translator {
     CallNode: (node: Node) => this.#call(node),
   };
 
-  #statements([first, ...rest]: readonly AnyNode[]): Term {
+  /** `own` has the variables that these statements have set. A branch or a block cannot set one from outside it. */
+  #statements([first, ...rest]: readonly AnyNode[], own: readonly string[] = []): Term {
     if (!is(first, 'LocalVariableWriteNode'))
-      return rest.length === 0 ? this.term(first) : sequence(this.term(first), this.#statements(rest));
-    if (this.#locals.has(first.name) || Object.hasOwn(this.scope.names, first.name))
-      untranslatable('setting a variable a second time');
+      return rest.length === 0 ? this.term(first) : sequence(this.term(first), this.#statements(rest, own));
+    const { name } = first;
+    if ((this.#locals.has(name) && !own.includes(name)) || Object.hasOwn(this.scope.names, name))
+      untranslatable(`setting "${name}" anew at this place`);
     const value = this.term(first.value);
-    const variable = local(nameFor(first.name), value);
-    return rest.length === 0
-      ? value
-      : binding(
-          variable,
-          value,
-          this.#with([[first.name, variable]], () => this.#statements(rest)),
-        );
+    if (rest.length === 0) return value;
+    const variable = local(nameFor(name), value);
+    return binding(
+      variable,
+      value,
+      this.#with([[name, variable]], () => this.#statements(rest, [...own, name])),
+    );
   }
 
   #with(added: readonly (readonly [string, Local])[], make: () => Term): Term {

@@ -20,6 +20,8 @@ interface Made {
   readonly timeKey?: string;
   /** Whether the parser knows that field's format. */
   readonly knowsFormat?: boolean;
+  /** That field's format, if the parser does not know it. */
+  readonly timeFormat?: string;
   /** If they are known, all the fields that it can give. */
   readonly fields?: readonly string[];
   readonly entry?: RegExp;
@@ -41,6 +43,9 @@ const table =
     return { parser: settings.require('keys') ? call(name, options) : undefined };
   };
 
+/** The lines of Kubernetes' own components. Fluentd's images for Kubernetes bring a parser for them. */
+const KLOG = String.raw`\A(?<severity>[IWEF])(?<time>\d{4} [\d:.]+) +(?<pid>\d+) +(?<source>[^\s\]]+)\] (?<message>.*)`;
+
 const PARSERS: Readonly<Record<string, Maker>> = {
   apache: fixed('apache'),
   apache2: fixed('apache2'),
@@ -48,6 +53,10 @@ const PARSERS: Readonly<Record<string, Maker>> = {
   cri: fixed('cri'),
   csv: table('csv'),
   json: (_, shared) => ({ parser: call('json', shared), timeKey: 'time', knowsFormat: true }),
+  kubernetes: (settings, shared) => ({
+    ...byPattern(settings, '@type', rubyPattern(KLOG, 'm'), shared),
+    timeFormat: '%m%d %H:%M:%S.%N',
+  }),
   logfmt: (_, shared) => ({ parser: call('logfmt', shared), timeKey: 'time' }),
   ltsv(settings, shared) {
     const delimiter = settings.pattern('delimiter_pattern')?.regexp ?? settings.text('delimiter');
@@ -157,7 +166,7 @@ function byPattern(settings: Settings, name: string, pattern: Pattern | undefine
   };
 }
 
-function timeIn(settings: Settings, { timeKey, knowsFormat, fields }: Made): object | false {
+function timeIn(settings: Settings, { timeKey, knowsFormat, fields, timeFormat: usual }: Made): object | false {
   const field = settings.name('time_key') ?? timeKey;
   const type = settings.choice('time_type', ['string', 'unixtime', 'float', 'mixed']);
   const given = [
@@ -172,7 +181,7 @@ function timeIn(settings: Settings, { timeKey, knowsFormat, fields }: Made): obj
   if (type === 'mixed' && formats.length === 0)
     settings.refuse('"mixed" needs time_format or time_format_fallbacks.', 'time_type');
   const byDefault = type === 'unixtime' || type === 'float' || (knowsFormat && type !== 'string') ? undefined : 'auto';
-  const format = formats.length > 1 ? formats : (formats[0] ?? byDefault);
+  const format = formats.length > 1 ? formats : (formats[0] ?? usual ?? byDefault);
   const [zone, keeps] = [zoneIn(settings), settings.flag('keep_time_key')];
   if (field === undefined || (fields && !fields.includes(field))) return false;
   return { field, format, zone, remove: keeps ? undefined : true };

@@ -33,8 +33,7 @@ export function embedded(ruby: string, env: Environment, onUnset: (name: string)
     const isUnset = given.run({}, undefined as never) === UNSET;
     return new Code(isUnset ? UNSET : (text.run({}, undefined as never) as string), text);
   } catch (error) {
-    const remedy = error instanceof BadValue ? "For plain text, use 'single quotes'." : '';
-    throw new BadValue(`it holds Ruby, and ${remedy ? '' : 'that fails: '}${messageOf(error)} ${remedy}`.trimEnd());
+    throw new BadValue(`it holds Ruby within "#{…}": ${messageOf(error)}`);
   }
 }
 

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
 import { escapePattern } from '../../../options.js';
 import { asIndex, asString, type Block, MatchData, raise } from './objects.js';
 import { isNil, toS } from './values.js';
@@ -184,6 +185,19 @@ export const captures = (data: unknown): unknown[] =>
 /** `Digest::SHA256.hexdigest` and its like. */
 export const hexdigest = (algorithm: string, text: unknown): string =>
   createHash(algorithm).update(asString(text, 'hexdigest')).digest('hex');
+
+/** `IPAddr.new`, which is the address's text here. */
+export const ipAddress = (text: unknown): string =>
+  isIP(asString(text, 'IPAddr.new')) ? (text as string) : raise('IPAddr.new', text);
+
+/** `ipv6?` */
+export const isIpv6 = (address: unknown): boolean => isIP(ipAddress(address)) === 6;
+
+/** `File.join` */
+export const joinPath = (...parts: unknown[]): string =>
+  parts
+    .map((part) => asString(part, 'File.join'))
+    .reduce((path, part) => (part.startsWith('/') ? path.replace(/\/+$/, '') : path.replace(/(?<!\/)$/, '/')) + part);
 
 /** `File.read` */
 export const readFile = (path: unknown): string => readFileSync(asString(path, 'File.read'), 'utf8');
