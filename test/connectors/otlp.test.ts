@@ -9,7 +9,7 @@ import { resourceFromAttributes } from '@opentelemetry/resources';
 import { BatchLogRecordProcessor, LoggerProvider } from '@opentelemetry/sdk-logs';
 import { topology } from 'millrace';
 import { otlp, otlpLogs, otlpServer } from 'millrace/otlp';
-import { testTopology } from 'millrace/testing';
+import { testSink, testTopology } from 'millrace/testing';
 import { expect, test } from 'vitest';
 import { encoded } from '../../src/connectors/otlp/messages.js';
 import { eventually } from '../support/eventually.js';
@@ -179,7 +179,7 @@ test("otlpLogs makes an event of each record in a value, with that record's time
     { record: { message: 'b' } },
   ]);
   expect(driver.values('out')[1]).toContain('"attributes":{"__proto__":9007199254740993}');
-  expect(driver.deadLetters()).toHaveLength(1);
+  expect(driver.deadLetters).toHaveLength(1);
 });
 
 test('otlpLogs reads what it writes, and refuses a value that would fill the memory', () => {
@@ -226,6 +226,16 @@ test('the sink waits out throttling, and one bad record is one dead letter', asy
     expect.stringContaining('It is bad'),
   ]);
   expect(app.logged(/429/)).toHaveLength(1);
+});
+
+test("the sink keeps a sink's contract", async (context) => {
+  const { url, taken } = await service(context, () => [200]);
+  await testSink(() => otlp({ url }), {
+    guarantee: 'at-least-once',
+    record: (n) => ({ message: n }),
+    stored: () => taken,
+  });
+  expect(new Set(taken).size).toBe(300);
 });
 
 test('a partial success is reported, and not sent again', async (context) => {

@@ -52,7 +52,6 @@ const confFor = ({ folder, api, port }) =>
   @type detect_exceptions
   remove_tag_prefix raw
   message message
-  stream stream
   force_line_breaks true
 </match>
 
@@ -121,7 +120,7 @@ testOn('kubernetes', 'opensearch')(
       lines.map((line, n) => `2026-03-01T10:00:0${n}.000000001Z stdout ${line}\n`).join('');
     writeFileSync(
       join(logs, `cart-1_shop_main-${ID}.log`),
-      cri(['P star', 'F ted', ...TRACE.map((line) => `F ${line}`)]),
+      cri([...TRACE.map((line) => `F ${line}`), 'P star', 'F ted']),
     );
     writeFileSync(join(logs, `gone-1_shop_job-${ID}.log`), cri(['F done']));
     const config = confFor({ folder, api, port: search.port });
@@ -154,7 +153,6 @@ testOn('kubernetes', 'opensearch')(
     const common = {
       _index: 'k8s-shop-2026.03.01',
       '@timestamp': expect.stringMatching(/^2026-03-01T10:00:0\d.000000001Z$/),
-      stream: 'stdout',
       day: 'sunday',
     };
     expect(stored[0]).toEqual([

@@ -60,14 +60,13 @@ async function protobufPeer(topic: string, id: number) {
   const set = require('protobufjs').parse(PROTO, { keepCase: true }).root.resolveAll().toDescriptor('proto3');
   const file = buf.fromBinary(wellKnown.FileDescriptorSetSchema, descriptors.FileDescriptorSet.encode(set).finish())
     .file[0];
-  const qualify = (message, parent: string) => {
-    for (const field of message.field)
-      if (field.typeName)
-        field.typeName = field.typeName.endsWith('Line')
-          ? `${parent}.Line`
-          : `.shop.${field.typeName.split('.').at(-1)}`;
-  };
-  for (const message of file.messageType) qualify(message, `.shop.${message.name}`);
+  // protobufjs leaves out some of what protoc would write.
+  for (const { field: fields } of file.messageType.flatMap((message) => [message, ...message.nestedType])) {
+    for (const field of fields) {
+      field.jsonName = field.name;
+      if (field.typeName) field.typeName = `.shop.${field.typeName.split('.').at(-1).replace('Line', 'Order.Line')}`;
+    }
+  }
   const registry = buf.createMutableRegistry(buf.createFileRegistry(file, () => undefined));
   const client = SchemaRegistryClient.newClient({ baseURLs: ['mock://'] });
   for (let n = 1; n < id; n++) await client.register(`filler${n}`, { schema: `${n}` });

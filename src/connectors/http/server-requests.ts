@@ -2,6 +2,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { Socket } from 'node:net';
 import { promisify } from 'node:util';
 import { unzip } from 'node:zlib';
+import { Semaphore } from '../../async/semaphore.js';
 import { codeOf, MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
 import { warnOnce } from '../../log.js';
@@ -67,6 +68,8 @@ class Receiver {
   readonly #http = createServer({ keepAliveTimeout: PATIENCE }, (request, response) => this.#answer(request, response));
   /** By connection: its latest request that has begun to commit, until that is answered. */
   readonly #committing = new WeakMap<Socket, Promise<unknown>>();
+  /** A body's size is not known until it is unpacked, so few are at once. */
+  readonly #unpacking = new Semaphore(2);
   readonly #admits: ReturnType<typeof admission>;
   readonly #warn: ReturnType<typeof warnOnce>;
   readonly #limit: number;
@@ -117,15 +120,8 @@ class Receiver {
       const url = new URL(`http://server${request.url?.replace(/^(?:https?:\/\/[^/]*)?\/*/, '/')}`);
       const records = this.endpoint.recordsOf({ url, type, body, address });
       // What is stored can be larger than what was sent.
-      hold(
-        Math.max(
-          0,
-          Math.min(
-            MAX_HELD / 2,
-            records.reduce((sum, { value }) => sum + value.length, 0),
-          ) - body.length,
-        ),
-      );
+      const stored = records.reduce((sum, { key, value }) => sum + key.length + value.length, 0);
+      hold(Math.max(0, Math.min(stored, MAX_HELD / 2) - body.length));
       if (this.context.signal.aborted) throw busy('The server is stopping');
       const answered = this.#commit(records).then(
         () => reply(),
@@ -172,15 +168,14 @@ class Receiver {
     }
     const sent = Buffer.concat(chunks);
     if (!/gzip|deflate/i.test(request.headers['content-encoding'] ?? '')) return sent;
-    // Its size is not known beforehand, so it holds the most that it may have.
-    hold(this.#limit);
-    const body = await promisify(unzip)(sent, { maxOutputLength: this.#limit }).catch((error: unknown) => {
-      throw codeOf(error) === 'ERR_BUFFER_TOO_LARGE'
-        ? this.#tooLarge()
-        : new Refusal(400, 'The body is not compressed as its Content-Encoding says.');
+    return this.#unpacking.run(async () => {
+      const body = await promisify(unzip)(sent, { maxOutputLength: this.#limit }).catch((error: unknown) => {
+        if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw this.#tooLarge();
+        throw new Refusal(400, 'The body is not compressed as its Content-Encoding says.');
+      });
+      hold(body.length);
+      return body;
     });
-    hold(body.length - this.#limit);
-    return body;
   }
 
   #tooLarge(): Refusal {
@@ -205,6 +200,6 @@ class Receiver {
 
 function refusalOf(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
-  if (error instanceof MillraceError) return new Refusal(/^TOO_(?!DEEP)/.test(error.code) ? 413 : 400, error.message);
+  if (error instanceof MillraceError) return new Refusal(error.code === 'TOO_WIDE' ? 413 : 400, error.message);
   return new Refusal(400, 'The request cannot be read.');
 }

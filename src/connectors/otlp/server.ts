@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { messageOf } from '../../errors.js';
 import { library } from '../../formats/protobuf/schema.js';
 import type { SourceRecord } from '../../topology/connector.js';
 import type { SourceConnector } from '../../topology/source-connector.js';
@@ -36,7 +35,7 @@ const ENDPOINT: Endpoint = {
     try {
       return storedRecords(decodeLogs(body, type !== PROTOBUF), address);
     } catch (error) {
-      throw error instanceof SyntaxError ? new Refusal(400, `The body is not JSON: ${messageOf(error)}.`) : error;
+      throw error instanceof SyntaxError ? new Refusal(400, 'The body is not JSON.') : error;
     }
   },
   answer(type, refusal) {

@@ -49,7 +49,7 @@ export function itemOf(record: unknown, event: Event<unknown>, more: Fields = {}
     return converted;
   }
   const isEventTime = (value: unknown): true | undefined =>
-    nanosOf(toInstant(value)) === nanosOf(event) ? true : undefined;
+    (nanosOf(toInstant(value)) ?? '') === nanosOf(event) ? true : undefined;
   take('time', isEventTime);
   const severityText = take('severityText', textIn) ?? take('level', textIn) ?? take('severity', textIn);
   const logRecord: Fields = {
@@ -106,17 +106,26 @@ function nanosOf(instant: Instant | undefined): string | undefined {
     : undefined;
 }
 
+const isText = (value: unknown): boolean => typeof value === 'string';
+
+const isEntityRef = (value: unknown): boolean =>
+  isFields(value) &&
+  Object.entries(value).every(([name, item]) =>
+    /^(?:id|description)Keys$/.test(name)
+      ? Array.isArray(item) && item.every(isText)
+      : /^(?:type|schemaUrl)$/.test(name) && isText(item),
+  );
+
 const FITS: Readonly<Record<string, (value: unknown) => boolean>> = {
   attributes: isFields,
   droppedAttributesCount: (value) => upTo(2 ** 32 - 1)(value) !== undefined,
-  entityRefs: (value) => Array.isArray(value) && value.every(isFields),
+  entityRefs: (value) => Array.isArray(value) && value.every(isEntityRef),
 };
 
 /** Undefined if the value is no resource or scope, but a field that only has that name. */
 function sourceOf(value: unknown, names: readonly string[], usual: Fields = {}): Source | undefined {
   const known = ['attributes', 'schemaUrl', 'droppedAttributesCount', ...names];
-  const fits = ([name, item]: [string, unknown]): boolean =>
-    known.includes(name) && (FITS[name]?.(item) ?? typeof item === 'string');
+  const fits = ([name, item]: [string, unknown]): boolean => known.includes(name) && (FITS[name] ?? isText)(item);
   if (!isFields(value) || !value.attributes || !Object.entries(value).every(fits)) return undefined;
   const { schemaUrl, attributes, ...others } = value;
   const message = { ...others, attributes: pairsOf(merged(usual, attributes as Fields)) };

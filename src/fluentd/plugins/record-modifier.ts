@@ -55,10 +55,14 @@ function modifying(settings: Settings, context: Context): Link[] {
   );
 }
 
-function fieldValue(settings: Settings, name: string, { env }: Context, keepsType: boolean): Expression {
+function fieldValue(settings: Settings, name: string, { env }: Context, isField: boolean): Expression {
   if (!settings.section.params.get(name)?.text.includes('${')) return constant(settings.live(name) ?? '');
-  const dialect = { scope: recordScope(env, 'record_modifier'), quotes: ['"', '"'], subject: 'its Ruby' } as const;
-  return settings.read(name, (text) => rubyValue(text, keepsType, dialect)) ?? constant('');
+  const dialect = {
+    scope: { ...recordScope(env, 'record_modifier'), mutates: isField },
+    quotes: ['"', '"'],
+    subject: 'its Ruby',
+  } as const;
+  return settings.read(name, (text) => rubyValue(text, isField, dialect)) ?? constant('');
 }
 
 /** Each value sees those before it, and may change the record. */

@@ -58,7 +58,7 @@ function plus(a: Term, b: Term): Term {
   if (a.type === 'string' && b.type === 'string') return typed(template([a, b]), 'string');
   if (!a.type && !b.type)
     throw new BadValue('nothing tells whether + adds numbers or joins text. Put .to_i, .to_f or .to_s after one side.');
-  if (a.type === 'time' || mayBeTime(a)) return invoke('add', [a, b], 'time');
+  if (a.type === 'time' || (mayBeTime(a) && isNumber(b))) return invoke('add', [a, b], a.type);
   return invoke('add', [a, b], isNumber(a) || isNumber(b) ? numberType(a, b) : (a.type ?? b.type));
 }
 

@@ -1,8 +1,7 @@
 import { named, ts } from '../code/code.js';
 import { TAG } from '../code/expression.js';
 import { hostName } from '../plugins/placeholders.js';
-import { BadValue } from '../problems.js';
-import { type Environment, variableOf } from '../syntax/environment.js';
+import { type Environment, notSet, variableOf } from '../syntax/environment.js';
 import { EVENT_STATICS, eventTime, type Static } from './methods.js';
 import { invoke, stringTerm, type Term, term, typed } from './term.js';
 import type { Scope } from './translate.js';
@@ -41,7 +40,7 @@ function surroundings(env: Environment, onUnset?: (name: string) => void): Recor
 }
 
 function missing(name: unknown): never {
-  throw new BadValue(`the variable ${name} is not set. Set it, or give ENV.fetch a default.`);
+  throw notSet(name);
 }
 
 /** Within `"#{…}"`, which is worked out once, at the start. */

@@ -49,5 +49,6 @@ export function multiFormat(given: readonly FormatChoice[]): Parser {
   }
 
   const read: RecordTime = (record, near) => timeReaders.get(record as object)?.(record, near);
-  return { name: 'multiFormat', parse, time: { field: 'time', read }, file: { blankLines: 'skip' } };
+  const { withoutCuts } = given.find(({ format }) => format.withoutCuts)?.format ?? {};
+  return { name: 'multiFormat', parse, withoutCuts, time: { field: 'time', read }, file: { blankLines: 'skip' } };
 }

@@ -5,13 +5,13 @@ import { BadValue } from '../problems.js';
 import { startScope } from '../ruby/scopes.js';
 import { term, toText } from '../ruby/term.js';
 import { translate } from '../ruby/translate.js';
-import { type Environment, variableOf } from './environment.js';
+import { type Environment, notSet, variableOf } from './environment.js';
 import { Scanner } from './scanner.js';
 
 /** What `use_default` and `use_nil` give: the parameter counts as not written. */
 export const UNSET = Symbol('unset');
 
-type Term = Code<string | undefined | typeof UNSET>;
+type Term = Code<string | undefined | typeof UNSET | BadValue>;
 
 const TEXT = String.raw`'([^'\\]*)'|"((?:[^"\\#]|#(?![{$@]))*)"`;
 const STRING = new RegExp(TEXT, 'y');
@@ -53,7 +53,8 @@ function withoutParser(ruby: string, env: Environment, onUnset: (name: string) =
     const result = closing ? firstOf([found, alternatives()]) : found;
     scanner.take(closing ?? /\)/y) ?? refuse();
     if (closing || found.value !== undefined) return result;
-    throw new BadValue(`the variable ${name[1] ?? name[2]} is not set. Set it, or give ENV.fetch a default.`);
+    // It raises only if no alternative before it has a value.
+    return new Code(notSet(name[1] ?? name[2]), found);
   }
 
   function operand(): Term {
@@ -74,7 +75,9 @@ function withoutParser(ruby: string, env: Environment, onUnset: (name: string) =
   }
 
   const result = ruby.length > MAX_LENGTH ? refuse() : alternatives();
-  return scanner.done ? result : refuse();
+  if (!scanner.done) refuse();
+  if (result.value instanceof BadValue) throw result.value;
+  return result;
 }
 
 function firstOf(given: readonly Term[]): Term {

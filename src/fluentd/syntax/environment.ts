@@ -1,4 +1,5 @@
 import { Code, isIdentifier, literal, raw, ts } from '../code/code.js';
+import { BadValue } from '../problems.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -9,6 +10,10 @@ export function variableOf(name: string, env: Environment, onUnset?: (name: stri
   if (value === undefined) onUnset?.(name);
   return new Code(value, code);
 }
+
+/** What `ENV.fetch` raises. */
+export const notSet = (name: unknown): BadValue =>
+  new BadValue(`the variable ${name} is not set. Set it, or give ENV.fetch a default.`);
 
 /** Ends a message about a value that these variables have left empty. */
 export function unsetNote(names: readonly string[] = []): string {
