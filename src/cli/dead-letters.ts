@@ -4,7 +4,7 @@ import { counted } from '../event/describe.js';
 import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
 import type { Application } from '../operate/application.js';
-import type { Choice } from '../operate/dead-letters.js';
+import type { Choice, Filed } from '../operate/dead-letters.js';
 import {
   type ApplicationFlags,
   addApplicationOptions,
@@ -23,6 +23,7 @@ interface Flags extends ApplicationFlags {
   readonly resend?: boolean;
   readonly all?: boolean;
   readonly at?: string;
+  readonly input?: string;
 }
 
 const MAX_MESSAGE = 100;
@@ -30,13 +31,15 @@ const AFTERWORD = `
 Examples:
   millrace dead-letters topology.ts --brokers kafka:9092
   millrace dead-letters --id checkout --brokers kafka:9092 --show 1042
-  millrace dead-letters topology.ts --brokers kafka:9092 --resend --step parse`;
+  millrace dead-letters topology.ts --brokers kafka:9092 --resend --step parse
+  millrace dead-letters --input dead.jsonl`;
 
 export function addDeadLettersCommand(program: Command): void {
   const command = program
     .command('dead-letters')
     .description('list dead letters by step and error, show one, or send some through again')
     .argument(...FILE_OR_ID)
+    .option('--input <file>', 'read those in a file that --dead-letters has written')
     .option('--step <name>', 'only those that failed at this step')
     .option('--code <code>', 'only those with this error code')
     .option('--letter <id,...>', 'only these')
@@ -55,33 +58,40 @@ async function act(file: string | undefined, flags: Flags): Promise<void> {
     throw new UsageError('BAD_OPTION', 'Say which to send again: give --step, --code, --letter or --all.');
   if (flags.resend ? flags.show !== undefined : flags.at !== undefined)
     throw new UsageError('BAD_OPTION', '--at goes with --resend, and --show does not.');
+  const { readLetterFile, readLetters } = await import('../operate/dead-letters.js');
+  const wanted = flags.show === undefined ? choice : { ids: [flags.show] };
+  const describe = (owner: string, letters: AsyncIterable<Filed>): Promise<string> =>
+    flags.show === undefined ? list(owner, letters, flags) : show(owner, letters, flags.show);
+  const path = flags.input ?? (file && /\.(?:jsonl?|ndjson)$/.test(file) ? file : undefined);
+  if (path !== undefined) {
+    if (flags.resend)
+      throw new UsageError('BAD_OPTION', '--resend is for Kafka. On files, run the mended topology again.');
+    process.stdout.write(await describe(path, readLetterFile(path, wanted)));
+    return;
+  }
   await withApplication(file, flags, async (app) => {
-    const text = flags.resend
-      ? resend(app, choice, flags)
-      : flags.show
-        ? show(app, flags.show)
-        : list(app, choice, flags);
-    process.stdout.write(await text);
+    process.stdout.write(
+      await (flags.resend ? resend(app, choice, flags) : describe(`"${app.id}"`, readLetters(app, wanted))),
+    );
   });
 }
 
-async function list(app: Application, choice: Choice, { json }: Flags): Promise<string> {
-  const { groupLetters, readLetters } = await import('../operate/dead-letters.js');
+async function list(owner: string, letters: AsyncIterable<Filed>, { json }: Flags): Promise<string> {
+  const { groupLetters } = await import('../operate/dead-letters.js');
   const timeOf = (time: number): string => formatTime({ time, nanos: 0 });
-  const found = await groupLetters(readLetters(app, choice));
+  const found = await groupLetters(letters);
   const groups = found.map((group) => ({ ...group, first: timeOf(group.first), last: timeOf(group.last) }));
   if (json) return `${JSON.stringify(groups)}\n`;
-  if (groups.length === 0) return `"${app.id}" has no such dead letters.\n`;
+  if (groups.length === 0) return `${owner} has no such dead letters.\n`;
   const rows = groups.map(({ waiting, resent, step, code, last, latestId, message }) => {
     return [waiting, resent, step, code, last, latestId, message.slice(0, MAX_MESSAGE)];
   });
   return table([['WAITING', 'RESENT', 'STEP', 'CODE', 'LATEST', 'ID', 'MESSAGE'], ...rows]);
 }
 
-async function show(app: Application, id: string): Promise<string> {
-  const { readLetters } = await import('../operate/dead-letters.js');
-  for await (const { json } of readLetters(app, { ids: [id] })) return `${printable(json)}\n`;
-  throw new UsageError('BAD_OPTION', `"${app.id}" has no dead letter ${id}. Leave --show out to see their ids.`);
+async function show(owner: string, letters: AsyncIterable<Filed>, id: string): Promise<string> {
+  for await (const { json } of letters) return `${printable(json)}\n`;
+  throw new UsageError('BAD_OPTION', `${owner} has no dead letter ${id}. Leave --show out to see their ids.`);
 }
 
 async function resend(app: Application, choice: Choice, { at, json }: Flags): Promise<string> {

@@ -6,6 +6,7 @@ export const numberOrText = (text: string): string | number => (/^\d+$/.test(tex
 
 /** How an option is written on the command line: `stateDir` is `--state-dir`. */
 export function flagOf(option: string): string {
+  if (option === 'outputFiles') return '--output';
   return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { UsageError } from '../errors.js';
 import { namesCluster } from '../kafka/access.js';
 import { createLogger, LOG_LEVELS, type Logger } from '../log.js';
 import { supervise, usesWorkers } from '../runners/cluster/workers/supervise.js';
@@ -12,7 +13,7 @@ import { loadRun } from './load-run.js';
 import { type LoadFlags, loadOptions, repeated } from './load-topology.js';
 import { onSignals } from './signals.js';
 
-type Flags = RunOptions & LoadFlags;
+type Flags = Omit<RunOptions, 'output'> & LoadFlags & { readonly output?: readonly string[]; readonly watch?: boolean };
 
 const ON_KAFKA = [
   ...clusterOptions(),
@@ -35,6 +36,9 @@ const ON_FILES = [
     repeated,
   ),
   new Option('--partitions <n>', 'how many tasks follow each repartition (default: 1)').argParser(numberOrText),
+  new Option('--watch', 'run again at each save, and show what has changed in the output'),
+  new Option('--output <topic=file>', "write one topic's records to a file; may be repeated").argParser(repeated),
+  new Option('--show-topics', 'put its topic and a tab before each printed record'),
   new Option('--output-format <format>', `${OUTPUT_FORMATS.join(' or ')} (default: records)`),
   new Option('--dead-letters <file>', 'write dead letters here, one JSON line each (default: log them)'),
 ];
@@ -61,6 +65,7 @@ Exit codes: 0 done, with or without dead letters; 1 failed; 2 wrong usage or a r
 Examples:
   millrace run topology.ts --input app.log
   millrace run topology.ts --input 'logs.raw=archive/*.gz' --dead-letters dead.jsonl > out.jsonl
+  millrace run topology.ts --input app.log --watch
   kubectl logs my-pod | millrace run topology.ts --output-format events
   millrace run topology.ts --brokers kafka-1:9092,kafka-2:9092 --state-dir /var/lib/millrace`;
 
@@ -75,9 +80,11 @@ export function addRunCommand(program: Command): void {
 }
 
 async function runFile(file: string, known: readonly Option[], flags: Flags): Promise<void> {
-  const { plugin, ...given }: Flags = { ...fromEnvironment(known), ...flags };
+  const { plugin, output, watch, ...others }: Flags = { ...fromEnvironment(known), ...flags };
+  const given = { ...others, ...(output && { outputFiles: Object.fromEntries(output.map(topicAndPath)) }) };
   // A wrong flag is refused before any of the user's code runs.
   checkRunOptions(given, flagOf, true);
+  if (watch) return (await import('./watch.js')).watchFile(file, { ...given, plugin });
   // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
   let stop = (): unknown => process.exit(EXIT.done);
   // Once each: a second signal ends the process as it would by default.
@@ -85,6 +92,15 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   const running = await startFile(file, plugin, given, onPatience);
   stop = () => running.stop().catch(() => {});
   await running.done;
+}
+
+function topicAndPath(flag: string): [topic: string, path: string] {
+  const [, topic, path] = /^([\w.-]+)=(.+)$/s.exec(flag) ?? [];
+  if (topic && path) return [topic, path];
+  throw new UsageError(
+    'BAD_OPTION',
+    'Cannot run: --output takes TOPIC=FILE. To put all output in one file, redirect it with >.',
+  );
 }
 
 /** A supervisor stays small: it loads neither the engine nor, unless it must, the topology. */

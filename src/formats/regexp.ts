@@ -5,6 +5,7 @@ import { aBoolean, anObject, aPattern, check, stateless } from '../options.js';
 import { type IfDeclared, type Typed, withFieldOptions } from './field-types.js';
 import type { Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
+import { Mismatch } from './mismatch.js';
 
 export interface RegexpOptions extends AnyFieldOptions {
   /** By group: its field, where that is no name that a group can have, or is shared by several. */
@@ -38,7 +39,7 @@ export function regexp(expression: RegExp, options: RegexpOptions = {}): Parser<
 
   function parse(line: string): Fields {
     const groups = pattern.exec(line)?.groups;
-    if (!groups) throw new Error(`The line does not match ${pattern}`);
+    if (!groups) throw new Mismatch(pattern, line);
     const record: Fields = {};
     for (const name of names) {
       const value = groups[name];

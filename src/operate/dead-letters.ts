@@ -1,7 +1,12 @@
+import { open } from 'node:fs/promises';
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import { type DeadLetter, decodeResent, parseLetter } from '../engine/dead-letter.js';
+import { LetterKinds } from '../engine/letter-kinds.js';
 import { MAX_STATE_BYTES } from '../engine/state/state-value.js';
 import type { Row } from '../engine/state/store.js';
-import { MillraceError } from '../errors.js';
+import { MillraceError, messageOf, UsageError } from '../errors.js';
+import { textOf } from '../formats/file-text.js';
 import { readTopic } from '../kafka/read-range.js';
 import { appendTo } from '../runners/cluster/append.js';
 import { deadLetterTopic, resendTopic } from '../topology/topics.js';
@@ -37,8 +42,6 @@ export interface LetterGroup {
   last: number;
 }
 
-/** Past this, messages no longer tell groups apart. */
-const MAX_GROUPS = 1000;
 const BYTES_PER_COMMIT = 1024 * 1024;
 /** With no retention, so that no letter outlasts the note that it was sent. */
 const RESENT_CONFIG = { 'cleanup.policy': 'delete', 'retention.ms': -1, 'max.message.bytes': 2 * MAX_STATE_BYTES };
@@ -59,26 +62,60 @@ export async function* readLetters({ id, cluster, signal }: Application, choice:
           `Record ${own} of "${deadLetterTopic(id)}" is no dead letter that this Millrace can read. Upgrade Millrace.`,
         );
       }
-      if ((choice.step ?? letter.step) !== letter.step || (choice.code ?? letter.error.code) !== letter.error.code)
-        continue;
+      if (!isChosen(own, letter, choice)) continue;
       const from = `${topicId}/${partition}/${offset}`;
       yield { id: own, from, at, json: value as string, letter, isResent: resent.has(from) };
     }
   }
 }
 
-/** Letters are alike if their messages differ only in numbers and in what they quote. The most that wait come first. */
+/** Those in a file that --dead-letters has written. A letter's id is its line, and its time that of its event. */
+export async function* readLetterFile(path: string, choice: Choice): AsyncGenerator<Filed> {
+  const file = await open(path).catch((error: unknown) => {
+    throw new UsageError('BAD_INPUT', `Cannot read the dead letters: ${messageOf(error)}. Check the --input path.`);
+  });
+  let line = 0;
+  for await (const text of createInterface({
+    input: Readable.from((await textOf(file.createReadStream(), undefined)).chunks),
+    crlfDelay: Infinity,
+  })) {
+    const [id, json] = [`${++line}`, text.trim()];
+    if (json === '') continue;
+    const letter = parseLetter(json) as DeadLetter | undefined;
+    if (letter?.version !== 1 || !letter.error)
+      throw new UsageError(
+        'BAD_INPUT',
+        `${path}:${line} is no dead letter. Give a file that --dead-letters has written.`,
+      );
+    if (isChosen(id, letter, choice))
+      yield { id, from: id, at: Date.parse(letter.time), json, letter, isResent: false };
+  }
+}
+
+function isChosen(id: string, { step, error }: DeadLetter, choice: Choice): boolean {
+  return (
+    (choice.ids?.includes(id) ?? true) && (choice.step ?? step) === step && (choice.code ?? error.code) === error.code
+  );
+}
+
+/** By their kind. The most that wait come first. */
 export async function groupLetters(letters: AsyncIterable<Filed>): Promise<LetterGroup[]> {
-  const groups = new Map<string, LetterGroup>();
+  const kinds = new LetterKinds<LetterGroup>();
   for await (const { id, at, letter, isResent } of letters) {
     const { step, error } = letter;
-    const exact = `${step} ${error.code} ${error.message.replace(/"[^"]*"|'[^']*'|\w*\d\w*/g, '')}`;
-    const key = groups.has(exact) || groups.size < MAX_GROUPS ? exact : `${step} ${error.code}`;
-    const group = groups.get(key) ?? { step, ...error, latestId: id, waiting: 0, resent: 0, first: at, last: at };
+    const group = kinds.of(letter, () => ({
+      step,
+      ...error,
+      latestId: id,
+      waiting: 0,
+      resent: 0,
+      first: at,
+      last: at,
+    }));
     group[isResent ? 'resent' : 'waiting']++;
-    groups.set(key, Object.assign(group, { message: error.message, latestId: id, last: at }));
+    Object.assign(group, { message: error.message, latestId: id, last: at });
   }
-  return [...groups.values()].sort((a, b) => b.waiting - a.waiting);
+  return kinds.all.sort((a, b) => b.waiting - a.waiting);
 }
 
 export interface Resending {

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import { UsageError } from '../errors.js';
 import { type Duration, parseDuration } from '../event/duration.js';
+import { isFields } from '../event/record.js';
 import { anEncoding } from '../formats/encoding.js';
 import { INPUT_FORMATS } from '../formats/input-formats.js';
 import { CLUSTER_RULES, type ClusterOptions, namesCluster } from '../kafka/access.js';
@@ -46,6 +47,10 @@ export interface RunOptions extends ClusterOptions, HttpOptions {
   readonly encoding?: string;
   /** On files: where the output goes. The default is standard output. */
   readonly output?: Writable;
+  /** On files: by topic, the path of a file that gets its records in place of `output`. */
+  readonly outputFiles?: Readonly<Record<string, string>>;
+  /** On files: puts its topic and a tab before each printed record. */
+  readonly showTopics?: boolean;
   /** On files: `records`, the default, or `events`, which adds each one's tag and time. */
   readonly outputFormat?: 'records' | 'events';
   /** On files: a file for the dead letters. With none, they are logged. */
@@ -103,6 +108,11 @@ const RULES = {
   inputFormat: oneOf(FILE_FORMATS),
   encoding: anEncoding,
   output: rule('a writable stream', (value) => has(value, 'write')),
+  outputFiles: rule(
+    'an object of paths by topic',
+    (value) => isFields(value) && Object.values(value).every(aPath.accepts),
+  ),
+  showTopics: aBoolean,
   outputFormat: oneOf(OUTPUT_FORMATS),
   deadLetters: aPath,
   cacheMb: wholeNumber(0),
@@ -116,6 +126,7 @@ const FILES_ONLY = {
   input: 'On Kafka, the input is the topics of from().',
   partitions: 'On Kafka, a repartition has as many partitions as the largest input topic.',
   output: 'On Kafka, the output goes to the topics of to().',
+  outputFiles: 'On Kafka, the output goes to the topics of to().',
   outputFormat: 'On Kafka, the format is the one that to() names.',
   deadLetters: 'On Kafka, dead letters go to the topic <id>.dead-letters.',
 };
@@ -135,6 +146,8 @@ export function checkRunOptions(
   const refuse = (fault: string): never => {
     throw new UsageError('BAD_OPTION', `Cannot run: ${fault}`);
   };
+  if (options.showTopics && options.outputFormat === 'events')
+    refuse(`${spell('showTopics')} would spoil the lines of the format "events". Give only one of them.`);
   if (!namesCluster(options)) {
     if (options.input === undefined && !needsNoInput)
       refuse(`give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);

@@ -46,6 +46,11 @@ export function run(topology: Topology, options: RunOptions): Run {
 function checked(given: Topology, options: RunOptions): Topology {
   check('Cannot run', 'the first argument', given, rule('the result of topology()', isTopology));
   checkRunOptions(options, undefined, runsByItself(given));
+  if ((options.outputFiles || options.showTopics) && options.input === undefined)
+    throw new UsageError(
+      'BAD_OPTION',
+      'Cannot run: --output and --show-topics are for --input. In a service, write to files().',
+    );
   for (const { connector } of connectedSinks(given)) connector.check?.();
   return withUpgrades({ ...given, id: options.id ?? given.id }, options);
 }
@@ -107,6 +112,8 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
       inputFormat: options.inputFormat,
       partitions: options.partitions,
       output,
+      showTopics: options.showTopics,
+      outputFiles: options.outputFiles ?? {},
       outputFormat: options.outputFormat ?? 'records',
       deadLetters: options.deadLetters,
       scratchDir: options.stateDir ?? tmpdir(),

@@ -37,13 +37,15 @@ export class Comparison {
   }
 
   outputFor(side: Side): BoundedOutput {
-    return {
-      shows: 'values',
-      write: (topic, event, value, formatter, isText) =>
-        this.#add(side, this.entries.ofOutput(topic, event, value, formatter !== undefined, isText)),
-      deadLetter: (letter) => this.#add(side, this.entries.ofDeadLetter(letter)),
-      flush: async () => (this.#bytes > this.memoryBytes ? this.#spill() : undefined),
-    };
+    return entryOutput(
+      this.entries,
+      (entry) => this.add(side, entry),
+      () => this.flush(),
+    );
+  }
+
+  async flush(): Promise<void> {
+    if (this.#bytes > this.memoryBytes) await this.#spill();
   }
 
   /** Once both sides have ended: adds all that has no twin to the findings. */
@@ -68,7 +70,7 @@ export class Comparison {
     return this.#store.discard();
   }
 
-  #add(side: Side, entry: Entry): void {
+  add(side: Side, entry: Entry): void {
     const { output, origin, envelope, value } = entry;
     const key = `${output}\n${origin.file === undefined || origin.line ? `${origin.topic}/${origin.partition}` : origin.file}\n${origin.offset}\n${envelope}${value}`;
     const bytes = ENTRY_BYTES + 2 * key.length + (entry.record?.length ?? 0);
@@ -93,6 +95,21 @@ export class Comparison {
     this.#bytes = 0;
     if (rows.length > 0) await this.#store.write(PART, rows);
   }
+}
+
+/** Turns a run's output into entries. */
+export function entryOutput(
+  entries: EntryMaker,
+  add: (entry: Entry) => void,
+  flush: () => Promise<void>,
+): BoundedOutput {
+  return {
+    shows: 'values',
+    write: (topic, event, value, formatter, isText) =>
+      add(entries.ofOutput(topic, event, value, formatter !== undefined, isText)),
+    deadLetter: (letter) => add(entries.ofDeadLetter(letter)),
+    flush,
+  };
 }
 
 /** A file is known by its name, since the two sides may take it for different topics. */

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { type Counts, describeCounts, noCounts, settled } from '../../engine/counts.js';
 import type { Logger } from '../../log.js';
-import { deadLettersToFile, deadLettersToLog } from '../../runners/local/dead-letter-output.js';
+import { deadLettersToFile, deadLettersToLog, grouping } from '../../runners/local/dead-letter-output.js';
 import { PrintingOutput } from '../../runners/local/printing-output.js';
 import type { Step, Topology } from '../../topology/graph.js';
 import { chooseRange, type Request } from './choose-range.js';
@@ -29,7 +29,7 @@ export async function replay(
   const words = await announce(link, [topology], choice, request);
   const deadLetters =
     printing.deadLetters === undefined
-      ? deadLettersToLog(job.log, true)
+      ? grouping(deadLettersToLog(job.log, true), job.log)
       : await deadLettersToFile(printing.deadLetters, []);
   const output = new PrintingOutput(topology, { ...printing, deadLetters, interleaves: true });
   const counts = noCounts();

@@ -11,11 +11,12 @@ import {
   type DeadLetterOutput,
   deadLettersToFile,
   deadLettersToLog,
+  grouping,
   keepingFirst,
 } from '../local/dead-letter-output.js';
-import { PrintingOutput } from '../local/printing-output.js';
 import { Progress } from '../local/progress.js';
 import { ScratchSinks } from '../local/scratch-sinks.js';
+import { TopicFiles } from '../local/topic-files.js';
 import type { FileFormat } from './file-reader.js';
 import { type FoundFile, findFiles, type InputOption, totalSize } from './inputs.js';
 import { planRun } from './plan.js';
@@ -26,6 +27,8 @@ export interface EmbeddedSettings {
   readonly partitions: number | undefined;
   readonly encoding: string | undefined;
   readonly output: Writable;
+  readonly outputFiles: Readonly<Record<string, string>>;
+  readonly showTopics?: boolean;
   readonly outputFormat: 'records' | 'events';
   readonly deadLetters: string | undefined;
   /** Where state goes if it outgrows the cache. */
@@ -44,7 +47,7 @@ export class EmbeddedRun {
   readonly counts: Counts;
   readonly #progress: Progress;
   readonly #log: Logger;
-  #output: PrintingOutput | undefined;
+  #output: TopicFiles | undefined;
 
   constructor(
     private readonly topology: Topology,
@@ -67,7 +70,7 @@ export class EmbeddedRun {
     const plan = await planRun(topology, files, settings.inputFormat, settings.partitions);
     const deadLetters = keepingFirst(
       settings.deadLetters === undefined
-        ? deadLettersToLog(this.#log, plan.isSavedRange)
+        ? grouping(deadLettersToLog(this.#log, plan.isSavedRange), this.#log)
         : await deadLettersToFile(settings.deadLetters, files),
       stats,
     );
@@ -75,7 +78,8 @@ export class EmbeddedRun {
     try {
       if (connectedSinks(topology).length > 0) sinks = await this.#openSinks(files, deadLetters);
       const interleaves = plan.isSavedRange || (settings.partitions ?? 1) > 1;
-      this.#output = new PrintingOutput(topology, { ...settings, deadLetters, sinks, interleaves });
+      this.#output = new TopicFiles(topology, { ...settings, deadLetters, sinks, interleaves });
+      await this.#output.open(settings.outputFiles, files);
       const bytes = totalSize(files);
       const onProgress = (): void => this.#progress.show(counts.read, runner.bytesRead / bytes);
       const own = { counts, meters: stats.meters, log: this.#log, onProgress };
@@ -87,6 +91,7 @@ export class EmbeddedRun {
     } finally {
       this.#progress.hide();
       await sinks?.close();
+      await this.#output?.close();
       await deadLetters.close();
     }
   }

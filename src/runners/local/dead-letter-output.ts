@@ -1,10 +1,11 @@
-import { open, stat } from 'node:fs/promises';
 import { type DeadLetter, encodeDeadLetter, stepOf } from '../../engine/dead-letter.js';
-import { messageOf, UsageError } from '../../errors.js';
+import { LetterKinds } from '../../engine/letter-kinds.js';
+import { counted } from '../../event/describe.js';
 import { nameOf } from '../../event/partition.js';
 import type { Logger } from '../../log.js';
 import type { FoundFile } from '../files/inputs.js';
 import { LineWriter } from './line-writer.js';
+import { createOutputFile } from './output-file.js';
 
 export interface DeadLetterOutput {
   add(letter: DeadLetter): void;
@@ -13,6 +14,7 @@ export interface DeadLetterOutput {
 }
 
 const MAX_LOGGED_BYTES = 64 * 1024;
+const LOGGED_OF_A_KIND = 5;
 
 /** With no file for them, dead letters go to the log, so that none goes unseen. */
 export function deadLettersToLog(log: Logger, isFromKafka = false): DeadLetterOutput {
@@ -36,35 +38,32 @@ function placeOf({ origin, key }: DeadLetter, isFromKafka: boolean): string {
   return origin.file === undefined ? String(key) : `${origin.file}:${origin.offset}`;
 }
 
-export async function deadLettersToFile(path: string, inputs: readonly FoundFile[]): Promise<DeadLetterOutput> {
-  await refuseIfInput(path, inputs);
-  const file = await open(path, 'w').catch((error: unknown) => {
-    throw new UsageError(
-      'BAD_OPTION',
-      `Cannot write the dead letters: ${messageOf(error)}. Check the --dead-letters path.`,
-    );
-  });
-  const stream = file.createWriteStream();
-  const writer = new LineWriter(stream, path);
+/** Logs the first few letters of each kind, and at the end how many more there were. */
+export function grouping(output: DeadLetterOutput, log: Logger): DeadLetterOutput {
+  const kinds = new LetterKinds<{ readonly first: DeadLetter; count: number }>();
   return {
-    add: (letter) => writer.add(encodeDeadLetter(letter)),
-    flush: () => writer.flush(),
-    close: () => new Promise((resolve) => stream.close(() => resolve())),
+    ...output,
+    add(letter: DeadLetter): void {
+      if (++kinds.of(letter, () => ({ first: letter, count: 0 })).count <= LOGGED_OF_A_KIND) output.add(letter);
+    },
+    close(): Promise<void> {
+      for (const { first, count } of kinds.all.filter((kind) => kind.count > LOGGED_OF_A_KIND)) {
+        const { step, error } = first;
+        log.warn(
+          { step, code: error.code, count },
+          `${counted(count, 'dead letter')} at ${stepOf(first)} are of one kind, and only the first ${LOGGED_OF_A_KIND} ` +
+            `are logged. To keep them all, give --dead-letters FILE. The first says: ${error.message}`,
+        );
+      }
+      return output.close();
+    },
   };
 }
 
-async function refuseIfInput(path: string, inputs: readonly FoundFile[]): Promise<void> {
-  const existing = await stat(path).catch(() => undefined);
-  if (!existing?.isFile()) return;
-  for (const { name, size } of inputs) {
-    const input = size === undefined ? undefined : await stat(name);
-    if (input?.ino === existing.ino && input.dev === existing.dev) {
-      throw new UsageError(
-        'BAD_OPTION',
-        `${path} is an input, and --dead-letters would overwrite it. Choose another file.`,
-      );
-    }
-  }
+export async function deadLettersToFile(path: string, inputs: readonly FoundFile[]): Promise<DeadLetterOutput> {
+  const { stream, close } = await createOutputFile(path, '--dead-letters', inputs);
+  const writer = new LineWriter(stream, path);
+  return { add: (letter) => writer.add(encodeDeadLetter(letter)), flush: () => writer.flush(), close };
 }
 
 /** Keeps the first dead letter too, for the summary. */
