@@ -1,8 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { mapAsync } from 'millrace';
+import { lookup, mapAsync, PermanentError } from 'millrace';
 import { expect, test } from 'vitest';
-import { PermanentError } from '../../src/operators/calls.js';
-import { lookup } from '../../src/operators/lookup.js';
 import { through } from '../support/through.js';
 
 const users = (count: number, kinds = count) => Array.from({ length: count }, (_, n) => ({ n, user: `u${n % kinds}` }));

@@ -44,11 +44,13 @@ interface Pieces {
   readonly cut: string | undefined;
 }
 
-/** What one stream of one container holds. This is the step's stored state. */
-interface Held {
+interface Buffers {
   readonly trace: Trace<Line> | undefined;
   readonly pieces: Pieces | undefined;
 }
+
+/** The step's stored state. A lone trace is not wrapped, since only the parts right under a state are spared a copy. */
+type Held = Buffers | Trace<Line>;
 
 type Context = KeyContext<Held, Fields>;
 
@@ -74,7 +76,7 @@ export function kubernetes<R = Fields>(options: KubernetesOptions = {}): Operato
     const field = lineFieldOf(record);
     const text = field && (record[field] as string);
     const output = new Emitter(context, parse);
-    let { trace, pieces } = context.state ?? NOTHING;
+    let { trace, pieces } = buffersOf(context.state);
 
     if (text === undefined) {
       detector.flush(trace, output);
@@ -100,13 +102,13 @@ export function kubernetes<R = Fields>(options: KubernetesOptions = {}): Operato
 
     if (!trace && !pieces) context.clear();
     else {
-      context.set({ trace, pieces });
+      context.set(pieces ? { trace, pieces } : (trace as Trace<Line>));
       context.setTimer(context.now + lines.timeout);
     }
   }
 
   function flush(context: Context): void {
-    const { trace, pieces } = context.state as Held;
+    const { trace, pieces } = buffersOf(context.state);
     const output = new Emitter(context, parse);
     detector.flush(pieces ? detector.feed(trace, lineOf(pieces, true), output) : trace, output);
     context.clear();
@@ -123,7 +125,9 @@ export function kubernetes<R = Fields>(options: KubernetesOptions = {}): Operato
   return withTraits(step, () => callbackTraits()) as never;
 }
 
-const NOTHING: Held = { trace: undefined, pieces: undefined };
+function buffersOf(held: Held | undefined): Buffers {
+  return held && 'pieces' in held ? held : { trace: held, pieces: undefined };
+}
 
 class Emitter implements Output<Line> {
   constructor(

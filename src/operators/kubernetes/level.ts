@@ -13,7 +13,7 @@ const SPELLINGS: Record<Level, string> = {
 };
 const BY_NAME = new Map(
   Object.entries(SPELLINGS).flatMap(([level, names]) =>
-    names.split(' ').map((name) => [name, level as Level] as const),
+    `${names} ${names.toUpperCase()}`.split(' ').map((name) => [name, level as Level] as const),
   ),
 );
 const SYSLOG: readonly Level[] = ['fatal', 'fatal', 'fatal', 'error', 'warn', 'info', 'info', 'debug'];
@@ -23,7 +23,7 @@ const PINO: readonly Level[] = ['trace', 'debug', 'info', 'warn', 'error', 'fata
 const MONOLOG: readonly Level[] = ['debug', 'info', 'warn', 'error', 'fatal', 'fatal'];
 
 /** A name comes before a number, which each logger counts in its own way. */
-const FIELDS = [
+export const LEVEL_FIELDS: readonly string[] = [
   'levelname',
   'level_name',
   'level',
@@ -38,17 +38,14 @@ const FIELDS = [
 
 /** A level stands among a line's first words, after at most a time and a name or two. */
 const HEAD = 96;
-const IN_TEXT = new RegExp(
-  [
-    /^([IWEF])\d{4} \d|^([DIWEF]), \[\d|^([VDIWEF])\/[\w.]+ ?\(/,
-    /\b(TRACE|DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR|SEVERE|CRIT(?:ICAL)?|FATAL|PANIC|DBG|INF|WRN|ERR|FTL)(?![\w=/-])/,
-    /\[(?:\w+:)?([Tt]race|[Dd]ebug|[Ii]nfo|[Nn]otice|[Ww]arn(?:ing)?|[Ee]rror|crit(?:ical)?|alert|emerg|[Ff]atal)\]/,
-    /\blevel="?(\w+)/,
-    /^(?:\S*\d\S*\s+){0,2}(trace|trce|debug|dbug|info|[Ww]arn(?:ing)?|[Ee]rror|fail|crit|[Ff]atal|panic)[:\t]/,
-  ]
-    .map(({ source }) => source)
-    .join('|'),
-);
+/** As in klog, Ruby's logger and logcat, or as a first word. */
+const AT_START =
+  /^(?:([IWEF])\d{4} \d|([DIWEF]), \[\d|([VDIWEF])\/[\w.]+ ?\(|(?:\d[\d:.,/TZ+-]*[ \t]){0,2}(trace|trce|debug|dbug|info|[Ww]arn(?:ing)?|[Ee]rror|fail|crit|[Ff]atal|panic)[:\t])/;
+// These two are apart, since a search for either is much faster than one for both.
+const IN_CAPITALS =
+  /\b(TRACE|DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR|SEVERE|CRIT(?:ICAL)?|FATAL|PANIC|DBG|INF|WRN|ERR|FTL)(?![\w=/-])/;
+const MARKED =
+  /(?:\[(?:[a-z_]+:)?|level="?)([Tt]race|[Dd]ebug|[Ii]nfo|[Nn]otice|[Ww]arn(?:ing)?|[Ee]rror|crit(?:ical)?|alert|emerg|[Ff]atal)(?![\w-])/;
 
 /** The level that a name, a letter or a number stands for. */
 export function levelOf(value: unknown): Level | undefined {
@@ -65,7 +62,7 @@ export function levelOf(value: unknown): Level | undefined {
 
 /** The level in one of the fields that loggers have for it. */
 export function levelIn(fields: Fields): Level | undefined {
-  for (const name of FIELDS) {
+  for (const name of LEVEL_FIELDS) {
     const level = levelOf(fields[name]);
     if (level) return level;
   }
@@ -74,6 +71,10 @@ export function levelIn(fields: Fields): Level | undefined {
 
 /** The level that the start of a line names. */
 export function levelInText(text: string): Level | undefined {
-  const found = IN_TEXT.exec(text.length > HEAD ? text.slice(0, HEAD) : text);
-  return found ? levelOf(found.findLast(Boolean)) : undefined;
+  const head = text.length > HEAD ? text.slice(0, HEAD) : text;
+  const atStart = AT_START.exec(head);
+  if (atStart) return levelOf(atStart.findLast(Boolean));
+  const inCapitals = IN_CAPITALS.exec(head);
+  const marked = MARKED.exec(inCapitals ? head.slice(0, inCapitals.index) : head);
+  return levelOf((marked ?? inCapitals)?.[1]);
 }

@@ -14,6 +14,7 @@ export interface Pattern {
 
 const MAX_COLOURED = 4 * MAX_TEMPLATE;
 const V = escapePattern(VARIABLE);
+const HEX = '(?:[a-f]{2,4}|[A-F]{2,4})';
 const DAY = '(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)';
 const MONTH = '(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)';
 const UNIT =
@@ -37,7 +38,9 @@ const RULES: readonly (readonly [RegExp, string])[] = (
     ],
     [`\\b(for )${NAME}(?= from ${V})`, `$1${VARIABLE}`],
     // The groups of a hardware or IPv6 address that happen to have no digit.
-    [`(?<=${V}:)(?:[a-f]{1,4}:)*[a-f]{1,4}\\b|\\b(?:[a-f]{2,4}:)+(?=[a-f]{2,4}:${V}|${V}:${V})`, VARIABLE],
+    [`(?<=${V}:)${HEX}(?::${HEX})*\\b|\\b(?:${HEX}:){2,7}(?=${V})|\\b${HEX}:(?=${V}:)`, VARIABLE],
+    // A drive, and a path that is only its root.
+    [`\\b[A-Z]:${V}`, VARIABLE],
     [`(?<=${V}) ${UNIT}\\b`, ''],
     [`(?<= )/ ${V}`, VARIABLE],
     [`(?<![\\w>])<${V}(?!>)`, VARIABLE],

@@ -43,8 +43,10 @@ function gistOf({ class: name, message, frames }: Thrown): string {
 function pathOf({ class: name, message, frames }: Thrown, library: RegExp): string[] {
   const names = frames.map(nameOf);
   // A stack overflows at any point of its cycle, or in whatever that calls.
-  const cycle = OVERFLOW.test(`${name} ${message}`) ? names.filter((each, n) => names.indexOf(each) < n) : [];
-  if (cycle.length > 0) return [...new Set(cycle)].sort();
+  if (OVERFLOW.test(`${name} ${message}`)) {
+    const cycle = names.filter((each, n) => names.indexOf(each) < n);
+    return cycle.length > 0 ? [...new Set(cycle)].sort() : names.slice(0, 1);
+  }
   // The library that threw is part of the bug. The framework that called the program is not.
   const isOwn = frames.map((frame) => !library.test(`${frame.function ?? ''} ${frame.file ?? ''}`));
   const firstOwn = isOwn.indexOf(true);

@@ -79,15 +79,16 @@ interface Section {
 }
 
 function headingOf({ headings, messageEnd }: Syntax, lines: readonly string[]): Omit<Thrown, 'frames'> {
+  function messageOf(start: string, more: readonly string[]): string {
+    const end = more.findIndex((line) => messageEnd?.test(line.trimStart()));
+    return [start, ...(end < 0 ? more : more.slice(0, end))].join('\n').trim();
+  }
   for (const heading of headings) {
     const at = lines.findIndex((line) => heading.test(line.trimStart()));
     const found = heading.exec(lines[at]?.trimStart() ?? '')?.groups;
-    if (!found) continue;
-    const more = lines.slice(at + 1);
-    const end = more.findIndex((line) => messageEnd?.test(line.trimStart()));
-    return { class: found.class, message: [found.message, ...(end < 0 ? more : more.slice(0, end))].join('\n').trim() };
+    if (found) return { class: found.class, message: messageOf(found.message ?? '', lines.slice(at + 1)) };
   }
-  return { class: undefined, message: lines.join('\n').trim() };
+  return { class: undefined, message: messageOf('', lines) };
 }
 
 function firstGroups(patterns: readonly RegExp[], text: string): Record<string, string | undefined> | undefined {
