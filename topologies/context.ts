@@ -3,7 +3,7 @@
 import { topology, withContext } from 'millrace';
 
 export default topology('context', (t) => {
-  t.from('web', { time: 'at' })
+  t.from('web', { time: 'at', clock: 'record' })
     .pipe(
       withContext({
         by: 'host',

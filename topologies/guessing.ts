@@ -3,7 +3,7 @@
 import { sequence, topology } from 'millrace';
 
 export default topology('guessing', (t) => {
-  t.from('web', { time: 'at' })
+  t.from('web', { time: 'at', clock: 'record' })
     .pipe(
       sequence({
         by: 'user',

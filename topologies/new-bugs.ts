@@ -3,7 +3,7 @@
 import { dedupe, describeException, kubernetes, topology } from 'millrace';
 
 export default topology('new-bugs', (t) => {
-  t.from('containers', { time: 'time' })
+  t.from('containers', { time: 'time', clock: 'record' })
     .pipe(kubernetes())
     .pipe(describeException())
     .flatMap(({ exception }) => (exception ? [exception] : []))

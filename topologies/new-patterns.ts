@@ -3,7 +3,7 @@
 import { dedupe, kubernetes, patterns, topology } from 'millrace';
 
 export default topology('new-patterns', (t) => {
-  t.from('containers', { time: 'time' })
+  t.from('containers', { time: 'time', clock: 'record' })
     .pipe(kubernetes())
     .pipe(patterns())
     .pipe(dedupe({ by: '$.pattern.id', within: '30d', learn: '1m' }))

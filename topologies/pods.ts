@@ -3,5 +3,5 @@
 import { kubernetes, topology } from 'millrace';
 
 export default topology('pods', (t) => {
-  t.from('containers', { time: 'time' }).pipe(kubernetes()).to('containers.whole');
+  t.from('containers', { time: 'time', clock: 'record' }).pipe(kubernetes()).to('containers.whole');
 });

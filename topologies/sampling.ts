@@ -3,7 +3,7 @@
 import { tailSample, topology } from 'millrace';
 
 export default topology('sampling', (t) => {
-  t.from('web', { time: 'at' })
+  t.from('web', { time: 'at', clock: 'record' })
     .pipe(tailSample({ by: 'request', keep: ({ level }) => level === 'error', otherwise: 0.1, rateIn: 'rate' }))
     .to('web.sampled');
 });

@@ -3,7 +3,7 @@
 import { absent, topology } from 'millrace';
 
 export default topology('silence', (t) => {
-  t.from('web', { time: 'at' })
+  t.from('web', { time: 'at', clock: 'record' })
     .pipe(absent({ by: 'host', for: '3m', expect: ['web-1', 'web-2', 'web-3'] }))
     .to('alerts');
 });

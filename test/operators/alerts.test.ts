@@ -50,6 +50,12 @@ test('absent can watch everything as one, and refuses keys that do not fit', asy
   expect(() => absent({ by: ['a', 'b'], for: '1m', expect: ['x'] })).toThrow(/for each field of "by"/);
 });
 
+test("absent warns of a silence that only the records' own times show", async () => {
+  const operator = (input) => input.withTime('at').pipe(absent({ by: [], for: '1m' }));
+  const driver = await through(operator, [{ at: at(0) }, { at: at(5) }]);
+  expect(driver.logs).toEqual([{ level: 'warn', message: expect.stringContaining("clock: 'record'") }]);
+});
+
 const is =
   (letter: string) =>
   ({ kind }) =>

@@ -14,7 +14,7 @@ const TRACES = readdirSync(folder)
     ),
   );
 /** The others are odd forms, of which some print no frame, and some show one bug twice. */
-const USUAL = TRACES.filter(({ name }) => !name.startsWith('more-forms'));
+const USUAL = TRACES.filter(({ name }) => !/^(more-forms|causes) /.test(name));
 const described = (lines: string[]) => describeTrace(lines.join('\n'));
 const named = (name: string) => described(TRACES.find((trace) => trace.name === name).lines);
 
@@ -113,7 +113,7 @@ test('two bugs get two fingerprints', () => {
   const word = () => Array.from({ length: 6 }, () => 'ghijklmnop'[below(10)]).join('');
   for (const { name, lines } of TRACES) {
     const before = described(lines);
-    const parts = [culpritOf(lines).name, before.class].filter((part) => /[a-z]{3}/i.test(part ?? ''));
+    const parts = [before.frames[0]?.function, before.class].filter((part) => /[a-z]{3}/i.test(part ?? ''));
     for (const part of parts) {
       const other = part.replace(/[a-z](?=[a-z]{2}(?!.*[a-z]{3}))/i, (letter) => letter + word());
       const after = described(lines.map((line) => line.replaceAll(part, () => other)));

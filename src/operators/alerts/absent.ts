@@ -46,6 +46,9 @@ interface Watch {
 type Context = KeyContext<Watch, Absence>;
 
 const MAX_EXPECTED = 100_000;
+const UNSEEN_SILENCE =
+  "a key's records have a gap in their own times, but nothing fired, since the clock had no such gap. If their times " +
+  "should count, as they must in a file, give from() clock: 'record'.";
 
 /** Says when a key has had no record for some time, and again when it has one. The end of a file is no silence. */
 export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator<R, Stream<Absence>> {
@@ -76,6 +79,7 @@ export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator
   function onEvent(sign: Sign, { time }: Event<Sign>, context: Context): void {
     const { state } = context;
     if (sign.expected && state) return;
+    if (state && !state.isFiring && time - (state.lastSeen ?? time) > 2 * silence) context.warnOnce(UNSEEN_SILENCE);
     const lastSeen = sign.expected ? null : Math.max(time, state?.lastSeen ?? time);
     if (state?.isFiring) report(context, 'resolved', lastSeen);
     context.set({ lastSeen, isFiring: false });

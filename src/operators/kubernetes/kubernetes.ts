@@ -120,6 +120,7 @@ export function kubernetes<R = Fields>(options: KubernetesOptions = {}): Operato
     layout: { operator: 'kubernetes' },
     onEvent,
     onTimer: flush,
+    onEnd: flush,
     objectReuse: true,
   });
   return withTraits(step, () => callbackTraits()) as never;
