@@ -30,29 +30,38 @@ export class Retrier {
   async run<T>(call: () => Promise<T>, isFatal = (_error: unknown): boolean => false): Promise<T> {
     const { step } = this;
     const { log, signal, meters } = this.context;
-    let asked = 0;
-    for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
-      try {
-        const result = await call();
-        if (pause > FIRST_PAUSE && --this.#failing === 0)
-          log.info({ step }, `Step "${step}" works again, and catches up.`);
-        return result;
-      } catch (error) {
-        signal.throwIfAborted();
-        if (isFatal(error)) throw error;
-        if (meters) meters.of(step).retries++;
-        if (pause === FIRST_PAUSE && this.#failing++ === 0) this.#told.clear();
-        const code = error instanceof MillraceError ? error.code : '';
-        asked = Math.min(Number((error as { retryAfter?: unknown } | null)?.retryAfter) || 0, LONGEST_ASKED);
-        const isNews = this.#told.size === 0 || (code !== '' && !this.#told.has(code));
-        this.#told.add(code);
-        if (isNews)
-          log.warn(
-            { step },
-            `Step "${step}" is held up: ${messageOf(error).replace(/\.$/, '')}. Nothing is lost, and retries go on.`,
-          );
+    let hasFailed = false;
+    try {
+      for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+        try {
+          const result = await call();
+          if (hasFailed && this.#failing === 1) log.info({ step }, `Step "${step}" works again, and catches up.`);
+          return result;
+        } catch (error) {
+          signal.throwIfAborted();
+          if (isFatal(error)) throw error;
+          if (meters) meters.of(step).retries++;
+          if (!hasFailed) this.#failing++;
+          hasFailed = true;
+          this.#tell(error);
+          await sleep(Math.max(pause, pauseAskedBy(error)), undefined, { signal }).catch(() => signal.throwIfAborted());
+        }
       }
-      await sleep(Math.max(pause, asked), undefined, { signal }).catch(() => signal.throwIfAborted());
+    } finally {
+      if (hasFailed && --this.#failing === 0) this.#told.clear();
     }
   }
+
+  #tell(error: unknown): void {
+    const { step } = this;
+    const code = error instanceof MillraceError ? error.code : '';
+    if (code === '' ? this.#told.size > 0 : this.#told.has(code)) return;
+    this.#told.add(code);
+    const cause = messageOf(error).replace(/\.$/, '');
+    this.context.log.warn({ step }, `Step "${step}" is held up: ${cause}. Nothing is lost, and retries go on.`);
+  }
+}
+
+function pauseAskedBy(error: unknown): number {
+  return Math.min(Number((error as { retryAfter?: unknown } | null)?.retryAfter) || 0, LONGEST_ASKED);
 }

@@ -71,7 +71,11 @@ export function compile(
     if (steps.some(({ inputs }) => inputs.some((input) => input.step === step.name && input.port === FAILED_PORT)))
       runtime.rescues.set(step.name, after(step, FAILED_PORT));
     if (step.kind === 'loop') return loopReceiver(step, after(step, MAIN_PORT), runtime);
-    if (step.kind === 'again') return againReceiver(step, () => receivers.get(step.loop) as Receiver, runtime);
+    if (step.kind === 'again') {
+      const again = againReceiver(step, () => receivers.get(step.loop) as Receiver, runtime);
+      // It meets the same steps again, which must tell it from what it was.
+      return (event) => again(nth(event, 1));
+    }
     if (step.kind === 'repartition')
       return forwardReceiver(step, runtime, runtime.host.forward, cutFor(step, topology));
     if (step.kind === 'sink' && step.connector && runtime.host.enqueue) {

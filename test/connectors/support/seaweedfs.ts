@@ -11,7 +11,12 @@ export async function startSeaweedFs() {
   const port = await freePort();
   const flags = [
     ...['server', '-dir=.', '-ip=127.0.0.1', '-ip.bind=127.0.0.1', '-master.telemetry=false', '-volume.max=50'],
-    ...['-master.volumeSizeLimitMB=64', '-volume.preStopSeconds=0', '-volume.minFreeSpace=0'],
+    ...[
+      '-master.volumeSizeLimitMB=64',
+      '-master.electionTimeout=500ms',
+      '-volume.preStopSeconds=0',
+      '-volume.minFreeSpace=0',
+    ],
     ...['-s3', `-s3.port=${port}`, '-s3.port.iceberg=0'],
   ];
   for (const part of ['master', 'volume', 'filer', 's3']) flags.push(`-${part}.port.grpc=${await freePort()}`);

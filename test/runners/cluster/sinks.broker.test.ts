@@ -10,7 +10,7 @@ import { linesIn, releases, renamed } from '../../release/stored/fixtures.js';
 import { loadTopics } from '../../release/stored/topics.js';
 import { copy, eventually, scene, test, useKafka } from '../../support/kafka/scene.js';
 import { memoryLogger } from '../../support/logger.js';
-import { folderWith, jsonLines, millrace } from '../../support/process.js';
+import { CLI, folderWith, jsonLines, launch } from '../../support/process.js';
 
 const kafka = useKafka();
 
@@ -110,7 +110,7 @@ const TOPOLOGY = `
     },
   });
   export default m.topology(ID, (t) => {
-    const read = t.from(ID + '.in');
+    const read = t.from(ID + '.in').filter(({ user }) => user !== undefined);
     if (!MENDED) read.to(sink('gone'));
     const logs = MENDED ? read.flatMap((record) => [record]).map((record) => record) : read;
     const twins = logs.flatMap((record) => [record, record]);
@@ -126,21 +126,23 @@ test('ids are unique, outlast a restart, and are the same in a backfill that men
   const app = await scene(context, kafka, { partitions: 2 });
   const cwd = folderWith(context, { 'topology.js': TOPOLOGY });
   async function command(env, ...flags: string[]) {
-    const result = await millrace([...flags, '--brokers', kafka.brokers, '--state-dir', 'state'], {
-      cwd,
-      env: { ID: app.id, ...env },
-    });
+    const args = [CLI, ...flags, '--brokers', kafka.brokers, '--state-dir', 'state'];
+    const { child, ended } = launch(process.execPath, args, { cwd, env: { ID: app.id, ...env } });
+    context.onTestFinished(() => void child.kill('SIGKILL'));
+    const result = await ended;
     expect(result.code, result.stderr).toBe(0);
   }
   const start = Date.now() - 60_000;
   const records = upTo(120).map((n) => ({
     key: `${n % 4}`,
     partition: n % 2,
-    timestamp: start + 100 * n + (n > 80 ? 3000 : 0),
+    timestamp: start + 200 * Math.floor(n / 2) + (n >= 80 ? 3000 : 0),
     value: JSON.stringify({ n, user: n % 3, message: n % 12 < 4 ? 'start' : 'more' }),
   }));
   for (const half of [records.slice(0, 50), records.slice(50)]) {
-    await app.send(half);
+    // These move both clocks past the last event, or a repartition would wait for the slack.
+    const ticks = [0, 1].map((partition) => ({ partition, timestamp: half.at(-1).timestamp + 1, value: '{}' }));
+    await app.send([...half, ...ticks]);
     await command({}, 'run', 'topology.js', '--until-end', '--slack', '1h');
   }
   await command({ MENDED: '1' }, 'replay', 'topology.js', '--backfill', 'mend');
