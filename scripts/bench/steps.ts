@@ -2,6 +2,7 @@ import { noCounts } from '../../src/engine/counts.js';
 import type { Input } from '../../src/engine/task/host.js';
 import type { TaskSet } from '../../src/engine/task-set.js';
 import type * as Millrace from '../../src/index.js';
+import { tableFiles } from '../../src/runners/files/table-files.js';
 import type { SourceStep } from '../../src/topology/graph.js';
 import { median } from './lap.js';
 import { casesOf, containerRecord } from './step-cases.js';
@@ -76,6 +77,7 @@ async function taskRound(
       warn: fail,
       checkpoint: async () => {},
       wallClock: Date.now,
+      tableFiles,
     },
   );
   const entries = topology.steps.slice(0, 1) as SourceStep[];

@@ -41,7 +41,7 @@ const inOrder: Aggregator<Entry, readonly string[]> = { initial: [], add: (all, 
 const keeping: SinkConnector<Line> = {
   name: 'keeping',
   async write(batch) {
-    const kept = [];
+    const kept: string[][] = [];
     for await (const events of batch.events()) kept.push(...events.map(({ id, record }) => [id, record.message]));
     const file = `${id}.delivered/${process.pid}-${performance.now()}`;
     await batch.retry(async () => {

@@ -7,6 +7,7 @@ import {
   apache2,
   count,
   type Fields,
+  joinTables,
   json,
   keyed,
   logfmt,
@@ -17,6 +18,7 @@ import {
   parse,
   reduce,
   regexp,
+  type SinkConnector,
   type Stream,
   sum,
   type TopologyBuilder,
@@ -103,4 +105,18 @@ test('what parse passes on is still told apart, and still fits', () => {
   if ('user' in some) expectTypeOf(some.user).toBeUnknown();
   expectTypeOf(open.pipe(parse(json(), { onError: 'pass' }))).toExtend<Stream>();
   open.pipe(parse(apache2(), { onError: 'pass' })).filter((record) => record.code === 500 && record.other);
+});
+
+test('a table is still a stream of rows or null, and to() takes what it took', () => {
+  let rows = t.table<Log>('rows');
+  expectTypeOf(rows).toEqualTypeOf<Stream<Log | null>>();
+  rows = rows.filter(() => true);
+  expectTypeOf(rows.pipe(joinTables(rows, { type: 'outer' }))).toEqualTypeOf<
+    Stream<{ left: Log | null; right: Log | null } | null>
+  >();
+  const logs = t.from<Log>('logs');
+  logs.to('out');
+  logs.to((log) => log.message);
+  logs.to({} as SinkConnector<Log>);
+  logs.to({ name: 'own', write: async (batch) => void batch.events() });
 });

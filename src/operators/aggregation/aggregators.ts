@@ -39,8 +39,9 @@ export type ResultOf<A> = A extends { result?(total: never): infer Result }
  * half. TypeScript types an argument's calls by the first overload, so that half gives those among several their record.
  */
 export type Fitting<R, Total, Result> =
-  | (Omit<Aggregator<R, Total, Result>, 'add'> & {
+  | (Omit<Aggregator<R, Total, Result>, 'add' | 'remove'> & {
       add: (total: Total, record: Readonly<R>, event: Event<R & Fields>) => Total;
+      remove?: (total: Total, record: Readonly<R>, event: Event<R & Fields>) => Total;
     })
   | (Record<string, AnyAggregator<R>> & { readonly initial: never });
 
