@@ -31,10 +31,13 @@ export function nth<R>(event: Event<R>, n: number): Event<R> {
   return ordinal === undefined ? event : withOrdinal(event, `${ordinal}.${n}`);
 }
 
-/** The event as it is queued for a sink. Zeros at the end go, so that an id survives a new step that leaves its event single. */
+/** So that an id survives a new step that leaves its event single. No two events at one step differ only in those. */
+const withoutLastZeros = (ordinal: string): string => ordinal.replace(/(?:\.0)+$/, '');
+
+/** The event as it is queued for a sink. */
 export function atSink<R>(event: Event<R>, step: string): Event<R> {
   const ordinal = ordinalOf(event);
-  return ordinal === undefined ? event : withOrdinal(event, `${step}/${ordinal.replace(/(?:\.0)+$/, '')}`);
+  return ordinal === undefined ? event : withOrdinal(event, `${step}/${withoutLastZeros(ordinal)}`);
 }
 
 type NumberedLineage = Pick<Event, 'tag' | 'key' | 'origin'> & { readonly ordinal?: string };
@@ -61,13 +64,23 @@ export interface NumberedCall {
  * Gives what numbers the events of one call. Those with the origin of the call's event go on from its ordinal. What the key
  * has held goes by its lineage, which exactly one call ends, so it is the same whether a timer or the next event lets it out.
  */
-export function numbererOf(call: NumberedCall, staysOpen: boolean): (event: Event<unknown>) => Event<unknown> {
+export function numbererOf(
+  step: string,
+  call: NumberedCall,
+  staysOpen: boolean,
+): (event: Event<unknown>) => Event<unknown> {
   const { cause, lineage, due, callsAgain } = call;
   const isEvent = call.reason === 'event';
   const endsLineage = isEvent ? call.changed : !staysOpen;
   const own = isEvent ? ordinalOf(cause) : undefined;
   const counts = { own: 0, held: 0 };
   let held: string | undefined;
+
+  const startAfter = (
+    { topic, partition, offset }: Origin,
+    ordinal: string | undefined,
+    which: unknown,
+  ): string | undefined => ordinal && digestOf([topic, partition, offset, withoutLastZeros(ordinal), step, which]);
 
   function startOfHeld(): string | undefined {
     if (lineage && endsLineage) return startAfter(lineage.origin, lineage.ordinal, 'last');
@@ -81,14 +94,6 @@ export function numbererOf(call: NumberedCall, staysOpen: boolean): (event: Even
     held ??= startOfHeld();
     return withOrdinal(event, held && `${held}.${counts.held++}`);
   };
-}
-
-function startAfter(
-  { topic, partition, offset }: Origin,
-  ordinal: string | undefined,
-  call: unknown,
-): string | undefined {
-  return ordinal && digestOf([topic, partition, offset, ordinal, call]);
 }
 
 function isSame(a: Origin, b: Origin): boolean {

@@ -222,7 +222,8 @@ export class KeyedRunner {
     const { counts } = this.runtime;
     if (call.dropped > 0) this.runtime.drop(this.step.name, call.dropped);
     counts.merged -= call.dropped;
-    const number = this.isNumbered && call.emitted && numbererOf(call, this.cache.get(call.key)?.open ?? false);
+    const number =
+      this.isNumbered && call.emitted && numbererOf(this.step.name, call, this.cache.get(call.key)?.open ?? false);
     for (let emitted = call.emitted; emitted; emitted = emitted.next) {
       counts.merged--;
       if (emitted.port === this.#unreadLate) this.#warnOfLoss(call.now - emitted.event.time);
