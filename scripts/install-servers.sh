@@ -16,7 +16,9 @@ install_seaweedfs() { from_conda seaweedfs=4.18; }
 install_kubernetes() { from_conda kubernetes-server=1.34.3 etcd; }
 install_chdb() { python3 -m venv env && env/bin/pip install --quiet --no-compile chdb==4.5.1; }
 install_victorialogs() {
-  GOBIN=$PWD GOTOOLCHAIN=local CGO_ENABLED=0 nice go install github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2
+  # With no optimizing, it builds in less than half the time.
+  GOBIN=$PWD GOTOOLCHAIN=local CGO_ENABLED=0 nice go install -gcflags='all=-N -l -dwarf=false' -ldflags=-w \
+    github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2
 }
 
 # The lock tells a test that it is worth waiting. A new recipe replaces what an older one installed.

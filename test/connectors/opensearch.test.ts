@@ -157,3 +157,13 @@ test("no event chooses one of the cluster's own indices", async (context) => {
 test('an index that no event could name is refused at once', () => {
   expect(() => openSearch({ url: 'http://127.0.0.1:1', index: 'Logs-{tag}' })).toThrow(/in lower case/);
 });
+
+test.for([
+  { overwrite: undefined, action: 'index' },
+  { overwrite: false, action: 'create' },
+])("a backfill's documents go by $action when overwrite is $overwrite", async ({ overwrite, action }, context) => {
+  const { url, requests } = await startFront(context, () => bulkAnswer([200]));
+  const sink = openSearch({ url, index: 'logs', overwrite });
+  await delivered(context, { ...sink, write: (batch) => sink.write({ ...batch, overwrite: true }) }, numberedEvents(1));
+  expect(requests[0].text).toMatch(new RegExp(`^{"${action}":`));
+});

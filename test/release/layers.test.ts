@@ -66,5 +66,7 @@ test.for([
 test('the engine does no I/O', () => {
   const engine = FILES.filter(({ file }) => partOf(file) === 'engine');
   const modules = new Set(engine.flatMap(({ text }) => text.match(/(?<=from 'node:)[\w/]+/g) ?? []));
-  expect([...modules].filter((name) => !['buffer', 'crypto', 'timers/promises', 'url', 'util', 'vm'].includes(name))).toEqual([]);
+  expect(
+    [...modules].filter((name) => !['buffer', 'crypto', 'timers/promises', 'url', 'util', 'vm'].includes(name)),
+  ).toEqual([]);
 });

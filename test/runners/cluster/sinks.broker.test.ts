@@ -113,10 +113,10 @@ const TOPOLOGY = `
     const read = t.from(ID + '.in').filter(({ user }) => user !== undefined);
     if (!MENDED) read.to(sink('gone'));
     const logs = MENDED ? read.flatMap((record) => [record]).map((record) => record) : read;
-    const twins = logs.flatMap((record) => [record, record]);
+    const twins = read.flatMap((record) => [record, record]);
     logs.to(sink('plain'), { partitions: 3 });
     twins.to(sink('twins'));
-    logs.merge(logs.map((record) => record)).to(sink('merged'));
+    read.merge(read.map((record) => record)).to(sink('merged'));
     logs.pipe(m.concat({ name: 'concat', field: 'message', startsWith: /^start/, timeout: '1s' })).to(sink('joined'));
     twins.pipe(echo).to(sink('echoes'));
     logs.pipe(m.count({ name: 'count', by: 'user', window: { tumbling: '2s' } })).to(sink('counts'));
