@@ -149,11 +149,11 @@ describe.for(Object.keys(WAYS))('%s', (way) => {
 
   test('http', async (context) => {
     const options =
-      'json_array true | http_method put | headers {"x-a":"1"} | <auth> | method basic | username u | password p | </auth>';
+      'json_array true | http_method put | headers {"x-a":"#{worker_id} #1"} | <auth> | method basic | username u | password p | </auth>';
     expect(await sent(context, `@type http | endpoint http://127.0.0.1:PORT/in/\${tag} | ${options}`)).toMatchObject({
       method: 'PUT',
       url: '/in/Kube.web',
-      headers: { 'x-a': '1', authorization: `Basic ${btoa('u:p')}` },
+      headers: { 'x-a': '0 #1', authorization: `Basic ${btoa('u:p')}` },
       body: JSON.stringify([record]),
     });
   });
@@ -269,11 +269,16 @@ test('all those migrated topologies pass the type checker', () => {
   expect(typeErrors(migrated)).toBe('');
 });
 
-test('a password and a host stay in the environment of a migrated topology', async () => {
-  const config = match(`@type elasticsearch | host "#{ENV['HOST']}" | user u | password "#{ENV['PASSWORD']}"`);
-  const { source } = await migrate(saved(config), { env: { HOST: '127.0.0.1', PASSWORD: 'hunter2' } });
-  expect(source).toMatch(/process\.env\.HOST.*process\.env\.PASSWORD/s);
-  expect(source).not.toMatch(/hunter2|127\.0/);
+test.for([
+  `@type elasticsearch | host "#{ENV['HOST']}" | user u | password "#{ENV['SECRET']}"`,
+  `@type elasticsearch | host "#{ENV['HOST']}" | api_key "#{ENV['SECRET']}"`,
+  `@type opensearch | host "#{ENV['HOST']}" | cloud_auth "#{ENV['SECRET']}"`,
+  `@type http | endpoint "http://#{ENV['HOST']}" | content_type a/b | headers {"x-token": "a #{ENV["SECRET"]}"}`,
+])('a secret and a host stay in the environment of a migrated topology: %s', async (body) => {
+  const { source, problems } = await migrate(saved(match(body)), { env: { HOST: '127.0.0.1', SECRET: 'hunter2' } });
+  expect(problems).toEqual([]);
+  expect(source).toMatch(/process\.env\.HOST.*process\.env\.SECRET/s);
+  expect(source).not.toMatch(new RegExp(`hunter2|${btoa('hunter2')}|127\\.0|Taken from`));
 });
 
 test.for([

@@ -114,6 +114,10 @@ const EXPRESSIONS = String.raw`
   parts = record["text"].split(" "); class_ = parts[0]; "#{class_}:#{parts.size}"
   a = record["text"]; a = (IPAddr.new(a).ipv6? rescue a.size); [a, IPAddr.new("::1").ipv6?]
   File.join("/var/", "", record["text"], "/a.pos")
+  require 'time'; Time.at(time).getgm.to_s
+  Integer(record["n"]) / 2
+  Float(record["text"])
+  record["text"].force_encoding("UTF-8").scrub("?")
   time
   [time.to_i, time.to_f, time.nsec, time.usec, (time.to_f * 1000).to_i, time.to_i * 1_000_000_000 + time.nsec]
   [time.iso8601, time.iso8601(3), time.getutc.iso8601(9), time.getutc.to_s, time.to_json]

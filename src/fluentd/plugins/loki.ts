@@ -3,7 +3,16 @@ import { callback, constant, plain } from '../code/expression.js';
 import { connected } from '../flow.js';
 import type { Plugin } from '../plugin.js';
 import { withPlaceholders } from '../sections/buffer.js';
-import { given, limitsIn, passwordIn, plainText, refuseFlags, some, tlsIn } from '../sections/destination.js';
+import {
+  given,
+  headersIn,
+  limitsIn,
+  passwordIn,
+  plainText,
+  refuseFlags,
+  some,
+  tlsIn,
+} from '../sections/destination.js';
 import { checkedPath } from '../settings.js';
 
 export const loki: Plugin = (settings, { stateName }) => {
@@ -41,7 +50,7 @@ export const loki: Plugin = (settings, { stateName }) => {
     url,
     auth: passwordIn(settings) ?? (tokenFile && { tokenFile }),
     tls: plainText(url).startsWith('https:') ? tls : undefined,
-    headers: settings.pairs('custom_headers'),
+    headers: headersIn(settings, 'custom_headers'),
     tenant: settings.read('tenant', withPlaceholders) || undefined,
     labels: some(labels),
     format: changes ? call('lokiLine', format, changes) : format,

@@ -18,7 +18,17 @@ import { eventTime } from '../ruby/methods.js';
 import { recordScope } from '../ruby/scopes.js';
 import { invoke, stringTerm } from '../ruby/term.js';
 import { bufferIn, withPlaceholders } from '../sections/buffer.js';
-import { concatenated, given, limitsIn, passwordIn, plainText, refuseFlags, tlsIn } from '../sections/destination.js';
+import {
+  concatenated,
+  given,
+  headersIn,
+  inBase64,
+  limitsIn,
+  passwordIn,
+  plainText,
+  refuseFlags,
+  tlsIn,
+} from '../sections/destination.js';
 import { injectionIn } from '../sections/inject.js';
 import { timeFormat } from '../sections/time.js';
 import { checkedPath, type Settings } from '../settings.js';
@@ -157,20 +167,19 @@ function connectionIn(settings: Settings): object {
     ['ca_file', 'client_cert', 'client_key', 'client_key_pass'],
     settings.flag('ssl_verify') ?? true,
   );
-  const [apiKey, password] = [settings.text('api_key'), passwordIn(settings, 'user')];
-  const cloud = settings.read('cloud_auth', (text) => /^(?<username>[^:]+):(?<password>.*)$/.exec(text)?.groups);
+  const [apiKey, cloudUser, password] = [
+    given(settings, 'api_key'),
+    given(settings, 'cloud_auth'),
+    passwordIn(settings, 'user'),
+  ];
   const timeout = settings.time('request_timeout');
   return {
     url: urls.length === 1 ? urls[0] : urls,
-    auth: amazon
-      ? { aws: awsIn(amazon, settings) }
-      : apiKey
-        ? { apiKey: btoa(apiKey) }
-        : cloud
-          ? { ...cloud }
-          : password,
+    auth: amazon ? { aws: awsIn(amazon, settings) } : apiKey ? { apiKey: inBase64(apiKey) } : password,
     tls: urls.every((url) => /^https:/i.test(plainText(url))) ? tls : undefined,
-    headers: settings.pairs('custom_headers'),
+    headers: headersIn(settings, 'custom_headers', {
+      authorization: cloudUser && concatenated('Basic ', inBase64(cloudUser)),
+    }),
     // A shorter one only makes a busy cluster get each batch again.
     timeout: timeout && timeout > 60_000 ? duration(timeout) : undefined,
   };

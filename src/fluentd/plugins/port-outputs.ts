@@ -3,7 +3,7 @@ import { connected } from '../flow.js';
 import type { Plugin } from '../plugin.js';
 import { BadValue } from '../problems.js';
 import { sliceZoneIn, withPlaceholders } from '../sections/buffer.js';
-import { given, limitsIn, passwordIn, plainText, some, tlsIn } from '../sections/destination.js';
+import { given, headersIn, limitsIn, passwordIn, plainText, tlsIn } from '../sections/destination.js';
 import { formatterIn } from '../sections/format.js';
 import { injectionIn } from '../sections/inject.js';
 import type { Settings } from '../settings.js';
@@ -32,7 +32,7 @@ export const httpOutput: Plugin = (settings, { custom, stateName }) => {
     method: settings.choice('http_method', ['post', 'put']) === 'put' ? 'PUT' : undefined,
     format: formatterIn(settings, custom),
     array: settings.flag('json_array') || undefined,
-    headers: some({ ...settings.pairs('headers'), 'content-type': given(settings, 'content_type') }),
+    headers: headersIn(settings, 'headers', { 'content-type': given(settings, 'content_type') }),
     auth: authIn(settings.child('auth')),
     tls: plainText(endpoint).startsWith('https:') ? tls : undefined,
     proxy: given(settings, 'proxy'),

@@ -5,7 +5,7 @@ import { named, raw, ts } from '../code/code.js';
 import { field, plain, template } from '../code/expression.js';
 import { BadValue } from '../problems.js';
 import * as ruby from './runtime/index.js';
-import { firm, invoke, not, stringTerm, type Term, type Type, term, toText, typed } from './term.js';
+import { firm, invoke, NIL, not, stringTerm, type Term, type Type, term, toText, typed } from './term.js';
 
 /** Gives the call of one of Ruby's methods, or undefined if it has no translation with these arguments. */
 export type Method = (receiver: Term, args: readonly Term[], block: Term | undefined) => Term | undefined;
@@ -165,6 +165,10 @@ const TABLE: Readonly<Record<string, Method>> = {
   delete_suffix: method('deleteSuffix', 'string', 1),
   'start_with?': method('startsWith', 'boolean', 1, 100),
   'end_with?': method('endsWith', 'boolean', 1, 100),
+  scrub: method('scrub', 'string', 0, 1),
+  force_encoding: binary((text, name) =>
+    /^utf-8$/i.test(`${name.literal?.value}`) ? invoke('asUtf8', [text]) : undefined,
+  ),
   bytesize: method('bytesize', 'integer'),
   tr: unless((_, args) => args.some(({ literal }) => /^\^.|\\/.test(`${literal?.value}`)), method('tr', 'string', 2)),
   sub: unless((_, [, to]) => to?.type === 'hash', firstOf(method('sub', 'string', 2), withBlock('sub', 'string', 1))),
@@ -211,7 +215,7 @@ const TABLE: Readonly<Record<string, Method>> = {
 
   strftime,
   'iso8601 xmlschema': method('iso8601', 'string', 0, 1),
-  'utc getutc gmtime': method('utc', 'time'),
+  'utc getutc gmtime getgm': method('utc', 'time'),
   'localtime getlocal': method('localtime', 'time', 0, 1),
   to_time: unary((time) => invoke('timeAt', [time], 'time')),
   year: timePart('%Y'),
@@ -246,6 +250,13 @@ const called =
 
 const digest = (algorithm: string): Static =>
   called(unary((text) => invoke('hexdigest', [stringTerm(algorithm), text], 'string')));
+
+/** Those that are called with no receiver. What can be translated needs no library. */
+export const KERNEL: Readonly<Record<string, Static>> = {
+  require: ([name]) => (name?.literal ? NIL : undefined),
+  Integer: called(method('strictInteger', 'integer')),
+  Float: called(method('strictFloat', 'float')),
+};
 
 /** Those that need no event. */
 export const STATICS: Readonly<Record<string, Static>> = {

@@ -2,7 +2,7 @@ import { isReserved, joined, literal, ts } from '../code/code.js';
 import { type Entry, objectOf, PARAMETERS, template } from '../code/expression.js';
 import { BadValue } from '../problems.js';
 import { rubyPattern } from '../ruby-regexp.js';
-import { METHODS, MUTATORS, STATICS, type Static } from './methods.js';
+import { KERNEL, METHODS, MUTATORS, STATICS, type Static } from './methods.js';
 import { type AnyNode, type Node, type NodeName, parseRuby } from './prism.js';
 import { narrowed } from './runtime/objects.js';
 import {
@@ -187,6 +187,8 @@ class Translator {
   #call(node: Node): Term {
     const { receiver, name } = node;
     const given = node.arguments_?.arguments_ ?? [];
+    if (!receiver && given.length === 1 && !node.block && Object.hasOwn(KERNEL, name))
+      return KERNEL[name]?.([this.term(given[0])]) ?? untranslatable(`this use of "${name}"`);
     if (!receiver) return this.#bare(name, given.length === 0 && !node.block);
     if (is(receiver, 'ConstantReadNode') || is(receiver, 'ConstantPathNode')) {
       const { startOffset, length } = receiver.location;

@@ -1,5 +1,5 @@
 import { MIB } from '../../connectors/batching.js';
-import { Code } from '../code/code.js';
+import { Code, evaluated, literal, ts } from '../code/code.js';
 import type { Text } from '../code/expression.js';
 import type { Settings } from '../settings.js';
 import { liveText } from '../syntax/values.js';
@@ -28,6 +28,24 @@ export function some<Options extends object>(options: Options): Options | undefi
 export function passwordIn(settings: Settings, user = 'username'): object | undefined {
   const [username, password = ''] = [given(settings, user), settings.live('password')];
   return username ? { username, password } : undefined;
+}
+
+/** A parameter's headers, with more of them. Those from the environment stay there, since they may be secrets. */
+export function headersIn(
+  settings: Settings,
+  name: string,
+  more: Readonly<Record<string, Text | undefined>> = {},
+): object | undefined {
+  const text = settings.live(name);
+  if (!(text instanceof Code) || !text.value.startsWith('{')) return some({ ...settings.pairs(name), ...more });
+  const value = evaluated({ ...settings.pairs(name), ...more });
+  settings.findings.fixed.delete(name);
+  return new Code(value, some(more) ? ts`{ ...JSON.parse(${text}), ...${literal(more)} }` : ts`JSON.parse(${text})`);
+}
+
+export function inBase64(text: Text): Text {
+  const value = Buffer.from(plainText(text)).toString('base64');
+  return text instanceof Code ? new Code(value, ts`Buffer.from(${text}).toString('base64')`) : value;
 }
 
 /** By the names of the parameters for the authority, the certificate, its key and that key's passphrase. */

@@ -23,7 +23,7 @@ const ESCAPES: Readonly<Record<string, string>> = { r: '\r', n: '\n', t: '\t', f
 
 /** A parameter's value: JSON, a string in quotes, or the rest of the line up to a comment. */
 export function scanValue(scanner: Scanner, env: Environment): Value {
-  if (/[[{]/.test(scanner.text[scanner.at] ?? '')) return { text: scanJson(scanner) };
+  if (/[[{]/.test(scanner.text[scanner.at] ?? '')) return scanJson(scanner, env);
   const value = scanQuoted(scanner, env) ?? {
     text: (scanner.take(/[^\n]*/y) as string).split(/[ \t]#/, 1)[0]?.trimEnd(),
   };
@@ -42,39 +42,55 @@ export function scanQuoted(scanner: Scanner, env: Environment): Value | undefine
   return { text };
 }
 
-function scanDoubleQuoted(scanner: Scanner, env: Environment): Value {
-  const pieces: Text[] = [];
-  let fault: string | undefined;
-  let unset = false;
-  const missing: string[] = [];
-  while (!scanner.take(/"/y)) {
-    if (!scanner.take(/#\{/y)) {
-      const [text, escaped] = scanner.match(/[^"\\#]+|#|\\(.)/sy) ?? unclosed('"');
-      const piece = escaped === undefined ? text : unescaped(escaped);
-      pieces.push(typeof pieces.at(-1) === 'string' ? pieces.pop() + piece : piece);
-      continue;
-    }
-    const ruby = scanRuby(scanner);
+/** Gathers a value from its text and from what each `#{…}` in it gives. */
+class Pieces {
+  readonly #pieces: Text[] = [];
+  readonly #missing: string[] = [];
+  #fault: string | undefined;
+  #isUnset = false;
+
+  add(text: string): void {
+    this.#pieces.push(typeof this.#pieces.at(-1) === 'string' ? this.#pieces.pop() + text : text);
+  }
+
+  addRuby(ruby: string, env: Environment): void {
     try {
       const names: string[] = [];
       const term = embedded(ruby, env, (name) => names.push(name));
-      if (!term.value) missing.push(...names);
-      unset ||= term.value === UNSET;
+      if (!term.value) this.#missing.push(...names);
+      this.#isUnset ||= term.value === UNSET;
       const mayBeNil = /(?:^undefined|process\.env\S*)$/.test(term.source);
       const code = term.source === 'undefined' ? ts`''` : mayBeNil ? ts`(${term} ?? '')` : ts`(${term})`;
-      pieces.push(new Code(typeof term.value === 'string' ? term.value : '', code));
+      this.#pieces.push(new Code(typeof term.value === 'string' ? term.value : '', code));
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      fault ??= error.message;
+      this.#fault ??= error.message;
     }
   }
-  const text = pieces.map((piece) => (typeof piece === 'string' ? piece : piece.value)).join('');
-  return {
-    text: unset ? undefined : text,
-    pieces: pieces.some((piece) => piece instanceof Code) ? pieces : undefined,
-    fault,
-    missing,
-  };
+
+  get value(): Value {
+    const pieces = this.#pieces;
+    return {
+      text: this.#isUnset
+        ? undefined
+        : pieces.map((piece) => (typeof piece === 'string' ? piece : piece.value)).join(''),
+      pieces: pieces.some((piece) => piece instanceof Code) ? pieces : undefined,
+      fault: this.#fault,
+      missing: this.#missing,
+    };
+  }
+}
+
+function scanDoubleQuoted(scanner: Scanner, env: Environment): Value {
+  const pieces = new Pieces();
+  while (!scanner.take(/"/y)) {
+    if (scanner.take(/#\{/y)) pieces.addRuby(scanRuby(scanner), env);
+    else {
+      const [text, escaped] = scanner.match(/[^"\\#]+|#|\\(.)/sy) ?? unclosed('"');
+      pieces.add(escaped === undefined ? text : unescaped(escaped));
+    }
+  }
+  return pieces.value;
 }
 
 /** The text of a value, which for `migrate` still reads the environment. */
@@ -100,21 +116,24 @@ function scanRuby(scanner: Scanner): string {
   return scanner.text.slice(start, scanner.at - 1);
 }
 
-function scanJson(scanner: Scanner): string {
+function scanJson(scanner: Scanner, env: Environment): Value {
   const remedy = 'A value that starts with [ or { is JSON. For other text, put it in quotes.';
-  const start = scanner.at;
-  let json = '';
-  for (let depth = 0; depth > 0 || json === ''; ) {
-    const token = scanner.take(/[^"#[\]{}<]+|"[^"\\\n]*(?:\\.[^"\\\n]*)*"|#.*|[[\]{}]/y);
+  const [start, pieces] = [scanner.at, new Pieces()];
+  let [depth, inString] = [0, false];
+  do {
+    const token = scanner.take(inString ? /[^"\\#\n]+|#\{?|\\.|"/y : /[^"#[\]{}<]+|#.*|["[\]{}]/y);
     if (token === undefined) {
       scanner.at = start;
       throw new BadValue(`its JSON is never closed. ${remedy}`);
     }
-    depth += /^[[{]/.test(token) ? 1 : /^[\]}]/.test(token) ? -1 : 0;
-    if (!token.startsWith('#')) json += token;
-  }
+    if (token === '"') inString = !inString;
+    if (!inString) depth += /^[[{]/.test(token) ? 1 : /^[\]}]/.test(token) ? -1 : 0;
+    if (inString && token === '#{') pieces.addRuby(scanRuby(scanner), env);
+    else if (inString || !token.startsWith('#')) pieces.add(token);
+  } while (depth > 0);
+  const { value } = pieces;
   try {
-    return stringifyJson(parseJson(json));
+    return { ...value, text: value.text && stringifyJson(parseJson(value.text)) };
   } catch (error) {
     // The parser's own message quotes the text, which may be a secret.
     throw new BadValue(error instanceof SyntaxError ? `its JSON is broken. ${remedy}` : messageOf(error));

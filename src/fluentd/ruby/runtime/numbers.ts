@@ -31,6 +31,18 @@ export function toF(value: unknown): number {
   return isNil(value) ? 0 : Number(asNumeric(value, 'to_f'));
 }
 
+/** `Integer()`, which takes only decimal digits here. */
+export const strictInteger = (value: unknown): Numeric =>
+  isNil(value) || (typeof value === 'string' && !/^\s*[+-]?(?:0|[1-9]\d*(?:_\d+)*)\s*$/.test(value))
+    ? raise('Integer', value)
+    : toI(value);
+
+/** `Float()` */
+export const strictFloat = (value: unknown): number =>
+  isNil(value) || (typeof value === 'string' && FLOAT.exec(ungrouped(value))?.[0].trim() !== ungrouped(value).trim())
+    ? raise('Float', value)
+    : toF(value);
+
 function whole(value: unknown, method: string, cut: (value: number) => number): Numeric {
   const number = asNumeric(value, method);
   return typeof number === 'bigint' ? number : narrowed(BigInt(cut(number)));

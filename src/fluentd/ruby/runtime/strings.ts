@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
+import { textOrBytes } from '../../../event/text.js';
+import { replacingInvalid } from '../../../formats/encoding.js';
 import { escapePattern } from '../../../options.js';
 import { asIndex, asString, type Block, MatchData, raise } from './objects.js';
 import { isNil, toS } from './values.js';
@@ -58,6 +60,14 @@ export function deleteSuffix(given: unknown, suffix: unknown): string {
   const text = asString(given, 'delete_suffix');
   return endsWith(text, suffix) ? text.slice(0, text.length - (suffix as string).length) : text;
 }
+
+/** `scrub`. Text that is no UTF-8 is bytes in a record. */
+export const scrub = (text: unknown, replacement: unknown = '\ufffd'): string =>
+  text instanceof Uint8Array ? replacingInvalid(text, asString(replacement, 'scrub')) : asString(text, 'scrub');
+
+/** `force_encoding("UTF-8")` */
+export const asUtf8 = (text: unknown): unknown =>
+  text instanceof Uint8Array ? textOrBytes(text, 0, text.length) : asString(text, 'force_encoding');
 
 /** `bytesize` */
 export const bytesize = (text: unknown): number => Buffer.byteLength(asString(text, 'bytesize'));
