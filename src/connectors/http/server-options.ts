@@ -17,6 +17,7 @@ export interface HttpServerOptions extends ListenOptions {
   readonly maxBodyBytes?: number;
 }
 
+/** The default of `maxBodyBytes`, and the most that it may be. */
 export const [USUAL_BODY_BYTES, MAX_BODY_BYTES] = [32 * MIB, 64 * MIB];
 
 const passwords = rule(
@@ -24,6 +25,7 @@ const passwords = rule(
   (value) => isFields(value) && Object.values(value).every(someText.accepts),
 );
 
+/** Refuses wrong options. It reads no file. */
 export function checkServerOptions(label: string, options: HttpServerOptions): void {
   checkOptions(label, options, {
     ...LISTEN_RULES,

@@ -19,6 +19,7 @@ const PATIENCE = 120_000;
 /** A request is committed in pieces, so that none runs into a transaction's timeout. */
 const COMMIT_BYTES = MIB;
 
+/** One that has been admitted, and read whole. */
 export interface Request {
   readonly url: URL;
   /** The media type in lower case, without its parameters. */

@@ -37,12 +37,14 @@ const SCHEMA = `syntax = "proto3";
   message ArrayValue { repeated AnyValue values = 1; }
   message KeyValueList { repeated KeyValue values = 1; }`;
 
+/** The log records of one resource. */
 export interface ResourceLogs {
   readonly resource?: Fields | null;
   readonly schemaUrl?: string;
   readonly scopeLogs?: readonly ScopeLogs[];
 }
 
+/** The log records of one scope. */
 export interface ScopeLogs {
   readonly scope?: Fields | null;
   readonly schemaUrl?: string;
@@ -53,11 +55,13 @@ type Name = 'Logs' | 'Response' | 'Status' | 'ResourceLogs' | 'ScopeLogs' | 'Log
 
 let types: ReadonlyMap<string, Type> | undefined;
 
+/** The schema is parsed at its first use. */
 export function typeOf(name: Name): Type {
   types ??= new Map(parseFile(SCHEMA).map((type) => [type.name, type]));
   return types.get(name) as Type;
 }
 
+/** A message in protobuf. It is not checked. */
 export const encoded = (name: Name, message: object): Buffer => typeOf(name).encode(message).finish() as Buffer;
 
 /** Reads an export request, or the `LogsData` that has the same one field. */

@@ -15,6 +15,7 @@ const SKIPS = {
   skip_namespace_metadata: ['namespace_id'],
 };
 
+/** The `kubernetes_metadata` filter. */
 export const kubernetesMetadata: Plugin = (settings) => {
   settings.accept(
     /^(?:apiVersion|stats_interval|watch_retry_\w+|(?:open|read)_timeout|ssl_partial_chain|allow_orphans|orphaned_namespace_\w+|container_name_to_kubernetes_regexp|include_namespace_id|preserve_json_log)$/,

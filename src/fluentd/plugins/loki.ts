@@ -15,6 +15,7 @@ import {
 } from '../sections/destination.js';
 import { checkedPath } from '../settings.js';
 
+/** Grafana's `loki` output. */
 export const loki: Plugin = (settings, { stateName }) => {
   settings.require('url');
   settings.accept(/^(?:include_thread_label|compress|ciphers|min_version)$/);

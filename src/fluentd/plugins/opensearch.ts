@@ -67,7 +67,8 @@ export const openSearch =
     const timeKey = settings.name('time_key');
     const format = settings.read('time_key_format', timeFormat) ?? ['auto', 'milliseconds'];
     const omitsStamp = settings.flag('time_key_exclude_timestamp') && timeKey;
-    const [idKey, targetKey] = [settings.read('id_key', dotted), settings.read('target_index_key', dotted)];
+    const idKey = settings.text('id_key') ? settings.path('id_key') : undefined;
+    const targetKey = settings.read('target_index_key', dotted);
     const removed = [...(settings.list('remove_keys', plain) ?? []), ...(targetKey ? [targetKey] : [])];
     const creates = settings.choice('write_operation', ['index', 'create']) === 'create';
     const [index, indexing] = indexIn(settings, context, { kind, hasDate, targetKey, isCut: removed.length > 0 });

@@ -11,6 +11,7 @@ import { duration } from './lines.js';
 
 // Fluentd's own two outputs to other servers. As there, records go as they are, with no id added.
 
+/** The `http` output. */
 export const httpOutput: Plugin = (settings, { custom, stateName }) => {
   settings.require('endpoint');
   settings.accept(
@@ -59,6 +60,7 @@ function authIn(auth: Settings | undefined): object | undefined {
   return { aws: { region: auth.live('aws_region'), service: auth.live('aws_service') } };
 }
 
+/** The `forward` output. Standbys come last among its servers. */
 export const forwardOutput: Plugin = (settings, { stateName }) => {
   settings.accept(
     /^(?:require_ack_response|heartbeat_\w+|(?:send|connect|hard|keepalive)_timeout|keepalive|recover_wait|phi_\w+|expire_dns_cache|dns_round_robin|ignore_network_errors_at_startup|verify_connection_at_startup|time_as_integer|tls_(?:version|ciphers|allow_self_signed_cert))$/,

@@ -53,6 +53,7 @@ export const syslog: Plugin = (settings, { custom, stateName, reemit }) => {
   };
 };
 
+/** The `http` source. */
 export const http: Plugin = (settings, { custom, stateName, reemit }) => {
   settings.accept(
     /^(?:keepalive_timeout|backlog|blocking_timeout|respond_with_empty_img|use_204_response|dump_error_log)$/,

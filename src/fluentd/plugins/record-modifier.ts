@@ -13,8 +13,10 @@ import { fallibleMap, rubyValue } from './record-ruby.js';
 const OWN =
   /^(?:@.*|type|id|log_level|tag|char_encoding|prepare_value|(?:remove|whitelist)_keys|include_tag_key|tag_key)$/;
 
+/** Its values are always Ruby. */
 export const recordModifierFilter: Plugin = (settings, context) => ({ links: modifying(settings, context), end: NEXT });
 
+/** As an output, it emits each event again under its `tag`. */
 export const recordModifier: Plugin = (settings, context) => {
   settings.require('tag');
   const tag = fieldValue(settings, 'tag', context, false);

@@ -8,6 +8,7 @@ import { type Scope, translate } from '../ruby/translate.js';
 
 // What record_transformer and record_modifier share.
 
+/** How one plugin reads the Ruby in its values. */
 export interface Dialect {
   readonly scope: Scope;
   /** What the plugin puts around a value to make it a string of Ruby. */

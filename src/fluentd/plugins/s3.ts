@@ -24,6 +24,7 @@ const HEADERS = {
   grant_read: 'x-amz-grant-read',
 };
 
+/** The `s3` output. */
 export const s3: Plugin = (settings, { custom, stateName }) => {
   settings.require('s3_bucket');
   settings.accept(

@@ -229,6 +229,7 @@ const TABLE: Readonly<Record<string, Method>> = {
   nsec: timePart('%N'),
 };
 
+/** Those that change nothing, by their names in Ruby. */
 export const METHODS: ReadonlyMap<string, Method> = new Map(
   Object.entries(TABLE).flatMap(([names, each]) => names.split(' ').map((name) => [name, each] as const)),
 );
@@ -274,6 +275,7 @@ export const STATICS: Readonly<Record<string, Static>> = {
 const TIME = term(named('time'), (_, { time }) => time);
 const NANOS = term(named('nanos'), (_, { nanos }) => nanos);
 
+/** The event's time, as Ruby's `Time` or as Fluentd's own. */
 export const eventTime = (name: 'timeOf' | 'eventTimeOf'): Term => invoke(name, [TIME, NANOS], 'time');
 
 /** Those that need one. Where Ruby reads the clock, they give the event's time. */

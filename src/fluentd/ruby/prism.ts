@@ -6,6 +6,7 @@ import { BadValue } from '../problems.js';
 
 type Nodes = typeof Prism;
 
+/** Such as `CallNode`. */
 export type NodeName = keyof Nodes;
 
 /** A node of Ruby's syntax tree, by the name of its class. */

@@ -8,6 +8,7 @@ import type { Scope } from './translate.js';
 
 // What Ruby can see, in each place where a configuration may have it.
 
+/** Ruby's `record`. */
 export const RECORD = term(named('record'), (record) => record, 'hash');
 
 /** `ENV` and the host's name. `onUnset` hears of each variable that is not set. */

@@ -16,19 +16,24 @@ export interface Term extends Expression {
   readonly test?: Source;
 }
 
+/** Pairs code with the function that does the same. */
 export function term({ source, uses }: Source, run: Term['run'], type?: Type, isLoose = false): Term {
   return { source, uses, run, type, isLoose, isText: type === 'string' };
 }
 
+/** With no type, it may be undefined. */
 export const typed = (given: Expression, type?: Type): Term => term(given, given.run, type, type === undefined);
 
+/** A value that is known beforehand. */
 export function literalTerm(value: unknown, type?: Type): Term {
   const code = constant(value);
   return { ...term(code, code.run, type), literal: { value } };
 }
 
+/** Ruby's nil. */
 export const NIL = literalTerm(null);
 
+/** A literal string. */
 export const stringTerm = (text: string): Term => literalTerm(text, 'string');
 
 /** Calls a function of the runtime. */
@@ -52,15 +57,18 @@ export function condition(value: Term): Term {
   return value.test ? term(value.test, truth.run, 'boolean') : truth;
 }
 
+/** `!value` */
 export function not(value: Term): Term {
   const test = condition(value);
   return term(ts`(!${test})`, (record, event) => !test.run(record, event), 'boolean');
 }
 
+/** `value.to_s` */
 export function toText(value: Term): Term {
   return value.type === 'string' ? value : invoke(value.type === 'float' ? 'floatToS' : 'toS', [value], 'string');
 }
 
+/** `given ? yes : no` */
 export function choice(given: Term, yes: Term, no: Term): Term {
   const test = condition(given);
   return term(
@@ -92,6 +100,7 @@ export interface Local extends Term {
   value: unknown;
 }
 
+/** It has the type of the value that it is `like`. */
 export function local(name: string, like?: Term): Local {
   const own: Local = { ...term(raw(name), () => own.value, like?.type, like ? like.isLoose : true), value: null };
   return own;

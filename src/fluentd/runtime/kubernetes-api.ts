@@ -18,6 +18,7 @@ export interface KubernetesObject {
   };
 }
 
+/** Reads objects of Kubernetes' core API. */
 export interface ApiServer {
   readonly url: string;
   /** Undefined if there is no such object. */

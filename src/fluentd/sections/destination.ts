@@ -13,6 +13,7 @@ export function given(settings: Settings, name: string): Text | undefined {
   return plainText(text) ? text : settings.text(name) || undefined;
 }
 
+/** As it is now, whatever the environment of a migrated topology will be. */
 export const plainText = (text: Text | undefined): string => (text instanceof Code ? text.value : (text ?? ''));
 
 /** Pieces in a row, which in a migrated topology still read the environment. */
@@ -25,6 +26,7 @@ export function some<Options extends object>(options: Options): Options | undefi
   return Object.values(options).some((value) => value !== undefined) ? options : undefined;
 }
 
+/** The `auth` of a sink, if a user is named. */
 export function passwordIn(settings: Settings, user = 'username'): object | undefined {
   const [username, password = ''] = [given(settings, user), settings.live('password')];
   return username ? { username, password } : undefined;
@@ -43,6 +45,7 @@ export function headersIn(
   return new Code(value, some(more) ? ts`{ ...JSON.parse(${text}), ...${literal(more)} }` : ts`JSON.parse(${text})`);
 }
 
+/** In a migrated topology, it still reads the environment. */
 export function inBase64(text: Text): Text {
   const value = Buffer.from(plainText(text)).toString('base64');
   return text instanceof Code ? new Code(value, ts`Buffer.from(${text}).toString('base64')`) : value;

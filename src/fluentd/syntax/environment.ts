@@ -1,6 +1,7 @@
 import { Code, isIdentifier, literal, raw, ts } from '../code/code.js';
 import { BadValue } from '../problems.js';
 
+/** What `ENV` reads. */
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** `ENV[name]`, which a migrated topology reads again. */

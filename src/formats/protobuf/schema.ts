@@ -46,6 +46,7 @@ export function messageNames(text: string): string[] {
   return messagesIn(name ? root.define(name) : root).map(({ fullName }) => fullName.slice(1));
 }
 
+/** Those directly within it, in the order that message indexes count them. */
 export const messagesIn = ({ nestedArray }: Protobuf.Namespace): Protobuf.Type[] =>
   nestedArray.filter((each) => each instanceof library().Type) as Protobuf.Type[];
 

@@ -32,6 +32,7 @@ export interface SchemaOptions {
 /** Reads and writes bytes. */
 export type SchemaFormat<R> = Parser<R, Uint8Array> & { readonly binary: true } & Formatter<unknown, Uint8Array>;
 
+/** For `SchemaOptions`. */
 export const SCHEMA_RULES = {
   registry: secret({ ...anObject, wanted: 'an object such as { url }' }),
   references: listOf(anObject),
