@@ -6,7 +6,8 @@ import { bareFigures } from '../../../monitor/run-stats.js';
 export class Backlog {
   /** When the first event of the batch under way was queued. */
   oldest: number | undefined;
-  #end = 0;
+  /** The last stable offset, as it was last found. */
+  end = 0;
   #asking: Promise<number> | undefined;
 
   constructor(
@@ -23,7 +24,7 @@ export class Backlog {
     return {
       ...bareFigures(this.where),
       sink: this.sink,
-      lag: { records: Math.max(0, this.#end - this.offset), seconds },
+      lag: { records: Math.max(0, this.end - this.offset), seconds },
     };
   }
 
@@ -31,8 +32,8 @@ export class Backlog {
     this.#asking ??= this.askForEnd().finally(() => {
       this.#asking = undefined;
     });
-    this.#end = await this.#asking;
-    return this.#end;
+    this.end = await this.#asking;
+    return this.end;
   }
 
   advanceTo(offset: number): void {

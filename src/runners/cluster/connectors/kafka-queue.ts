@@ -14,6 +14,7 @@ import type { MemberContext } from '../context.js';
 import { offsetMetadata } from '../offset-metadata.js';
 import { Backlog } from './backlog.js';
 import type { ConnectorState } from './connector-state.js';
+import { readingAhead } from './read-ahead.js';
 
 const POLL_EVERY = 200;
 
@@ -73,6 +74,10 @@ export async function openQueue(
       `Records of "${where.topic}" were deleted before their delivery. Start again to go on.`,
     );
   };
+  const read = readingAhead(
+    (offset, end) => readRange(fetcher, { ...where, topicId: topic.id, offset, onGap }, end, signal),
+    () => backlog.end,
+  );
   return {
     id: partitionName(topicId, where.partition),
     partition: where.partition,
@@ -81,12 +86,12 @@ export async function openQueue(
       return hooks.isComplete();
     },
     async endOf(from, maxEvents) {
-      const end = await backlog.findEnd();
+      const end = backlog.end >= from + maxEvents ? backlog.end : await backlog.findEnd();
       if (end <= from) await sleep(POLL_EVERY);
       return Math.max(from, Math.min(end, from + maxEvents));
     },
     async *read(offset, end) {
-      for await (const records of readRange(fetcher, { ...where, topicId: topic.id, offset, onGap }, end, signal)) {
+      for await (const records of read(offset, end)) {
         backlog.oldest ??= records[0]?.timestamp;
         yield records;
       }
