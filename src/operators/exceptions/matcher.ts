@@ -95,5 +95,10 @@ export function visiblePart(line: string): string {
   if (line.charCodeAt(end - 1) === 0x0a) end--;
   if (line.charCodeAt(end - 1) === 0x0d) end--;
   const text = end > 2 * WINDOW ? line.slice(0, WINDOW) + line.slice(end - WINDOW, end) : line.slice(0, end);
+  return withoutColours(text);
+}
+
+/** Node's own function for this differs from one version to the next. */
+export function withoutColours(text: string): string {
   return text.includes('\x1b') ? text.replace(COLOURS, '') : text;
 }

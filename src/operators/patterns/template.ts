@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { stripVTControlCharacters } from 'node:util';
 import { escapePattern } from '../../options.js';
+import { withoutColours } from '../exceptions/matcher.js';
 import { memoized } from '../memo.js';
 import { MAX_TEMPLATE, masked, VARIABLE } from './mask.js';
 
@@ -12,14 +12,13 @@ export interface Pattern {
   readonly text: string;
 }
 
-const MAX_COLOURED = 4 * MAX_TEMPLATE;
 const V = escapePattern(VARIABLE);
 const HEX = '(?:[a-f]{2,4}|[A-F]{2,4})';
 const DAY = '(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)';
 const MONTH = '(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)';
 const UNIT =
   '(?:[KMGTP]i?B|kB|B|bytes?|[nuµm]s|s|m?secs?|(?:milli)?seconds?|mins?|minutes?|hours?|days?|[AP]M|UTC|GMT|[A-Z]{1,2}[SD]T)';
-/** These say something of a user or a host, and are not its name. */
+/** These say something of a user, and are not its name. */
 const NOT_A_NAME =
   '(?!(?:is|was|has|had|not|no|does|did|can|cannot|must|will|and|or|to|in|on|of|for|from|with|by|at|the|an?|name|id|unknown|\\w{3,}(?:ed|ing))\\b)';
 const NAME = `${NOT_A_NAME}[\\p{L}_][\\p{L}_.$-]*`;
@@ -39,10 +38,12 @@ const RULES: readonly (readonly [RegExp, string])[] = (
     [`\\b(for )${NAME}(?= from ${V})`, `$1${VARIABLE}`],
     // The groups of a hardware or IPv6 address that happen to have no digit.
     [`(?<=${V}:)${HEX}(?::${HEX})*\\b|\\b(?:${HEX}:){2,7}(?=${V})|\\b${HEX}:(?=${V}:)`, VARIABLE],
-    // A drive, and a path that is only its root.
+    // A path's drive.
     [`\\b[A-Z]:${V}`, VARIABLE],
     [`(?<=${V}) ${UNIT}\\b`, ''],
+    // A path that is only its root, as in "GET / HTTP/1.1".
     [`(?<= )/ ${V}`, VARIABLE],
+    // As in "<1 ms".
     [`(?<![\\w>])<${V}(?!>)`, VARIABLE],
     [`${V}(?:[ ,:;|#*]*${V})+`, VARIABLE],
     [`(?<=${V})(?: ?(?:\\((?:${V})?\\)|\\[(?:${V})?\\]|\\{(?:${V})?\\}))+`, ''],
@@ -59,7 +60,5 @@ const patternOfMasked = memoized((rough: string): Pattern => {
 
 /** The pattern of a message. It learns nothing, so it is the same wherever and whenever the message comes. */
 export function patternOf(message: string): Pattern {
-  return patternOfMasked(
-    masked(message.includes('\x1b') ? stripVTControlCharacters(message.slice(0, MAX_COLOURED)) : message),
-  );
+  return patternOfMasked(masked(withoutColours(message)));
 }
