@@ -1,4 +1,4 @@
-# Prometheus rules for Millrace. The runbook is in docs/deploying.md.
+# Prometheus rules for Millrace. The runbook is in docs/running/deploying.md.
 groups:
   - name: millrace
     rules:

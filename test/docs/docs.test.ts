@@ -72,9 +72,9 @@ const COMMANDS = createProgram().commands.map((command) => ({
 
 test.for(COMMANDS)('each flag of $name is on a page about that command', ({ name, flags }) => {
   const pages = PAGES.map(read).filter((page) => page.includes(`millrace ${name}`));
-  expect(read('docs/running.md')).toContain(`millrace ${name}`);
+  expect(read('docs/running/running.md')).toContain(`millrace ${name}`);
   // Every command that connects has the same flags for that.
-  const described = [...pages, read('docs/security.md')].join().match(/--[a-z-]+/g);
+  const described = [...pages, read('docs/running/security.md')].join().match(/--[a-z-]+/g);
   expect(flags.filter((flag) => !described.includes(flag))).toEqual([]);
 });
 

@@ -41,14 +41,17 @@ test('a lag that is not known is left out, and is not zero', () => {
 });
 
 test('the manual lists exactly the metrics that there are', () => {
-  expect(namesIn(read('docs/monitoring.md')).sort()).toEqual(exported.toSorted());
+  expect(namesIn(read('docs/running/monitoring.md')).sort()).toEqual(exported.toSorted());
 });
 
-test.for(['deploy/alerts.yml', 'deploy/dashboard.json', 'docs/deploying.md'])('%s uses only our metrics', (path) => {
-  const used = namesIn(read(path)).map((name) => name.replace(/_bucket$/, ''));
-  expect(exported).toEqual(expect.arrayContaining(used));
-  expect(used.length).toBeGreaterThan(3);
-});
+test.for(['deploy/alerts.yml', 'deploy/dashboard.json', 'docs/running/deploying.md'])(
+  '%s uses only our metrics',
+  (path) => {
+    const used = namesIn(read(path)).map((name) => name.replace(/_bucket$/, ''));
+    expect(exported).toEqual(expect.arrayContaining(used));
+    expect(used.length).toBeGreaterThan(3);
+  },
+);
 
 test('the StatefulSet sets only variables that run reads', async () => {
   const flags = read('deploy/statefulset.yml')

@@ -1,6 +1,7 @@
 import { MillraceError } from '../../errors.js';
 
-const lacksAcl = (needs: string): string => `An ACL is missing. Grant this client ${needs}, as docs/security.md lists.`;
+const lacksAcl = (needs: string): string =>
+  `An ACL is missing. Grant this client ${needs}, as docs/running/security.md lists.`;
 
 /**
  * What to do about an error code.

@@ -11,7 +11,7 @@ import { Outbox } from '../../runners/cluster/outbox.js';
 import type { Range } from '../../runners/range/range.js';
 import { type Link, SpanFetcher } from '../replay/span-fetcher.js';
 
-// A backfill's two rows in the application's topic for connectors. docs/replaying.md describes them.
+// A backfill's two rows in the application's topic for connectors. docs/running/replaying.md describes them.
 
 /** What a backfill covers. It is written once. */
 export interface BackfillPlan {

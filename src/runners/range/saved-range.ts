@@ -8,7 +8,7 @@ import { formatTime, MAX_TIME, parseTime } from '../../event/time.js';
 import { isTopicName } from '../../topology/topics.js';
 import type { Placed, Range, Span } from './range.js';
 
-// The lines of a saved range: a header, one for each record, and a last one. docs/replaying.md describes them.
+// The lines of a saved range: a header, one for each record, and a last one. docs/running/replaying.md describes them.
 
 const VERSION = 1;
 const MOST_PARTITIONS = 100_000;

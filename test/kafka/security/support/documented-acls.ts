@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../../../support/process.js';
 
-const PAGE = readFileSync(join(ROOT, 'docs/security.md'), 'utf8');
+const PAGE = readFileSync(join(ROOT, 'docs/running/security.md'), 'utf8');
 
 /** The ACLs that the manual's table lists for a command, one operation each. */
 export function documentedAcls(command: string, { id, input, output }) {
