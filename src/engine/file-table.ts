@@ -14,6 +14,11 @@ export interface TableFiles {
 
 const CHECK_EVERY = 1000;
 
+function faultOf(error: unknown): string {
+  const hasNoKey = error instanceof MillraceError && error.code === 'NO_KEY';
+  return hasNoKey ? 'It has no key. Set "by" to its field, spelt as in the file, capitals included.' : messageOf(error);
+}
+
 /** Keeps a global table's rows equal to those of its file. A version that cannot be read changes nothing. */
 export class FileTable {
   readonly #path: string;
@@ -70,12 +75,14 @@ export class FileTable {
         try {
           if (reader.takes(input)) applyRow(fresh, reader, input);
         } catch (error) {
-          if (skipped++ === 0) firstFault = `${this.#path}:${input.offset}: ${messageOf(error)}`;
+          if (skipped++ === 0) firstFault = `${this.#path}:${input.offset}: ${faultOf(error)}`;
         }
       }
     }
     if (skipped > 0 && fresh.size === 0) throw new Error(`No row can be read. The first is at ${firstFault}`);
     if (skipped > 0) this.warn(step.name, `it skips ${counted(skipped, 'row')}. The first is at ${firstFault}`);
+    // A list may well be emptied, but a failed export looks the same.
+    if (fresh.size === 0) this.warn(step.name, `${this.#path} has no rows, so nothing will match.`);
     return fresh;
   }
 }

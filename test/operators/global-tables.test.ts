@@ -42,10 +42,16 @@ test.for([
 
 test.for([
   { name: 'is missing', files: {}, message: /There is no file .*teams.csv/ },
-  { name: 'lacks the key in every row', files: { 'teams.csv': 'ID,team\n1,a\n' }, message: /No row can be read.*:2/ },
+  { name: 'lacks the key in every row', files: { 'teams.csv': 'ID,team\n1,a\n' }, message: /:2: .*capitals/ },
 ])('a run fails if the file $name', async ({ files, message }, context) => {
   const driver = driverOf({ file: join(folderWith(context, files), 'teams.csv') }, { by: 'id' });
   await expect(teamsOf(driver, [1])).rejects.toThrow(message);
+});
+
+test.for(['', 'id,team\n'])('the file %j gives an empty table, with a warning', async (content, context) => {
+  const driver = driverOf({ file: join(folderWith(context, { 'teams.csv': content }), 'teams.csv') }, { by: 'id' });
+  expect(await teamsOf(driver, [1])).toEqual([undefined]);
+  expect(driver.logs).toMatchObject([{ message: expect.stringContaining('teams.csv has no rows') }]);
 });
 
 const NETWORKS = {
