@@ -82,7 +82,7 @@ export async function* readLetterFile(path: string, choice: Choice): AsyncGenera
     const [id, json] = [`${++line}`, text.trim()];
     if (json === '') continue;
     const letter = parseLetter(json) as DeadLetter | undefined;
-    if (letter?.version !== 1 || !letter.error)
+    if (!letter || !isWhole(letter))
       throw new UsageError(
         'BAD_INPUT',
         `${path}:${line} is no dead letter. Give a file that --dead-letters has written.`,
@@ -90,6 +90,11 @@ export async function* readLetterFile(path: string, choice: Choice): AsyncGenera
     if (isChosen(id, letter, choice))
       yield { id, from: id, at: Date.parse(letter.time), json, letter, isResent: false };
   }
+}
+
+/** A file may have been edited by hand. */
+function isWhole({ version, step, time, error }: DeadLetter): boolean {
+  return version === 1 && [step, time, error?.code, error?.message].every((part) => typeof part === 'string');
 }
 
 function isChosen(id: string, { step, error }: DeadLetter, choice: Choice): boolean {

@@ -65,6 +65,10 @@ describe.concurrent('on files', () => {
     const read = async (...flags) => JSON.parse((await millrace(['dead-letters', ...flags], { cwd })).stdout);
     expect(await read('--input', 'dead.jsonl', '--json')).toMatchObject([{ waiting: 40, latestId: '40' }]);
     expect(await read('dead.jsonl', '--show', '7')).toMatchObject({ origin: { offset: 7 } });
+    writeFileSync(join(cwd, 'edited.jsonl'), '{"version":1,"step":"map","error":{"code":"STEP_THREW"}}');
+    expect(await millrace(['dead-letters', '--input', 'edited.jsonl'], { cwd })).toMatchObject({
+      stderr: expect.stringContaining('edited.jsonl:1 is no dead letter'),
+    });
   });
 });
 
