@@ -1,6 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { either, listOf, type Rule, rule, secret, someText } from '../options.js';
 
+/** The options of `run` that serve the web page, the metrics and queries. */
 export interface HttpOptions {
   /** `HOST:PORT`, or a port on loopback, for the web page, the health checks and the metrics. Port 0 picks a free one. */
   readonly http?: string | number;

@@ -7,6 +7,7 @@ import { aBoolean, aString, check, checkOptions, didYouMean, required, rule, who
 import type { Step, Topology } from '../../topology/graph.js';
 import type { Gatherer } from './gather.js';
 
+/** The options of a query for one key's state. */
 export interface QueryOptions {
   /** Lets a standby answer if the owner cannot. The answer then has an `age`. */
   readonly stale?: boolean;
@@ -18,6 +19,7 @@ export interface QueryOptions {
   readonly task?: string;
 }
 
+/** The options of a query for a range of keys. */
 export interface RangeOptions extends QueryOptions {
   /** The first key. Keys are compared as text. */
   readonly from?: string;
@@ -37,6 +39,7 @@ export interface StateEntry<Value> {
   readonly age?: number;
 }
 
+/** One page of the answer to a query for a range of keys. */
 export interface StatePage<Value> {
   /** In the order of their keys, each with the task that holds it. */
   readonly entries: readonly (StateEntry<Value> & { readonly task: string })[];
