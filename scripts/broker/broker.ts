@@ -141,6 +141,11 @@ export class Broker {
     }
   }
 
+  /** Pauses the process, or lets it go on. Its sockets stay open meanwhile. */
+  signal(signal: 'SIGSTOP' | 'SIGCONT'): void {
+    this.#process?.kill(signal);
+  }
+
   /** Like `kill -9`. The data stays. */
   async kill(): Promise<void> {
     const child = this.#process;

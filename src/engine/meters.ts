@@ -1,9 +1,22 @@
+import { messageOf } from '../errors.js';
 import type { Event } from '../event/event.js';
 import type { DeadLetter } from './dead-letter.js';
 import { SeriesStore } from './series.js';
 
 /** Sees an event that enters a step, with no port, or that leaves it. */
 export type Tap = (event: Event<unknown>, port?: string) => void;
+
+/** A step whose service fails, and is tried again. */
+export interface HoldUp {
+  readonly step: string;
+  /** In milliseconds since 1970. */
+  readonly since: number;
+  /** The latest. It can hold a user's data. */
+  readonly error: string;
+}
+
+/** Whether a step is failing is judged by so many of its latest records. */
+const RECENT = 100;
 
 type Receiver = (event: Event<unknown>) => void;
 
@@ -16,6 +29,25 @@ export class StepMeter {
   retries = 0;
   readonly ports = new Map<string, { sent: number }>();
   taps: readonly Tap[] = [];
+  /** How many records it had seen at each of its latest dead letters. */
+  readonly #deaths: number[] = [];
+
+  /** Of its latest records, how many became dead letters. */
+  get recent(): { dead: number; records: number } {
+    const seen = this.#seen;
+    return { dead: this.#deaths.filter((at) => at > seen - RECENT).length, records: Math.min(seen, RECENT) };
+  }
+
+  /** A sink connector also delivers what other members have received. */
+  get #seen(): number {
+    return Math.max(this.received, this.written + this.dropped + this.dead);
+  }
+
+  /** `ago` is how many records have come since the one that failed. */
+  noteDeath(ago: number): void {
+    this.dead++;
+    if (this.#deaths.push(this.#seen - ago) > RECENT) this.#deaths.shift();
+  }
 
   entering(receive: Receiver): Receiver {
     return (event) => {
@@ -41,6 +73,7 @@ export class Meters {
   readonly steps = new Map<string, StepMeter>();
   readonly series = new SeriesStore();
   readonly #waits = new Set<{ readonly what: string; readonly since: number }>();
+  readonly #holdUps = new Map<object, HoldUp>();
 
   constructor(private readonly onDeadLetter: (letter: DeadLetter) => void) {}
 
@@ -53,9 +86,24 @@ export class Meters {
     return meter;
   }
 
-  noteDeadLetter(letter: DeadLetter): void {
-    this.of(letter.step).dead++;
+  /** `ago` is how many records the step has had since the one that failed. */
+  noteDeadLetter(letter: DeadLetter, ago = 0): void {
+    this.of(letter.step).noteDeath(ago);
     this.onDeadLetter(letter);
+  }
+
+  /** Notes that a call has failed, and will be tried again. It holds its step up until `endHoldUp`. */
+  noteHoldUp(call: object, step: string, error: unknown): void {
+    this.#holdUps.set(call, { step, since: this.#holdUps.get(call)?.since ?? Date.now(), error: messageOf(error) });
+  }
+
+  endHoldUp(call: object): void {
+    this.#holdUps.delete(call);
+  }
+
+  /** Longest first. A step has one for each of its calls that fail. */
+  get holdUps(): HoldUp[] {
+    return [...this.#holdUps.values()];
   }
 
   /** Notes a wait that should be short whatever is down, such as one for the disk. */

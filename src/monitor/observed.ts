@@ -1,4 +1,5 @@
 import type { Counts } from '../engine/counts.js';
+import type { HoldUp } from '../engine/meters.js';
 import type { SeriesFigures } from '../engine/series.js';
 import type { Topology } from '../topology/graph.js';
 
@@ -23,6 +24,16 @@ export interface Snapshot {
   readonly unready: string | undefined;
   /** In seconds: for how long Kafka has kept some task from working. The lag is out of date meanwhile. */
   readonly outage: number;
+  /** Why tasks that it has been given do not run at present, if that has lasted, as in "waiting for a rebalance". */
+  readonly paused: string | undefined;
+  /** Those that hold its topics, or none with no broker. */
+  readonly brokers: readonly BrokerFigures[];
+  /** The latest few members that have left the group and not come back, oldest first. */
+  readonly departures: readonly Departure[];
+  /** The steps whose service is failing, longest first. */
+  readonly holdUps: readonly HoldUp[];
+  /** The steps that have made dead letters of any of their latest records. */
+  readonly failures: readonly Failures[];
   /** Whether a bounded input has gone through. */
   readonly finished: boolean;
   /** Of committed work, so they add up. */
@@ -41,6 +52,36 @@ export interface Snapshot {
   readonly diskBytes: number;
   /** The latest few, oldest first. */
   readonly deadLetters: readonly LetterFigures[];
+}
+
+/** One broker, as this process finds it. */
+export interface BrokerFigures {
+  readonly id: number;
+  readonly address: string | undefined;
+  /** Set while it is down: since when, in milliseconds since 1970, and how that shows. */
+  readonly down?: { readonly since: number; readonly cause: string };
+}
+
+/** A member that has left the group. */
+export interface Departure {
+  readonly instanceId: string;
+  /** In milliseconds since 1970. */
+  readonly at: number;
+  /** The tasks that this process has gained since then, each as `topic/partition`. */
+  readonly tookOver: readonly string[];
+}
+
+/** Of a step's latest `records`, so many became dead letters. */
+export interface Failures {
+  readonly step: string;
+  readonly dead: number;
+  readonly records: number;
+}
+
+/** How many records wait, and for how long the oldest has. */
+export interface Lag {
+  readonly records: number;
+  readonly seconds: number;
 }
 
 export interface StepFigures {
@@ -62,7 +103,7 @@ export interface TaskFigures {
   /** The step, if it is a sink connector's queue. */
   readonly sink?: string;
   /** Unknown in a file, and until Kafka has answered. */
-  readonly lag: { readonly records: number; readonly seconds: number } | undefined;
+  readonly lag: Lag | undefined;
   readonly clock: number | undefined;
   /** In seconds, for an input on Kafka. */
   readonly slack?: number;

@@ -1,3 +1,4 @@
+import { parseDuration } from '../event/duration.js';
 import { type Entry, FAILED_PORT, STDOUT, type Step, sourcesOf, type Topology } from '../topology/graph.js';
 import { METRICS } from '../topology/metrics-step.js';
 import { repartitionsOf, stageOf } from '../topology/stages.js';
@@ -27,6 +28,8 @@ export interface OutlineStep {
   readonly detail: string;
   /** The number of the first stage that runs it. */
   readonly stage: number;
+  /** In seconds, for a sink connector that waits between its batches: how long a record may wait by design. */
+  readonly interval?: number;
 }
 
 export interface Edge {
@@ -55,6 +58,7 @@ export function outlineOf(topology: Topology): Outline {
     kind: step.kind,
     detail: detailOf(step),
     stage: stages.find((stage) => stage.steps.includes(step.name))?.number ?? 1,
+    interval: intervalOf(step),
   }));
   return { id: topology.id, steps, edges: topology.steps.flatMap(edgesOf), stages, topics: topicsOf(topology) };
 }
@@ -83,6 +87,11 @@ function detailOf(step: Step): string {
     default:
       return '';
   }
+}
+
+function intervalOf(step: Step): number | undefined {
+  const { every = 0, linger = 0 } = (step.kind === 'sink' && step.connector) || {};
+  return Math.max(parseDuration(every) ?? 0, parseDuration(linger) ?? 0) / 1000 || undefined;
 }
 
 function edgesOf(step: Step): Edge[] {

@@ -1,3 +1,4 @@
+import type { HoldUp } from '../engine/meters.js';
 import type { LetterFigures, Sample, Snapshot } from './observed.js';
 
 // What the server tells the page and `millrace tap`. It is private to one version of Millrace.
@@ -5,12 +6,16 @@ import type { LetterFigures, Sample, Snapshot } from './observed.js';
 /** With `off`, the server is reachable from other hosts and has no token. */
 export type RecordAccess = 'shown' | 'needs-token' | 'off';
 
-export interface Status extends Omit<Snapshot, 'deadLetters'> {
+export interface Status extends Omit<Snapshot, 'deadLetters' | 'holdUps'> {
   /** Differs after a restart, when the counts start again and the topology may be another. */
   readonly run: string;
   /** When the snapshot was taken, in milliseconds of a clock that never steps. */
   readonly at: number;
+  /** The same in milliseconds since 1970, since the viewer's clock may be off. */
+  readonly now: number;
   readonly records: RecordAccess;
+  /** They have an `error` only if records are shown. */
+  readonly holdUps: readonly (Omit<HoldUp, 'error'> & Partial<HoldUp>)[];
   /** They have a `message` and a `content` only if records are shown. */
   readonly deadLetters: readonly (Omit<LetterFigures, 'message' | 'content'> & Partial<LetterFigures>)[];
 }

@@ -50,7 +50,10 @@ export async function routerOf({ observed, queries }: Served, closed: AbortSigna
   const { topology } = observed;
   const run = randomUUID();
   const taps = new Taps(observed);
-  const snapshot = shared(async () => ({ ...(await observed.snapshot()), at: performance.now() }), SNAPSHOT_LIFE);
+  const snapshot = shared(
+    async () => ({ ...(await observed.snapshot()), at: performance.now(), now: Date.now() }),
+    SNAPSHOT_LIFE,
+  );
   const members = shared(() => observed.members().then(json, unanswered), MEMBERS_LIFE);
   const outline = shared(async () => json(outlineOf(topology)), Infinity);
   const assets = shared(readAssets, Infinity);
@@ -64,11 +67,11 @@ export async function routerOf({ observed, queries }: Served, closed: AbortSigna
 
   async function status(records: RecordAccess): Promise<Answer> {
     const taken = await snapshot();
-    const deadLetters =
-      records === 'shown'
-        ? taken.deadLetters
-        : taken.deadLetters.map(({ at, step, code, origin }) => ({ at, step, code, origin }));
-    return json({ ...taken, run, records, deadLetters } satisfies Status);
+    const hidden = records !== 'shown' && {
+      deadLetters: taken.deadLetters.map(({ at, step, code, origin }) => ({ at, step, code, origin })),
+      holdUps: taken.holdUps.map(({ step, since }) => ({ step, since })),
+    };
+    return json({ ...taken, ...hidden, run, records } satisfies Status);
   }
 
   async function sample(step: string): Promise<Answer> {

@@ -7,6 +7,8 @@ import type { SeriesFigures } from '../engine/series.js';
 import type { Task } from '../engine/task/task.js';
 import type { Topology } from '../topology/graph.js';
 import {
+  type BrokerFigures,
+  type Departure,
   type LetterFigures,
   type MemberFigures,
   type Observed,
@@ -24,6 +26,10 @@ export interface Probe {
   tasks(): TaskFigures[];
   /** What it is waiting for, if it is not ready. */
   unready?(): string | undefined;
+  /** Why its tasks do not run, if that has lasted. */
+  paused?(): string | undefined;
+  brokers?(): BrokerFigures[];
+  departures?(): Departure[];
   /** In milliseconds. */
   outage?(): number;
   throttled?(): number;
@@ -74,6 +80,13 @@ export class RunStats implements Observed {
       stuck: waited > STUCK_AFTER ? `waiting for ${wait?.what} since ${Math.round(waited / 1000)} s ago` : undefined,
       unready: this.probe.unready?.(),
       outage: (this.probe.outage?.() ?? 0) / 1000,
+      paused: this.probe.paused?.(),
+      brokers: this.probe.brokers?.() ?? [],
+      departures: this.probe.departures?.() ?? [],
+      holdUps: this.meters?.holdUps ?? [],
+      failures: [...(this.meters?.steps ?? [])].flatMap(([step, { recent }]) =>
+        recent.dead > 0 ? { step, ...recent } : [],
+      ),
       finished: this.finished,
       counts: settled(this.counts),
       steps: Object.fromEntries(this.topology.steps.map(({ name }) => [name, stepFiguresOf(this.meters?.of(name))])),

@@ -154,8 +154,9 @@ const RUNNERS: Record<Snapshot['mode'], Runner> = {
 function withStepTimeout(runner: Runner): Runner {
   return async (topology, options, shared) => {
     const limit = parseDuration(options.stepTimeout);
-    if (limit === undefined) return runner(topology, options, shared);
-    const watchdog = new Watchdog(limit, Infinity);
+    if (limit === undefined && !shared.stats.meters) return runner(topology, options, shared);
+    // Even with no limit, it makes slow steps pause, so that the page and the health checks are answered.
+    const watchdog = new Watchdog(limit ?? Infinity, Infinity);
     return runner(topology, options, { ...shared, watchdog }).catch((error: unknown) => {
       throw error instanceof Interruption ? watchdog.timeout(`Step "${error.step}"`, error.subject) : error;
     });

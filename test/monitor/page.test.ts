@@ -1,16 +1,10 @@
 import { PassThrough, Writable } from 'node:stream';
 import { run, topology } from 'millrace';
-import { type Browser, chromium } from 'playwright-core';
-import { afterAll, beforeAll, expect } from 'vitest';
+import { expect } from 'vitest';
 import { start } from '../../src/runners/run.js';
-import { testNeeding } from '../connectors/support/service.js';
-import { eventually } from '../support/eventually.js';
 import { memoryLogger } from '../support/logger.js';
+import { test, useBrowser } from './support/browser.js';
 import { serveStandIn, snapshot, TOKEN, task } from './support/stand-in.js';
-import { pathOf } from './support/tools.js';
-
-const executablePath = pathOf('chromium');
-const test = testNeeding('Chromium', executablePath !== undefined, "Install Debian's chromium, as .ci/run does.");
 
 const MARKUP = '<script>window.ran=1</script><img src=x onerror=window.ran=1>';
 
@@ -23,26 +17,7 @@ const shop = topology('shop', (t) => {
     .to('out');
 });
 
-let browser: Browser;
-beforeAll(async () => {
-  if (executablePath) browser = await chromium.launch({ executablePath });
-});
-afterAll(() => browser?.close());
-
-/** `faults` gathers script errors, breaches of the page's policy, and requests to anywhere else. */
-async function open({ onTestFinished }, url: string) {
-  const page = await browser.newPage({ reducedMotion: 'reduce' });
-  onTestFinished(() => page.close());
-  page.setDefaultTimeout(120_000);
-  const faults: string[] = [];
-  page.on('pageerror', (error) => faults.push(error.message));
-  page.on('console', (line) => line.type() === 'error' && faults.push(line.text()));
-  page.on('request', (request) => request.url().startsWith(url) || faults.push(request.url()));
-  await page.goto(url);
-  const shows = (selector: string, wanted: string | RegExp) =>
-    eventually(async () => expect((await page.locator(selector).allTextContents()).join('\n')).toMatch(wanted));
-  return { page, faults, shows };
-}
+const open = useBrowser();
 
 function onStream({ onTestFinished }, launch = run) {
   const input = new PassThrough();
@@ -121,7 +96,7 @@ test("it shows a group's lag and members, and records only for the token", async
   await shows('#verdict', 'No answer');
 });
 
-test('a hidden tab asks for nothing', async (context) => {
+test('work that repeats waits while the tab is hidden', async (context) => {
   const { page, shows } = await open(context, (await serveStandIn(context)).url);
   await shows('#verdict', 'Keeping up');
   const asked = await page.evaluate(`(async () => {

@@ -66,7 +66,7 @@ export async function collectFrom(
   settings.signal.addEventListener('abort', stop);
   try {
     if (!settings.signal.aborted)
-      await new Retrier(step, { log: settings.log, signal, meters }).run(
+      await new Retrier(step, { log: settings.log, signal, meters }, true).run(
         () => source.run(context),
         (error) => error instanceof MillraceError,
       );

@@ -25,7 +25,10 @@ export class Outcome {
   showIn(meters: Meters, step: string): void {
     meters.of(step).written += this.#written;
     meters.of(step).dropped += this.dropped.size;
-    for (const letter of this.refused.values()) meters.noteDeadLetter(letter);
+    // As if they were spread over the batch, or a few in a large one would look like a run of failures.
+    const gap = this.events / this.refused.size;
+    for (const [n, letter] of this.letters.entries())
+      meters.noteDeadLetter(letter, (gap - 1) * (this.refused.size - 1 - n));
   }
 
   get #written(): number {

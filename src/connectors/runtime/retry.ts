@@ -25,22 +25,29 @@ export class Retrier {
   constructor(
     private readonly step: string,
     private readonly context: RetryContext,
+    /** Set for calls that last for as long as they work, as a source's does. One counts as working once it has lasted a while. */
+    private readonly isEndless = false,
   ) {}
 
   async run<T>(call: () => Promise<T>, isFatal = (_error: unknown): boolean => false): Promise<T> {
     const { step } = this;
     const { log, signal, meters } = this.context;
+    const self = {};
+    const endHoldUp = (): void => meters?.endHoldUp(self);
     let hasFailed = false;
     try {
       for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+        const lasting = hasFailed && this.isEndless ? setTimeout(endHoldUp, LONGEST_PAUSE).unref() : undefined;
         try {
           const result = await call();
           if (hasFailed && this.#failing === 1) log.info({ step }, `Step "${step}" works again, and catches up.`);
           return result;
         } catch (error) {
+          clearTimeout(lasting);
           signal.throwIfAborted();
           if (isFatal(error)) throw error;
           if (meters) meters.of(step).retries++;
+          meters?.noteHoldUp(self, step, error);
           if (!hasFailed) this.#failing++;
           hasFailed = true;
           this.#tell(error);
@@ -48,6 +55,7 @@ export class Retrier {
         }
       }
     } finally {
+      endHoldUp();
       if (hasFailed && --this.#failing === 0) this.#told.clear();
     }
   }

@@ -4,6 +4,7 @@ import { Outage } from '../../async/outage.js';
 import { MillraceError, messageOf } from '../../errors.js';
 import type { Preparation } from '../../formats/format.js';
 import type { Logger } from '../../log.js';
+import type { Meters } from '../meters.js';
 
 /** Something that a step must load before it can go on, such as a schema. */
 export interface Need {
@@ -38,7 +39,17 @@ export function needOf<T>(step: string, prepare: (given: T) => Preparation, give
 }
 
 /** Tries until it works, and says so meanwhile. It rejects with a MillraceError of the step's, or the signal's reason. */
-export async function waitUntilMet({ step, attempt }: Need, log: Logger, signal: AbortSignal): Promise<void> {
+export function waitUntilMet(need: Need, log: Logger, signal: AbortSignal, meters?: Meters): Promise<void> {
+  const meeting = keepTrying(need, log, signal, (error) => meters?.noteHoldUp(need, need.step, error));
+  return meters ? meeting.finally(() => meters.endHoldUp(need)) : meeting;
+}
+
+async function keepTrying(
+  { step, attempt }: Need,
+  log: Logger,
+  signal: AbortSignal,
+  onFailure: (error: unknown) => void,
+): Promise<void> {
   let reportedAt = -Infinity;
   for (let pause = 50; ; pause = Math.min(2 * pause, MAX_PAUSE)) {
     try {
@@ -48,6 +59,7 @@ export async function waitUntilMet({ step, attempt }: Need, log: Logger, signal:
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof MillraceError) throw new MillraceError(error.code, `Step "${step}": ${error.message}`);
+      onFailure(error);
       if (performance.now() - reportedAt > REPORT_EVERY) {
         reportedAt = performance.now();
         log.warn(

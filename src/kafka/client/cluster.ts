@@ -15,6 +15,8 @@ export interface TopicInfo {
   /** By partition. */
   readonly leaders: readonly { readonly broker: number; readonly epoch: number }[];
   readonly replicas: number;
+  /** The ids of the brokers that hold a replica of any partition, whether they are up or down. */
+  readonly brokers: readonly number[];
 }
 
 export interface RetryLimits {
@@ -87,6 +89,12 @@ export class Cluster {
   get outage(): number {
     const { since, at } = this.#trouble;
     return performance.now() - at > REQUEST_TIMEOUT + 2 * MAX_BACK_OFF ? 0 : at - since;
+  }
+
+  /** The ids of those that hold a replica of a topic that has been looked up, or of all while there is no such topic. */
+  get brokersInUse(): number[] {
+    const ids = new Set([...this.#topics.values()].flatMap(({ brokers }) => brokers));
+    return [...(ids.size > 0 ? ids : this.#brokers.keys())].sort((a, b) => a - b);
   }
 
   /** The topic as it was last looked up. */
@@ -218,5 +226,6 @@ function topicInfoOf({ error, name, id, partitions }: ResponseOf<typeof Metadata
     id: id && id !== NO_ID ? id : unknownIdOf(name),
     leaders,
     replicas: Math.min(...partitions.map(({ replicas }) => replicas.length)),
+    brokers: [...new Set(partitions.flatMap(({ replicas }) => replicas))],
   };
 }

@@ -6,7 +6,7 @@ import { type Address, formatAddress } from './address.js';
 import { Connection } from './connection.js';
 
 /** A broker answers each socket in order, so requests that it may hold for a while get a socket of their own. */
-export type Lane = 'fetch' | 'group' | 'transaction' | 'lookup';
+export type Lane = 'fetch' | 'group' | 'transaction' | 'lookup' | 'watch';
 
 /** Between attempts to connect to a broker that has refused the last. */
 const [FIRST_PAUSE, LONGEST_PAUSE] = [50, 1000];

@@ -19,7 +19,7 @@ export async function ask<T>(path: string): Promise<T> {
   return response.json();
 }
 
-/** Starts the work at most once an interval, and never while the tab is hidden, so that an unwatched page costs nothing. */
+/** Starts the work at most once an interval, and never while the tab is hidden. */
 export async function repeat(interval: number, work: () => Promise<void>, signal?: AbortSignal): Promise<void> {
   for (;;) {
     while (document.hidden)

@@ -6,7 +6,7 @@ import { GraphView } from './graph.js';
 import { History } from './history.js';
 import { Inspector } from './inspector.js';
 import { showLetters } from './letters.js';
-import { refreshMembers } from './members.js';
+import { refreshMembers, showDepartures } from './members.js';
 import { showOverview, showVerdict } from './overview.js';
 import { stateView } from './state.js';
 import { showTasks } from './tasks.js';
@@ -22,7 +22,6 @@ export class Dashboard {
   readonly #graph: GraphView;
   readonly #showState: (history: History) => void;
   #inspector: Inspector | undefined;
-  #kafkaAnswers = true;
 
   constructor(
     readonly outline: Outline,
@@ -43,30 +42,26 @@ export class Dashboard {
     addEventListener('hashchange', () => this.#select());
     this.#draw();
     this.#select();
-    if (first.mode !== 'kafka') return;
-    void repeat(5000, async () => {
-      this.#kafkaAnswers = await refreshMembers();
-    });
+    if (first.mode === 'kafka') void repeat(5000, refreshMembers);
   }
 
   update(status: Status): void {
     // Once it has finished, every rate is zero.
     if (status.finished && !this.#history.latest.finished) byId<HTMLInputElement>('totals').checked = true;
     this.#history.add(status);
+    showVerdict(verdictOf(this.#history, this.outline), this.outline);
     this.#draw();
   }
 
   #draw(): void {
     const history = this.#history;
-    const verdict = verdictOf(history, this.#kafkaAnswers);
-    document.title = `${this.outline.id}: ${verdict.title} · Millrace`;
-    showVerdict(verdict);
     showRecordAccess(history.latest.records);
     showOverview(history);
     this.#graph.update(history, byId<HTMLInputElement>('totals').checked);
     this.#inspector?.update(history);
     showTasks(history.latest, byId('all-tasks').querySelector(':checked') !== null);
     this.#showState(history);
+    showDepartures(history.latest);
     showLetters(history.latest);
   }
 

@@ -24,8 +24,18 @@ export function size(bytes: number): string {
   return `${amount < 10 ? compact(amount) : whole(amount)} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
 }
 
+/** Tasks, each as `topic/partition`, by topic: its name, and its partitions in ranges. */
+export function byTopic(tasks: readonly string[]): [topic: string, partitions: string][] {
+  const partitions = new Map<string, number[]>();
+  for (const task of tasks.toSorted()) {
+    const [topic = '', partition] = task.split('/');
+    partitions.set(topic, [...(partitions.get(topic) ?? []), Number(partition)]);
+  }
+  return [...partitions].map(([topic, numbers]) => [topic, ranges(numbers)]);
+}
+
 /** Such as "0–3, 7". */
-export function ranges(numbers: readonly number[]): string {
+function ranges(numbers: readonly number[]): string {
   const all = new Set(numbers);
   const starts = [...all].filter((number) => !all.has(number - 1)).sort((a, b) => a - b);
   return starts

@@ -20,6 +20,22 @@ export const ofTasks =
 export const lagRecords: Measure = ofTasks(({ lag }) => lag?.records);
 export const lagSeconds: Measure = ({ tasks }) => Math.max(0, ...tasks.map(({ lag }) => lag?.seconds ?? 0));
 
+/** The records that this process has put into its sinks' queues, and that still wait there. */
+export const queued: Measure = (status) => {
+  const sinks = new Set(status.tasks.flatMap(({ sink }) => sink ?? []));
+  // On Kafka a queue's length includes markers and other members' records, and other members deliver some of these.
+  const waiting = [...sinks].map((name) =>
+    Math.min(
+      backlogOf(name)(status),
+      ofStep(name, ({ received, written, dropped, dead }) => Math.max(0, received - written - dropped - dead))(status),
+    ),
+  );
+  return waiting.reduce((sum, each) => sum + each, 0);
+};
+
+/** The length of a sink connector's queue. */
+export const backlogOf = (step: string): Measure => ofTasks(({ sink, lag }) => (sink === step ? lag?.records : 0));
+
 /** The statuses of the last minute or so, from which rates and trends come. */
 export class History {
   readonly #statuses: Status[];

@@ -1,9 +1,12 @@
+import type { Outline } from '../outline.js';
 import { byId, html, show, svg } from './dom.js';
 import { compact, counted, duration, whole } from './format.js';
-import { type History, KEPT, lagRecords, lagSeconds, type Measure, ofTasks } from './history.js';
+import { type History, KEPT, lagRecords, lagSeconds, type Measure, ofTasks, queued } from './history.js';
 import type { Verdict } from './verdict.js';
 
-export function showVerdict({ tone, title, reason }: Verdict): void {
+/** In the top line, and in the tab's title. */
+export function showVerdict({ tone, title, reason }: Verdict, outline: Outline | undefined): void {
+  document.title = `${outline ? `${outline.id}: ` : ''}${title} · Millrace`;
   byId('verdict').dataset.tone = tone;
   show(byId('verdict'), title);
   show(byId('reason'), reason);
@@ -36,7 +39,16 @@ export function showOverview(history: History): void {
   );
   document.body.classList.toggle('flowing', history.rate(read) > 0);
 
-  const fates = { written: counts.written, merged: counts.merged, dropped: counts.dropped, dead: counts.deadLetters };
+  // The counts take a record in a sink's queue for merged.
+  const waiting = Math.min(counts.merged, queued(status));
+  const { written, dropped, deadLetters } = counts;
+  const fates = {
+    written,
+    ...(waiting > 0 && { waiting }),
+    merged: counts.merged - waiting,
+    dropped,
+    dead: deadLetters,
+  };
   const shares = Object.entries(fates).map(([fate, count]) => {
     const share = html('i', { class: fate });
     share.style.flexGrow = `${count}`;

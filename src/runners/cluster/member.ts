@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { TaskSnapshot } from '../../engine/state/state-reader.js';
 import { Interruption } from '../../engine/task/watchdog.js';
 import { counted } from '../../event/describe.js';
+import { nameOf } from '../../event/partition.js';
 import { Refusal } from '../../kafka/client/producer.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
 import type { TaskFigures } from '../../monitor/observed.js';
@@ -15,6 +16,8 @@ import { Membership } from './membership.js';
 import { Standbys } from './standbys.js';
 
 const MAX_PAUSE = 5000;
+/** An ordinary rebalance is over sooner. */
+const PAUSED_AFTER = 2000;
 
 /** One member of the group: it joins, works, and after any doubt starts again from what is committed. */
 export class Member {
@@ -25,6 +28,10 @@ export class Member {
   /** The generation whose tasks it last took up. */
   #generation: number | undefined;
   #isStopping = false;
+  /** Set while no task runs: why, and since when on `performance.now()`. */
+  #pause: { readonly why: string; readonly since: number } | undefined;
+  /** Its tasks as they were when they last stopped. */
+  #stopped: readonly TaskFigures[] = [];
 
   constructor(
     private readonly context: MemberContext,
@@ -34,7 +41,22 @@ export class Member {
     this.membership = new Membership(context, this.standbys);
   }
 
+  /** A task that has been stopped, and is still this member's, keeps its last lag until Kafka tells a new one. */
   get figures(): TaskFigures[] {
+    const assigned = new Set(this.membership.tasks.map(nameOf));
+    const tasks = new Map<string, TaskFigures>();
+    for (const task of this.#stopped)
+      if (assigned.has(nameOf(task))) tasks.set(nameOf(task), { ...bareFigures(task), sink: task.sink, lag: task.lag });
+    for (const task of this.#open) tasks.set(nameOf(task), { ...task, lag: task.lag ?? tasks.get(nameOf(task))?.lag });
+    return [...tasks.values()];
+  }
+
+  /** Why no task runs, if that has lasted. */
+  get paused(): string | undefined {
+    return this.#pause && performance.now() - this.#pause.since > PAUSED_AFTER ? this.#pause.why : undefined;
+  }
+
+  get #open(): TaskFigures[] {
     const { epoch, deliveries } = this.#current ?? {};
     return [
       ...[...(epoch?.tasks.values() ?? [])].map((running) => running.figures),
@@ -112,6 +134,11 @@ export class Member {
     if (/^(ILLEGAL_GENERATION|UNKNOWN_MEMBER_ID|REBALANCE_IN_PROGRESS)$/.test(error.code)) group.rejoin();
   }
 
+  #notePause(why: string): void {
+    this.#pause = { why, since: this.#pause?.since ?? performance.now() };
+    if (this.context.meters) this.#stopped = this.figures;
+  }
+
   /** Gives false if a new epoch is needed. */
   async #runEpoch(): Promise<boolean> {
     const { membership, standbys } = this;
@@ -123,12 +150,14 @@ export class Member {
       epoch.assign(membership.tasks);
       deliveries.start(membership.tasks);
       this.#generation = group.membership.generation;
+      this.#pause = undefined;
     };
     this.#current = { epoch, deliveries };
     try {
       if (!group.mustJoin) await takeUp();
       while (!membership.mayGo) {
         if (group.mustJoin) {
+          this.#notePause('waiting for its group to rebalance');
           await deliveries.stop();
           await epoch.flush();
           const unbroken = await membership.join([...epoch.tasks.values()].map(({ where }) => where));
@@ -146,6 +175,7 @@ export class Member {
       await epoch.flush();
       return true;
     } finally {
+      this.#notePause('going back to its last commit');
       await deliveries.stop();
       await epoch.close();
       this.#current = undefined;

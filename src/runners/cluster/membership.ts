@@ -6,6 +6,7 @@ import { entriesReading } from '../../topology/topics.js';
 import { taskAssignor } from './assignment/assignor.js';
 import type { Assignment } from './assignment/protocol.js';
 import type { MemberContext } from './context.js';
+import { Departures } from './departures.js';
 import type { Standbys } from './standbys.js';
 
 /** A member that is told to stop works on for at most so long, while others warm up for its tasks. */
@@ -23,6 +24,7 @@ export class Membership {
   tasks: readonly TopicPartition[] = [];
   /** Its standbys and its warm-ups. */
   followed: readonly TopicPartition[] = [];
+  readonly departures = new Departures();
   #assignment: Assignment | undefined;
   #assignedAt = 0;
   #isLeaving = false;
@@ -103,6 +105,7 @@ export class Membership {
     if (assignment.isLeaving && !isLeaving) group.rejoin();
     if (revision >= 0) [this.tasks, this.followed] = [assignment.tasks, [...warmUps, ...standbys]];
     this.#fenceTheDead(assignment);
+    if (!isLeaving) this.departures.note(assignment, this.tasks.map(nameOf));
     // A leaver's time runs on through rebalances.
     if (!assignment.relievesLeaver || !this.#assignment?.relievesLeaver) this.#assignedAt = performance.now();
     this.#assignment = assignment;

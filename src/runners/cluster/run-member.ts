@@ -5,6 +5,7 @@ import { GlobalTables } from '../../engine/global-tables.js';
 import { StateReader } from '../../engine/state/state-reader.js';
 import { waitUntilMet } from '../../engine/task/preparation.js';
 import { codeOf, MillraceError, messageOf } from '../../errors.js';
+import { BrokerWatch } from '../../kafka/client/broker-watch.js';
 import type { Cluster } from '../../kafka/client/cluster.js';
 import { Fetcher } from '../../kafka/client/fetcher.js';
 import { TRANSACTION_TIMEOUT } from '../../kafka/client/producer.js';
@@ -12,6 +13,7 @@ import { connect } from '../../kafka/connect.js';
 import { Group } from '../../kafka/group.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
 import { warnOnce } from '../../log.js';
+import type { BrokerFigures } from '../../monitor/observed.js';
 import { StateFolder } from '../../store/state-folder.js';
 import type { Topology } from '../../topology/graph.js';
 import { inputPatterns } from '../../topology/topics.js';
@@ -73,7 +75,8 @@ async function takePart(
   const [stopping, deadline] = [sharedController(), sharedController()];
   const restores: MemberContext['restores'] = new Map();
   const warn = warnOnce(log);
-  const meet: MemberContext['meet'] = (need, signal) => waitUntilMet(need, log, signal ?? stopping.signal);
+  const meet: MemberContext['meet'] = (need, signal) =>
+    waitUntilMet(need, log, signal ?? stopping.signal, stats.meters);
   const { instanceId } = state;
   const group = new Group(cluster, { groupId: topology.id, instanceId, sessionTimeout, onChange: notifier.notify });
   const context: MemberContext = {
@@ -100,6 +103,10 @@ async function takePart(
     signal: stopping.signal,
     deadline: deadline.signal,
   };
+
+  const watch = stats.meters && new BrokerWatch(cluster);
+  const brokers = (): BrokerFigures[] => watch?.health ?? [];
+  stats.probe = { ...stats.probe, brokers };
 
   let failure: unknown;
   let sources: Promise<void> | undefined;
@@ -138,6 +145,9 @@ async function takePart(
       throttled: () => cluster.throttled,
       unready: () => member.unready,
       outage: () => cluster.outage,
+      paused: () => member.paused,
+      departures: () => member.membership.departures.figures,
+      brokers,
       async members() {
         const { members } = await describeGroup(cluster, topology.id);
         return members.map((each) => ({ ...each, isLocal: each.instanceId === state.instanceId }));
@@ -167,6 +177,7 @@ async function takePart(
     deadline.abort();
     context.group.stopHeartbeats();
     context.fetcher.stop();
+    watch?.stop();
   }
 }
 

@@ -84,7 +84,7 @@ export class EmbeddedRun {
       const onProgress = (): void => this.#progress.show(counts.read, runner.bytesRead / bytes);
       const own = { counts, meters: stats.meters, log: this.#log, onProgress };
       const runner = plan.runnerFor(this.#output, { ...settings, ...own });
-      stats.probe = { tasks: () => runner.tasks.map(taskFiguresOf) };
+      stats.probe = { tasks: () => [...runner.tasks.map(taskFiguresOf), ...(sinks?.figures ?? [])] };
       const failure = await runner.run();
       await sinks?.drain();
       if (failure) throw failure;

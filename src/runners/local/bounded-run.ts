@@ -108,9 +108,9 @@ export class BoundedRun {
   }
 }
 
-function patiently({ log, signal }: BoundedSettings): TaskHost['meet'] {
+function patiently({ log, signal, meters }: BoundedSettings): TaskHost['meet'] {
   return (need) =>
-    waitUntilMet(need, log, signal).catch((error: unknown) => {
+    waitUntilMet(need, log, signal, meters).catch((error: unknown) => {
       if (error !== signal.reason) throw error;
       throw new MillraceError('STOPPED', `Stopped while step "${need.step}" was waiting, so the output is not whole.`);
     });

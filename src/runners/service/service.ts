@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTick, setTimeout as sleep } from 'node:timers/promises';
 import { sharedController } from '../../async/abort.js';
 import { collectFrom, type SourceStore } from '../../connectors/runtime/collect.js';
 import { decodeStored, encodeStored, positionsOf } from '../../connectors/runtime/stored.js';
@@ -30,6 +30,7 @@ import { Printer } from '../local/printer.js';
 import type { LocalState } from '../local-state.js';
 import { deployIn } from './deployment.js';
 import { Journal } from './journal.js';
+import { SourceLag } from './source-lag.js';
 
 export interface ServiceSettings
   extends InputSettings,
@@ -69,6 +70,7 @@ class Service {
   readonly #stopping = sharedController();
   /** The first stage's tasks. */
   readonly #sources: Task[] = [];
+  readonly #lags = new Map<Task, SourceLag>();
   /** For the next commit, beside the tasks' changes. */
   readonly #positions: Row[] = [];
   readonly #letters: DeadLetter[] = [];
@@ -77,6 +79,7 @@ class Service {
   readonly #printer: Printer;
   readonly #workers: Promise<unknown>[] = [];
   #turn: Promise<void> = Promise.resolve();
+  #yieldedAt = 0;
 
   constructor(
     private readonly topology: Topology,
@@ -91,11 +94,11 @@ class Service {
       ...settings,
       counts: stats.counts,
       meters: stats.meters,
-      meet: (need) => waitUntilMet(need, log, this.#stopping.signal),
+      meet: (need) => waitUntilMet(need, log, this.#stopping.signal, stats.meters),
       warn: warnOnce(log),
       tableFiles,
-      // A commit here would part a source's records from its positions.
-      checkpoint: async () => {},
+      // A commit here would part a source's records from its positions. Requests and signals get their turn.
+      checkpoint: () => nextTick(),
       wallClock: Date.now,
     });
     signal.addEventListener('abort', () => this.#stopping.abort());
@@ -103,7 +106,8 @@ class Service {
   }
 
   get figures(): TaskFigures[] {
-    return [...this.set.tasks.map(taskFiguresOf), ...this.#sinks.figures];
+    const tasks = this.set.tasks.map((task) => ({ ...taskFiguresOf(task), lag: this.#lags.get(task)?.figures }));
+    return [...tasks, ...this.#sinks.figures];
   }
 
   async run(): Promise<void> {
@@ -126,8 +130,9 @@ class Service {
     await this.#sinks.start(topology, queues, { log, signal, counts, meters });
 
     const collecting = sources.map(({ name, connector, parser }, n) => {
-      const sourceStore = this.#sourceStoreOf(name, this.#sources[n] as Task);
-      return collectFrom(name, connector, sourceStore, {
+      const [task, lag] = [this.#sources[n] as Task, new SourceLag()];
+      this.#lags.set(task, lag);
+      return collectFrom(name, meters ? lag.measuring(connector) : connector, this.#sourceStoreOf(name, task), {
         log,
         signal,
         untilEnd,
@@ -195,10 +200,18 @@ class Service {
             for (let n = 0; n < records.length; n += BATCH) {
               const inputs = records.slice(n, n + BATCH).map((record, m) => inputOf(record, task.offset + m));
               await this.set.process(task, inputs);
+              await this.#letOthersRun();
             }
           }
         }, true),
     };
+  }
+
+  /** One commit may take minutes of work, none of which need wait for I/O. */
+  async #letOthersRun(): Promise<void> {
+    if (performance.now() - this.#yieldedAt < TICK) return;
+    await nextTick();
+    this.#yieldedAt = performance.now();
   }
 
   /** Does some work on the tasks, and commits it. One runs at a time, and none after a failure. */

@@ -2,8 +2,11 @@ import { noCounts, settled } from '../../../engine/counts.js';
 import type { SeriesFigures } from '../../../engine/series.js';
 import type { Reading, StateQuery } from '../../../engine/state/state-reader.js';
 import { MillraceError } from '../../../errors.js';
+import { groupBy } from '../../../event/group-by.js';
 import { nameOf, type TopicPartition } from '../../../event/partition.js';
 import {
+  type BrokerFigures,
+  type Departure,
   type MemberFigures,
   type Observed,
   type Sample,
@@ -56,6 +59,13 @@ export class SupervisorView implements Observed {
       ),
       unready: firstOf(({ worker, snapshot }) => (worker?.isAlive && snapshot ? snapshot.unready : 'starting')),
       outage: Math.max(0, ...snapshots.map(({ outage }) => outage)),
+      paused: posts.flatMap(({ name, silentSince, snapshot }) =>
+        silentSince === undefined ? (snapshot?.paused ?? []) : `waiting for ${name}, which does not answer`,
+      )[0],
+      brokers: worstViews(snapshots.flatMap(({ brokers }) => brokers)),
+      departures: together(snapshots.flatMap(({ departures }) => departures)),
+      holdUps: snapshots.flatMap(({ holdUps }) => holdUps).sort((a, b) => a.since - b.since),
+      failures: snapshots.flatMap(({ failures }) => failures),
       finished: false,
       ...totals,
       counts: settled(totals.counts),
@@ -119,6 +129,22 @@ export class SupervisorView implements Observed {
 
 function totalsOf({ counts, steps, commits, failedCommits, throttled, rebalances }: Snapshot): Totals {
   return { counts, steps, commits, failedCommits, throttled, rebalances };
+}
+
+/** A broker is down if any worker finds it so. */
+function worstViews(brokers: readonly BrokerFigures[]): BrokerFigures[] {
+  return [...groupBy(brokers, ({ id }) => id).values()].flatMap(
+    (views) => views.find(({ down }) => down) ?? views.slice(0, 1),
+  );
+}
+
+/** Each worker has seen the same member leave, and has taken over tasks of its own. */
+function together(departures: readonly Departure[]): Departure[] {
+  return [...groupBy(departures, ({ instanceId }) => instanceId)].map(([instanceId, views]) => ({
+    instanceId,
+    at: Math.min(...views.map(({ at }) => at)),
+    tookOver: views.flatMap(({ tookOver }) => tookOver),
+  }));
 }
 
 /** While a task moves, the last answers of two workers can both have it. */
