@@ -11,6 +11,7 @@ export interface Logger {
 }
 
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
+/** The least severe level that Millrace's own log shows. */
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
 const STDERR = 2;

@@ -10,6 +10,7 @@ import type { SourceContext } from '../topology/connector.js';
 import { readKeyFile } from './key-file.js';
 import { savedText } from './saved-text.js';
 
+/** The certificate and key with which a source connector serves TLS. */
 export interface TlsOptions {
   /** In PEM, with the chain. */
   readonly certFile: string;

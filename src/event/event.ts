@@ -8,7 +8,7 @@ export type Fields = Record<string, unknown>;
 /** A Kafka key or header value: text if it is valid UTF-8, else the bytes. */
 export type Key = string | Uint8Array | null;
 
-/** A header that occurs more than once has a list of values. */
+/** A record's Kafka headers. A header that occurs more than once has a list of values. */
 export type Headers = Readonly<Record<string, Key | readonly Key[]>>;
 
 /** The input that an event came from. Under `--input`, `offset` is the line's number. */
@@ -34,6 +34,7 @@ export interface Envelope {
   readonly origin: Origin;
 }
 
+/** A record together with its key, time, tag, headers and origin. */
 export interface Event<R = Fields> extends Envelope {
   readonly record: R;
 }

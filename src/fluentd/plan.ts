@@ -13,6 +13,7 @@ import { headOf } from './settings.js';
 import { isSpot } from './spot.js';
 import { readSections } from './syntax/sections.js';
 
+/** The options of `readFluentConf`. */
 export interface FluentOptions {
   /** Names the application. The default is the consumer group of the first source, or else the file's name. */
   readonly id?: string;

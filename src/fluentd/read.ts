@@ -5,6 +5,7 @@ import { build } from './build.js';
 import { type FluentOptions, type Plan, planOf } from './plan.js';
 import { describeProblem, isError, type Problem, problemAt } from './problems.js';
 
+/** What `readFluentConf` gives: the topology, with its warnings and its Kafka settings. */
 export interface FluentConf {
   readonly topology: Topology;
   /** Warnings and notes. */

@@ -5,10 +5,13 @@ import type { Parser } from './format.js';
 import { readJsonObject } from './json.js';
 import { type AnyFieldOptions, checkFormatOptions, groupsOf, lineParser } from './line-parser.js';
 
-/** `logtag` starts with F for a full line, and with P for a part that `concat({ cri: true })` joins to the next. */
+/**
+ * The record that `cri` makes of a line. `logtag` starts with F for a full line, and with P for a part that `concat({
+ * cri: true })` joins to the next.
+ */
 export type CriRecord = { time: string; stream: 'stdout' | 'stderr'; logtag: string; message: string };
 
-/** `log` ends in a line break, unless Docker has split the line. */
+/** The record that `dockerJson` makes of a line. `log` ends in a line break, unless Docker has split the line. */
 export type DockerRecord = { log: string; stream: string; time: string; attrs?: Record<string, string> };
 
 const CRI = /^([^ ]+) (stdout|stderr) ([FP](?::[^ ]*)?)(?: |$)/;

@@ -21,11 +21,13 @@ interface TableOptions extends AnyFieldOptions {
   readonly guardFormulas?: boolean;
 }
 
+/** The options of `csv`. */
 export interface CsvOptions extends TableOptions {
   /** Writes every cell in quotes, and not only those that need them. */
   readonly quoteAll?: boolean;
 }
 
+/** The options of `tsv`. */
 export interface TsvOptions extends TableOptions {
   /** Whether cells may be in quotes, as in CSV. By default, only a file's may. */
   readonly quotes?: boolean;

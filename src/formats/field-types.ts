@@ -37,6 +37,7 @@ type TimeType = TimeReading & { readonly to?: 'seconds' | 'milliseconds' };
 
 /** What a field's text becomes. `{ split }` gives an array, and `{ format, zone }` a time. */
 export type FieldType = keyof Named | { readonly split: string } | TimeType | ((text: string) => unknown);
+/** The types that fields are converted to, by their names. */
 export type FieldTypes = Readonly<Record<string, FieldType>>;
 export type NoTypes = Record<never, never>;
 

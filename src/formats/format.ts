@@ -36,6 +36,7 @@ export interface Parser<R = Fields, Input extends string | Uint8Array = string> 
   withoutCuts?(line: Uint8Array): { readonly bytes: Buffer; readonly fields: Fields } | undefined;
 }
 
+/** A parser of text or of bytes. */
 export type AnyParser<R = Fields> = Parser<R> | (Parser<R, Uint8Array> & { readonly binary: true });
 
 /** Turns a record into text or bytes, with no line break at the end. */
@@ -57,8 +58,9 @@ export interface Target {
 }
 
 /**
- * Undefined if all is ready. Otherwise the partition waits for the promise. If that rejects, it is asked for again
- * after a pause, without end. Only a MillraceError ends the run.
+ * What a format gives when it is asked to load what it needs, such as a schema. Undefined if all is ready. Otherwise
+ * the partition waits for the promise. If that rejects, it is asked for again after a pause, without end. Only a
+ * MillraceError ends the run.
  */
 export type Preparation = Promise<void> | undefined;
 

@@ -10,7 +10,7 @@ import type { AnyParser, Formatter, Parser } from './format.js';
 import { strictJsonOf } from './lenient-json.js';
 import { type AnyFieldOptions, checkFormatOptions } from './line-parser.js';
 
-/** Takes the records to be of type `R`, unchecked. */
+/** Reads or writes one JSON object. Takes the records to be of type `R`, unchecked. */
 export function json<R extends object = never>(
   ...options: IfDeclared<R, AnyFieldOptions>
 ): Parser<R> & Formatter<unknown, string>;

@@ -13,7 +13,7 @@ const LETTERS = new Map(
   Object.entries({ n: '\n', t: '\t', r: '\r', b: '\b', f: '\f', a: '\x07', v: '\v', '"': '"', '\\': '\\' }),
 );
 
-/** Takes the records to be of type `R`, unchecked. */
+/** Reads or writes `key=value` pairs. Takes the records to be of type `R`, unchecked. */
 export function logfmt<R extends object = never>(
   ...options: IfDeclared<R, AnyFieldOptions>
 ): Parser<R> & Formatter<unknown, string>;

@@ -7,6 +7,7 @@ import type { IfDeclared, Typed } from './field-types.js';
 import type { Formatter, Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 
+/** The options of `ltsv`. */
 export interface LtsvOptions extends AnyFieldOptions {
   /** Between fields. The default is a tab. A pattern is only for reading, and a tab is then written. */
   readonly delimiter?: string | RegExp;
@@ -16,7 +17,7 @@ export interface LtsvOptions extends AnyFieldOptions {
   readonly replacement?: string;
 }
 
-/** Takes the records to be of type `R`, unchecked. */
+/** Reads or writes labeled tab-separated values. Takes the records to be of type `R`, unchecked. */
 export function ltsv<R extends object = never>(
   ...options: IfDeclared<R, LtsvOptions>
 ): Parser<R> & Formatter<unknown, string>;

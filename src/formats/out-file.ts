@@ -4,6 +4,7 @@ import { aBoolean, anObject, checkOptions, either, escapePattern, someText } fro
 import type { Formatter } from './format.js';
 import { jsonText } from './json.js';
 
+/** The options of `outFile`. */
 export interface OutFileOptions {
   /** The default is a tab. */
   readonly delimiter?: string;

@@ -7,6 +7,7 @@ import type { Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, lineParser } from './line-parser.js';
 import { Mismatch } from './mismatch.js';
 
+/** The options of `regexp`. */
 export interface RegexpOptions extends AnyFieldOptions {
   /** By group: its field, where that is no name that a group can have, or is shared by several. */
   readonly fields?: Readonly<Record<string, string>>;
@@ -14,7 +15,7 @@ export interface RegexpOptions extends AnyFieldOptions {
   readonly keepBreak?: boolean;
 }
 
-/** Takes the records to be of type `R`, unchecked. */
+/** Makes a field of each named group of a regular expression. Takes the records to be of type `R`, unchecked. */
 export function regexp<R extends object = never>(
   expression: RegExp,
   ...options: IfDeclared<R, RegexpOptions>

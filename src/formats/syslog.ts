@@ -5,6 +5,7 @@ import type { Parser } from './format.js';
 import { type AnyFieldOptions, checkFormatOptions, groupsOf, lineParser } from './line-parser.js';
 import { headOf, PRIORITY, parse3164 } from './syslog-3164.js';
 
+/** The options of `syslog`. */
 export interface SyslogOptions extends AnyFieldOptions {
   /** By default, each line is taken for whichever it is. */
   readonly rfc?: 3164 | 5424;
@@ -12,6 +13,7 @@ export interface SyslogOptions extends AnyFieldOptions {
   readonly priority?: boolean;
 }
 
+/** The record that `syslog` makes of a line. */
 export type SyslogRecord = {
   pri?: number;
   time: string;

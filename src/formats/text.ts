@@ -4,6 +4,7 @@ import { textOf } from '../event/json.js';
 import { aBoolean, aFieldName, checkOptions } from '../options.js';
 import type { Formatter, Parser } from './format.js';
 
+/** The options of `text`. */
 export interface TextOptions<Name extends string> {
   /** The default is `message`. */
   readonly field?: Name;
@@ -11,7 +12,7 @@ export interface TextOptions<Name extends string> {
   readonly oneLine?: boolean;
 }
 
-/** No format: it reads the whole text into one field, and writes that field alone. */
+/** Plain text: it reads the whole line into one field, and writes that field alone. */
 export function text<Name extends string = 'message'>(
   options: TextOptions<Name> = {},
 ): Parser<Name extends `$${'.' | '['}${string}` ? Fields : Record<Name, string>> & Formatter<unknown, string> {

@@ -5,6 +5,7 @@ import { type AnyFieldOptions, checkFormatOptions, groupsOf, lineParser } from '
 
 // The logs of Apache httpd and nginx, with the field names that Fluentd gives them.
 
+/** The record that `apache` makes of a line. */
 export type ApacheRecord = {
   host: string;
   user: string;
@@ -17,6 +18,7 @@ export type ApacheRecord = {
   agent?: string;
 };
 
+/** The record that `apache2` makes of a line. */
 export type Apache2Record = {
   host: string | null;
   user: string | null;
@@ -29,7 +31,9 @@ export type Apache2Record = {
   agent: string | null;
 };
 
+/** The record that `nginx` makes of a line. */
 export type NginxRecord = ApacheRecord & { remote: string; http_x_forwarded_for?: string };
+/** The record that `apacheError` makes of a line. */
 export type ApacheErrorRecord = { time: string; level: string; pid?: string; client?: string; message: string };
 
 const QUOTED = String.raw`"([^"\\]*(?:\\.[^"\\]*)*)"`;

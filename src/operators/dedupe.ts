@@ -5,6 +5,7 @@ import { groupingText, keyed, type StreamWith } from '../topology/keyed.js';
 import type { Operator } from '../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from './group-key.js';
 
+/** The options of `dedupe`. */
 export interface DedupeOptions<R = Fields> extends GroupOptions<R> {
   /** From a key's first event. Repeats do not prolong it. */
   readonly within: Duration;
@@ -12,6 +13,7 @@ export interface DedupeOptions<R = Fields> extends GroupOptions<R> {
   readonly learn?: Duration;
 }
 
+/** The options of `throttle`. */
 export interface ThrottleOptions<R = Fields> extends GroupOptions<R> {
   readonly limit: number;
   /** A key's period begins with its first event. */
@@ -53,7 +55,7 @@ function learning<R>(
   });
 }
 
-/** Passes so many events of each key in a period. The others go to `excess`. */
+/** Passes a limited number of events of each key in a period. The others go to `excess`. */
 export function throttle<R = Fields>(options: ThrottleOptions<NoInfer<R>>): Operator<R, StreamWith<R, { excess: R }>> {
   checkOptions(stepLabel('throttle', options), options, {
     ...GROUP_RULES,

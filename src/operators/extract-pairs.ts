@@ -11,6 +11,7 @@ import { transform } from '../topology/transform.js';
 import type { WithAt } from './record-types.js';
 import { eachMatch, everywhere } from './replacement.js';
 
+/** The options of `extractPairs`. */
 export interface ExtractPairsOptions extends StepOptions {
   /** Where the text is. The default is `message`, or else `log`. */
   readonly field?: string;

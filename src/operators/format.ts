@@ -8,6 +8,7 @@ import type { Stream } from '../topology/stream.js';
 import { transform } from '../topology/transform.js';
 import type { WithAt } from './record-types.js';
 
+/** The options of `format`. */
 export interface FormatOptions extends StepOptions {
   /** What to format. The default is the whole record. A record that lacks the field passes on. */
   readonly field?: string;

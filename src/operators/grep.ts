@@ -14,7 +14,7 @@ import { filterTraits } from '../topology/warnings.js';
 export type Conditions<R = Fields> =
   Readonly<Record<string, RegExp>> | readonly (readonly [field: Field<R>, pattern: RegExp])[];
 
-/** An event is kept if each of the options holds. */
+/** The options of `grep`. An event is kept if each of the options holds. */
 export interface GrepOptions<R = Fields> extends StepOptions {
   readonly all?: Conditions<R>;
   readonly any?: Conditions<R>;

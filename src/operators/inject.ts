@@ -9,7 +9,7 @@ import { callbackTraits, withTraits } from '../topology/traits.js';
 import { transform } from '../topology/transform.js';
 import type { PlainNames, With } from './record-types.js';
 
-/** Each option names the field that gets the value. */
+/** The options of `inject`. Each option names the field that gets the value. */
 export interface InjectOptions extends StepOptions {
   readonly tag?: string;
   readonly time?: string | ({ readonly field: string } & TimeWriting);

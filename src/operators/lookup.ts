@@ -11,7 +11,7 @@ import { anAsyncFunction, answerOf, CALL_RULES, type Call, Caller, type CallOpti
 import { aGroupBy, type GroupBy, groupKey } from './group-key.js';
 import type { WithAt } from './record-types.js';
 
-/** The default of `onError` is `hold`. */
+/** The options of `lookup`. The default of `onError` is `hold`. */
 export interface LookupOptions<R = Fields, Value = unknown> extends CallOptions {
   /** The key. A record with none goes on unchanged. The default is the Kafka key. */
   readonly by?: GroupBy<R>;

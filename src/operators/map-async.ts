@@ -6,7 +6,7 @@ import type { Operator, Stream } from '../topology/stream.js';
 import { transform } from '../topology/transform.js';
 import { anAsyncFunction, answerOf, CALL_RULES, type Call, Caller, type CallOptions } from './calls.js';
 
-/** The default of `onError` is `dead-letter`. */
+/** The options of `mapAsync`. The default of `onError` is `dead-letter`. */
 export interface MapAsyncOptions extends CallOptions {}
 
 /**

@@ -26,6 +26,7 @@ import { type Change, transform } from '../topology/transform.js';
 import { memoized } from './memo.js';
 import type { KnownNames, PlainNames, With, WithAt, Without } from './record-types.js';
 
+/** The options of `parse`. */
 export interface ParseOptions extends StepOptions {
   /** Where the text is. The default is `message`, or else `log`. */
   readonly field?: string;

@@ -21,12 +21,14 @@ import { transform } from '../topology/transform.js';
 import { memoized } from './memo.js';
 import { aReplacement, expanderOf, type Replacement, replacerOf } from './replacement.js';
 
+/** One rule of `renameKeys`. */
 export interface KeyRule {
   /** A pattern, or plain text. */
   readonly match: RegExp | string;
   readonly to: Replacement;
 }
 
+/** The options of `renameKeys`. */
 export interface RenameKeysOptions extends StepOptions {
   /** The first rule that matches a key gives its whole new name. Plain text must be the whole key. */
   readonly rename?: readonly KeyRule[];

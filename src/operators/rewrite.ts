@@ -21,6 +21,7 @@ import type { Operator } from '../topology/stream.js';
 import { transform } from '../topology/transform.js';
 import { aReplacement, type Replacement, replacerOf } from './replacement.js';
 
+/** One rule of `rewrite`. */
 export interface RewriteRule<R = Fields> {
   /** A record that lacks it skips the rule. */
   readonly field: FieldName<R>;

@@ -13,7 +13,7 @@ import { UPGRADE_RULES } from '../topology/upgrades.js';
 import type { FileFormat } from './files/file-reader.js';
 import type { InputOption } from './files/inputs.js';
 
-/** Each flag of `millrace run` has a field here. */
+/** The options of `run`. Each flag of `millrace run` has a field here. */
 export interface RunOptions extends ClusterOptions, HttpOptions {
   /** Names the application, in place of the topology's own id. */
   readonly id?: string;

@@ -30,6 +30,7 @@ import type { OutputEvent } from './committed.js';
 import { runSaved } from './run-saved.js';
 import { type Action, TestCluster } from './test-cluster.js';
 
+/** The options of a test driver. */
 export interface DriverOptions {
   /** How many partitions each input topic has. The default is 1. */
   readonly partitions?: number;
@@ -39,6 +40,7 @@ export interface DriverOptions {
   readonly cacheBytes?: number;
 }
 
+/** The options of a test driver's `send`. */
 export interface SendOptions {
   /** Needed only if the topology has several sources. */
   readonly topic?: string;
@@ -54,11 +56,13 @@ export interface SendOptions {
 /** An object is sent as JSON, text and bytes as they are, and null as a tombstone. */
 export type Value = object | string | Uint8Array | null;
 
+/** A line that Millrace has logged during a test. */
 export interface LogLine {
   readonly level: 'debug' | 'info' | 'warn' | 'error';
   readonly message: string;
 }
 
+/** A key for which a step under test holds state. */
 export interface OpenKey<State> {
   readonly topic: string;
   readonly partition: number;

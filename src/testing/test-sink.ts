@@ -8,6 +8,7 @@ import { aSinkConnector, type SinkConnector } from '../topology/connector.js';
 import { BATCHES } from './sink-faults.js';
 import { Trial } from './sink-trial.js';
 
+/** The options of `testSink`. */
 export interface SinkTestOptions<R = Fields> {
   /** Asks the service what it holds, and gives the number of each record there, as often as that is stored. */
   stored(): Promise<readonly number[]> | readonly number[];
@@ -21,7 +22,7 @@ export interface SinkTestOptions<R = Fields> {
   readonly timeout?: Duration;
 }
 
-/** By the numbers of their records, in order. */
+/** The records that `testSink` saw refused, dropped or repeated, by their numbers and in order. */
 export interface SinkTestResult {
   readonly refused: readonly number[];
   readonly dropped: readonly number[];

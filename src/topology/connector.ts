@@ -18,6 +18,7 @@ export interface Source<R = Fields> {
   run(context: SourceContext): Promise<void>;
 }
 
+/** A record as a source connector commits it, before it is parsed. */
 export interface SourceRecord {
   /** Records with one key keep their order. */
   readonly key: string;
@@ -35,6 +36,7 @@ export interface SourceRecord {
   readonly header?: readonly string[];
 }
 
+/** What a source connector's `run` is given. */
 export interface SourceContext {
   /** The step's name. */
   readonly step: string;
@@ -76,6 +78,7 @@ export interface SinkConnector<R = Fields> {
   write(batch: SinkBatch<R>): Promise<void>;
 }
 
+/** What a sink connector's `open` is given. */
 export interface SinkContext {
   /** The step's name. */
   readonly step: string;
@@ -83,6 +86,7 @@ export interface SinkContext {
   readonly log: Logger;
 }
 
+/** An event as a sink connector gets it, with an id. */
 export interface SinkEvent<R = Fields> extends Event<R> {
   /** Unique, of at most 128 characters, and the same at every try and in a backfill. */
   readonly id: string;
@@ -90,6 +94,7 @@ export interface SinkEvent<R = Fields> extends Event<R> {
   readonly serial: number;
 }
 
+/** The events that one call of a sink connector's `write` is to deliver. */
 export interface SinkBatch<R = Fields> {
   /** Names these very events. */
   readonly id: string;

@@ -21,6 +21,7 @@ import type { SinkStep, SourceStep, StepOptions } from './graph.js';
 
 // The options of a topology's two ends, `from` and `to`.
 
+/** The options of `from`. */
 export interface SourceOptions<R = Fields> extends StepOptions {
   /** How a value becomes a record. The default is `auto`. */
   readonly format?: InputFormat | AnyParser<R>;
@@ -40,6 +41,7 @@ export interface SourceOptions<R = Fields> extends StepOptions {
   readonly partitions?: number;
 }
 
+/** The options of `t.table`. */
 export interface TableOptions<R = Fields> extends Pick<SourceOptions<R>, 'name' | 'format' | 'time'> {
   /** Parses the Kafka key. */
   readonly key?: { readonly format: AnyParser<unknown> };
@@ -54,6 +56,7 @@ export interface GlobalTable<R = Fields> {
   readonly row?: R;
 }
 
+/** The options of `to`. */
 export interface SinkOptions<R = Fields> extends StepOptions {
   /** The default is JSON. */
   readonly format?: Formatter<R>;

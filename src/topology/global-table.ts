@@ -7,6 +7,7 @@ import { aField, anObject, check, checkOptions, oneOf, required, someText } from
 import { type TableOptions, tableSettings } from './ends.js';
 import type { SourceStep } from './graph.js';
 
+/** The options of `t.globalTable` for a topic. */
 export interface GlobalTableOptions<R = Fields> extends TableOptions<R> {
   /** With `cidr`, the keys are networks such as `10.0.0.0/8`, and an address finds the row of the smallest that has it. */
   readonly match?: 'cidr';
@@ -20,6 +21,7 @@ export interface TableFile {
   readonly encoding?: string;
 }
 
+/** The options of `t.globalTable` for a file. */
 export interface FileTableOptions<R = Fields> extends Omit<GlobalTableOptions<R>, 'key'> {
   /** The field that holds each row's key. */
   readonly by: Field<NoInfer<R>>;

@@ -43,6 +43,7 @@ export interface StepOutput {
   readonly port: string;
 }
 
+/** The options that every step takes. */
 export interface StepOptions {
   /** Identifies the step in dead letters and logs, and names its state if it has any. */
   readonly name?: string;

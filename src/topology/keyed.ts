@@ -20,6 +20,7 @@ import type { KeyContext, KeyedLogic, NoSides } from './keyed-logic.js';
 import { repartitionStep } from './repartition.js';
 import { type Operator, Stream } from './stream.js';
 
+/** The options of `keyed`. */
 export interface KeyedOptions<In, State, Out, Sides = NoSides, ItemValue = unknown>
   extends KeyedLogic<In, State, Out, Sides, ItemValue> {
   /** Names the step's state, so it must stay the same from one deployment to the next. */

@@ -35,7 +35,7 @@ import { isTopicName, TOPIC_RULE } from './topics.js';
 import { callbackTraits } from './traits.js';
 import { filterTraits } from './warnings.js';
 
-/** A function for `pipe`. */
+/** A function that `pipe` applies to a stream, to add steps to it. */
 export type Operator<In, Result = Stream<In>> = (input: Stream<In>) => Result;
 
 /** A stream of changes: each event's Kafka key names a row, and a null record deletes that row. */

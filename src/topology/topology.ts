@@ -16,6 +16,7 @@ import { checkUpgrades, type UpgradeBuilder, upgradeBuilder } from './upgrades.j
 
 type Topics = string | RegExp | readonly (string | RegExp)[];
 
+/** What a topology's function is given, usually as `t`, to declare its inputs. */
 export interface TopologyBuilder extends UpgradeBuilder {
   /** Reads what a connector brings in. */
   from<R = Fields>(connector: SourceConnector<R>): Stream<R>;

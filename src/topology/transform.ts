@@ -13,6 +13,7 @@ export interface Change<Out> extends Partial<Envelope> {
   readonly record: Out;
 }
 
+/** The options of `transform`. */
 export interface TransformOptions<In, Row = unknown> extends StepOptions {
   /** A global table, whose rows the callback gets by their keys' text. */
   readonly reads?: GlobalTable<Row>;

@@ -7,6 +7,7 @@ import { aString, checkOptions, required, secret, someText } from '../../options
 import { readKeyFile } from '../key-file.js';
 import { savedText } from '../saved-text.js';
 
+/** How `bigQuery` signs in to Google. */
 export type Credentials =
   | 'default'
   | 'compute-engine'

@@ -22,6 +22,7 @@ import { aTemplate } from '../template.js';
 import { type Credentials, checkCredentials } from './credentials.js';
 import { aSchema, type Column } from './schema.js';
 
+/** How a table that `bigQuery` creates is partitioned and clustered. */
 export interface TableSettings {
   readonly partitioning?: {
     readonly type: 'hour' | 'day' | 'month' | 'year';
@@ -33,6 +34,7 @@ export interface TableSettings {
   readonly clustering?: readonly string[];
 }
 
+/** The options of `bigQuery`. */
 export interface BigQueryOptions<R = Fields> {
   readonly project: string;
   /** It and the table may hold `%Y` and the like for the event's time, `{tag}`, `{tag[0]}` and `{$.field}`. */

@@ -3,6 +3,7 @@ import { aBoolean, check, checkOptions, required, rule, someText } from '../../o
 import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
 import { aTemplate, sampleOf } from '../template.js';
 
+/** The options of `clickHouse`. */
 export interface ClickHouseOptions extends HttpSinkOptions {
   /** As in `logs` or `shop.logs`. It may hold `%Y` and the like for the event's time, `{tag}`, `{tag[0]}` and `{$.field}`. */
   readonly table: string;

@@ -13,6 +13,7 @@ import { headerOf, lineOf, prepareLine } from '../encode.js';
 import { aTemplate, atStartOf, escapedForPath, templateOf } from '../template.js';
 import { Appender } from './appender.js';
 
+/** The options of `files`. */
 export interface FilesOptions<R = Fields> {
   /** It may hold `%Y` and the like for the event's time, `{tag}`, `{tag[0]}` and `{$.field}`. */
   readonly path: string;

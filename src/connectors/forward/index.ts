@@ -15,6 +15,7 @@ import { Receiver } from './receiver.js';
 export { type ForwardToOptions, forwardTo } from './sink.js';
 export type { TlsOptions };
 
+/** The options of `forward`. */
 export interface ForwardOptions extends ListenOptions, Security {
   /** Of one message, packed or unpacked. By default, Fluentd's largest chunks fit. */
   readonly maxMessageBytes?: number;

@@ -29,6 +29,7 @@ import { unreachable } from '../unreachable.js';
 import { type Address, Connection } from './connection.js';
 import { pack } from './framing.js';
 
+/** The options of `forwardTo`. */
 export interface ForwardToOptions<R = Fields> extends BatchOptions {
   /** The default is 127.0.0.1. */
   readonly host?: string;

@@ -5,7 +5,7 @@ import { checkOptions, rule, secret, someText, wholeNumber } from '../../options
 import { MIB } from '../batching.js';
 import { checkTls, LISTEN_RULES, type ListenOptions } from '../listening.js';
 
-/** What the sources that serve HTTP share. */
+/** The options of `httpServer` and `otlpServer`. */
 export interface HttpServerOptions extends ListenOptions {
   /** The events' tag. */
   readonly tag?: string;

@@ -14,6 +14,7 @@ import { aTemplate, templateOf } from '../template.js';
 import { HttpClient } from './client.js';
 import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from './options.js';
 
+/** The options of `http`. */
 export interface HttpOptions<R = Fields> extends HttpSinkOptions {
   /** Follows the URL's path. It may hold `%Y` and the like for the event's time, `{tag}`, `{tag[0]}` and `{$.field}`. */
   readonly path?: string;

@@ -6,6 +6,7 @@ import { aFieldOrFalse } from '../encode.js';
 import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
 import { aName, type Name } from '../template.js';
 
+/** The options of `loki`. */
 export interface LokiOptions<R = Fields> extends HttpSinkOptions {
   /** Name a stream, as in `{ app: '{$.app}' }`. One for which an event has no value is left out. The default is `{ job: 'millrace' }`. */
   readonly labels?: Readonly<Record<string, Name<R>>>;

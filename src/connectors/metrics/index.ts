@@ -23,6 +23,7 @@ import type { Family, MetricsSink, Observation } from '../../topology/metrics-st
 
 export type { MetricsSink };
 
+/** The options that every metric takes. */
 export interface MetricOptions<R = Fields> {
   /** The fields whose values tell its series apart, or an object of labels' names and their fields. */
   readonly labels?: readonly FieldName<R>[] | Readonly<Record<string, Field<R>>>;
@@ -33,12 +34,14 @@ export interface MetricOptions<R = Fields> {
   readonly help?: string;
 }
 
+/** The options of `histogram`. */
 export interface HistogramOptions<R = Fields> extends MetricOptions<R> {
   readonly value: Field<R>;
   /** The upper bounds. The default is Prometheus's own, from 0.005 to 10, which suits seconds. */
   readonly buckets?: readonly number[];
 }
 
+/** The options of `metrics`. */
 export interface MetricsOptions {
   /** The most series of one metric in one process. Further ones are measured together. The default is 2,000. */
   readonly maxSeries?: number;

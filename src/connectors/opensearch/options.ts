@@ -6,6 +6,7 @@ import { aFieldOrFalse } from '../encode.js';
 import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
 import { aName, type Name, sampleOf } from '../template.js';
 
+/** The options of `openSearch`. */
 export interface OpenSearchOptions<R = Fields> extends HttpSinkOptions {
   /** An index, an alias or a data stream, as in `logs-%Y.%m.%d`. What placeholders bring in is put in lower case. */
   readonly index: Name<R>;

@@ -14,6 +14,7 @@ import {
 } from '../http/options.js';
 import { aTemplate } from '../template.js';
 
+/** The options of `s3`. */
 export interface S3Options<R = Fields> extends ConnectionOptions, BatchOptions {
   readonly bucket: string;
   /** Starts each object's name, as in `logs/%Y/%m/%d/`. It may also hold `{tag}`, `{tag[0]}` and `{$.field}`. */

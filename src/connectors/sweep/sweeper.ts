@@ -12,6 +12,7 @@ import { SourceBuffer } from '../source-buffer.js';
 import { Claim, claimedName } from './claim.js';
 import { beingWritten } from './writers.js';
 
+/** The options of `sweep`. */
 export interface SweepOptions extends LineOptions {
   /** How long a file must have been left unchanged. The default is a minute. */
   readonly minAge?: Duration;

@@ -12,6 +12,7 @@ import { receiver } from './receiver.js';
 
 export type { TlsOptions };
 
+/** The options of `syslogServer`. */
 export interface SyslogServerOptions extends ListenOptions {
   /** The default is UDP, and with `tls` TCP. */
   readonly protocol?: 'udp' | 'tcp' | 'both';

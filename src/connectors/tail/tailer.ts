@@ -17,6 +17,7 @@ import { History, historyName, precedesFirstRelease } from './history.js';
 import { endOf, fits, type Position, startOf, startsAs, startsWith } from './positions.js';
 import { innerRotationOf, isPacked, rotatedFrom } from './rotated-names.js';
 
+/** The options of `tail`. */
 export interface TailOptions extends LineOptions {
   /** Globs of files to leave out. */
   readonly exclude?: readonly string[];

@@ -24,6 +24,7 @@ import { type ItemRule, valueMaker } from './values.js';
 
 export type { ItemRule };
 
+/** The options of `zabbix`. */
 export interface ZabbixOptions<R = Fields> {
   /** The name or address of the server, or of a proxy. */
   readonly server: string;

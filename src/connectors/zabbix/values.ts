@@ -8,6 +8,7 @@ import { stateless } from '../../options.js';
 import type { SinkEvent } from '../../topology/connector.js';
 import type { Value } from './sender.js';
 
+/** A rule that turns a field's name into the key of a Zabbix item. */
 export interface ItemRule {
   /** Is tried on the name of each field. */
   readonly match: RegExp;

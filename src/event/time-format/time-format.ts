@@ -7,9 +7,13 @@ import { strftime } from './strftime.js';
 import { strptime, type TimeParser } from './strptime.js';
 import { fromWallClock, UTC, type Zone, zoneOf } from './zone.js';
 
-/** `rfc3339`, `auto` for the usual layouts, a unit of time since 1970, or a strptime format such as `%d/%b/%Y:%H:%M:%S %z`. */
+/**
+ * The layout of a time. It is `rfc3339`, `auto` for the usual layouts, a unit of time since 1970, or a strptime format
+ * such as `%d/%b/%Y:%H:%M:%S %z`.
+ */
 export type TimeFormat = 'rfc3339' | 'auto' | EpochUnit | `${string}%${string}`;
 
+/** How a time is read from a field. */
 export interface TimeReading {
   /** A list is tried in order. The default is RFC 3339, or else seconds since 1970. */
   readonly format?: TimeFormat | readonly TimeFormat[];
@@ -17,6 +21,7 @@ export interface TimeReading {
   readonly zone?: string;
 }
 
+/** How a time is written. */
 export interface TimeWriting {
   /** The default is `rfc3339`. The units give whole numbers, and `float` gives seconds to the microsecond. */
   readonly format?: TimeFormat | 'float';

@@ -10,6 +10,7 @@ import { decoderOf } from './decode.js';
 import { encoderOf } from './encode.js';
 import { parseSchema, type Schema } from './schema.js';
 
+/** The options of `avro`. */
 export interface AvroOptions {
   /** With a registry, values are in Confluent's frame. With none, they are plain Avro in the given schema. */
   readonly registry?: RegistryOptions;
@@ -28,6 +29,7 @@ export interface AvroOptions {
   readonly extraFields?: 'refuse' | 'drop';
 }
 
+/** What `avro` gives: a parser and a formatter of bytes in one. */
 export type AvroFormat<R> = Parser<R, Uint8Array> & { readonly binary: true } & Formatter<unknown, Uint8Array>;
 
 /** Avro, with a schema registry or without. `R` declares the type of the records that it reads. */

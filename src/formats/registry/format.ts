@@ -29,7 +29,7 @@ export interface SchemaOptions {
   readonly register?: boolean;
 }
 
-/** Reads and writes bytes. */
+/** A format that has a schema. Reads and writes bytes. */
 export type SchemaFormat<R> = Parser<R, Uint8Array> & { readonly binary: true } & Formatter<unknown, Uint8Array>;
 
 /** For `SchemaOptions`. */

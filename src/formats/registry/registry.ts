@@ -7,6 +7,7 @@ import { aDuration, anObject, aString, checkOptions, required, rule, secret } fr
 // The only file that knows the registry's client, whose version is pinned. It uses the client's HTTP layer, because
 // `register` changes a subject's compatibility, and a look-up leaves references out.
 
+/** Where a schema registry is, and how to sign in to it. */
 export interface RegistryOptions {
   /** Such as `https://registry.internal:8081`. */
   readonly url: string;

@@ -5,6 +5,7 @@ import type { AuthenticationProvider, Mechanism } from './mechanism.js';
 export const SASL_MECHANISMS = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'] as const;
 type SaslMechanism = (typeof SASL_MECHANISMS)[number];
 
+/** A token for OAUTHBEARER, with its expiry and extensions. */
 export interface Token {
   readonly token: string;
   /** In epoch milliseconds. The default is the `exp` of a JWT. A token with no expiry is not used twice. */
@@ -16,7 +17,7 @@ export interface Token {
 /** Gives a token for OAUTHBEARER. It is called again before that one expires. */
 export type TokenProvider = () => string | Token | Promise<string | Token>;
 
-/** A certificate or a key is the path of a file, or PEM text. */
+/** The settings of TLS and SASL. A certificate or a key is the path of a file, or PEM text. */
 export interface SecurityOptions {
   /** Connects over TLS. Each of the other `tls` options implies it. */
   readonly tls?: boolean;

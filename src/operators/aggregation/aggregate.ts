@@ -26,6 +26,7 @@ import {
 import type { Part, Report, Span, Windowing } from './windowing.js';
 import { type Window, windowingOf, windowText } from './windows.js';
 
+/** The options of `aggregate`, `count` and `reduce`. */
 export interface AggregateOptions<R = Fields> extends GroupOptions<R> {
   /** The default is the Kafka key. `[]` makes one total of everything. */
   readonly by?: GroupBy<R>;
@@ -37,7 +38,10 @@ export interface AggregateOptions<R = Fields> extends GroupOptions<R> {
   readonly ttl?: Duration;
 }
 
-/** Its event has the key's text as its Kafka key, so a stream of these can serve as a table. */
+/**
+ * The result of an aggregation for one key. Its event has the key's text as its Kafka key, so a stream of these can
+ * serve as a table.
+ */
 export interface Aggregated<Value> {
   /** The key's text, or with several fields a list of theirs. */
   key: string | string[];
@@ -48,7 +52,7 @@ export interface Aggregated<Value> {
   value: Value;
 }
 
-/** `late` has the events whose windows had closed. */
+/** The results of an aggregation in windows. `late` has the events whose windows had closed. */
 export type AggregateStream<R, Value> = StreamWith<Aggregated<Value>, { late: R }>;
 
 type WindowedOptions<R> = AggregateOptions<R> & { readonly window: Window };

@@ -125,22 +125,23 @@ export function tally<R = Fields>(test?: (record: Readonly<R>, event: Event<R>) 
   return aggregator;
 }
 
+/** Adds up the numbers in a field. */
 export function sum<R = Fields>(field: Field<NoInfer<R>>): Aggregator<R, number> {
   const add = (a: number, b: number): number => a + b;
   return ofNumbers('sum', field, { initial: 0, add, merge: add }, exactSum);
 }
 
-/** Null if there were no values. */
+/** The smallest number in a field. Null if there were no values. */
 export function min<R = Fields>(field: Field<NoInfer<R>>): Aggregator<R, number | null> {
   return extreme('min', field);
 }
 
-/** Null if there were no values. */
+/** The largest number in a field. Null if there were no values. */
 export function max<R = Fields>(field: Field<NoInfer<R>>): Aggregator<R, number | null> {
   return extreme('max', field);
 }
 
-/** Null if there were no values. */
+/** The mean of the numbers in a field. Null if there were no values. */
 export function mean<R = Fields>(
   field: Field<NoInfer<R>>,
 ): Aggregator<R, readonly [sum: number, count: number], number | null> {

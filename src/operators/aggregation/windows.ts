@@ -5,7 +5,10 @@ import type { Aggregator } from './aggregators.js';
 import { slidingWindows } from './sliding-windows.js';
 import type { Windowing } from './windowing.js';
 
-/** Each kind also takes a `grace`: how long after its end a window still takes events. */
+/**
+ * How an aggregation divides time into windows. Each kind also takes a `grace`: how long after its end a window still
+ * takes events.
+ */
 export type Window = { readonly grace?: Duration } & (
   | { readonly tumbling: Duration }
   | { readonly hopping: Duration; readonly every: Duration }

@@ -12,6 +12,7 @@ import { aGroupByOrAll, GROUP_RULES, type GroupOptions, groupKey, shownKey } fro
 
 type ExpectedKey = string | number | readonly (string | number)[];
 
+/** The options of `absent`. */
 export interface AbsentOptions<R = Fields> extends GroupOptions<R> {
   /** How long a key must be silent. */
   readonly for: Duration;
@@ -21,7 +22,7 @@ export interface AbsentOptions<R = Fields> extends GroupOptions<R> {
   readonly forget?: Duration;
 }
 
-/** Its event has the key's text as its Kafka key. */
+/** What `absent` emits when a key falls silent or comes back. Its event has the key's text as its Kafka key. */
 export interface Absence {
   /** The key's text, or with several fields a list of theirs. */
   key: string | string[];

@@ -23,6 +23,7 @@ export interface SequenceStep<R = Fields> {
   readonly times?: number;
 }
 
+/** The options of `sequence`. */
 export interface SequenceOptions<R = Fields> extends GroupOptions<R> {
   /** The most time from a match's first record to its last. */
   readonly within: Duration;
@@ -32,7 +33,10 @@ export interface SequenceOptions<R = Fields> extends GroupOptions<R> {
   readonly maxKeys?: number;
 }
 
-/** Its event has the key's text as its Kafka key, and the time of the last record. */
+/**
+ * The records that `sequence` has matched. Its event has the key's text as its Kafka key, and the time of the last
+ * record.
+ */
 export interface SequenceMatch<R = Fields> {
   /** The key's text, or with several fields a list of theirs. */
   key: string | string[];

@@ -20,7 +20,10 @@ import { LINE_RULES, type LineOptions } from '../line-stream.js';
 const DOCKER_FORMATS = ['fluentd', 'journald', 'journald-lowercase'] as const;
 export type DockerFormat = (typeof DOCKER_FORMATS)[number];
 
-/** Give one way to find the end of an entry: `lines`, patterns, `until`, `partial`, `docker` or `cri`. */
+/**
+ * The options of `concat`. Give one way to find the end of an entry: `lines`, patterns, `until`, `partial`, `docker`
+ * or `cri`.
+ */
 export interface ConcatOptions<R = Fields> extends LineOptions<R> {
   /** Joins this many lines at a time. */
   readonly lines?: number;

@@ -27,6 +27,7 @@ import { GRAMMARS, type Language } from './languages/index.js';
 import { LeadIn, WORRIED_LINE } from './lead-in.js';
 import { Matcher, visiblePart } from './matcher.js';
 
+/** The options of `detectExceptions`. */
 export interface DetectExceptionsOptions<R = Fields, Place extends string = string> extends LineOptions<R> {
   /** The built-in languages to look for. The default is all of them. */
   readonly languages?: readonly Language[];
@@ -40,6 +41,7 @@ export interface DetectExceptionsOptions<R = Fields, Place extends string = stri
   readonly describeIn?: Place;
 }
 
+/** What `detectExceptions` writes into the field that `describeIn` names. */
 export interface ExceptionInfo {
   readonly language: string;
   /** Missing if the trace names none. */

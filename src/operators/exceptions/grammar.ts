@@ -27,6 +27,7 @@ export interface Grammar<State extends string = string> {
   classOf?(lines: readonly string[]): string | undefined;
 }
 
+/** One rule of a `Grammar`: a pattern for a line, and the state that it leads to. */
 export interface GrammarRule<State extends string = string> {
   readonly pattern: RegExp;
   /** Where the line leads. With none, the line is not part of the trace. */

@@ -8,6 +8,7 @@ import type { Operator, Stream } from '../../topology/stream.js';
 import { aGroupBy, type GroupBy, groupKey } from '../group-key.js';
 import { aStream, bothSides, type Joined, type JoinedBy, type JoinType, keepsAll, type Sided } from './sides.js';
 
+/** The options of `join`. */
 export interface JoinOptions<Left, Right, Type extends JoinType = JoinType> extends StepOptions {
   /** The key of each side. The default is the Kafka key, and for `otherBy` whatever `by` is. */
   readonly by?: GroupBy<Left>;

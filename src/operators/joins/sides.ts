@@ -10,6 +10,7 @@ export interface Joined<Left, Right> {
   right: Right;
 }
 
+/** Which records a join keeps when they have no partner: none, the left ones, or all. */
 export type JoinType = 'inner' | 'left' | 'outer';
 export type JoinedBy<Type extends JoinType, Left, Right> = Joined<
   Type extends 'outer' ? Left | null : Left,

@@ -11,6 +11,7 @@ import { aGroupBy, type GroupBy, groupKey } from '../group-key.js';
 import { foreignKeyJoin } from './foreign-key.js';
 import { aStream, bothSides, type Joined, type JoinedBy, type JoinType, required, type Sided } from './sides.js';
 
+/** The options of `joinTable`, `joinGlobalTable` and `joinTables`. */
 export interface TableJoinOptions<R, Type extends JoinType = JoinType> extends StepOptions {
   /** What names the event's row. The default is its Kafka key. */
   readonly by?: GroupBy<R>;
@@ -18,6 +19,7 @@ export interface TableJoinOptions<R, Type extends JoinType = JoinType> extends S
   readonly type?: Type;
 }
 
+/** The options of `joinTables` for a join by a foreign key. */
 export interface ForeignKeyOptions<R, Type extends 'inner' | 'left' = 'inner' | 'left'> extends StepOptions {
   /** The foreign key: what in a left row holds the key of its right row. */
   readonly by: GroupBy<R>;
@@ -30,7 +32,7 @@ export interface ForeignKeyOptions<R, Type extends 'inner' | 'left' = 'inner' | 
 const LOOK_UP_RULES = { name: aStepName, by: aGroupBy, type: oneOf(['inner', 'left']) };
 const rowKey = groupKey<unknown>(undefined);
 
-/** Pairs each event with its row as that was at the event's turn. */
+/** Pairs each event with the row that the table held for its key when the event was processed. */
 export function joinTable<R = Fields, Row = Fields, Type extends 'inner' | 'left' = 'inner'>(
   table: Stream<Row>,
   options: TableJoinOptions<NoInfer<R>, Type> = {},
@@ -74,7 +76,10 @@ export function joinGlobalTable<R = Fields, Row = Fields, Type extends 'inner' |
   ) as never;
 }
 
-/** Joins each row to the row of another table that its foreign key names. The result has the left rows' keys. */
+/**
+ * Joins two tables into a third, by their keys or by a foreign key. Joins each row to the row of another table that
+ * its foreign key names. The result has the left rows' keys.
+ */
 export function joinTables<Left = Fields, Right = Fields, Type extends 'inner' | 'left' = 'inner'>(
   other: Stream<Right>,
   options: ForeignKeyOptions<NonNullable<NoInfer<Left>>, Type>,

@@ -16,12 +16,13 @@ import { isPiece, keylessWarningOf, lineFieldOf, streamKeyOf, unwrapped } from '
 import type { Level } from './level.js';
 import { wholeRecord } from './whole-record.js';
 
+/** The options of `kubernetes`. */
 export interface KubernetesOptions extends Omit<LineOptions<unknown>, 'field' | 'stream'> {
   /** Whether the fields of a message in JSON or logfmt become fields of the record. The default is true. */
   readonly parse?: boolean;
 }
 
-/** The shipper's fields and the application's, with these. */
+/** What `kubernetes` gives: the shipper's fields and the application's, with a `message` and a `level`. */
 export type KubernetesRecord = Fields & {
   message: string;
   level: Level;

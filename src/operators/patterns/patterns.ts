@@ -8,6 +8,7 @@ import { transform } from '../../topology/transform.js';
 import type { WithAt } from '../record-types.js';
 import { type Pattern, patternOf } from './template.js';
 
+/** The options of `patterns`. */
 export interface PatternsOptions<R = Fields, Into extends string = string> extends StepOptions {
   /** The name or path of the field that holds the message. The default is `message`, or else `log`. */
   readonly field?: FieldName<R>;

@@ -28,6 +28,7 @@ import { eachMatch, everywhere } from '../replacement.js';
 import { keyedHash } from './keyed-hash.js';
 import { KINDS, type Kind, type KindName } from './kinds.js';
 
+/** The options of `redact`. */
 export interface RedactOptions<R = Fields, Name extends FieldName<R> = FieldName<R>> extends StepOptions {
   /** Names or paths whose whole value is hidden. */
   readonly fields?: readonly Name[];
@@ -51,7 +52,7 @@ type Redacted<R, Name> = {
       : R[Key];
 };
 
-/** Masks or hashes what must not leave. */
+/** Masks or hashes secrets and personal data. */
 export function redact<R = Fields, const Name extends FieldName<R> = never>(
   options: RedactOptions<NoInfer<R>, Name>,
 ): Operator<R, Stream<Redacted<R, Name>>> {

@@ -19,6 +19,7 @@ import { callbackTraits, withTraits } from '../../topology/traits.js';
 import { transform } from '../../topology/transform.js';
 import { aGroupBy, type GroupBy, groupKey, standInKey } from '../group-key.js';
 
+/** The options of `sample`. */
 export interface SampleOptions<R = Fields> extends StepOptions {
   /** The share that is kept, from 0 to 1, or a function that gives it for each record. */
   readonly rate: number | ((record: Readonly<R>, event: Event<R>) => number);

@@ -9,6 +9,7 @@ import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey, standInKey } from '../group-key.js';
 import { aRate, isSampled } from './sample.js';
 
+/** The options of `tailSample`. */
 export interface TailSampleOptions<R = Fields> extends GroupOptions<R> {
   /** If any record of a key passes, all of them are kept. */
   readonly keep: (record: Readonly<R>, event: Event<R>) => unknown;

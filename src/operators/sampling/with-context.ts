@@ -7,6 +7,7 @@ import type { Item, KeyContext, NoSides } from '../../topology/keyed-logic.js';
 import type { Operator } from '../../topology/stream.js';
 import { GROUP_RULES, type GroupOptions, groupKey, standInKey } from '../group-key.js';
 
+/** The options of `withContext`. */
 export interface WithContextOptions<R = Fields> extends GroupOptions<R> {
   /** The records that are worth keeping only as context. The others go on at once. The default is all. */
   readonly hold?: (record: Readonly<R>, event: Event<R>) => unknown;

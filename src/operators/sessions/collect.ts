@@ -21,6 +21,7 @@ import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
 import { withTimedOut } from '../timed-out.js';
 import { addLayer, isWide, type Layer, type LayerSizes, withLayers } from './layers.js';
 
+/** The options of `collect`. */
 export interface CollectOptions<R = Fields> extends GroupOptions<R> {
   /** An event that passes is the last of its group. */
   readonly until?: (record: Readonly<R>, event: Event<R>) => unknown;
@@ -36,7 +37,10 @@ export interface CollectOptions<R = Fields> extends GroupOptions<R> {
   readonly maxBytes?: number;
 }
 
-/** All groups. `timedOut` has those that a timeout, a cap or the end of the input closed, and `completed` the rest. */
+/**
+ * The stream that `collect` gives. All groups. `timedOut` has those that a timeout, a cap or the end of the input
+ * closed, and `completed` the rest.
+ */
 export type CollectStream<R> = StreamWith<R, { completed: R; timedOut: R }>;
 
 interface Group {

@@ -32,7 +32,10 @@ export interface SessionEdge {
   readonly time?: string | ({ readonly field: string } & TimeWriting);
 }
 
-/** An event has the role of the first test that it passes, in the order here. With none, it is dropped. */
+/**
+ * The options of `combine`. An event has the role of the first test that it passes, in the order here. With none, it
+ * is dropped.
+ */
 export interface CombineOptions<R = Fields> extends GroupOptions<R> {
   /** Opens a session, in place of any that is open. */
   readonly start: Test<R>;

@@ -11,6 +11,7 @@ import { aGroupBy, GROUP_RULES, type GroupBy, type GroupOptions, groupKey } from
 import { type RowTotal, rowTotalsOf } from './row-totals.js';
 import { asTable } from './rows.js';
 
+/** The options of `aggregateRows`. */
 export interface AggregateRowsOptions<R = Fields> extends GroupOptions<R> {
   /** What names a row's group. A row that lacks it is in none, and `[]` puts all rows in one. */
   readonly by: GroupBy<R>;

@@ -12,6 +12,7 @@ import { withTraits } from '../../topology/traits.js';
 import { transform } from '../../topology/transform.js';
 import { GROUP_RULES, type GroupOptions, groupKey } from '../group-key.js';
 
+/** The options of `latest`. */
 export interface LatestOptions<R = Fields> extends GroupOptions<R> {
   /** Deletes a row that has had no event for this long. By default rows stay. */
   readonly ttl?: Duration;

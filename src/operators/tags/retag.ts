@@ -26,6 +26,7 @@ import { transform } from '../../topology/transform.js';
 import { memoized } from '../memo.js';
 import { expanderOf } from '../replacement.js';
 
+/** One rule of `retag`. */
 export interface RetagRule<R = Fields> {
   /** It is matched as its text, and if it is missing as the empty text. */
   readonly field: Field<R>;
@@ -36,6 +37,7 @@ export interface RetagRule<R = Fields> {
   readonly tag: string | ((match: RegExpExecArray, event: Event<R>) => string);
 }
 
+/** The options of `retag`. */
 export interface RetagOptions extends StepOptions {
   /** What becomes of an event to which no rule applies. By default it keeps its tag. */
   readonly otherwise?: 'keep' | 'drop';
@@ -78,6 +80,7 @@ export function retag<R = Fields>(rules: readonly RetagRule<NoInfer<R>>[], optio
   );
 }
 
+/** The options of `tagPrefix`. */
 export interface TagPrefixOptions extends StepOptions {
   /** It goes only if it is the whole of the tag's first parts. A tag is never left empty. */
   readonly remove?: string;

@@ -6,14 +6,14 @@ import type { Operator, Stream } from '../../topology/stream.js';
 import { memoized } from '../memo.js';
 
 /**
- * `*` is any text within one part of a tag, `**` any number of parts, and `{a,b}` either of two patterns. Spaces part
- * several patterns. A RegExp must match the whole tag.
+ * A pattern that tags are matched against. `*` is any text within one part of a tag, `**` any number of parts, and
+ * `{a,b}` either of two patterns. Spaces part several patterns. A RegExp must match the whole tag.
  */
 export type TagPattern = string | RegExp;
 
 const MAX_ALTERNATIVES = 10_000;
 
-/** A test for `filter` and `branch`. */
+/** Makes a test of the tag, for `filter` and `branch`. */
 export function tagMatches(pattern: TagPattern): (record: unknown, event: Envelope) => boolean {
   check('tagMatches()', 'the pattern', pattern, either(someText, aPattern));
   const matches = memoized(typeof pattern === 'string' ? globTest(pattern) : wholeTest(pattern));

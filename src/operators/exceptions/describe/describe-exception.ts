@@ -10,6 +10,7 @@ import { jsonFieldsOf } from '../../message-fields.js';
 import type { Path, With } from '../../record-types.js';
 import { describeTrace, type ExceptionDescription } from './describe-trace.js';
 
+/** The options of `describeException`. */
 export interface DescribeExceptionOptions<R = Fields, Into extends string = string> extends StepOptions {
   /** The name or path of the field with the trace. The default is `message` or `log`, and then fields such as `err.stack`. */
   readonly field?: FieldName<R>;

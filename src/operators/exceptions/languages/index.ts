@@ -10,6 +10,7 @@ import { python } from './python.js';
 import { ruby } from './ruby.js';
 import { rust } from './rust.js';
 
+/** A language whose stack traces Millrace knows. */
 export type Language = 'csharp' | 'dart' | 'elixir' | 'go' | 'java' | 'javascript' | 'php' | 'python' | 'ruby' | 'rust';
 
 /** If a trace fits two, the earlier names it. C#'s frames fit Java's grammar, but not the other way round. */
