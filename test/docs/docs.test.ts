@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { PassThrough } from 'node:stream';
@@ -9,9 +9,10 @@ import { expect, test } from 'vitest';
 import { createProgram } from '../../src/cli/program.js';
 import { memoryLogger } from '../support/logger.js';
 import { folderWith, launch, ROOT } from '../support/process.js';
-import { EXAMPLES, PAGES } from './examples.js';
+import { EXAMPLES, PAGES, read } from './examples.js';
 
-const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
+/** The pages that teach. The reference names everything, so it cannot show that something is explained. */
+const GUIDES = PAGES.filter((page) => !page.startsWith('docs/reference/'));
 
 function compile(source: string, module: ts.ModuleKind): string {
   return ts.transpileModule(source, { compilerOptions: { module, target: ts.ScriptTarget.ES2023 } }).outputText;
@@ -70,11 +71,12 @@ const COMMANDS = createProgram().commands.map((command) => ({
   flags: command.options.map(({ long }) => long),
 }));
 
-test.for(COMMANDS)('each flag of $name is on a page about that command', ({ name, flags }) => {
-  const pages = PAGES.map(read).filter((page) => page.includes(`millrace ${name}`));
-  expect(read('docs/running/running.md')).toContain(`millrace ${name}`);
+test.for(COMMANDS)('a guide shows $name, and the reference has each of its flags', ({ name, flags }) => {
+  expect(GUIDES.map(read).join()).toContain(`millrace ${name}`);
+  const sections = read('docs/reference/commands.md').split(/^## /m);
   // Every command that connects has the same flags for that.
-  const described = [...pages, read('docs/running/security.md')].join().match(/--[a-z-]+/g);
+  const own = sections.filter((text) => text.startsWith(`millrace ${name}\n`) || text.startsWith('Cluster flags'));
+  const described = own.join().match(/--[a-z-]+/g);
   expect(flags.filter((flag) => !described.includes(flag))).toEqual([]);
 });
 
@@ -89,8 +91,8 @@ test.for(PAGES)('the commands on %s have the flags that it gives them', (page) =
   expect(unknown).toEqual([]);
 });
 
-test('the manual names every entry point and export', async () => {
-  const manual = PAGES.map(read).join('\n');
+test('the guides name every entry point and export', async () => {
+  const manual = GUIDES.map(read).join('\n');
   const entries = Object.keys(JSON.parse(read('package.json')).exports).flatMap(
     (path) => /^\.(\/\w+)$/.exec(path)?.[1] ?? [],
   );

@@ -4,8 +4,10 @@ import * as millrace from 'millrace';
 import ts from 'typescript';
 import { ROOT } from '../support/process.js';
 
+export const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
+
 export const PAGES = [
-  'README.md',
+  ...readdirSync(ROOT).filter((name) => name.endsWith('.md')),
   ...readdirSync(join(ROOT, 'docs'), { recursive: true })
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -16,7 +18,7 @@ const EXAMPLE = /^```ts\n(.*?)^```\n(?:\n```text\n((?:(?:in|out|dead) [^\n]*\n)+
 
 /** Every TypeScript block in the manual, as a module. */
 export const EXAMPLES = PAGES.flatMap((page) => {
-  const text = readFileSync(join(ROOT, page), 'utf8');
+  const text = read(page);
   return [...text.matchAll(EXAMPLE)].map(({ 1: code, 2: trace = '', index }) => {
     const lines = (word: string) => [...trace.matchAll(new RegExp(`^${word} +(.*)`, 'gm'))].map(([, line]) => line);
     const name = `${page}:${text.slice(0, index).split('\n').length}`;
