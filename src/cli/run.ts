@@ -11,6 +11,7 @@ import { addOptions, flagOf, fromEnvironment, numberOrText, upgradeOptions } fro
 import { httpOptions } from './http-flags.js';
 import { loadRun } from './load-run.js';
 import { type LoadFlags, loadOptions, repeated } from './load-topology.js';
+import { explainerFor } from './page-explain.js';
 import { onSignals } from './signals.js';
 
 type Flags = Omit<RunOptions, 'output'> & LoadFlags & { readonly output?: readonly string[]; readonly watch?: boolean };
@@ -114,5 +115,7 @@ async function startFile(
   if (usesWorkers(given) && (namesCluster(given) || namesCluster((await load()).options)))
     return supervise({ file, plugin }, given, async () => (await load()).topology);
   const { topology, options } = await load(createLogger(given.logLevel));
-  return (await import('../runners/run.js')).start(topology, options, { lingers: process.stderr.isTTY, onPatience });
+  const explain = await explainerFor(file, { ...options, plugin });
+  const { start } = await import('../runners/run.js');
+  return start(topology, options, { lingers: process.stderr.isTTY, onPatience, explain });
 }

@@ -6,33 +6,48 @@ import type { Sample } from '../monitor/observed.js';
 import { advertisedUrl, HTTP_RULES, type HttpOptions } from '../monitor/options.js';
 import type { Round } from '../monitor/protocol.js';
 import { urlOf } from '../monitor/queries/peer.js';
+import { recordFilter } from '../monitor/record-filter.js';
 import { tokenOf } from '../monitor/token.js';
 import { check, wholeNumber } from '../options.js';
 import { EXIT, finish } from './exit.js';
 import { addOptions, fromEnvironment, numberOrText } from './flags.js';
 import { tokenOptions } from './http-flags.js';
+import { repeated } from './load-topology.js';
 
 interface Flags extends HttpOptions {
   readonly side?: Sample['side'];
+  readonly where?: readonly string[];
   readonly count?: number;
   readonly json?: boolean;
 }
 
 const PATIENCE = 30_000;
+const SAMPLE = 'This is a sample: past 10 records a second on one side, the rest are left out.\n';
+const FIRST_RECORDS = "The input has ended. This is a sample of the step's first records.\n";
 
 const CONNECTION = [new Option('--http <[host:]port|url>', 'the --http of the running process'), ...tokenOptions()];
 
 const OUTPUT = [
-  new Option('--side <side>', 'only what enters the step, or only what leaves it').choices(['in', 'out']),
+  new Option('--side <side>', 'only what enters the step, what leaves it, or what it drops').choices([
+    'in',
+    'out',
+    'dropped',
+  ]),
+  new Option(
+    '--where <condition>',
+    'only records with FIELD=VALUE, or with FIELD~TEXT in a field; may be repeated',
+  ).argParser(repeated),
   new Option('--count <n>', 'stop after this many records').argParser(numberOrText),
   new Option('--json', "print JSON lines, with each record's tag, time and origin"),
 ];
 
 const AFTERWORD = `
-It prints up to 10 records a second for each side, from that one process. It reads the same MILLRACE_HTTP* variables as run.
+It prints a sample from that one process: for each side, every record up to 10 a second, and no more than that.
+It reads the same MILLRACE_HTTP* variables as run.
 
 Examples:
   millrace tap detectExceptions --http 8080
+  millrace tap filter --http 8080 --side dropped --where level=error --where 'message~timed out'
   millrace tap 'map#2' --http 10.0.3.7:8080 --http-token-file token --side out --count 5 --json`;
 
 export function addTapCommand(program: Command): void {
@@ -49,15 +64,20 @@ async function tap(step: string, flags: Flags): Promise<void> {
   if (flags.count !== undefined) check('Cannot tap', '--count', flags.count, wholeNumber(1));
   if (flags.httpToken !== undefined) check('Cannot tap', '--http-token', flags.httpToken, HTTP_RULES.httpToken);
   const url = new URL(`api/sample?${new URLSearchParams({ step })}`, baseOf(flags.http));
+  // It refuses a wrong condition.
+  recordFilter(flags.where ?? []);
+  for (const condition of flags.where ?? []) url.searchParams.append('where', condition);
   const token = await tokenOf(flags);
   // A closed pipe, as after "| head", is the usual way to stop.
   process.stdout.on('error', () => process.exit(EXIT.done));
   for (let wanted = flags.count ?? Infinity, isFirst = true; wanted > 0; isFirst = false) {
-    const { samples, finished } = await nextRound(url, token);
+    const { samples, finished, cursor } = await nextRound(url, token);
+    url.searchParams.set('after', `${cursor}`);
+    if (isFirst) process.stderr.write(finished ? FIRST_RECORDS : SAMPLE);
     // A finished run gives its first records, which would be out of place after live ones.
     if (finished && !isFirst) return;
     const lines = samples
-      .filter(({ side }) => side === (flags.side ?? side))
+      .filter(({ side }) => (flags.side ? side === flags.side : side !== 'dropped'))
       .slice(0, wanted)
       .map((sample) => `${printable(flags.json ? asJson(sample) : asText(sample))}\n`);
     await new Promise((resolve) => process.stdout.write(lines.join(''), resolve));

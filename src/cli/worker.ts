@@ -50,7 +50,8 @@ async function answerTo(question: Question): Promise<unknown> {
     const refusal = (error: unknown): object => ({ code: codeOf(error) ?? 'QUERY_FAILED', message: messageOf(error) });
     return local?.read(question.query).catch(refusal);
   }
-  if (question.about === 'sample') return stats?.sample(question.step, question.max, question.milliseconds);
+  if (question.about === 'sample')
+    return stats?.sample(question.step, question.max, question.milliseconds, question.where);
   if (question.about === 'members') return stats?.members().catch(() => undefined);
   if (question.about === 'series') return stats?.series();
   // Unsettled, since what one worker holds another may emit.

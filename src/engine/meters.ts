@@ -29,6 +29,8 @@ export class StepMeter {
   retries = 0;
   readonly ports = new Map<string, { sent: number }>();
   taps: readonly Tap[] = [];
+  /** They see the events that it drops, with the port if they left by one that nothing reads. */
+  dropTaps: readonly Tap[] = [];
   /** How many records it had seen at each of its latest dead letters. */
   readonly #deaths: number[] = [];
 
@@ -47,6 +49,10 @@ export class StepMeter {
   noteDeath(ago: number): void {
     this.dead++;
     if (this.#deaths.push(this.#seen - ago) > RECENT) this.#deaths.shift();
+  }
+
+  showDrop(event: Event<unknown>, port?: string): void {
+    if (this.dropTaps.length > 0) for (const tap of this.dropTaps) tap(event, port);
   }
 
   entering(receive: Receiver): Receiver {

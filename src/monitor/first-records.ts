@@ -1,5 +1,6 @@
 import type { Step } from '../topology/graph.js';
 import type { Observed, Sample } from './observed.js';
+import { sidesOf } from './samples.js';
 
 const PER_SIDE = 20;
 const ROUND = 1000;
@@ -9,13 +10,12 @@ const ROUND = 1000;
  * of it. It stops tapping once it has enough.
  */
 export async function firstRecords(observed: Observed, step: Step, isOver: () => Promise<boolean>): Promise<Sample[]> {
-  const { name, kind } = step;
-  const wanted = { in: kind === 'source' ? 0 : PER_SIDE, out: kind === 'sink' || kind === 'again' ? 0 : PER_SIDE };
+  const wanted = { in: PER_SIDE, out: PER_SIDE, dropped: PER_SIDE };
   const kept: Sample[] = [];
-  while (wanted.in > 0 || wanted.out > 0) {
-    const round = await observed.sample(name, PER_SIDE, ROUND);
+  for (let isLast = false; sidesOf(step).some((side) => wanted[side] > 0); isLast = await isOver()) {
+    const round = await observed.sample(step.name, PER_SIDE, isLast ? 0 : ROUND);
     kept.push(...round.filter(({ side }) => wanted[side]-- > 0));
-    if (await isOver()) break;
+    if (isLast) break;
   }
   return kept;
 }

@@ -7,8 +7,11 @@ import type { Topology } from '../topology/graph.js';
 export interface Observed {
   readonly topology: Topology;
   snapshot(): Promise<Snapshot>;
-  /** The next few events that enter and leave a step. It resolves once it has `max` of each, or when the time is up. */
-  sample(step: string, max: number, milliseconds: number): Promise<Sample[]>;
+  /**
+   * Waits, and gives up to `max` events a second for each side of a step, of those that meet the conditions. It goes on
+   * where the last call with the same step, `max` and conditions left off, unless that was some seconds ago.
+   */
+  sample(step: string, max: number, milliseconds: number, where?: readonly string[]): Promise<Sample[]>;
   /** What the topology's `metrics` steps have measured. */
   series?(): Promise<SeriesFigures[]>;
   /** The whole group, or none with no broker. It asks Kafka, and rejects if that does not answer. */
@@ -149,8 +152,8 @@ export interface LetterFigures {
 }
 
 export interface Sample {
-  readonly side: 'in' | 'out';
-  /** Of the step, for what leaves it. */
+  readonly side: 'in' | 'out' | 'dropped';
+  /** Of the step, for what leaves it. What leaves by a port that nothing reads is dropped too. */
   readonly port: string;
   readonly tag: string;
   readonly time: number;

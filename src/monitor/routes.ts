@@ -1,15 +1,18 @@
 import { randomUUID } from 'node:crypto';
-import { messageOf } from '../errors.js';
+import { messageOf, UsageError } from '../errors.js';
+import { parseJson } from '../event/json.js';
 import { didYouMean } from '../options.js';
 import { type Answer, plain } from './answer.js';
 import { type Asset, readAssets } from './assets.js';
+import { Explanations } from './explanations.js';
 import { firstRecords } from './first-records.js';
 import { METRICS_TYPE, metricsOf } from './metrics.js';
-import type { Observed, Snapshot } from './observed.js';
+import type { Observed, Sample, Snapshot } from './observed.js';
 import { outlineOf } from './outline.js';
-import type { RecordAccess, Round, Status } from './protocol.js';
+import type { Explain, RecordAccess, Round, Status } from './protocol.js';
 import type { Gatherer } from './queries/gather.js';
 import { answerPeer, answerQuery } from './queries/state-routes.js';
+import { recordFilter } from './record-filter.js';
 import { seriesText } from './series-text.js';
 import { oncePer, shared } from './sharing.js';
 import { MAX_TAPS, Taps } from './taps.js';
@@ -17,6 +20,7 @@ import { MAX_TAPS, Taps } from './taps.js';
 export interface Served {
   readonly observed: Observed;
   readonly queries: Gatherer;
+  readonly explain?: Explain;
 }
 
 export type Router = (url: URL, records: RecordAccess) => Promise<Answer>;
@@ -30,6 +34,7 @@ export const ROUTES = [
   '/api/status',
   '/api/members',
   '/api/sample',
+  '/api/explain',
   '/api/state',
   '/state/STEP',
 ] as const;
@@ -46,10 +51,11 @@ const REFUSALS = {
 };
 
 /** Nothing runs, or is read, until a request asks for it, except that a run on files has its first records kept. */
-export async function routerOf({ observed, queries }: Served, closed: AbortSignal): Promise<Router> {
+export async function routerOf({ observed, queries, explain }: Served, closed: AbortSignal): Promise<Router> {
   const { topology } = observed;
   const run = randomUUID();
   const taps = new Taps(observed);
+  const explanations = new Explanations(explain, closed);
   const snapshot = shared(
     async () => ({ ...(await observed.snapshot()), at: performance.now(), now: Date.now() }),
     SNAPSHOT_LIFE,
@@ -71,17 +77,22 @@ export async function routerOf({ observed, queries }: Served, closed: AbortSigna
       deadLetters: taken.deadLetters.map(({ at, step, code, origin }) => ({ at, step, code, origin })),
       holdUps: taken.holdUps.map(({ step, since }) => ({ step, since })),
     };
-    return json({ ...taken, ...hidden, run, records } satisfies Status);
+    return json({ ...taken, ...hidden, run, records, explains: explain !== undefined } satisfies Status);
   }
 
-  async function sample(step: string): Promise<Answer> {
+  async function sample({ searchParams }: URL): Promise<Answer> {
+    const [step, where] = [searchParams.get('step') ?? '', searchParams.getAll('where')];
     const names = topology.steps.map(({ name }) => name);
     if (!names.includes(step))
       return plain(404, `"${topology.id}" has no such step.${didYouMean(step, names)} It has ${names.join(', ')}.`);
-    const { finished } = await snapshot();
-    const round = finished ? (firsts.get(step) ?? []) : taps.round(step);
-    if (!round) return plain(429, `${MAX_TAPS} other steps are being tapped, which is the limit. Stop one of those.`);
-    return json({ samples: await round, finished } satisfies Round);
+    const matches = recordFilter(where);
+    if ((await snapshot()).finished) {
+      const samples = ((await firsts.get(step)) ?? []).filter((each) => isMet(each, matches));
+      return json({ samples, finished: true } satisfies Round);
+    }
+    const round = taps.round(step, where, Number(searchParams.get('after') ?? Infinity));
+    if (!round) return plain(429, `${MAX_TAPS} other taps are under way, which is the limit. Stop one of those.`);
+    return json({ ...(await round), finished: false } satisfies Round);
   }
 
   const routes: Record<(typeof ROUTES)[number], Router> = {
@@ -91,7 +102,8 @@ export async function routerOf({ observed, queries }: Served, closed: AbortSigna
     '/api/outline': () => outline(),
     '/api/status': (_url, records) => status(records),
     '/api/members': () => members(),
-    '/api/sample': showingRecords(({ searchParams }) => sample(searchParams.get('step') ?? '')),
+    '/api/sample': showingRecords((url) => sample(url).catch(refused)),
+    '/api/explain': showingRecords(({ searchParams }) => explanations.answer(searchParams.get('origin') ?? '')),
     '/api/state': showingRecords((url) => answerPeer(url, queries.source)),
     '/state/STEP': showingRecords((url) => answerQuery(url, queries)),
   };
@@ -103,6 +115,16 @@ export async function routerOf({ observed, queries }: Served, closed: AbortSigna
 
 function showingRecords(answer: (url: URL) => Promise<Answer>): Router {
   return async (url, records) => (records === 'shown' ? answer(url) : REFUSALS[records]);
+}
+
+/** A record that was cut short cannot be read, and so meets no condition. */
+function isMet({ record }: Sample, matches: (record: unknown) => boolean): boolean {
+  return matches(record.endsWith('…') ? undefined : parseJson(record));
+}
+
+function refused(error: unknown): Answer {
+  if (error instanceof UsageError) return plain(400, error.message);
+  throw error;
 }
 
 function found(asset: Asset | undefined): Answer {

@@ -19,7 +19,8 @@ import {
   type TaskFigures,
   TIMING_BOUNDS,
 } from './observed.js';
-import { letterFiguresOf, takeSample } from './samples.js';
+import { recordFilter } from './record-filter.js';
+import { letterFiguresOf, Sampler } from './samples.js';
 
 /** What only a runner knows about itself. */
 export interface Probe {
@@ -55,6 +56,7 @@ export class RunStats implements Observed {
   firstDeadLetter: DeadLetter | undefined;
   readonly #commits = { count: 0, seconds: 0, buckets: TIMING_BOUNDS.map(() => 0) };
   readonly #letters: LetterFigures[] = [];
+  readonly #samplers = new Map<string, Sampler>();
   #disk = { bytes: 0, at: -Infinity };
 
   constructor(
@@ -101,9 +103,15 @@ export class RunStats implements Observed {
     };
   }
 
-  async sample(step: string, max: number, milliseconds: number): Promise<Sample[]> {
+  async sample(step: string, max: number, milliseconds: number, where: readonly string[] = []): Promise<Sample[]> {
     const found = this.topology.steps.find(({ name }) => name === step);
-    return found && this.meters ? takeSample(found, this.meters.of(step), max, milliseconds) : [];
+    if (!found || !this.meters) return [];
+    const key = JSON.stringify([step, max, where]);
+    const sampler =
+      this.#samplers.get(key) ??
+      new Sampler(found, this.meters.of(step), max, recordFilter(where), () => this.#samplers.delete(key));
+    this.#samplers.set(key, sampler);
+    return sampler.take(milliseconds);
   }
 
   async series(): Promise<SeriesFigures[]> {

@@ -5,6 +5,7 @@ import { MillraceError } from '../errors.js';
 import type { Logger } from '../log.js';
 import type { Observed } from '../monitor/observed.js';
 import { advertisedUrl, type HttpOptions } from '../monitor/options.js';
+import type { Explain } from '../monitor/protocol.js';
 import { Gatherer, type Queried } from '../monitor/queries/gather.js';
 import { readPage, type StateStore, stateStoreOf } from '../monitor/queries/state-store.js';
 import { shared } from '../monitor/sharing.js';
@@ -25,6 +26,7 @@ export interface Run {
 /** What can be asked of the work while it runs. */
 export interface Inspected extends Pick<Queried, 'read'> {
   readonly observed: Observed;
+  readonly explain?: Explain;
 }
 
 export interface Addresses {
@@ -44,9 +46,9 @@ export function launch(
   const stopping = sharedController();
   let hasEnded = false;
   const prepared = shared(async () => {
-    const [{ observed, read }, token] = [await inspect(), await tokenOf(options)];
+    const [{ observed, read, explain }, token] = [await inspect(), await tokenOf(options)];
     const queries = new Gatherer({ topology: observed.topology, read, members: () => observed.members() }, token);
-    return { observed, queries, token };
+    return { observed, queries, token, explain };
   }, Infinity);
   const serving = (async () =>
     options.http === undefined

@@ -8,6 +8,7 @@ import type { InputFormat } from '../formats/input-formats.js';
 import { accessOf, namesCluster } from '../kafka/access.js';
 import { createLogger, type Logger } from '../log.js';
 import type { Snapshot } from '../monitor/observed.js';
+import type { Explain } from '../monitor/protocol.js';
 import { RunStats } from '../monitor/run-stats.js';
 import { check, rule } from '../options.js';
 import { connectedSinks, isTopology, runsByItself, type Topology } from '../topology/graph.js';
@@ -24,6 +25,8 @@ import { runService } from './service/service.js';
 export interface Extras {
   /** Keeps the web page up after the end of the input, until the run is stopped. */
   readonly lingers?: boolean;
+  /** Lets the web page explain a record. */
+  readonly explain?: Explain;
   /** Hears when a step may block the process for long, and when that ends. */
   readonly onPatience?: (mayBlock: boolean) => void;
   /** Set if a supervisor serves the page, prints the output and sums the counts up. */
@@ -59,7 +62,7 @@ function checked(given: Topology, options: RunOptions): Topology {
 export function start(
   given: Topology,
   options: RunOptions,
-  { lingers, asWorker, onPatience }: Extras,
+  { lingers, asWorker, onPatience, explain }: Extras,
 ): Run & { readonly stats: RunStats; readonly local: LocalState } {
   const topology = checked(given, options);
   const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
@@ -83,7 +86,7 @@ export function start(
     }
     return counts;
   }
-  return { ...launch(async () => ({ observed: stats, read: local.read }), options, log, work), stats, local };
+  return { ...launch(async () => ({ observed: stats, read: local.read, explain }), options, log, work), stats, local };
 }
 
 interface Shared extends Pick<Extras, 'onPatience'> {

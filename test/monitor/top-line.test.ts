@@ -2,33 +2,17 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { lookup, type SourceContext } from 'millrace';
+import { lookup } from 'millrace';
 import { describe, expect } from 'vitest';
 import { freePort } from '../../scripts/broker/broker.js';
 import { serve, startCommand } from '../connectors/support/service.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';
 import { test, useBrowser } from './support/browser.js';
+import { feed } from './support/feed.js';
 import { TOKEN } from './support/stand-in.js';
 
 const open = useBrowser();
-
-/** A source that a test feeds. */
-function feed() {
-  let context: SourceContext;
-  const source = {
-    name: 'feed',
-    async run(given) {
-      context = given;
-      await once(given.signal, 'abort');
-    },
-  };
-  async function send(values: string[]) {
-    await eventually(() => expect(context).toBeDefined());
-    await context.commit(values.map((value) => ({ key: '', value })));
-  }
-  return { source, send };
-}
 
 /** An address that refuses connections until `start` is called. */
 async function serviceThatIsDown({ onTestFinished }) {

@@ -102,7 +102,7 @@ export class Delivery {
 
   async #write(queue: Queue, slice: Slice, start: Delivered): Promise<Outcome> {
     const { step, sink } = this;
-    const { log, signal, overwrite } = this.context;
+    const { log, signal, overwrite, meters } = this.context;
     const eventOf = eventReaderOf(queue);
     let memo = start.begun?.memo;
     let isLeftBehind = false;
@@ -139,7 +139,10 @@ export class Delivery {
         const letter = deadLetter(step, new MillraceError('REFUSED', reason), event, { record: event.record });
         outcome.refused.set(event.serial, { ...letter, task: (event as QueuedEvent).task });
       },
-      drop: ({ serial }) => void outcome.dropped.add(serial),
+      drop(event) {
+        outcome.dropped.add(event.serial);
+        meters?.of(step).showDrop(event);
+      },
     });
 
     async function attempt(): Promise<Outcome> {

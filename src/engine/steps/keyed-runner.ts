@@ -220,7 +220,10 @@ export class KeyedRunner {
 
   #forward(call: KeyCall): void {
     const { counts } = this.runtime;
-    if (call.dropped > 0) this.runtime.drop(this.step.name, call.dropped);
+    // A call says only how many it drops. That is its own event only if it has neither kept nor emitted anything.
+    if (call.dropped === 1 && !call.changed && !call.emitted && 'record' in call.cause)
+      this.runtime.dropEvent(this.step.name, call.cause as Event<unknown>);
+    else if (call.dropped > 0) this.runtime.drop(this.step.name, call.dropped);
     counts.merged -= call.dropped;
     const number =
       this.isNumbered && call.emitted && numbererOf(this.step.name, call, this.cache.get(call.key)?.open ?? false);

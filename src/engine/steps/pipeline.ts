@@ -61,6 +61,7 @@ export function compile(
     );
     const next = fanOut(
       name,
+      port,
       toldApart(topology, readers, (step) => toward(step.name, name)),
       runtime,
     );
@@ -123,9 +124,9 @@ function toldApart<S extends Step>(
 }
 
 /** Gives each reader of a stream a record of its own, so that none can see what another does to it. */
-function fanOut(step: string, readers: readonly Receiver[], runtime: Runtime): Receiver {
+function fanOut(step: string, port: string, readers: readonly Receiver[], runtime: Runtime): Receiver {
   const last = readers.at(-1);
-  if (last === undefined) return () => runtime.drop(step);
+  if (last === undefined) return (event) => runtime.dropEvent(step, event, port);
   const others = readers.slice(0, -1);
   if (others.length === 0) return last;
   return (event) => {
@@ -159,9 +160,9 @@ function transformReceiver(step: TransformStep, next: Receiver, runtime: Runtime
       runtime.counts.added++;
       result = event;
     }
-    if (result === undefined) runtime.drop(name);
+    if (result === undefined) runtime.dropEvent(name, event);
     else if (!Array.isArray(result)) next(result);
-    else if (result.length === 0) runtime.drop(name);
+    else if (result.length === 0) runtime.dropEvent(name, event);
     else {
       runtime.counts.added += result.length - 1;
       for (let n = 0; n < result.length; n++) next(nth(result[n] as Event<unknown>, n));

@@ -83,6 +83,12 @@ export class Runtime {
     if (this.host.meters) this.host.meters.of(step).dropped += count;
   }
 
+  /** Counts one event as dropped on purpose, and shows it to the step's taps. */
+  dropEvent(step: string, event: Event<unknown>, port?: string): void {
+    this.drop(step);
+    this.host.meters?.of(step).showDrop(event, port);
+  }
+
   /** Counts a record whose bad bytes a source has replaced. */
   noteRepair(step: string, warns: boolean): void {
     this.counts.repaired = (this.counts.repaired ?? 0) + 1;

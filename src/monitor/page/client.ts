@@ -12,12 +12,15 @@ export function rememberToken(token: string): void {
 export const hasToken = (): boolean => sessionStorage.getItem(TOKEN) !== null;
 
 /** The path is relative, so the page also works behind a proxy's prefix. */
-export async function ask<T>(path: string): Promise<T> {
+export async function request(path: string): Promise<Response> {
   const headers = hasToken() ? { authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : undefined;
   const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(PATIENCE) });
   if (!response.ok) throw new Refusal(await response.text());
-  return response.json();
+  return response;
 }
+
+/** For an answer in JSON. */
+export const ask = async <T>(path: string): Promise<T> => (await request(path)).json();
 
 /** Starts the work at most once an interval, and never while the tab is hidden. */
 export async function repeat(interval: number, work: () => Promise<void>, signal?: AbortSignal): Promise<void> {

@@ -2,6 +2,7 @@ import type { Outline } from '../outline.js';
 import type { Status } from '../protocol.js';
 import { repeat } from './client.js';
 import { byId, show } from './dom.js';
+import { mountFinder } from './finder.js';
 import { GraphView } from './graph.js';
 import { History } from './history.js';
 import { Inspector } from './inspector.js';
@@ -34,11 +35,15 @@ export class Dashboard {
     byId('main').hidden = false;
     byId<HTMLInputElement>('totals').checked = first.finished;
     this.#showState = stateView(outline);
-    this.#graph = new GraphView(outline, (step) => location.replace(`#${new URLSearchParams({ step })}`));
+    const pick = (step: string): void => location.replace(`#${new URLSearchParams({ step })}`);
+    this.#graph = new GraphView(outline, pick);
+    mountFinder(outline.steps, pick);
 
     for (const id of ['totals', 'all-tasks']) byId(id).onchange = () => this.#draw();
     byId('close').onclick = () => this.#deselect();
-    addEventListener('keydown', ({ key }) => key === 'Escape' && this.#inspector && this.#deselect());
+    addEventListener('keydown', ({ key }) => {
+      if (key === 'Escape' && this.#inspector && !document.querySelector('dialog[open]')) this.#deselect();
+    });
     addEventListener('hashchange', () => this.#select());
     this.#draw();
     this.#select();
@@ -68,6 +73,7 @@ export class Dashboard {
   #select(): void {
     const wanted = new URLSearchParams(location.hash.slice(1)).get('step');
     const step = this.outline.steps.find(({ name }) => name === wanted);
+    show(byId('unknown-step'), !!wanted && !step && `This topology has no step named "${wanted}".`);
     this.#inspector?.close();
     this.#inspector = step && new Inspector(step, this.#history);
     this.#graph.select(step?.name);

@@ -44,6 +44,9 @@ export function show(parent: Element, ...children: Child[]): void {
   for (const node of old.slice(fresh.length)) node.remove();
 }
 
+/** Whether the pointer or the keyboard is in it, so that its rows must not move. */
+export const isInUse = (list: Element): boolean => list.matches(':hover, :has(:focus-visible)');
+
 /** Terms and their values, for a `dl`. */
 export function facts(pairs: readonly (readonly [string, string] | false)[]): HTMLElement[] {
   return pairs.flatMap((pair) => (pair ? html('div', {}, html('dt', {}, pair[0]), html('dd', {}, pair[1])) : []));

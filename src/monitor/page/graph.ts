@@ -1,6 +1,6 @@
 import type { Edge, Outline } from '../outline.js';
-import { byId, html, show } from './dom.js';
-import { compact, perSecond } from './format.js';
+import { byId, show } from './dom.js';
+import { perSecond, whole } from './format.js';
 import type { Point } from './geometry.js';
 import { type History, type Measure, ofStep } from './history.js';
 import { type Layout, layOut } from './layout.js';
@@ -40,16 +40,6 @@ export class GraphView {
       };
     }
     this.#rove(this.#steps[0] as Placed);
-
-    const finder = byId<HTMLInputElement>('finder');
-    byId('step-names').append(...outline.steps.map(({ name }) => html('option', { value: name })));
-    finder.onchange = () => {
-      const wanted = finder.value.toLowerCase();
-      const found =
-        this.#steps.find(({ name }) => name === finder.value) ??
-        this.#steps.find(({ name, detail }) => `${name} ${detail}`.toLowerCase().includes(wanted));
-      if (wanted && found) onPick(found.name);
-    };
   }
 
   select(name: string | undefined): void {
@@ -69,14 +59,14 @@ export class GraphView {
       const carried = carriedBy(edge);
       const [total, rate] = [carried(history.latest), history.rate(carried)];
       const amount = asTotals ? total : rate;
-      show(edge.figure, asTotals ? compact(total) : perSecond(rate));
+      show(edge.figure, asTotals ? whole(total) : perSecond(rate));
       edge.group.classList.toggle('moving', rate > 0);
       edge.group.classList.toggle('dry', amount <= 0);
       edge.group.style.setProperty('--girth', Math.min(7, 2 + Math.log10(1 + Math.max(0, amount))).toFixed(1));
     }
     for (const { name, figure } of this.#steps) {
       const dead = ofStep(name, (figures) => figures.dead)(history.latest);
-      show(figure, dead > 0 && `${compact(dead)} dead`);
+      show(figure, dead > 0 && `${whole(dead)} dead`);
     }
   }
 

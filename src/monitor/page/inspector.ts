@@ -2,21 +2,26 @@ import type { Sample, StepFigures } from '../observed.js';
 import type { OutlineStep } from '../outline.js';
 import type { Round } from '../protocol.js';
 import { ask, Refusal, repeat } from './client.js';
-import { byId, type Child, facts, html, show } from './dom.js';
+import { byId, type Child, facts, html, isInUse, show } from './dom.js';
+import { explainButton } from './explanation.js';
 import { perSecond, timeOfDay, whole } from './format.js';
 import { type History, ofStep, ofTasks } from './history.js';
 
 const MAX_SHOWN = 50;
-const SIDES = ['in', 'out'] as const;
+const SAMPLE =
+  'This is a sample: past 10 records a second on one side, the rest are left out. A list waits while you point at it.';
+const SIDES = ['in', 'out', 'dropped'] as const;
 /** A JSON string, which may have been cut short, and the colon that makes it a key. */
 const STRING = /("(?:[^"\\]|\\.)*"?:?)/;
 
-/** One step's figures, and a live sample of what enters and leaves it. */
+/** One step's figures, and a live sample of what enters it, leaves it and is dropped by it. */
 export class Inspector {
   readonly #closing = new AbortController();
   #paused = false;
   #mayTap = false;
-  #hasLastRound = false;
+  #explains = false;
+  /** It is replaced when the filter changes. `unseen` has what came while its list was in use, oldest first. */
+  #tapping = { where: '', cursor: undefined as Round['cursor'], isOver: false, unseen: [] as Sample[] };
 
   constructor(
     private readonly step: OutlineStep,
@@ -24,7 +29,9 @@ export class Inspector {
   ) {
     show(byId('inspected'), step.name);
     show(byId('inspected-detail'), step.detail);
-    for (const id of ['tap-note', 'samples-in', 'samples-out']) show(byId(id));
+    const filter = byId<HTMLInputElement>('where');
+    filter.onchange = () => this.#restart(filter.value.trim());
+    this.#restart(filter.value.trim());
     byId('entering').hidden = step.kind === 'source';
     byId('leaving').hidden = step.kind === 'sink' || step.kind === 'again';
     byId('pause').onclick = () => this.#pause(!this.#paused);
@@ -59,7 +66,9 @@ export class Inspector {
     ];
     show(byId('inspected-facts'), ...facts(pairs));
     this.#mayTap = status.records === 'shown';
-    byId('samples').hidden = byId('pause').hidden = !this.#mayTap;
+    this.#explains = status.explains;
+    byId('dropping').hidden = ofStep(name, ({ dropped }) => dropped)(status) === 0;
+    for (const id of ['samples', 'pause', 'where']) byId(id).hidden = !this.#mayTap;
     if (!this.#mayTap) show(byId('tap-note'), 'Records are hidden. See the top of the page.');
   }
 
@@ -68,35 +77,54 @@ export class Inspector {
     show(byId('pause'), paused ? 'Resume' : 'Pause');
   }
 
+  #restart(where: string): void {
+    this.#tapping = { where, cursor: undefined, isOver: false, unseen: [] };
+    show(byId('tap-note'), SAMPLE);
+    for (const side of SIDES) show(byId(`samples-${side}`));
+  }
+
   async #tap(): Promise<void> {
-    if (this.#paused || !this.#mayTap || this.#hasLastRound) return;
-    let fault: string | undefined;
-    const round = await ask<Round>(`sample?${new URLSearchParams({ step: this.step.name })}`).catch((error) => {
-      fault = error instanceof Refusal ? error.message : undefined;
-    });
-    if (this.#closing.signal.aborted || this.#paused) return;
-    show(byId('tap-note'), fault);
-    if (!round) return;
-    this.#hasLastRound = round.finished;
-    if (round.finished) show(byId('tap-note'), "The input has ended. These are the step's first records.");
+    const tapping = this.#tapping;
+    if (this.#paused || !this.#mayTap || tapping.isOver) return;
+    const query = new URLSearchParams({ step: this.step.name });
+    if (tapping.where !== '') query.set('where', tapping.where);
+    if (tapping.cursor !== undefined) query.set('after', `${tapping.cursor}`);
+    const round = await ask<Round>(`sample?${query}`).catch((error: unknown) =>
+      error instanceof Refusal ? error.message : 'The process does not answer.',
+    );
+    if (this.#closing.signal.aborted || this.#paused || tapping !== this.#tapping) return;
+    if (typeof round === 'string') return show(byId('tap-note'), round);
+    tapping.cursor = round.cursor;
+    tapping.isOver = round.finished;
+    show(
+      byId('tap-note'),
+      round.finished ? "The input has ended. This is a sample of the step's first records." : SAMPLE,
+    );
+    const samples = round.finished ? round.samples : [...tapping.unseen.splice(0), ...round.samples];
     for (const side of SIDES) {
       const list = byId(`samples-${side}`);
-      const rows = round.samples.filter((sample) => sample.side === side).map(row);
-      if (round.finished) show(list, ...rows);
-      else list.prepend(...rows.reverse());
+      const own = samples.filter((sample) => sample.side === side).slice(-MAX_SHOWN);
+      const rows = (): HTMLElement[] => own.map((sample) => row(sample, this.#explains));
+      if (round.finished) show(list, ...rows());
+      else if (list.children.length > 0 && isInUse(list)) tapping.unseen.push(...own);
+      else list.prepend(...rows().reverse());
       while (list.children.length > MAX_SHOWN) list.lastElementChild?.remove();
     }
   }
 }
 
-function row({ time, origin, tag, port, record }: Sample): HTMLElement {
+function row({ time, origin, tag, port, record }: Sample, explains: boolean): HTMLElement {
   const about = [timeOfDay(time), origin, tag].map((text) => html('span', {}, text));
-  return html(
+  const button = explains && explainButton(origin);
+  const item = html(
     'li',
     {},
-    html('p', {}, ...about, port !== '' && html('b', {}, port)),
+    html('p', {}, ...about, port !== '' && html('b', {}, port), button),
     html('pre', {}, ...coloured(record)),
   );
+  // A drag that selects text ends in a click too.
+  if (button) item.onclick = ({ target }) => void (target !== button && getSelection()?.isCollapsed && button.click());
+  return item;
 }
 
 /** Tells keys from values, and breaks the line after each \n, so that a stack trace looks like one. */

@@ -14,6 +14,8 @@ export interface Layout extends Size {
 const LETTER = 7.3;
 const SMALL_LETTER = 6.4;
 const LONGEST = 26;
+/** With the gap between two steps, it holds a total of nine digits. */
+const ROOM_FOR_TOTAL = 20;
 
 /** Keeps both ends, since names differ at either. */
 export function shortened(text: string): string {
@@ -45,7 +47,7 @@ function layOutTowards(rankdir: 'LR' | 'TB', outline: Outline): Layout {
     if (stages.length > 0) graph.setParent(id(name), `stage ${stage}`);
   }
   outline.edges.forEach(({ from, to, label }, n) => {
-    const width = Math.max(12, shortened(label).length * SMALL_LETTER);
+    const width = Math.max(ROOM_FOR_TOTAL, shortened(label).length * SMALL_LETTER);
     graph.setEdge(id(from), id(to), { width, height: label ? 30 : 16, labelpos: 'c' }, `${n}`);
   });
   layout(graph);

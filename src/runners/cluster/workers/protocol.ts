@@ -20,7 +20,13 @@ export interface Job {
 export type Question =
   | { readonly about: 'state'; readonly query: StateQuery }
   | { readonly about: 'snapshot' | 'members' | 'series' }
-  | { readonly about: 'sample'; readonly step: string; readonly max: number; readonly milliseconds: number };
+  | {
+      readonly about: 'sample';
+      readonly step: string;
+      readonly max: number;
+      readonly milliseconds: number;
+      readonly where?: readonly string[];
+    };
 
 export type Order =
   | { readonly kind: 'start'; readonly job: Job }

@@ -76,9 +76,9 @@ export class SupervisorView implements Observed {
     };
   }
 
-  async sample(step: string, max: number, milliseconds: number): Promise<Sample[]> {
-    const all = (await this.#askAll<Sample[]>({ about: 'sample', step, max, milliseconds }, milliseconds)).flat();
-    return ['in', 'out'].flatMap((wanted) => all.filter(({ side }) => side === wanted).slice(0, max));
+  /** The limit holds for each worker. */
+  async sample(step: string, max: number, milliseconds: number, where?: readonly string[]): Promise<Sample[]> {
+    return (await this.#askAll<Sample[]>({ about: 'sample', step, max, milliseconds, where }, milliseconds)).flat();
   }
 
   /** Each worker has series of its own, since a sum would fall when one of them restarts or forgets a series. */
