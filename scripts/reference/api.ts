@@ -59,9 +59,7 @@ export function entryPoints(): EntryPoint[] {
     const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
     const [declaration] = symbol.declarations as [ts.Declaration];
     const file = relative(SOURCE, declaration.getSourceFile().fileName);
-    const comment = ts.isSourceFile(declaration)
-      ? commentOfNamespace(exported)
-      : ts.displayPartsToString(symbol.getDocumentationComment(checker));
+    const comment = ts.displayPartsToString(symbol.getDocumentationComment(checker));
     return {
       name: exported.name,
       isType: !(symbol.flags & ts.SymbolFlags.Value) || !!exported.declarations?.some(ts.isTypeOnlyExportDeclaration),
@@ -75,12 +73,6 @@ export function entryPoints(): EntryPoint[] {
     const described = checker.getExportsOfModule(module).map(describe);
     return { name, exports: described.sort((a, b) => a.name.localeCompare(b.name, 'en')) };
   });
-}
-
-/** TypeScript attaches no comment to the name in `export * as name`, so this is the one above that statement. */
-function commentOfNamespace(exported: ts.Symbol): string {
-  const statement = exported.declarations?.[0]?.parent;
-  return /\/\*\* (.*) \*\//.exec(statement?.getFullText() ?? '')?.[1] ?? '';
 }
 
 const INTRODUCTION = `This page lists everything that you can import, by entry point. Each line has the first sentence of the export's doc comment, and

@@ -1,4 +1,4 @@
-// npx jiti scripts/reference/main.ts: writes the pages of docs/reference that are made from the source.
+// npm run reference: writes the pages of docs/reference that are made from the source.
 import { writeFileSync } from 'node:fs';
 import { apiPage, entryPoints } from './api.js';
 import { commandsPage } from './commands.js';

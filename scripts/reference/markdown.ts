@@ -1,5 +1,4 @@
-export const GENERATED =
-  '<!-- Made from the source by "npx jiti scripts/reference/main.ts". Change the source, and not this page. -->';
+export const GENERATED = '<!-- Made from the source by "npm run reference". Change the source, and not this page. -->';
 
 export function table(heading: readonly string[], rows: readonly (readonly string[])[]): string {
   const line = (cells: readonly string[]) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;

@@ -4,7 +4,7 @@ import { commandsPage } from '../../scripts/reference/commands.js';
 import { errorCodes } from '../../scripts/reference/error-codes.js';
 import { read } from './examples.js';
 
-const STALE = 'The page is out of date. Run: npx jiti scripts/reference/main.ts';
+const STALE = 'The page is out of date. Run: npm run reference';
 const entries = entryPoints();
 
 test('every export has a doc comment that an editor shows', () => {

@@ -40,6 +40,12 @@ export function declarationLines(): string[] {
     const found = ts.isIdentifier(node) ? checker.getSymbolAtLocation(node) : undefined;
     const symbol = found && resolved(found);
     if (symbol?.declarations?.some((each) => isOurs(each) && isAtTop(each))) reached.add(symbol);
+    // A module that is exported as one value promises all that it exports.
+    if (symbol?.declarations?.some(ts.isSourceFile) && ts.isTypeQueryNode(node.parent))
+      for (const member of checker.getExportsOfModule(symbol)) {
+        lines.push(`${node.getText()}.${member.name}`);
+        reached.add(resolved(member));
+      }
     ts.forEachChild(node, follow);
   }
 
