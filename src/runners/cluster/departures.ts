@@ -10,6 +10,8 @@ export class Departures {
   #staying: readonly string[] = [];
   #tasks: readonly string[] = [];
 
+  constructor(private readonly ownId: string) {}
+
   /** Oldest first. A hand-over takes several rebalances, so what was taken over can still grow. */
   get figures(): Departure[] {
     return [...this.#left].map(([instanceId, { at, held }]) => ({
@@ -26,7 +28,7 @@ export class Departures {
       for (const id of this.#staying)
         if (!staying.includes(id)) this.#left.set(id, { at: Date.now(), held: this.#tasks });
       for (const id of [...this.#left.keys()].slice(0, -KEPT)) this.#left.delete(id);
-      this.#staying = staying;
+      this.#staying = staying.filter((id) => id !== this.ownId);
     }
     this.#tasks = tasks;
   }

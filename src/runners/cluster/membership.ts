@@ -24,7 +24,7 @@ export class Membership {
   tasks: readonly TopicPartition[] = [];
   /** Its standbys and its warm-ups. */
   followed: readonly TopicPartition[] = [];
-  readonly departures = new Departures();
+  readonly departures: Departures;
   #assignment: Assignment | undefined;
   #assignedAt = 0;
   #isLeaving = false;
@@ -32,7 +32,9 @@ export class Membership {
   constructor(
     private readonly context: MemberContext,
     private readonly standbys: Standbys,
-  ) {}
+  ) {
+    this.departures = new Departures(context.state.instanceId);
+  }
 
   /** Whether it has asked to be relieved, and waiting for that is of no more use. */
   get mayGo(): boolean {
