@@ -17,7 +17,7 @@ try {
 Its log is ${broker.logFile}. To use Kafka's tools in another terminal:
 
   export CLASSPATH='${await kafkaClassPath()}'
-  java org.apache.kafka.tools.ConsoleProducer --bootstrap-server ${broker.address} --topic logs.raw < app.log`);
+  java -Dorg.slf4j.simpleLogger.defaultLogLevel=error org.apache.kafka.tools.ConsoleProducer --bootstrap-server ${broker.address} --topic logs.raw < app.log`);
   await interrupted;
   await broker.destroy();
 } catch (error) {

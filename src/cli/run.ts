@@ -19,14 +19,10 @@ type Flags = Omit<RunOptions, 'output'> & LoadFlags & { readonly output?: readon
 const ON_KAFKA = [
   ...clusterOptions(),
   new Option('--workers <n|auto>', 'how many cores to use (default: 1)').argParser(numberOrText),
-  new Option('--until-end', 'stop once all that the input topics held at the start is done'),
   new Option(
     '--session-timeout <time>',
     `how soon the group gives up on a dead member (default: ${DEFAULTS.sessionTimeout})`,
   ).argParser(numberOrText),
-  new Option('--slack <time>', "how late a record may be for its timestamp (default: its partition's delay)").argParser(
-    numberOrText,
-  ),
   new Option('--standbys <n>', "keep so many more copies of each task's state on other members (default: 0)").argParser(
     numberOrText,
   ),
@@ -40,11 +36,21 @@ const ON_FILES = [
   new Option('--watch', 'run again at each save, and show what has changed in the output'),
   new Option('--output <topic=file>', "write one topic's records to a file; may be repeated").argParser(repeated),
   new Option('--show-topics', 'put its topic and a tab before each printed record'),
+];
+
+const WITH_NO_BROKER = [
   new Option('--output-format <format>', `${OUTPUT_FORMATS.join(' or ')} (default: records)`),
   new Option('--dead-letters <file>', 'write dead letters here, one JSON line each (default: log them)'),
 ];
 
-const ON_BOTH = [
+const ON_LIVE_INPUT = [
+  new Option('--until-end', 'stop once all that the inputs held at the start is done'),
+  new Option('--slack <time>', "how late a record may be for its timestamp (default: its partition's delay)").argParser(
+    numberOrText,
+  ),
+];
+
+const ON_ALL = [
   ...loadOptions(),
   ...upgradeOptions(),
   ...httpOptions(),
@@ -76,7 +82,13 @@ export function addRunCommand(program: Command): void {
     .description('run a topology: on Kafka, on files, or as a service on its connectors')
     .argument('<file>', 'a .ts or .js file whose default export is a topology, or a Fluentd configuration')
     .addHelpText('after', AFTERWORD);
-  addOptions(command, { 'On Kafka:': ON_KAFKA, 'On files:': ON_FILES, 'Options:': ON_BOTH });
+  addOptions(command, {
+    'On Kafka:': ON_KAFKA,
+    'On Kafka, or as a service:': ON_LIVE_INPUT,
+    'On files:': ON_FILES,
+    'On files, or as a service:': WITH_NO_BROKER,
+    'Options:': ON_ALL,
+  });
   command.action((file: string, flags: Flags) => finish(() => runFile(file, command.options, flags)));
 }
 

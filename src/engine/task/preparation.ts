@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessAborted } from '../../async/abort.js';
+import { OnceAMinute } from '../../async/once-a-minute.js';
 import { Outage } from '../../async/outage.js';
 import { MillraceError, messageOf } from '../../errors.js';
 import type { Preparation } from '../../formats/format.js';
@@ -12,8 +13,7 @@ export interface Need {
   attempt(): Preparation;
 }
 
-const MAX_PAUSE = 5000;
-const REPORT_EVERY = 60_000;
+const [FIRST_PAUSE, MAX_PAUSE] = [50, 5000];
 
 /** Undefined if the step is ready. If `prepare` throws, the input is bad, which the step itself will find and report. */
 export function needOf<T>(step: string, prepare: (given: T) => Preparation, given: T): Need | undefined {
@@ -50,18 +50,17 @@ async function keepTrying(
   signal: AbortSignal,
   onFailure: (error: unknown) => void,
 ): Promise<void> {
-  let reportedAt = -Infinity;
-  for (let pause = 50; ; pause = Math.min(2 * pause, MAX_PAUSE)) {
+  const warnings = new OnceAMinute();
+  for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, MAX_PAUSE)) {
     try {
       await unlessAborted(Promise.resolve(attempt()), signal);
-      if (reportedAt > -Infinity) log.info({ step }, `Step "${step}" has what it was waiting for, and goes on.`);
+      if (pause > FIRST_PAUSE) log.info({ step }, `Step "${step}" has what it was waiting for, and goes on.`);
       return;
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof MillraceError) throw new MillraceError(error.code, `Step "${step}": ${error.message}`);
       onFailure(error);
-      if (performance.now() - reportedAt > REPORT_EVERY) {
-        reportedAt = performance.now();
+      if (warnings.allows()) {
         log.warn(
           { step },
           `Step "${step}" is holding its input. ${messageOf(error)}. Nothing is lost, and retries go on.`,

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unlessAborted } from '../../async/abort.js';
+import { OnceAMinute } from '../../async/once-a-minute.js';
 import { nameOf, type TopicPartition, unknownIdOf } from '../../event/partition.js';
 import type { Logger } from '../../log.js';
 import type { Access } from '../access.js';
@@ -35,7 +36,6 @@ const MAX_BACK_OFF = 500;
 const QUIET_PERIOD = 3000;
 /** After so long a run of failures, another broker is asked who leads what. */
 const DOUBT_AFTER = 1000;
-const REPORT_EVERY = 60_000;
 
 /** Knows which broker serves what, and asks again while that changes. */
 export class Cluster {
@@ -51,10 +51,9 @@ export class Cluster {
   #controller = -1;
   /** The broker that is asked about the others, and since when on `performance.now()`. */
   #candidate = { index: 0, since: 0 };
-  #reportedAt = -Infinity;
   /** When the latest run of failures began, and when it last showed. */
   #trouble = { since: 0, at: -Infinity };
-  #throttleReportedAt = -Infinity;
+  readonly #warnings = new OnceAMinute();
 
   constructor(
     readonly access: Access,
@@ -161,8 +160,7 @@ export class Cluster {
       this.#candidate = { index: this.#candidate.index + 1, since: now };
     if (now - since < QUIET_PERIOD) return;
     this.#trouble = { since: this.outage > 0 ? Math.min(since, this.#trouble.since) : since, at: now };
-    if (now - this.#reportedAt < REPORT_EVERY) return;
-    this.#reportedAt = now;
+    if (!this.#warnings.allows('outage')) return;
     this.log.warn({ code: error.code }, `Waiting for Kafka: ${error.message}. Nothing is lost, and retries go on.`);
   }
 
@@ -172,8 +170,7 @@ export class Cluster {
 
   #noteThrottle(broker: Address, request: string, milliseconds: number): void {
     this.throttled += milliseconds;
-    if (performance.now() - this.#throttleReportedAt < REPORT_EVERY) return;
-    this.#throttleReportedAt = performance.now();
+    if (!this.#warnings.allows('quota')) return;
     this.log.warn(
       { request, milliseconds },
       `The broker at ${formatAddress(broker)} holds this client back for ${milliseconds} ms after a ${request}, because ` +

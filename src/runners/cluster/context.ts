@@ -1,4 +1,5 @@
 import type { Notifier } from '../../async/notifier.js';
+import type { OnceAMinute } from '../../async/once-a-minute.js';
 import type { Counts } from '../../engine/counts.js';
 import type { GlobalTables } from '../../engine/global-tables.js';
 import type { Meters } from '../../engine/meters.js';
@@ -62,8 +63,7 @@ export interface MemberContext extends MemberSettings {
   readonly slowSteps: SlowSteps;
   /** The partitions that start at their end if the group has no place in them, by name. */
   startsAtEnd: ReadonlySet<string>;
-  /** When the log last told of records outside the slack, on `performance.now()`. */
-  slackReportedAt: number;
+  readonly slackWarnings: OnceAMinute;
   /** As last seen. */
   resent: ResentRange | undefined;
   /** The newest version of clock messages that every member reads. */

@@ -1,3 +1,4 @@
+import { OnceAMinute } from '../../async/once-a-minute.js';
 import { type DeadLetter, stepOf } from '../../engine/dead-letter.js';
 import type { Ports, Shuffle } from '../../engine/ports.js';
 import { nameOf } from '../../event/partition.js';
@@ -10,8 +11,6 @@ import type { MemberContext } from './context.js';
 import type { Outbox } from './outbox.js';
 import { topicOutput } from './topic-output.js';
 
-const REPORT_EVERY = 60_000;
-
 /** Sends what tasks emit to the outbox. */
 export function outboxPorts(
   { topology, catalog, deadline, log }: MemberContext,
@@ -22,14 +21,13 @@ export function outboxPorts(
   const queues = new Map(queued.map((step) => [step.name, queueOf(topology, step)]));
   const queueFor = (step: string): Destination => catalog.destination(queues.get(step) as string) as Destination;
   const send: Shuffle['send'] = (step, key, message) => outbox.addMessage(queueFor(step), key, message);
-  const reportedAt = new Map<string, number>();
+  const warnings = new OnceAMinute();
 
   /** The error's message stays out of the log, since it can quote the record. */
   function report(letter: DeadLetter): void {
     const { origin, step } = letter;
     const { code } = letter.error;
-    if (Date.now() - (reportedAt.get(step + code) ?? 0) < REPORT_EVERY) return;
-    reportedAt.set(step + code, Date.now());
+    if (!warnings.allows(step + code)) return;
     const line = origin.line ? ` (${origin.file}:${origin.line})` : '';
     log.warn(
       { origin, step, code },

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { sharedController } from '../../async/abort.js';
 import { Notifier } from '../../async/notifier.js';
+import { OnceAMinute } from '../../async/once-a-minute.js';
 import { GlobalTables } from '../../engine/global-tables.js';
 import { StateReader } from '../../engine/state/state-reader.js';
 import { waitUntilMet } from '../../engine/task/preparation.js';
@@ -95,7 +96,7 @@ async function takePart(
     group,
     slowSteps: new SlowSteps(settings, group),
     startsAtEnd: new Set(),
-    slackReportedAt: -Infinity,
+    slackWarnings: new OnceAMinute(),
     catalog: new Catalog(topology, cluster, log),
     tables: new GlobalTables(topology, { ...settings, warn, meet, tableFiles }),
     warn,

@@ -22,7 +22,6 @@ const WAIT_MS = 1000;
 const LOOK_UP_BATCH = 32;
 /** Beyond the slack. A watermark is always a few commits old. */
 const HELD_AFTER = 2000;
-const REPORT_EVERY = 60_000;
 const REST_AFTER = 10_000;
 /** A rest ends this long before a timer, so that it fires on time. */
 const WAKE_BEFORE = 5000;
@@ -199,8 +198,7 @@ export class RunningTask implements Pace {
     task.delay = this.#slack.delay;
     // With no timers here or in a later stage, lateness does no harm.
     if (lateness.delay <= before || task.steps.length + task.exits.length === 0) return;
-    if (performance.now() - context.slackReportedAt < REPORT_EVERY) return;
-    context.slackReportedAt = performance.now();
+    if (!context.slackWarnings.allows()) return;
     context.log.warn({ task: name, ...lateness, slack: before }, this.#slack.warningOf(name, lateness, before));
   }
 
