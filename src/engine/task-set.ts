@@ -47,6 +47,10 @@ export class TaskSet {
     return this.#budget.needsCommit;
   }
 
+  get dirtyBytes(): number {
+    return this.#budget.dirtyBytes;
+  }
+
   get(name: string): Task | undefined {
     return this.#tasks.get(name);
   }

@@ -10,7 +10,11 @@ export class CacheBudget {
 
   /** Whether so much waits for a commit that eviction alone cannot keep to the budget. */
   get needsCommit(): boolean {
-    return this.#sum((cache) => cache.dirtyBytes) > this.bytes / 4;
+    return this.dirtyBytes > this.bytes / 4;
+  }
+
+  get dirtyBytes(): number {
+    return this.#sum((cache) => cache.dirtyBytes);
   }
 
   get exceeded(): boolean {

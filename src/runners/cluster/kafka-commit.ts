@@ -19,10 +19,14 @@ const LEAST_BYTES = 64 * 1024;
 export class CommitSize {
   bytes = MOST_BYTES / 4;
 
-  /** Notes how long a transaction of some size took, or took to fail. */
+  /**
+   * Notes how long a transaction of some size took, or took to fail. It grows wherever twice the time would still be safe,
+   * since on a busy cluster most of that time does not depend on the size.
+   */
   adapt(bytes: number, milliseconds: number): void {
-    if (milliseconds > TRANSACTION_TIMEOUT / 4) this.bytes = Math.max(LEAST_BYTES, Math.min(this.bytes, bytes) / 2);
-    else if (milliseconds < TRANSACTION_TIMEOUT / 20) this.bytes = Math.min(MOST_BYTES, this.bytes * 2);
+    if (milliseconds > TRANSACTION_TIMEOUT / 2) this.bytes = Math.max(LEAST_BYTES, Math.min(this.bytes, bytes) / 2);
+    else if (milliseconds < TRANSACTION_TIMEOUT / 4 && bytes >= this.bytes / 2)
+      this.bytes = Math.min(MOST_BYTES, this.bytes * 2);
   }
 }
 
