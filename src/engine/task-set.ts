@@ -47,10 +47,6 @@ export class TaskSet {
     return this.#budget.needsCommit;
   }
 
-  get dirtyBytes(): number {
-    return this.#budget.dirtyBytes;
-  }
-
   get(name: string): Task | undefined {
     return this.#tasks.get(name);
   }

@@ -1,6 +1,9 @@
 import type { Task } from '../task/task.js';
 import type { StateCache } from './state-cache.js';
 
+/** However small the budget is. A transaction for each turn would leave a backlog to grow. */
+const LEAST_DIRTY_BYTES = 256 * 1024;
+
 /** One memory budget for the state caches of all of a runner's tasks. */
 export class CacheBudget {
   constructor(
@@ -10,11 +13,7 @@ export class CacheBudget {
 
   /** Whether so much waits for a commit that eviction alone cannot keep to the budget. */
   get needsCommit(): boolean {
-    return this.dirtyBytes > this.bytes / 4;
-  }
-
-  get dirtyBytes(): number {
-    return this.#sum((cache) => cache.dirtyBytes);
+    return this.#sum((cache) => cache.dirtyBytes) > Math.max(this.bytes / 4, LEAST_DIRTY_BYTES);
   }
 
   get exceeded(): boolean {

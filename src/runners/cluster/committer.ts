@@ -11,9 +11,6 @@ const REST_INTERVAL = 1000;
 /** How often a task that only waits for timers saves its idle time. */
 const IDLE_INTERVAL = 10_000;
 
-/** However small the cache is. A transaction for each turn would leave a backlog to grow. */
-const LEAST_DIRTY_BYTES = 256 * 1024;
-
 /** Decides when to commit, and which tasks. A commit runs in the background while they go on. */
 export class Committer {
   #underWay: Promise<void> | undefined;
@@ -46,7 +43,7 @@ export class Committer {
 
   /** Starts a commit if one is due. If memory is full, it first waits for the one under way, which holds tasks back. */
   async commitIfDue(): Promise<void> {
-    if ((this.set.needsCommit && this.set.dirtyBytes > LEAST_DIRTY_BYTES) || this.commit.isFull) await this.#underWay;
+    if (this.set.needsCommit || this.commit.isFull) await this.#underWay;
     else if (!this.#failure && this.dueIn > 0) return;
     this.#start(performance.now() - IDLE_INTERVAL);
   }
