@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort } from '../broker/broker.js';
+import { freePort } from '../broker/ports.js';
 import { BenchCluster } from './bench-cluster.js';
 import { stop, usageOf } from './lap.js';
 

@@ -1,5 +1,5 @@
 import { Agent, get } from 'node:http';
-import { freePort } from '../broker/broker.js';
+import { freePort } from '../broker/ports.js';
 import { BenchCluster } from './bench-cluster.js';
 import { type Figures, ratioOf } from './lap.js';
 import type { Settings } from './race.js';

@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pack } from 'msgpackr';
-import { freePort } from '../broker/broker.js';
+import { freePort } from '../broker/ports.js';
 import { BenchCluster, report } from './bench-cluster.js';
 import { type Figures, ratioOf, timeLap } from './lap.js';
 import type { Settings } from './race.js';

@@ -3,12 +3,12 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { kafkaClassPath } from './jars.js';
+import { freePort } from './ports.js';
 
 export interface BrokerOptions {
   /** The default is any free port. */
@@ -31,14 +31,6 @@ interface ClusterIdentity {
 
 const HOST = '127.0.0.1';
 const START_TIMEOUT = 120_000;
-
-export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, HOST);
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
 
 async function newCluster(controllers: number): Promise<ClusterIdentity> {
   // An id that began with a dash would be taken for a flag.

@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { freePort } from './broker.js';
 import { registryJar } from './jars.js';
+import { freePort } from './ports.js';
 
 const START_TIMEOUT = 120_000;
 

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type JavaClient, javaClient, QUICK_JVM } from '../../test/support/kafka/java-client.js';
 import { type Hook, startProxy } from '../../test/support/kafka/proxy.js';
-import { Broker, freePort } from '../broker/broker.js';
+import { Broker } from '../broker/broker.js';
+import { freePort } from '../broker/ports.js';
 import { until } from './until.js';
 
 const BROKERS = 3;

@@ -1,4 +1,4 @@
-import { readdir, readFile } from 'node:fs/promises';
+import { readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -18,15 +18,18 @@ const TYPES: Readonly<Record<string, string>> = {
   '.svg': 'image/svg+xml',
 };
 
-/** The page's files by their paths. A request only picks from these, and never names a file. */
-export async function readAssets(): Promise<ReadonlyMap<string, Asset>> {
+/**
+ * The page's files by their paths. A request only picks from these, and never names a file. They are read in one go,
+ * since under slow steps the event loop turns only four times a second, and each file would take four turns.
+ */
+export function readAssets(): ReadonlyMap<string, Asset> {
   const dagre = pathToFileURL(createRequire(import.meta.url).resolve('@dagrejs/dagre'));
-  const files = new Map((await readdir(PAGE)).map((name) => [name, new URL(name, PAGE)]));
+  const files = new Map(readdirSync(PAGE).map((name) => [name, new URL(name, PAGE)]));
   files.set('dagre.js', new URL('dagre.esm.js', dagre));
   const assets = new Map<string, Asset>();
   for (const [name, file] of files) {
     const type = TYPES[extname(name)];
-    if (type) assets.set(name === 'index.html' ? '/' : `/${name}`, { type, body: await readFile(file) });
+    if (type) assets.set(name === 'index.html' ? '/' : `/${name}`, { type, body: readFileSync(file) });
   }
   return assets;
 }

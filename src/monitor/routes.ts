@@ -62,7 +62,7 @@ export async function routerOf({ observed, queries, explain }: Served, closed: A
   );
   const members = shared(() => observed.members().then(json, unanswered), MEMBERS_LIFE);
   const outline = shared(async () => json(outlineOf(topology)), Infinity);
-  const assets = shared(readAssets, Infinity);
+  const assets = shared(async () => readAssets(), Infinity);
   const metrics = oncePer(
     async (taken: Snapshot) =>
       (await metricsOf(topology, taken)) + seriesText(topology, (await observed.series?.()) ?? []),

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { CLI, folderWith, jsonLines, launch, millrace, ROOT } from '../support/process.js';
 
 const FILES = {

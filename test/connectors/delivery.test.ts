@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { topology, UsageError } from 'millrace';
 import { files } from 'millrace/files';
 import { expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { queuePartitionOf } from '../../src/topology/queues.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';

@@ -1,7 +1,7 @@
 import { forward, forwardTo } from 'millrace/forward';
 import { testSink } from 'millrace/testing';
 import { expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { certificateIn } from '../support/certificate.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';

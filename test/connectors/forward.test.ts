@@ -8,7 +8,7 @@ import { EventTime, FluentClient } from '@fluent-org/logger';
 import fc from 'fast-check';
 import { forward } from 'millrace/forward';
 import { expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { pack } from '../../src/connectors/forward/framing.js';
 import { Unpacker } from '../../src/connectors/forward/unpack.js';
 import { sourceContext } from '../release/stored/connector-contexts.js';

@@ -5,7 +5,7 @@ import { connect, createServer } from 'node:net';
 import { json } from 'millrace';
 import { syslogServer } from 'millrace/syslog';
 import { expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { eventually } from '../support/eventually.js';
 import { seeded } from '../support/random.js';
 import { printing, serve, testWith } from './support/service.js';

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { zabbix } from 'millrace/zabbix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { pack } from '../../src/connectors/forward/framing.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { FluentClient } from '@fluent-org/logger';
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { migrate } from '../../src/fluentd/migrate.js';
 import { failure, startFront } from '../connectors/support/bigquery.js';
 import { serve } from '../connectors/support/service.js';

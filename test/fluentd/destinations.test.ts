@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
 import { forward } from 'millrace/forward';
 import { describe, expect, test } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { migrate } from '../../src/fluentd/migrate.js';
 import { printing, serve } from '../connectors/support/service.js';
 import { eventually } from '../support/eventually.js';

@@ -1,7 +1,7 @@
 import { PassThrough, Writable } from 'node:stream';
 import { run, topology } from 'millrace';
 import { expect } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { start } from '../../src/runners/run.js';
 import { serve, startCommand } from '../connectors/support/service.js';
 import { eventually } from '../support/eventually.js';

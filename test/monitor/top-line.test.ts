@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { lookup } from 'millrace';
 import { describe, expect } from 'vitest';
-import { freePort } from '../../scripts/broker/broker.js';
+import { freePort } from '../../scripts/broker/ports.js';
 import { serve, startCommand } from '../connectors/support/service.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';

@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
 import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { freePort } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { eventually } from '../../support/eventually.js';
 
 const HOME = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'millrace/local-bigquery-0.3.2');

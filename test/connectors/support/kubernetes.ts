@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { request } from 'node:https';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { freePort } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { certificateIn } from '../../support/certificate.js';
 import { answers, dataFolder, homeOf, startServer } from './servers.js';
 

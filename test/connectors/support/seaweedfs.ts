@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import aws4 from 'aws4';
-import { freePort } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { dataFolder, homeOf, startServer } from './servers.js';
 
 const credentials = { accessKeyId: 'testkey', secretAccessKey: 'testsecret' };

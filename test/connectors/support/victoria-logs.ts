@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { freePort } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { jsonLines } from '../../support/process.js';
 import { answers, dataFolder, homeOf, startServer } from './servers.js';
 

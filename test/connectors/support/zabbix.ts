@@ -5,7 +5,7 @@ import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { freePort } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { eventually } from '../../support/eventually.js';
 
 const [SERVER, POSTGRES] = ['/usr/sbin/zabbix_server', '/usr/lib/postgresql'];

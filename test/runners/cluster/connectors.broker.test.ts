@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FluentClient } from '@fluent-org/logger';
 import { expect } from 'vitest';
-import { freePort } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { rotate } from '../../connectors/support/rotation.js';
 import { startCommand } from '../../connectors/support/service.js';
 import { copy, eventually, numbered, scene, test, testAlone, useKafka } from '../../support/kafka/scene.js';

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect } from 'vitest';
-import { Broker, freePort } from '../../../scripts/broker/broker.js';
+import { Broker } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { QUICK_JVM } from '../../support/kafka/java-client.js';
 import { API, startProxy } from '../../support/kafka/proxy.js';
 import { copy, eventually, numbered, scene, test, useKafka } from '../../support/kafka/scene.js';

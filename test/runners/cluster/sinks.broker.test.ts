@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { run, topology } from 'millrace';
 import { expect } from 'vitest';
-import { freePort } from '../../../scripts/broker/broker.js';
+import { freePort } from '../../../scripts/broker/ports.js';
 import { upTo } from '../../connectors/support/sinks.js';
 import { ID } from '../../release/stored/application.js';
 import { linesIn, releases, renamed } from '../../release/stored/fixtures.js';

@@ -3,7 +3,8 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { Broker, freePort } from '../../../../scripts/broker/broker.js';
+import { Broker } from '../../../../scripts/broker/broker.js';
+import { freePort } from '../../../../scripts/broker/ports.js';
 import { certificateIn } from '../../../support/certificate.js';
 import { javaClient, QUICK_JVM } from '../../../support/kafka/java-client.js';
 
