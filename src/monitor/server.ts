@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { noteConnection } from '../async/event-loop.js';
 import { codeOf, MillraceError, messageOf } from '../errors.js';
 import type { Logger } from '../log.js';
 import { type Answer, plain } from './answer.js';
@@ -84,6 +85,7 @@ export async function serve(
 
 async function listen(endpoint: Endpoint): Promise<Server> {
   const server = createServer({ requestTimeout: PATIENCE }).setTimeout(PATIENCE);
+  server.on('connection', noteConnection);
   server.maxConnections = MAX_CONNECTIONS;
   server.maxRequestsPerSocket = MAX_REQUESTS_PER_CONNECTION;
   try {

@@ -3,6 +3,7 @@ import { sep } from 'node:path';
 import type { Row } from '../engine/state/store.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { putText } from '../event/text.js';
+import { SharedSnapshot } from './shared-snapshot.js';
 import { SwapFile } from './swap-file.js';
 
 // The only file that knows the RocksDB binding, which ships no types.
@@ -83,6 +84,8 @@ export class RocksReader {
 /** One RocksDB database of text keys and text values. */
 export class Rocks extends RocksReader {
   #writes: Promise<void> = Promise.resolve();
+  /** Shared until this turn of the event loop ends, or a write lands. */
+  #snapshot: SharedSnapshot | undefined;
   /** For the rows of the batch in flight. Only the part that has been used takes memory. */
   readonly #scratch = Buffer.allocUnsafeSlow(8 * 1024 * 1024);
 
@@ -96,9 +99,17 @@ export class Rocks extends RocksReader {
     return new Rocks(folder, db, new SwapFile(folder));
   }
 
-  /** Reads the database as it is now, whatever is written later. */
-  snapshot(): RocksReader {
-    return new RocksReader(this.folder, this.db.snapshot(), this.swap);
+  /** Reads the database as it is now, whatever is written later. Call its `use` at once. */
+  snapshot(): SharedSnapshot {
+    if (this.#snapshot) return this.#snapshot;
+    const snapshot = new SharedSnapshot(new RocksReader(this.folder, this.db.snapshot(), this.swap));
+    const release = snapshot.use();
+    setImmediate(() => {
+      this.#snapshot = undefined;
+      release();
+    });
+    this.#snapshot = snapshot;
+    return snapshot;
   }
 
   /**
@@ -126,6 +137,7 @@ export class Rocks extends RocksReader {
       } catch (error) {
         throw failure(this.folder, error);
       } finally {
+        this.#snapshot = undefined;
         batch.destroy();
       }
     });

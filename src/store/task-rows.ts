@@ -1,10 +1,10 @@
 import type { TaskSnapshot } from '../engine/state/state-reader.js';
 import type { Row, Swap, TaskStore } from '../engine/state/store.js';
-import type { KeyRange, Rocks, RocksReader } from './rocks.js';
+import type { KeyRange, Rocks } from './rocks.js';
 
 export function snapshotOf(rocks: Rocks, task: string): TaskSnapshot {
   const snapshot = rocks.snapshot();
-  return { store: new TaskRows(snapshot, task), close: () => void snapshot.close() };
+  return { store: new TaskRows(snapshot, task), close: snapshot.use() };
 }
 
 /** One task's part of a database. */
@@ -13,7 +13,7 @@ export class TaskRows implements TaskStore {
   readonly #prefix: string;
 
   constructor(
-    private readonly rocks: RocksReader,
+    private readonly rocks: TaskStore,
     task: string,
   ) {
     this.#prefix = `rows/${task}/`;
@@ -21,7 +21,7 @@ export class TaskRows implements TaskStore {
     this.range = [this.#prefix, `rows/${task}0`];
   }
 
-  get swap(): Swap {
+  get swap(): Swap | undefined {
     return this.rocks.swap;
   }
 

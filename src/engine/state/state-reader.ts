@@ -59,6 +59,9 @@ export interface Holdings {
   readonly tables: { of(step: string): ReadonlyMap<string, unknown> };
 }
 
+type Rows = readonly (readonly [key: string, row: string])[];
+type Found = Pick<TaskReading, 'entries' | 'upTo'>;
+
 export const DEFAULT_LIMIT = 100;
 /** A page ends early once it has about so much. */
 const PAGE_BYTES = 4 * 1024 * 1024;
@@ -88,11 +91,27 @@ export class StateReader {
     const read = async (task: string): Promise<TaskReading[]> => {
       const snapshot = this.holdings.snapshotOf(task, query.stale ?? false);
       if (!snapshot) return [];
-      const found = await readTask(snapshot.store, names, step, query, share).finally(snapshot.close);
+      const found = await this.#readTask(snapshot.store, names, step, query, share).finally(snapshot.close);
       return [{ task, ...found, age: snapshot.age }];
     };
-    const tasks = await Promise.all(wanted.map((task) => this.#reads.run(() => read(task))));
+    const tasks = await Promise.all(wanted.map(read));
     return { wanted, tasks: tasks.flat() };
+  }
+
+  async #readTask(
+    store: TaskStore,
+    names: StepRows,
+    step: KeyedStep,
+    query: StateQuery,
+    share: number,
+  ): Promise<Found> {
+    const { key } = query;
+    const limit = Math.ceil(share * (query.limit ?? DEFAULT_LIMIT));
+    const read = (rows: Rows): Promise<Found> => entriesOf(rows, store, names, step, query, limit, share * PAGE_BYTES);
+    if (key === undefined) return this.#reads.run(async () => read(await rangeOf(store, names, query, limit + 1)));
+    // Single keys share one batch, so they need not take turns until their items are read.
+    const [row] = await store.get([names.state(key)]);
+    return row === undefined ? { entries: [] } : this.#reads.run(() => read([[key, row]]));
   }
 
   #readTable(step: string, key: string): Reading {
@@ -119,15 +138,15 @@ export class StateReader {
   }
 }
 
-async function readTask(
+async function entriesOf(
+  rows: Rows,
   store: TaskStore,
   names: StepRows,
   step: KeyedStep,
   query: StateQuery,
-  share: number,
-): Promise<Pick<TaskReading, 'entries' | 'upTo'>> {
-  const limit = Math.ceil(share * (query.limit ?? DEFAULT_LIMIT));
-  const rows = await rowsOf(store, names, query, limit + 1);
+  limit: number,
+  mostBytes: number,
+): Promise<Found> {
   const entries: { key: string; value: unknown }[] = [];
   let bytes = 0;
   for (const [n, [key, row]] of rows.entries()) {
@@ -136,21 +155,17 @@ async function readTask(
     if (value !== undefined) entries.push({ key, value });
     if (n === rows.length - 1) break;
     bytes += encodeValue(value).length;
-    if (n + 1 === limit || bytes > share * PAGE_BYTES) return { entries, upTo: key };
+    if (n + 1 === limit || bytes > mostBytes) return { entries, upTo: key };
   }
   return { entries };
 }
 
-async function rowsOf(
+async function rangeOf(
   store: TaskStore,
   names: StepRows,
-  { key, from = '', to, after }: StateQuery,
+  { from = '', to, after }: StateQuery,
   limit: number,
-): Promise<[key: string, row: string][]> {
-  if (key !== undefined) {
-    const [row] = await store.get([names.state(key)]);
-    return row === undefined ? [] : [[key, row]];
-  }
+): Promise<Rows> {
   const first = names.state(after !== undefined && after >= from ? `${after}\0` : from);
   const end = to === undefined ? names.states[1] : names.state(`${to}\0`);
   const rows = first < end ? await store.scan(first, end, limit) : [];

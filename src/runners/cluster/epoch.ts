@@ -1,5 +1,5 @@
-import { setImmediate as nextTick } from 'node:timers/promises';
 import { sharedController } from '../../async/abort.js';
+import { yieldToIo } from '../../async/event-loop.js';
 import { Semaphore } from '../../async/semaphore.js';
 import { TaskSet } from '../../engine/task-set.js';
 import { nameOf, type TopicPartition } from '../../event/partition.js';
@@ -159,7 +159,7 @@ export class Epoch {
     await this.#committer.commitIfDue();
     this.#set.evict();
     // Lets fetches, heartbeats and the commit under way make progress.
-    await nextTick();
+    await yieldToIo();
     this.#checkedAt = performance.now();
   }
 

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { setImmediate as nextTick, setTimeout as sleep } from 'node:timers/promises';
 import { sharedController } from '../../async/abort.js';
+import { yieldToIo } from '../../async/event-loop.js';
 import { collectFrom, type SourceStore } from '../../connectors/runtime/collect.js';
 import { decodeStored, encodeStored, positionsOf } from '../../connectors/runtime/stored.js';
 import type { DeadLetter } from '../../engine/dead-letter.js';
@@ -98,7 +99,7 @@ class Service {
       warn: warnOnce(log),
       tableFiles,
       // A commit here would part a source's records from its positions. Requests and signals get their turn.
-      checkpoint: () => nextTick(),
+      checkpoint: yieldToIo,
       wallClock: Date.now,
     });
     signal.addEventListener('abort', () => this.#stopping.abort());
