@@ -1,8 +1,7 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { messageOf, UsageError } from '../errors.js';
 import { aBoolean, aString, checkOptions, secret, someText } from '../options.js';
-import { readKeyFile } from './key-file.js';
-import { savedText } from './saved-text.js';
+import { readAuthorities, readKeyText } from './key-file.js';
 
 /** How a sink checks its server, and shows who it is. The files are in PEM. */
 export interface ClientTlsOptions {
@@ -35,9 +34,8 @@ export function checkClientTls(label: string, tls: ClientTlsOptions | undefined)
 /** Reads the files as they are now. */
 export function connectionOptionsOf(tls: ClientTlsOptions = {}): ConnectionOptions {
   const { caFile, certFile, keyFile = certFile, passphrase, verify = true } = tls;
-  const [ca, cert, key] = [caFile, certFile, keyFile].map((path) => path && savedText(readKeyFile(path)));
-  if (ca !== undefined && !ca.includes('CERTIFICATE-----'))
-    throw new UsageError('BAD_CERTIFICATE', `${caFile} holds no certificate. Give one in PEM.`);
+  const ca = caFile && readAuthorities(caFile);
+  const [cert, key] = [certFile, keyFile].map((path) => path && readKeyText(path));
   try {
     return { secureContext: createSecureContext({ ca, cert, key, passphrase }), rejectUnauthorized: verify };
   } catch (error) {

@@ -7,8 +7,7 @@ import { MillraceError, messageOf } from '../errors.js';
 import { warnOnce } from '../log.js';
 import { anObject, aString, checkOptions, required, secret, someText, wholeNumber } from '../options.js';
 import type { SourceContext } from '../topology/connector.js';
-import { readKeyFile } from './key-file.js';
-import { savedText } from './saved-text.js';
+import { readAuthorities, readKeyText } from './key-file.js';
 
 /** The certificate and key with which a source connector serves TLS. */
 export interface TlsOptions {
@@ -147,8 +146,8 @@ async function* chunksOf(socket: Socket, signal: AbortSignal): AsyncGenerator<Bu
 }
 
 function secureOptions({ certFile, keyFile, passphrase, clientCaFile }: TlsOptions): object {
-  const [cert, key, ca] = [certFile, keyFile, clientCaFile].map((path) => path && savedText(readKeyFile(path)));
-  const options = { cert, key, passphrase, ca };
+  const ca = clientCaFile && readAuthorities(clientCaFile);
+  const options = { cert: readKeyText(certFile), key: readKeyText(keyFile), passphrase, ca };
   try {
     createSecureContext(options);
     return { ...options, requestCert: ca !== undefined, allowHalfOpen: true };

@@ -195,6 +195,13 @@ test('serves TLS, and asks for a client certificate', async (context) => {
   expect(app.messages()).toEqual(['yes']);
 });
 
+test('an empty file of authorities is refused, and does not stand for the public ones', async (context) => {
+  const folder = folderWith(context, { empty: '' });
+  const { certFile, keyFile } = certificateIn(folder);
+  const source = forward({ port: 0, tls: { certFile, keyFile, clientCaFile: `${folder}/empty` } });
+  await expect(serve(context, printing(source)).done).rejects.toThrow('empty holds no certificate');
+});
+
 test('says that it listens on loopback, and names a port that is taken', async (context) => {
   const { port, logged } = await listening(context);
   expect(logged(/on 127\.0\.0\.1:\d+, which only this host can reach/)).toHaveLength(1);

@@ -4,7 +4,7 @@ import type { AuthClient } from 'google-auth-library';
 import type Forge from 'node-forge';
 import { UsageError } from '../../errors.js';
 import { aString, checkOptions, required, secret, someText } from '../../options.js';
-import { readKeyFile } from '../key-file.js';
+import { readKeyFile, readKeyText } from '../key-file.js';
 import { savedText } from '../saved-text.js';
 
 /** How `bigQuery` signs in to Google. */
@@ -52,14 +52,14 @@ export function serviceAccountOf(given: Credentials, env = process.env): Service
     const { GOOGLE_APPLICATION_CREDENTIALS: file, GOOGLE_PRIVATE_KEY: key, GOOGLE_CLIENT_EMAIL: email } = env;
     // The other kinds of such a file are left to Google's library.
     if (file) {
-      const text = savedText(readKeyFile(file));
+      const text = readKeyText(file);
       return text.includes('"private_key"') ? fromJson(text, file) : undefined;
     }
     return key && email ? { email, key: key.replaceAll('\\n', '\n') } : undefined;
   }
   if (typeof given === 'string') return undefined;
   if ('jsonKey' in given) return fromJson(given.jsonKey, 'The JSON key');
-  if ('jsonKeyFile' in given) return fromJson(savedText(readKeyFile(given.jsonKeyFile)), given.jsonKeyFile);
+  if ('jsonKeyFile' in given) return fromJson(readKeyText(given.jsonKeyFile), given.jsonKeyFile);
   const { email, privateKeyFile, passphrase = 'notasecret', tokenUrl } = given;
   const bytes = readKeyFile(privateKeyFile);
   const text = savedText(bytes);

@@ -1,8 +1,7 @@
 import { unescape as unescaped } from 'node:querystring';
 import { UsageError } from '../../errors.js';
 import { anObject, aString, checkOptions, type Rule, required, rule, secret, someText } from '../../options.js';
-import { readKeyFile } from '../key-file.js';
-import { savedText } from '../saved-text.js';
+import { readKeyText } from '../key-file.js';
 import { type AwsAuth, awsSigner, checkAwsAuth } from './aws.js';
 import type { Signer } from './signer.js';
 
@@ -49,7 +48,7 @@ function authorizationOf(auth: Exclude<Auth, { aws: AwsAuth }>): string {
   if ('username' in auth) return `Basic ${Buffer.from(`${auth.username}:${auth.password}`).toString('base64')}`;
   if ('apiKey' in auth) return `ApiKey ${auth.apiKey.trim()}`;
   if ('token' in auth) return `Bearer ${auth.token.trim()}`;
-  const token = savedText(readKeyFile(auth.tokenFile));
+  const token = readKeyText(auth.tokenFile);
   if (aToken.accepts(token)) return `Bearer ${token.trim()}`;
   throw new UsageError('BAD_KEY', `${auth.tokenFile} must hold a token on one line, and nothing else.`);
 }
