@@ -247,6 +247,15 @@ test('a partial success is reported, and not sent again', async (context) => {
   expect([taken, app.logged(/rejected 1 of 2 records. Too old/).length]).toEqual([['a', 'b'], 1]);
 });
 
+test('a request that is rejected whole makes dead letters, and is not sent again', async (context) => {
+  const { url, taken } = await service(context, (bodies) => [
+    200,
+    { partialSuccess: { rejectedLogRecords: bodies.length === 4 ? 4 : 1 } },
+  ]);
+  const app = await deliverAll(context, otlp({ url }), eventsOf('a', 'b', 'c', 'd'));
+  expect([taken.length, app.counts]).toMatchObject([4, { written: 0, deadLetters: 4 }]);
+});
+
 testOn('victorialogs')('VictoriaLogs reads what the sink sends', async (context) => {
   const store = await startVictoriaLogs();
   context.onTestFinished(store.destroy);

@@ -4,7 +4,7 @@ import { decodeMessage } from '../../formats/protobuf/decode.js';
 import { anObject, checkOptions, oneOf } from '../../options.js';
 import type { SinkBatch, SinkConnector, SinkEvent } from '../../topology/connector.js';
 import { batchingOf, MIB } from '../batching.js';
-import { aFieldOrFalse, encodeAll, sendByHalves } from '../encode.js';
+import { aFieldOrFalse, type Encoded, encodeAll, sendByHalves } from '../encode.js';
 import type { Answer } from '../http/answer.js';
 import { HttpClient } from '../http/client.js';
 import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
@@ -37,10 +37,11 @@ export function otlp<R = Fields>(options: OtlpOptions): SinkConnector<R> {
   const encode = (event: SinkEvent<R>): Item =>
     itemOf(event.record, event, idField ? { [idField]: event.id } : {}, resource);
 
-  async function post(items: readonly Item[], { signal, log }: SinkBatch<R>): Promise<string | undefined> {
+  /** Gives a reason if some of the items have made the service refuse the request. */
+  async function post(items: readonly Encoded<R, Item>[], batch: SinkBatch<R>): Promise<string | undefined> {
     const logs = { resourceLogs: resourceLogsOf(items) };
     const body = isJson ? Buffer.from(JSON.stringify(logs, inJson)) : encoded('Logs', logs);
-    const answer = await client.send({ headers, body }, signal);
+    const answer = await client.send({ headers, body }, batch.signal);
     const words = answer.isOk ? undefined : (messageIn(answer, 'Status')?.message as string | undefined) || undefined;
     if (answer.status === 400 || answer.status === 413) return answer.describe(words);
     if (!answer.isOk) throw answer.failure(words);
@@ -49,9 +50,9 @@ export function otlp<R = Fields>(options: OtlpOptions): SinkConnector<R> {
     const rejected = Number(String(rejectedLogRecords));
     if (rejected === 0 && !errorMessage) return undefined;
     const message = answer.describe(`it has rejected ${rejected} of ${items.length} records. ${errorMessage}`);
-    if (rejected >= items.length) return message;
-    // The answer does not say which, and the protocol forbids sending the others again to find out.
-    log[rejected > 0 ? 'error' : 'warn']({ rejected }, message);
+    // The answer does not say which, and the protocol forbids sending any again to find out.
+    if (rejected >= items.length) for (const { event } of items) batch.refuse(event, message);
+    else batch.log[rejected > 0 ? 'error' : 'warn']({ rejected }, message);
   }
 
   return {
