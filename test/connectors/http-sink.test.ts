@@ -81,12 +81,16 @@ describe('the client that all HTTP sinks share', () => {
   });
 
   test('a redirect is not followed, and a quoted secret is not logged', async (context) => {
-    const { url, requests } = await startFront(context, ({ headers }) => [
+    const { url, requests } = await startFront(context, ({ headers, url }) => [
       307,
-      `Not for ${headers.authorization}`,
+      `Not for ${headers.authorization} at ${url}, or ${decodeURIComponent(url)}`,
       { location: '/other' },
     ]);
-    const app = delivering(context, http({ url: `${url}/in?key=query-secret`, auth: { token: 'token-secret' } }), ONE);
+    const app = delivering(
+      context,
+      http({ url: `${url}/in?key=query%20secret`, auth: { token: 'token-secret' } }),
+      ONE,
+    );
     expect((await app.logs(/Redirects are not followed/)).msg).not.toContain('secret');
     expect(requests.filter((each) => each.url === '/other')).toEqual([]);
   });

@@ -19,7 +19,7 @@ import type { Signer } from './signer.js';
 
 const MAX_ANSWER_BYTES = 64 * MIB;
 const LONGEST_TIMER = 2 ** 31 - 1;
-const SECRET_HEADER = /auth|token|key$|secret|password|cookie/i;
+const SECRET_NAME = /auth|token|key$|secret|password|cookie/i;
 
 export interface Request {
   /** The default is POST. */
@@ -125,7 +125,7 @@ export class HttpClient {
       incoming.statusCode as number,
       incoming.headers,
       await bodyOf(incoming),
-      secretsIn(headers),
+      secretsIn(headers, url),
     );
   }
 }
@@ -177,8 +177,13 @@ async function bodyOf(incoming: IncomingMessage): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** Without a scheme such as "Bearer". What is very short would match ordinary words. */
-function secretsIn(headers: Record<string, string>): string[] {
-  const values = Object.entries(headers).flatMap(([name, value]) => (SECRET_HEADER.test(name) ? value : []));
-  return values.map((value) => value.replace(/^\S+ /, '')).filter(({ length }) => length >= 6);
+/** Those of the headers, without a scheme such as "Bearer", and of the URL's query, escaped and not. */
+function secretsIn(headers: Record<string, string>, { search, searchParams }: URL): string[] {
+  const pairs = [
+    ...Object.entries(headers).map(([name, value]) => [name, value.replace(/^\S+ /, '')]),
+    ...search.split('&').map((pair) => pair.split(/=(.*)/)),
+    ...searchParams,
+  ];
+  // What is very short would match ordinary words.
+  return pairs.flatMap(([name = '', value = '']) => (SECRET_NAME.test(name) && value.length >= 6 ? value : []));
 }
