@@ -44,6 +44,13 @@ test('an event with no usable path is a dead letter, and the others go on', asyn
   expect([counts, filesIn(folder)]).toMatchObject([{ read: 3, written: 1, deadLetters: 2 }, ['a']]);
 });
 
+test('two paths that lead to one file both keep their lines', async (context) => {
+  const folder = folderWith(context);
+  const events = ['a', 'b'].map((tag) => ({ tag, record: { tag } }));
+  await deliverAll(context, files({ path: `${folder}/{tag}/../all` }), events);
+  expect(linesOf(join(folder, 'all'))).toEqual(['{"tag":"a"}', '{"tag":"b"}']);
+});
+
 test('a packed file is appended to, and has its header once', async (context) => {
   const path = join(folderWith(context), 'all.csv.gz');
   for (const n of [1, 2])

@@ -26,9 +26,9 @@ export class Appender {
 
   private constructor(private readonly batch: SinkBatch<unknown>) {}
 
-  /** `contents` is told whether its file is empty. */
-  async append(files: ReadonlyMap<string, (isEmpty: boolean) => Promise<Buffer>>): Promise<void> {
-    const unseen = [...files.keys()].filter((path) => !this.#before.has(path));
+  /** `contents` is told whether its file is empty. A path may come more than once. */
+  async append(files: readonly [path: string, contents: (isEmpty: boolean) => Promise<Buffer>][]): Promise<void> {
+    const unseen = files.map(([path]) => path).filter((path) => !this.#before.has(path));
     for (const path of unseen) {
       await mkdir(dirname(path), { recursive: true });
       await appendFile(path, '');

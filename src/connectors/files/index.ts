@@ -69,7 +69,7 @@ export function files<R = Fields>(options: FilesOptions<R>): SinkConnector<R> {
           batch.refuse(event, messageOf(error));
         }
       }
-      await appender.append(new Map([...lines].map(([path, parts]) => [resolve(path), contentsOf(parts)])));
+      await appender.append([...lines].map(([path, parts]) => [resolve(path), contentsOf(parts)]));
     }
     await appender.sync();
   }
