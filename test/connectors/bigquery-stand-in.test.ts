@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { createVerify } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { bigQuery } from 'millrace/bigquery';
 import { expect, test, vi } from 'vitest';
 import { certificateIn } from '../support/certificate.js';
@@ -107,4 +108,10 @@ test.for([true, false])('a load that fails for a row (named: %s) goes again with
   const app = await deliverAll(context, sink(front, { method: 'load' }), numbered(8));
   expect([stored.sort(), app.letters().map(({ record }) => record)]).toEqual([[0, 1, 2, 3, 4, 6, 7], [{ n: 5 }]]);
   expect(front.of('upload')).toHaveLength(isNamed ? 2 : 7);
+});
+
+test('a timeout that is longer than any timer does not run out at once', async (context) => {
+  const front = await startFront(context, () => sleep(20, [200, {}]));
+  const app = await deliverAll(context, sink(front, { timeout: '30d' }), numbered(1));
+  expect([app.counts.written, app.logged(/held up/)]).toEqual([1, []]);
 });

@@ -1,6 +1,6 @@
-import { parseDuration } from '../../event/duration.js';
 import type { Fields } from '../../event/event.js';
 import type { SinkConnector } from '../../topology/connector.js';
+import { delayOf } from '../timer.js';
 import { type Credentials, serviceAccountOf } from './credentials.js';
 import { type BigQueryOptions, checkBigQueryOptions, type TableSettings } from './options.js';
 import { type Column, readSchema } from './schema.js';
@@ -29,7 +29,7 @@ export function bigQuery<R = Fields>(given: BigQueryOptions<R>): SinkConnector<R
   async function open(): Promise<Writer> {
     const [{ Api }, { Tables }] = await Promise.all([import('./api.js'), import('./tables.js')]);
     const Delivery = method === 'load' ? (await import('./loads.js')).Loads : (await import('./inserts.js')).Inserts;
-    const api = await Api.open(project, credentials, endpoint, parseDuration(timeout) as number);
+    const api = await Api.open(project, credentials, endpoint, delayOf(timeout));
     return new Delivery(api, new Tables(api, options), options);
   }
 

@@ -3,7 +3,7 @@ import { hostname as ownName } from 'node:os';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { MillraceError, UsageError } from '../../errors.js';
-import { type Duration, parseDuration } from '../../event/duration.js';
+import type { Duration } from '../../event/duration.js';
 import type { Fields } from '../../event/event.js';
 import { groupBy } from '../../event/group-by.js';
 import { requireFields } from '../../event/record.js';
@@ -25,6 +25,7 @@ import { BATCH_RULES, type BatchOptions, batchingOf } from '../batching.js';
 import { type ClientTlsOptions, checkClientTls, connectionOptionsOf } from '../client-tls.js';
 import { aFieldOrFalse, type Encoded, encodeAll, ID_FIELD, withId } from '../encode.js';
 import { aName, type Name, namerOf } from '../template.js';
+import { delayOf } from '../timer.js';
 import { unreachable } from '../unreachable.js';
 import { type Address, Connection } from './connection.js';
 import { pack } from './framing.js';
@@ -65,7 +66,7 @@ export function forwardTo<R = Fields>(options: ForwardToOptions<R> = {}): SinkCo
   const { host = '127.0.0.1', port = 24_224, sharedKey, hostname = ownName(), idField = ID_FIELD } = options;
   const servers: Address[] = (options.servers ?? [{ host }]).map((each) => ({ ...each, port: each.port ?? port }));
   const tls = options.tls === true ? {} : options.tls || undefined;
-  const timeout = parseDuration(options.timeout ?? '1m') as number;
+  const timeout = delayOf(options.timeout ?? '1m');
   const tagOf = namerOf(options.tag ?? '{tag}');
   let current = 0;
 

@@ -7,9 +7,9 @@ import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { unlessAborted } from '../../async/abort.js';
 import { codeOf, MillraceError } from '../../errors.js';
-import { parseDuration } from '../../event/duration.js';
 import { MIB } from '../batching.js';
 import { connectionOptionsOf } from '../client-tls.js';
+import { delayOf } from '../timer.js';
 import { unreachable } from '../unreachable.js';
 import { agentFor } from './agent.js';
 import { Answer } from './answer.js';
@@ -18,7 +18,6 @@ import type { HttpSinkOptions } from './options.js';
 import type { Signer } from './signer.js';
 
 const MAX_ANSWER_BYTES = 64 * MIB;
-const LONGEST_TIMER = 2 ** 31 - 1;
 const SECRET_NAME = /auth|token|key$|secret|password|cookie/i;
 
 export interface Request {
@@ -60,7 +59,7 @@ export class HttpClient {
     });
     const headers = Object.entries(options.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]);
     this.#headers = Object.fromEntries(headers);
-    this.#timeout = Math.min(parseDuration(options.timeout ?? '1m') as number, LONGEST_TIMER);
+    this.#timeout = delayOf(options.timeout ?? '1m');
   }
 
   /** For a connector's `check`. */

@@ -9,6 +9,7 @@ import type { SourceContext, SourceRecord } from '../../topology/connector.js';
 import { findFiles, unlessGone } from '../find-files.js';
 import { type LineOptions, type Place, Rewritten, readLines, START, tableRowsAt } from '../lines.js';
 import { SourceBuffer } from '../source-buffer.js';
+import { delayOf } from '../timer.js';
 import { Claim, claimedName } from './claim.js';
 import { beingWritten } from './writers.js';
 
@@ -79,7 +80,7 @@ export class Sweeper {
         await Promise.all(this.#finishing.splice(0));
       }
       if (untilEnd) return;
-      await sleep(parseDuration(every), undefined, { signal });
+      await sleep(delayOf(every), undefined, { signal });
     }
   }
 

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { messageOf } from '../../errors.js';
-import { type Duration, parseDuration } from '../../event/duration.js';
+import type { Duration } from '../../event/duration.js';
 import type { Event, Fields } from '../../event/event.js';
 import { aReplacement } from '../../operators/replacement.js';
 import {
@@ -18,6 +18,7 @@ import {
   wholeNumber,
 } from '../../options.js';
 import type { SinkBatch, SinkConnector, SinkEvent } from '../../topology/connector.js';
+import { delayOf } from '../timer.js';
 import { ItemBatcher } from './item-batcher.js';
 import { DEFAULT_PORT, Sender, type Value } from './sender.js';
 import { type ItemRule, valueMaker } from './values.js';
@@ -54,7 +55,7 @@ export function zabbix<R = Fields>(options: ZabbixOptions<R>): SinkConnector<R> 
     checkOptions('zabbix(), in "items"', item, { match: required(aPattern), key: required(aReplacement) });
   const { server, port = DEFAULT_PORT, host = hostname(), items, everyMatch = false, timeout = '30s' } = options;
   const valuesOf = valueMaker(items, everyMatch);
-  const sender = new Sender({ host: server, port }, parseDuration(timeout) as number);
+  const sender = new Sender({ host: server, port }, delayOf(timeout));
   const batcher = new ItemBatcher();
 
   function byHost(events: readonly SinkEvent<R>[], batch: SinkBatch<R>): Iterable<Map<Value, SinkEvent<R>>> {
