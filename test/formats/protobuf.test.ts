@@ -60,6 +60,9 @@ test.for([
   ).toThrow(message),
 );
 
+test('an infinity in another spelling is not written as NaN', () =>
+  expect(() => formatOf('double a = 1;').format({ a: 'infinity' })).toThrow('wants double'));
+
 test('extra fields can be dropped', () =>
   expect([...formatOf('int32 a = 1;', { extraFields: 'drop' }).format({ a: 1, b: 2 })]).toEqual([8, 1]));
 

@@ -79,7 +79,7 @@ function scalarOf(type: string, value: unknown): unknown {
   if (type === 'double' || type === 'float') {
     const isNumber =
       typeof value === 'string'
-        ? /^(?:NaN|-?Infinity|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)$/i.test(value)
+        ? /^(?:NaN|-?Infinity|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)$/.test(value)
         : /^(?:number|bigint)$/.test(typeof value);
     return isNumber ? Number(value) : undefined;
   }
