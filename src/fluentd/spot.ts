@@ -6,7 +6,7 @@ import type { Section } from './syntax/sections.js';
 
 const MARK = 'TRANSLATE_LINE_';
 const SECRET_NAME =
-  /\S*(?:pass|secret|token|credential|cloud_auth|headers|_key_id|(?:shared|private|api|json|sec|license|access|cert)_?key)\S*/;
+  /\S*(?:pass|secret|token|credential|cloud_auth|headers|_key_id|(?:shared|private|api|json|sec|license|access|cert|customer)_?key)\S*/;
 const QUOTED = /"[^"\\]*(?:\\[\s\S][^"\\]*)*"/;
 /** A value in braces or in double quotes can run over several lines. */
 const SECRET = new RegExp(

@@ -309,3 +309,9 @@ test("a source can be a type of the user's own", async (context) => {
   await app.done;
   expect(app.events()).toMatchObject([{ tag: 'unit', record: { message: 'here' } }]);
 });
+
+test('a refused section is migrated without its key of encryption', async () => {
+  const { source } = await migrate(saved(match('@type s3 | s3_bucket logs | sse_customer_key hunter2')));
+  expect(source).toContain('sse_customer_key (left out)');
+  expect(source).not.toContain('hunter2');
+});

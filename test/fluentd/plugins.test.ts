@@ -1,5 +1,5 @@
-import { keyed, regexp, setFields } from 'millrace';
-import { readFluentConf } from 'millrace/fluentd';
+import { keyed, regexp, setFields, text } from 'millrace';
+import { multiFormat, readFluentConf } from 'millrace/fluentd';
 import { testTopology } from 'millrace/testing';
 import { describe, expect, test } from 'vitest';
 import { migrate } from '../../src/fluentd/migrate.js';
@@ -271,4 +271,9 @@ describe('plugins of your own', () => {
       '1 error <filter **>: "picky" refuses it: give it a size.',
     ]);
   });
+});
+
+test('multiFormat does not pass over a parser that returns a promise', () => {
+  const format = multiFormat([{ format: { name: 'own', parse: async () => ({}) } }, { format: text() }]);
+  expect(() => format.parse('a')).toThrow('returned a promise');
 });

@@ -1,3 +1,4 @@
+import { isFromPromise } from '../../async/synchronous.js';
 import { MillraceError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
 import { merged } from '../../event/record.js';
@@ -41,8 +42,9 @@ export function multiFormat(given: readonly FormatChoice[]): Parser {
         const record = merged(parseWith(format, text), fields);
         if (timeOf?.(record, SOME_DAY)) timeReaders.set(record, timeOf);
         return record;
-      } catch {
-        // The next may fit.
+      } catch (error) {
+        // The next may fit, unless the parser itself is at fault.
+        if (isFromPromise(error)) throw error;
       }
     }
     throw new MillraceError('NO_MATCH', `The input fits none of ${names}. Add a format for it, such as plain text.`);
