@@ -109,3 +109,6 @@ test.for([
 ])('refuses %j, and shows no secret', ([options, message]) => {
   expect(() => avro(options)).toThrow(message);
 });
+
+test("a password in the registry's URL may hold a bare percent sign", () =>
+  expect(avro({ registry: { url: 'http://me:100%@127.0.0.1:1' } }).name).toBe('avro'));

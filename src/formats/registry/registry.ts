@@ -1,5 +1,6 @@
 import { Agent } from 'node:https';
 import { createRequire } from 'node:module';
+import { unescape as unescaped } from 'node:querystring';
 import { MillraceError, messageOf } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import { aDuration, anObject, aString, checkOptions, required, rule, secret } from '../../options.js';
@@ -76,9 +77,7 @@ export class Registry {
     if (tls) checkOptions(subject, tls, { ca: aPem, cert: aPem, key: aPem, passphrase: secret(aString) });
 
     const { origin, pathname, protocol, username, password } = new URL(options.url);
-    const inUrl = username
-      ? { username: decodeURIComponent(username), password: decodeURIComponent(password) }
-      : undefined;
+    const inUrl = username ? { username: unescaped(username), password: unescaped(password) } : undefined;
     const auth = options.auth ?? inUrl;
     // The client's own basic auth would put the password into its errors, and cannot encode all of Unicode.
     const headers = auth
