@@ -4,9 +4,21 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { createSecureContext, createServer as createTlsServer } from 'node:tls';
 import { MillraceError, messageOf } from '../errors.js';
+import { isFields } from '../event/record.js';
 import { warnOnce } from '../log.js';
-import { anObject, aString, checkOptions, required, secret, someText, wholeNumber } from '../options.js';
+import {
+  anObject,
+  aString,
+  checkOptions,
+  type Rule,
+  required,
+  rule,
+  secret,
+  someText,
+  wholeNumber,
+} from '../options.js';
 import type { SourceContext } from '../topology/connector.js';
+import { onePerHost } from './host-lock.js';
 import { readAuthorities, readKeyText } from './key-file.js';
 
 /** The certificate and key with which a source connector serves TLS. */
@@ -26,16 +38,30 @@ export interface ListenOptions {
   readonly tls?: TlsOptions;
 }
 
-export const LISTEN_RULES = { port: wholeNumber(0, 65_535), bind: someText, tls: secret(anObject) };
+/** The rule for a server's `users`. */
+export const somePasswords = secret(
+  rule('an object of passwords by user', (value) => isFields(value) && Object.values(value).every(someText.accepts)),
+);
 
-export function checkTls(label: string, { tls }: ListenOptions): void {
-  const rules = {
-    certFile: required(someText),
-    keyFile: required(someText),
-    passphrase: secret(aString),
-    clientCaFile: someText,
-  };
-  if (tls) checkOptions(`${label}, in "tls"`, tls, rules);
+/** Refuses wrong options of a server, which are its own and the `ListenOptions`. It reads no file. */
+export function checkListenOptions<Options extends ListenOptions>(
+  label: string,
+  options: Options,
+  own: Record<Exclude<keyof Options, keyof ListenOptions>, Rule>,
+): void {
+  checkOptions<ListenOptions>(label, options, {
+    port: wholeNumber(0, 65_535),
+    bind: someText,
+    tls: secret(anObject),
+    ...own,
+  });
+  if (options.tls)
+    checkOptions(`${label}, in "tls"`, options.tls, {
+      certFile: required(someText),
+      keyFile: required(someText),
+      passphrase: secret(aString),
+      clientCaFile: someText,
+    });
 }
 
 const MAX_CONNECTIONS = 10_000;
@@ -51,8 +77,21 @@ export interface Handlers {
   datagram?(bytes: Buffer, from: RemoteInfo, socket: UdpSocket): void;
 }
 
-/** Serves a port until the run stops. What goes wrong on a connection closes only that. */
+/**
+ * Serves a port until the run stops, in one of the members on a host. What goes wrong on a connection closes only that. A port
+ * has no end to read to, so under `--until-end` it is not opened.
+ */
 export async function listen(
+  protocol: string,
+  options: ListenOptions & { readonly port: number },
+  context: SourceContext,
+  handlers: Handlers,
+): Promise<void> {
+  if (!context.untilEnd)
+    await onePerHost(`port ${options.port}`, context, () => serve(protocol, options, context, handlers));
+}
+
+async function serve(
   protocol: string,
   { port, bind = '127.0.0.1', tls }: ListenOptions & { readonly port: number },
   { step, signal, log }: SourceContext,

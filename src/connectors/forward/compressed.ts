@@ -1,7 +1,7 @@
 import { messageOf } from '../../errors.js';
 import { gunzip } from '../../kafka/wire/codecs/zlib.js';
 import { unzstd } from '../../kafka/wire/codecs/zstd.js';
-import { Backlog } from '../connection-memory.js';
+import { Backlog } from '../backlog.js';
 import { BadSender } from '../listening.js';
 import { tooLarge } from './framing.js';
 import type { Limits } from './limits.js';

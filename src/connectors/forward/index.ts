@@ -1,12 +1,10 @@
 import { UsageError } from '../../errors.js';
 import type { Event, Fields } from '../../event/event.js';
-import { isFields } from '../../event/record.js';
 import type { AnyParser } from '../../formats/format.js';
-import { checkOptions, rule, secret, someText, wholeNumber } from '../../options.js';
+import { secret, someText, wholeNumber } from '../../options.js';
 import type { SourceConnector } from '../../topology/source-connector.js';
 import { type Change, transform } from '../../topology/transform.js';
-import { onePerHost } from '../host-lock.js';
-import { checkTls, LISTEN_RULES, type ListenOptions, listen, type TlsOptions } from '../listening.js';
+import { checkListenOptions, type ListenOptions, listen, somePasswords, type TlsOptions } from '../listening.js';
 import { Entry, entryParser } from './entry.js';
 import type { Security } from './handshake.js';
 import { limitsOf, MAX_MESSAGE_BYTES } from './limits.js';
@@ -22,21 +20,15 @@ export interface ForwardOptions extends ListenOptions, Security {
 }
 
 const HEARTBEAT = Buffer.of(0);
-const passwords = rule(
-  'an object of passwords by user',
-  (value) => isFields(value) && Object.values(value).every(someText.accepts),
-);
 
 /** Takes events from Fluentd, Fluent Bit, Docker and their client libraries, and acknowledges them once they are committed. */
 export function forward(options: ForwardOptions = {}): SourceConnector {
-  checkOptions('forward()', options, {
-    ...LISTEN_RULES,
+  checkListenOptions('forward()', options, {
     sharedKey: secret(someText),
-    users: secret(passwords),
+    users: somePasswords,
     hostname: someText,
     maxMessageBytes: wholeNumber(1, MAX_MESSAGE_BYTES),
   });
-  checkTls('forward()', options);
   // A key from a variable that is not set must not open the port to all.
   if ((options.users || 'sharedKey' in options) && options.sharedKey === undefined)
     throw new UsageError('BAD_OPTION', 'forward(): "sharedKey" has no value. Give one, or leave it and "users" out.');
@@ -62,16 +54,12 @@ export function forward(options: ForwardOptions = {}): SourceConnector {
     name: 'forward',
     format: entryParser() as AnyParser<Fields>,
     refine: transform('unwrap', unwrap),
-    async run(context) {
-      if (context.untilEnd) return;
-      await onePerHost(`port ${port}`, context, () =>
-        listen('Forward', { ...options, port }, context, {
-          stream: new Receiver(context, options, limitsOf(maxMessageBytes)).serve,
-          // Answering an answer would go round for ever.
-          datagram: (_bytes, from, socket) =>
-            from.port === port || from.port === 0 || socket.send(HEARTBEAT, from.port, from.address),
-        }),
-      );
-    },
+    run: (context) =>
+      listen('Forward', { ...options, port }, context, {
+        stream: new Receiver(context, options, limitsOf(maxMessageBytes)).serve,
+        // Answering an answer would go round for ever.
+        datagram: (_bytes, from, socket) =>
+          from.port === port || from.port === 0 || socket.send(HEARTBEAT, from.port, from.address),
+      }),
   };
 }

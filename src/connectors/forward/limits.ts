@@ -1,4 +1,4 @@
-const MIB = 1024 * 1024;
+import { MIB } from '../batching.js';
 
 /** A chunk of Fluentd's file buffer has up to 256 MiB, and a tag and options go with it. */
 export const MAX_MESSAGE_BYTES = 257 * MIB;

@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
-import { Backlog, ConnectionMemory } from '../connection-memory.js';
+import { Backlog } from '../backlog.js';
+import { ConnectionMemory } from '../connection-memory.js';
 import { BadSender } from '../listening.js';
 import { SourceBuffer } from '../source-buffer.js';
 import { unpackedEntries } from './compressed.js';

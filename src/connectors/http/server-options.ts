@@ -1,9 +1,8 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { UsageError } from '../../errors.js';
-import { isFields } from '../../event/record.js';
-import { checkOptions, rule, secret, someText, wholeNumber } from '../../options.js';
+import { secret, someText, wholeNumber } from '../../options.js';
 import { MIB } from '../batching.js';
-import { checkTls, LISTEN_RULES, type ListenOptions } from '../listening.js';
+import { checkListenOptions, type ListenOptions, somePasswords } from '../listening.js';
 
 /** The options of `httpServer` and `otlpServer`. */
 export interface HttpServerOptions extends ListenOptions {
@@ -20,21 +19,14 @@ export interface HttpServerOptions extends ListenOptions {
 /** The default of `maxBodyBytes`, and the most that it may be. */
 export const [USUAL_BODY_BYTES, MAX_BODY_BYTES] = [32 * MIB, 64 * MIB];
 
-const passwords = rule(
-  'an object of passwords by user',
-  (value) => isFields(value) && Object.values(value).every(someText.accepts),
-);
-
 /** Refuses wrong options. It reads no file. */
 export function checkServerOptions(label: string, options: HttpServerOptions): void {
-  checkOptions(label, options, {
-    ...LISTEN_RULES,
+  checkListenOptions(label, options, {
     tag: someText,
     token: secret(someText),
-    users: secret(passwords),
+    users: somePasswords,
     maxBodyBytes: wholeNumber(1, MAX_BODY_BYTES),
   });
-  checkTls(label, options);
   // A token from a variable that is not set must not open the port to all.
   if ('token' in options && options.token === undefined)
     throw new UsageError('BAD_OPTION', `${label}: "token" has no value. Give one, or leave it out.`);

@@ -8,7 +8,6 @@ import { counted } from '../../event/describe.js';
 import { warnOnce } from '../../log.js';
 import type { SourceContext, SourceRecord } from '../../topology/connector.js';
 import { MIB } from '../batching.js';
-import { onePerHost } from '../host-lock.js';
 import { listen, plainAddress } from '../listening.js';
 import { admission, type HttpServerOptions, USUAL_BODY_BYTES } from './server-options.js';
 
@@ -52,16 +51,12 @@ export class Refusal extends Error {
 const busy = (why: string): Refusal => new Refusal(503, `${why}. Send the request again.`, { 'retry-after': '1' });
 
 /** Serves a port until the run stops, and answers each request once its records are committed. */
-export async function serveHttp(
+export function serveHttp(
   options: HttpServerOptions & { readonly port: number },
   context: SourceContext,
   endpoint: Endpoint,
 ): Promise<void> {
-  if (context.untilEnd) return;
-  const { serve } = new Receiver(options, context, endpoint);
-  await onePerHost(`port ${options.port}`, context, () =>
-    listen(endpoint.protocol, options, context, { stream: serve }),
-  );
+  return listen(endpoint.protocol, options, context, { stream: new Receiver(options, context, endpoint).serve });
 }
 
 class Receiver {

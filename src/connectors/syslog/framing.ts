@@ -1,4 +1,4 @@
-import { Backlog } from '../connection-memory.js';
+import { Backlog } from '../backlog.js';
 import { BadSender } from '../listening.js';
 
 export const MAX_MESSAGE_BYTES = 1024 * 1024;

@@ -3,11 +3,10 @@ import type { Event, Fields } from '../../event/event.js';
 import { put, requireFields } from '../../event/record.js';
 import { aParser, type Parser } from '../../formats/format.js';
 import { syslog } from '../../formats/syslog.js';
-import { checkOptions, oneOf, someText } from '../../options.js';
+import { oneOf, someText } from '../../options.js';
 import type { SourceConnector } from '../../topology/source-connector.js';
 import { type Change, transform } from '../../topology/transform.js';
-import { onePerHost } from '../host-lock.js';
-import { checkTls, LISTEN_RULES, type ListenOptions, listen, type TlsOptions } from '../listening.js';
+import { checkListenOptions, type ListenOptions, listen, type TlsOptions } from '../listening.js';
 import { receiver } from './receiver.js';
 
 export type { TlsOptions };
@@ -33,15 +32,13 @@ const SEVERITIES = 'emerg alert crit err warn notice info debug'.split(' ');
 
 /** Takes syslog over UDP, TCP or TLS. */
 export function syslogServer(options: SyslogServerOptions = {}): SourceConnector {
-  checkOptions('syslogServer()', options, {
-    ...LISTEN_RULES,
+  checkListenOptions('syslogServer()', options, {
     protocol: oneOf(['udp', 'tcp', 'both']),
     tag: someText,
     format: aParser,
     facilityField: someText,
     severityField: someText,
   });
-  checkTls('syslogServer()', options);
   const { port = 5140, tls, protocol = tls ? 'tcp' : 'udp', facilityField, severityField } = options;
   if (tls && protocol !== 'tcp') throw new UsageError('BAD_OPTION', `syslogServer(): "tls" needs protocol: 'tcp'.`);
 
@@ -59,12 +56,11 @@ export function syslogServer(options: SyslogServerOptions = {}): SourceConnector
     tag: options.tag,
     format: afterPriority(options.format ?? syslog()),
     refine: transform('label', label),
-    async run(context) {
-      if (context.untilEnd) return;
+    run(context) {
       const { stream, datagram } = receiver(context);
       const handlers = { ...(protocol !== 'udp' && { stream }), ...(protocol !== 'tcp' && { datagram }) };
       const name = `syslog by ${protocol === 'both' ? 'UDP and TCP' : protocol.toUpperCase()}`;
-      await onePerHost(`port ${port}`, context, () => listen(name, { ...options, port }, context, handlers));
+      return listen(name, { ...options, port }, context, handlers);
     },
   };
 }
