@@ -1,5 +1,6 @@
 import type { Duration } from '../event/duration.js';
 import { aDuration, wholeNumber } from '../options.js';
+import type { SinkBatch, SinkEvent } from '../topology/connector.js';
 
 /** How a sink's events are cut into batches. The manual has each sink's defaults. */
 export interface BatchOptions {
@@ -24,4 +25,23 @@ export const BATCH_RULES = {
 export function batchingOf(options: BatchOptions, defaults: BatchOptions = {}): BatchOptions {
   const { maxEvents = defaults.maxEvents, maxBytes = defaults.maxBytes ?? 4 * MIB, linger = defaults.linger } = options;
   return { maxEvents, maxBytes, linger };
+}
+
+/** Sends items together. `send` gives a reason if the service refuses them, and then halves go until one is refused alone. */
+export async function sendByHalves<R, T extends { readonly event: SinkEvent<R> }>(
+  batch: SinkBatch<R>,
+  items: readonly T[],
+  send: (items: readonly T[]) => Promise<string | undefined>,
+): Promise<void> {
+  const [first] = items;
+  const reason = first && (await send(items));
+  if (first === undefined || reason === undefined) return;
+  if (items.length === 1) return batch.refuse(first.event, reason);
+  for (const half of halvesOf(items)) await sendByHalves(batch, half, send);
+}
+
+/** The first is the smaller, if they differ. */
+export function halvesOf<T>(items: readonly T[]): T[][] {
+  const middle = Math.floor(items.length / 2);
+  return [items.slice(0, middle), items.slice(middle)];
 }

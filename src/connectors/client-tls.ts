@@ -45,12 +45,3 @@ export function connectionOptionsOf(tls: ClientTlsOptions = {}): ConnectionOptio
     );
   }
 }
-
-/** What to do about a failed connection, if its code points at TLS. */
-export function tlsRemedyFor(code = ''): string | undefined {
-  if (/CERTIFICATE_REQUIRED|ALERT_(?:BAD|UNKNOWN)/.test(code))
-    return 'Give a client certificate that it accepts in "tls"';
-  if (/ALTNAME|EXPIRED/.test(code)) return "Check the server's name and its certificate";
-  if (/CERT|UNABLE_TO_VERIFY/.test(code)) return 'Give its authority as "caFile" in "tls"';
-  return /^EPROTO$|^ERR_SSL/.test(code) ? 'Check that it speaks TLS on that port' : undefined;
-}

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { messageOf } from '../errors.js';
 import type { Event, Fields } from '../event/event.js';
 import { merged, requireFields } from '../event/record.js';
@@ -41,23 +42,9 @@ export async function encodeAll<R, T extends object>(
   return all;
 }
 
-/** Sends items together. `send` gives a reason if the service refuses them, and then halves go until one is refused alone. */
-export async function sendByHalves<R, T extends { readonly event: SinkEvent<R> }>(
-  batch: SinkBatch<R>,
-  items: readonly T[],
-  send: (items: readonly T[]) => Promise<string | undefined>,
-): Promise<void> {
-  const [first] = items;
-  const reason = first && (await send(items));
-  if (first === undefined || reason === undefined) return;
-  if (items.length === 1) return batch.refuse(first.event, reason);
-  for (const half of halvesOf(items)) await sendByHalves(batch, half, send);
-}
-
-/** The first is the smaller, if they differ. */
-export function halvesOf<T>(items: readonly T[]): T[][] {
-  const middle = Math.floor(items.length / 2);
-  return [items.slice(0, middle), items.slice(middle)];
+/** Names some events together, the same at every try. */
+export function digestOfIds(items: readonly { readonly event: SinkEvent<unknown> }[]): Buffer {
+  return items.reduce((hash, { event }) => hash.update(`${event.id}\n`), createHash('sha256')).digest();
 }
 
 /** The record with its event's id, in place of any that an earlier sink has given it. */

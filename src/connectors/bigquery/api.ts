@@ -93,18 +93,18 @@ export class Api {
   }
 
   table(name: TableName, signal: AbortSignal): Promise<TableInfo | undefined> {
-    return this.#request<TableInfo>(`Reading the table ${textOf(name)}`, pathOf(name), signal).catch(unless(404));
+    return this.#request<TableInfo>(`Reading the table ${fullNameOf(name)}`, pathOf(name), signal).catch(unless(404));
   }
 
   async createTable(name: TableName, info: TableInfo, signal: AbortSignal): Promise<void> {
     const tableReference = { projectId: this.client.projectId, datasetId: name.dataset, tableId: name.table };
     const [path, body] = [`/datasets/${name.dataset}/tables`, JSON.stringify({ ...info, tableReference })];
-    await this.#request(`Creating the table ${textOf(name)}`, path, signal, { body }).catch(unless(409));
+    await this.#request(`Creating the table ${fullNameOf(name)}`, path, signal, { body }).catch(unless(409));
   }
 
   /** The body is text, since the library would replace "{{projectId}}" in an object's values, and cannot write a bigint. */
   async insert(name: TableName, body: string, signal: AbortSignal): Promise<InsertErrors> {
-    const what = `Inserting into ${textOf(name)}`;
+    const what = `Inserting into ${fullNameOf(name)}`;
     const answer = await this.#request<{ insertErrors?: InsertErrors }>(what, `${pathOf(name)}/insertAll`, signal, {
       body,
     });
@@ -135,7 +135,7 @@ export class Api {
     const source = Readable.from(lines, { objectMode: false });
     let timer: NodeJS.Timeout | undefined;
     const started = new Promise<void>((resolve, reject) => {
-      const fail = (error: unknown): void => reject(this.#failure(`Uploading to ${textOf(name)}`, error));
+      const fail = (error: unknown): void => reject(this.#failure(`Uploading to ${fullNameOf(name)}`, error));
       timer = setTimeout(() => fail('it timed out'), this.timeout);
       upload.on('error', fail).on('job', (job: LibraryJob) => {
         // This ends the library's polling.
@@ -191,7 +191,7 @@ export class Api {
   }
 }
 
-export const textOf = ({ dataset, table }: TableName): string => `${dataset}.${table}`;
+export const fullNameOf = ({ dataset, table }: TableName): string => `${dataset}.${table}`;
 const pathOf = ({ dataset, table }: TableName): string => `/datasets/${dataset}/tables/${encodeURIComponent(table)}`;
 
 export function describeFaults(faults: readonly Fault[]): string {

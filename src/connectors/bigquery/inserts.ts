@@ -4,6 +4,7 @@ import type { Fields } from '../../event/event.js';
 import { fieldReader } from '../../event/field.js';
 import { stringifyJson, textOf } from '../../event/json.js';
 import type { SinkBatch, SinkEvent } from '../../topology/connector.js';
+import { halvesOf } from '../batching.js';
 import { type Api, badRequestIn, describeFaults, hasStatus, refusalOf } from './api.js';
 import { blameFor, isBadInput } from './blame.js';
 import type { BigQueryOptions } from './options.js';
@@ -128,8 +129,7 @@ export class Inserts {
       for (const { event } of rows) batch.refuse(event, refusalOf([refusal.fault]));
       return;
     }
-    await this.#send(share, rows.slice(0, rows.length >> 1), batch);
-    await this.#send(share, rows.slice(rows.length >> 1), batch);
+    for (const half of halvesOf(rows)) await this.#send(share, half, batch);
   }
 
   /** Gives the rows that must go again. It throws if that is all of them. */

@@ -8,11 +8,11 @@ import {
   badRequestIn,
   describeFaults,
   type Fault,
+  fullNameOf,
   hasStatus,
   type JobStatus,
   refusalOf,
   type TableName,
-  textOf,
 } from './api.js';
 import { type Blame, blameFor } from './blame.js';
 import type { BigQueryOptions } from './options.js';
@@ -128,7 +128,7 @@ export class TableLoad {
           if (!isNew) continue;
           this.#pause();
           api.heed([status.errorResult]);
-          throw new Error(`the load into ${textOf(this.#name)} failed: ${describeFaults([status.errorResult])}`);
+          throw new Error(`the load into ${fullNameOf(this.#name)} failed: ${describeFaults([status.errorResult])}`);
         }
         if (status?.state === 'DONE') return status;
         await sleep(status ? pause : Math.max(pause - 50, this.#notBefore - Date.now()), undefined, { signal });
@@ -179,7 +179,7 @@ export class TableLoad {
   }
 
   #warn(state: string, fault: Fault): void {
-    const table = textOf(this.#name);
+    const table = fullNameOf(this.#name);
     this.batch.log.warn({ table }, `The load into ${table} ${state}. The last failure was ${describeFaults([fault])}`);
   }
 

@@ -1,5 +1,5 @@
 import { parseDuration } from '../../event/duration.js';
-import { type Api, type TableInfo, type TableName, textOf } from './api.js';
+import { type Api, fullNameOf, type TableInfo, type TableName } from './api.js';
 import type { BigQueryOptions } from './options.js';
 import { type Column, mergeSchemas, readSchema } from './schema.js';
 import { partitioningOf, type Target } from './targets.js';
@@ -22,14 +22,14 @@ export class Tables {
   async columnsOf({ dataset, model }: Target, signal: AbortSignal): Promise<readonly Column[]> {
     const { schema, schemaFile, fetchSchema = !schema && !schemaFile, schemaExpiry = '10m' } = this.options;
     const name = { dataset, table: model };
-    const cached = this.#cached.get(textOf(name));
+    const cached = this.#cached.get(fullNameOf(name));
     if (cached && Date.now() < cached.until) return cached.columns;
     const fetched = fetchSchema ? await this.api.table(name, signal) : {};
     const canCreate = this.options.createTable && typeof fetchSchema !== 'string';
     if (!fetched && !canCreate) throw missing(name);
     const columns = mergeSchemas(fetched?.schema?.fields, this.#fromFile, schema);
     if (this.#cached.size >= MAX_CACHED) this.#cached.clear();
-    this.#cached.set(textOf(name), { columns, until: Date.now() + (parseDuration(schemaExpiry) as number) });
+    this.#cached.set(fullNameOf(name), { columns, until: Date.now() + (parseDuration(schemaExpiry) as number) });
     return columns;
   }
 
@@ -70,5 +70,5 @@ export class Tables {
 }
 
 function missing(name: TableName): Error {
-  return new Error(`the table ${textOf(name)} does not exist. Create it, or let the sink do so`);
+  return new Error(`the table ${fullNameOf(name)} does not exist. Create it, or let the sink do so`);
 }

@@ -1,6 +1,6 @@
 import { TIME_WRITING_RULES } from '../../event/time-format/time-format.js';
-import { aBoolean, check, checkOptions, required, rule, someText } from '../../options.js';
-import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
+import { aBoolean, check, required, rule, someText } from '../../options.js';
+import { checkHttpOptions, type HttpSinkOptions } from '../http/options.js';
 import { aTemplate, sampleOf } from '../template.js';
 
 /** The options of `clickHouse`. */
@@ -24,8 +24,7 @@ export const isTableName = (name: string): boolean => /^(?:[\w-]{1,200}\.)?[\w-]
 
 /** Refuses wrong options, and a table that no event could name rightly. */
 export function checkClickHouseOptions(options: ClickHouseOptions): void {
-  checkOptions('clickHouse()', options, {
-    ...HTTP_SINK_RULES,
+  checkHttpOptions('clickHouse()', options, {
     table: required(aTemplate),
     zone: TIME_WRITING_RULES.zone,
     timeField: someText,
@@ -33,7 +32,6 @@ export function checkClickHouseOptions(options: ClickHouseOptions): void {
     ignoreUnknownValues: aBoolean,
     exactlyOnce: aBoolean,
   });
-  checkHttpOptions('clickHouse()', options);
   const aTable = rule('a name of letters, digits, _ and -, as in logs or shop.logs', (table) =>
     isTableName(sampleOf(table as string)),
   );

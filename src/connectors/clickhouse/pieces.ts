@@ -1,4 +1,4 @@
-import { halvesOf } from '../encode.js';
+import { halvesOf } from '../batching.js';
 
 /** What became of a piece of a batch: it was written, split into halves, or refused as a single row. */
 const [WRITTEN, SPLIT, REFUSED] = ['w', 's', 'r'];

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { hostname as ownName } from 'node:os';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
@@ -23,7 +22,7 @@ import {
 import type { SinkBatch, SinkConnector, SinkEvent } from '../../topology/connector.js';
 import { BATCH_RULES, type BatchOptions, batchingOf } from '../batching.js';
 import { type ClientTlsOptions, checkClientTls, connectionOptionsOf } from '../client-tls.js';
-import { aFieldOrFalse, type Encoded, encodeAll, ID_FIELD, withId } from '../encode.js';
+import { aFieldOrFalse, digestOfIds, type Encoded, encodeAll, ID_FIELD, withId } from '../encode.js';
 import { aName, type Name, namerOf } from '../template.js';
 import { delayOf } from '../timer.js';
 import { unreachable } from '../unreachable.js';
@@ -80,9 +79,8 @@ export function forwardTo<R = Fields>(options: ForwardToOptions<R> = {}): SinkCo
     };
   }
 
-  async function messageOf(tag: string, entries: Encoded<R, Entry>[]): Promise<[chunk: string, message: Buffer]> {
-    const hash = entries.reduce((all, { event }) => all.update(`${event.id}\n`), createHash('sha256'));
-    const chunk = hash.digest().toString('base64', 0, 16);
+  async function chunkOf(tag: string, entries: Encoded<R, Entry>[]): Promise<[chunk: string, message: Buffer]> {
+    const chunk = digestOfIds(entries).toString('base64', 0, 16);
     const plain = Buffer.concat(entries.map(({ bytes }) => bytes));
     const option = { size: entries.length, chunk, ...(options.gzip && { compressed: 'gzip' }) };
     return [chunk, pack([tag, options.gzip ? await promisify(gzip)(plain) : plain, option])];
@@ -107,7 +105,7 @@ export function forwardTo<R = Fields>(options: ForwardToOptions<R> = {}): SinkCo
 
   async function write(batch: SinkBatch<R>): Promise<void> {
     const byTag = groupBy(await encodeAll(batch, encode), ({ tag }) => tag);
-    const messages = new Map(await Promise.all([...byTag].map(([tag, entries]) => messageOf(tag, entries))));
+    const messages = new Map(await Promise.all([...byTag].map(([tag, entries]) => chunkOf(tag, entries))));
     await batch.retry(async () => (messages.size > 0 ? send(messages) : undefined));
   }
 

@@ -2,7 +2,18 @@ import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { UsageError } from '../../errors.js';
 import type { Duration } from '../../event/duration.js';
 import { isFields } from '../../event/record.js';
-import { aBoolean, anObject, aTimeout, either, listOf, required, rule, secret } from '../../options.js';
+import {
+  aBoolean,
+  anObject,
+  aTimeout,
+  checkOptions,
+  either,
+  listOf,
+  type Rule,
+  required,
+  rule,
+  secret,
+} from '../../options.js';
 import { BATCH_RULES, type BatchOptions } from '../batching.js';
 import { type ClientTlsOptions, checkClientTls } from '../client-tls.js';
 import { type Auth, checkAuth } from './auth.js';
@@ -55,7 +66,7 @@ export const CONNECTION_RULES = {
   timeout: aTimeout,
 };
 
-export const HTTP_SINK_RULES = {
+const HTTP_SINK_RULES = {
   url: required(secret(either(aUrl, listOf(aUrl)))),
   auth: secret(anObject),
   gzip: aBoolean,
@@ -63,8 +74,14 @@ export const HTTP_SINK_RULES = {
   ...BATCH_RULES,
 };
 
-/** Checks what lies within the options, once they have passed `HTTP_SINK_RULES`. */
-export function checkHttpOptions(label: string, { url, auth, tls }: HttpSinkOptions): void {
+/** Refuses wrong options of a sink, which are its own and the `HttpSinkOptions`. It reads no file. */
+export function checkHttpOptions<Options extends HttpSinkOptions>(
+  label: string,
+  options: Options,
+  own: Record<Exclude<keyof Options, keyof HttpSinkOptions>, Rule>,
+): void {
+  checkOptions<HttpSinkOptions>(label, options, { ...HTTP_SINK_RULES, ...own });
+  const { url, auth, tls } = options;
   if (auth) checkAuth(label, auth);
   checkClientTls(label, tls);
   if (tls && ![url].flat().every((each) => /^https:/i.test(each)))

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { MillraceError, UsageError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
 import { groupBy } from '../../event/group-by.js';
@@ -6,13 +5,13 @@ import { isFields } from '../../event/record.js';
 import { TIME_WRITING_RULES } from '../../event/time-format/time-format.js';
 import { aFormatter, type Formatter } from '../../formats/format.js';
 import { json } from '../../formats/json.js';
-import { aBoolean, checkOptions, oneOf } from '../../options.js';
+import { aBoolean, oneOf } from '../../options.js';
 import type { SinkBatch, SinkConnector, SinkEvent } from '../../topology/connector.js';
-import { batchingOf } from '../batching.js';
-import { aFieldOrFalse, type Encoded, encodeAll, headerOf, ID_FIELD, lineOf, sendByHalves, withId } from '../encode.js';
+import { batchingOf, sendByHalves } from '../batching.js';
+import { aFieldOrFalse, digestOfIds, type Encoded, encodeAll, headerOf, ID_FIELD, lineOf, withId } from '../encode.js';
 import { aTemplate, templateOf } from '../template.js';
 import { HttpClient } from './client.js';
-import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from './options.js';
+import { checkHttpOptions, type HttpSinkOptions } from './options.js';
 
 /** The options of `http`. */
 export interface HttpOptions<R = Fields> extends HttpSinkOptions {
@@ -39,8 +38,7 @@ const [OPEN, COMMA, CLOSE] = ['[', ',', ']'].map((sign) => Buffer.from(sign)) as
 
 /** Posts records to any HTTP service, at least once. One that the service refuses is a dead letter. */
 export function http<R = Fields>(options: HttpOptions<R>): SinkConnector<R> {
-  checkOptions('http()', options, {
-    ...HTTP_SINK_RULES,
+  checkHttpOptions('http()', options, {
     path: aTemplate,
     zone: TIME_WRITING_RULES.zone,
     method: oneOf(['POST', 'PUT']),
@@ -48,7 +46,6 @@ export function http<R = Fields>(options: HttpOptions<R>): SinkConnector<R> {
     array: aBoolean,
     idField: aFieldOrFalse,
   });
-  checkHttpOptions('http()', options);
   const { path, zone = 'UTC', method, format = json(), array, idField = ID_FIELD } = options;
   if (array && format.name !== 'json')
     throw new UsageError('BAD_OPTION', 'http(): "array" is for JSON. Leave it or "format" out.');
@@ -75,8 +72,7 @@ export function http<R = Fields>(options: HttpOptions<R>): SinkConnector<R> {
     lines: readonly Encoded<R, Line>[],
     signal: AbortSignal,
   ): Promise<string | undefined> {
-    const key = lines.reduce((hash, { event }) => hash.update(`${event.id}\n`), createHash('sha256')).digest('hex');
-    const headers = { 'content-type': type, 'idempotency-key': key };
+    const headers = { 'content-type': type, 'idempotency-key': digestOfIds(lines).toString('hex') };
     const answer = await client.send({ method, path, headers, body: bodyOf(lines) }, signal);
     if (REFUSALS.includes(answer.status)) return answer.describe();
     if (!answer.isOk) throw answer.failure();

@@ -1,9 +1,9 @@
 import type { Fields } from '../../event/event.js';
 import { isFields } from '../../event/record.js';
 import { aFormatter, type Formatter } from '../../formats/format.js';
-import { anObject, check, checkOptions, rule, wholeNumber } from '../../options.js';
+import { anObject, check, rule, wholeNumber } from '../../options.js';
 import { aFieldOrFalse } from '../encode.js';
-import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
+import { checkHttpOptions, type HttpSinkOptions } from '../http/options.js';
 import { aName, type Name } from '../template.js';
 
 /** The options of `loki`. */
@@ -28,8 +28,7 @@ const aLabelName = rule('letters, digits and underscores, with no digit first', 
 
 /** Refuses wrong options, and labels that Loki would refuse for every event. */
 export function checkLokiOptions<R>(options: LokiOptions<R>): void {
-  checkOptions('loki()', options, {
-    ...HTTP_SINK_RULES,
+  checkHttpOptions('loki()', options, {
     labels: rule('an object with at least one label', (value) => isFields(value) && Object.keys(value).length > 0),
     metadata: anObject,
     tenant: aName,
@@ -37,7 +36,6 @@ export function checkLokiOptions<R>(options: LokiOptions<R>): void {
     idField: aFieldOrFalse,
     maxLineBytes: wholeNumber(1),
   });
-  checkHttpOptions('loki()', options);
   for (const [name, value] of [options.labels, options.metadata].flatMap((pairs) => Object.entries(pairs ?? {}))) {
     check('loki()', "a label's name", name, aLabelName);
     check('loki()', `the label "${name}"`, value, aName);

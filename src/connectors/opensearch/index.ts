@@ -1,7 +1,7 @@
 import type { Fields } from '../../event/event.js';
 import type { SinkBatch, SinkConnector } from '../../topology/connector.js';
-import { batchingOf } from '../batching.js';
-import { type Encoded, encodeAll, sendByHalves } from '../encode.js';
+import { batchingOf, sendByHalves } from '../batching.js';
+import { type Encoded, encodeAll } from '../encode.js';
 import { HttpClient } from '../http/client.js';
 import { type Action, errorIn, FILTER_PATH, type Item, itemsIn, verdictOn, wordsOf } from './bulk.js';
 import { type Document, documentMaker } from './documents.js';

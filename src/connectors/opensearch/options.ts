@@ -1,9 +1,9 @@
 import type { Fields } from '../../event/event.js';
 import type { Field } from '../../event/field.js';
 import { TIME_WRITING_RULES } from '../../event/time-format/time-format.js';
-import { aBoolean, aField, check, checkOptions, oneOf, required, rule, someText } from '../../options.js';
+import { aBoolean, aField, check, oneOf, required, rule, someText } from '../../options.js';
 import { aFieldOrFalse } from '../encode.js';
-import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
+import { checkHttpOptions, type HttpSinkOptions } from '../http/options.js';
 import { aName, type Name, sampleOf } from '../template.js';
 
 /** The options of `openSearch`. */
@@ -36,8 +36,7 @@ export function isIndexName(name: string): boolean {
 
 /** Refuses wrong options, and an index that no event could name rightly. */
 export function checkOpenSearchOptions<R>(options: OpenSearchOptions<R>): void {
-  checkOptions('openSearch()', options, {
-    ...HTTP_SINK_RULES,
+  checkHttpOptions('openSearch()', options, {
     index: required(aName),
     zone: TIME_WRITING_RULES.zone,
     timeField: aFieldOrFalse,
@@ -46,7 +45,6 @@ export function checkOpenSearchOptions<R>(options: OpenSearchOptions<R>): void {
     overwrite: aBoolean,
     pipeline: someText,
   });
-  checkHttpOptions('openSearch()', options);
   const anIndex = rule(INDEX_RULE, (index) => typeof index !== 'string' || isIndexName(sampleOf(index)));
   check('openSearch()', 'the option "index"', options.index, anIndex);
 }

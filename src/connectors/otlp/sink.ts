@@ -1,13 +1,13 @@
 import type { Fields } from '../../event/event.js';
 import { toBase64 } from '../../event/text.js';
 import { decodeMessage } from '../../formats/protobuf/decode.js';
-import { anObject, checkOptions, oneOf } from '../../options.js';
+import { anObject, oneOf } from '../../options.js';
 import type { SinkBatch, SinkConnector, SinkEvent } from '../../topology/connector.js';
-import { batchingOf, MIB } from '../batching.js';
-import { aFieldOrFalse, type Encoded, encodeAll, sendByHalves } from '../encode.js';
+import { batchingOf, MIB, sendByHalves } from '../batching.js';
+import { aFieldOrFalse, type Encoded, encodeAll } from '../encode.js';
 import type { Answer } from '../http/answer.js';
 import { HttpClient } from '../http/client.js';
-import { checkHttpOptions, HTTP_SINK_RULES, type HttpSinkOptions } from '../http/options.js';
+import { checkHttpOptions, type HttpSinkOptions } from '../http/options.js';
 import { encoded, typeOf } from './messages.js';
 import { type Item, itemOf, resourceLogsOf } from './writing.js';
 
@@ -23,13 +23,11 @@ export interface OtlpOptions extends HttpSinkOptions {
 
 /** Sends records as OTLP logs over HTTP, at least once. One that the service refuses is a dead letter. */
 export function otlp<R = Fields>(options: OtlpOptions): SinkConnector<R> {
-  checkOptions('otlp()', options, {
-    ...HTTP_SINK_RULES,
+  checkHttpOptions('otlp()', options, {
     encoding: oneOf(['protobuf', 'json']),
     resource: anObject,
     idField: aFieldOrFalse,
   });
-  checkHttpOptions('otlp()', options);
   const { idField = 'log.record.uid', resource, gzip = true } = options;
   const isJson = options.encoding === 'json';
   const client = new HttpClient('The OTLP service', { ...options, url: [options.url].flat().map(logsUrlOf), gzip });

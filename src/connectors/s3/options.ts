@@ -61,8 +61,8 @@ export function connectionTo<R>(options: S3Options<R>): HttpSinkOptions {
   const aws = { region, service: 's3', credentials };
   checkAwsAuth('s3()', aws);
   const url = endpoint ? `${endpoint.replace(/\/$/, '')}/${bucket}` : urlAtAmazon(bucket, region);
-  const connection = { url, auth: { aws }, headers, tls, proxy, timeout };
-  checkHttpOptions('s3()', connection);
+  const connection: HttpSinkOptions = { url, auth: { aws }, headers, tls, proxy, timeout };
+  checkHttpOptions('s3()', connection, {});
   return connection;
 }
 

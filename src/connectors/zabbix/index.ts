@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import { messageOf } from '../../errors.js';
 import type { Duration } from '../../event/duration.js';
 import type { Event, Fields } from '../../event/event.js';
+import { groupBy } from '../../event/group-by.js';
 import { aReplacement } from '../../operators/replacement.js';
 import {
   aBoolean,
@@ -78,11 +79,10 @@ export function zabbix<R = Fields>(options: ZabbixOptions<R>): SinkConnector<R> 
     const send = (values: readonly Value[]): Promise<number> => batch.retry(() => sender.send(values, batch.signal));
     for await (const events of batch.events()) {
       for (const eventOf of byHost(events, batch)) {
-        const refused = new Map<SinkEvent<R>, Value[]>();
-        for (const value of await batcher.refusedOf([...eventOf.keys()], send)) {
-          const event = eventOf.get(value) as SinkEvent<R>;
-          refused.set(event, [...(refused.get(event) ?? []), value]);
-        }
+        const refused = groupBy(
+          await batcher.refusedOf([...eventOf.keys()], send),
+          (value) => eventOf.get(value) as SinkEvent<R>,
+        );
         for (const [event, values] of refused) batch.refuse(event, reasonFor(values));
       }
     }

@@ -1,3 +1,5 @@
+import { groupBy } from '../../event/group-by.js';
+import { halvesOf } from '../batching.js';
 import type { Value } from './sender.js';
 
 const VALUES_PER_REQUEST = 1000;
@@ -15,27 +17,24 @@ export class ItemBatcher {
   /** Sends the values of one host. */
   async refusedOf(values: readonly Value[], send: Send): Promise<Value[]> {
     if (this.#taken.size > MAX_REMEMBERED) this.#taken.clear();
-    const groups = new Map<string | boolean, Value[]>();
-    for (const value of values) {
-      const fate = this.#taken.get(itemOf(value)) ?? value.key;
-      if (!groups.get(fate)?.push(value)) groups.set(fate, [value]);
-    }
+    const groups = groupBy(values, (value) => this.#taken.get(itemOf(value)) ?? value.key);
     const refused: Value[] = [];
     for (const group of groups.values())
       for (let n = 0; n < group.length; n += VALUES_PER_REQUEST)
-        refused.push(...(await this.#sift(group.slice(n, n + VALUES_PER_REQUEST), send)));
+        refused.push(...(await this.#refusedByHalves(group.slice(n, n + VALUES_PER_REQUEST), send)));
     return refused;
   }
 
-  async #sift(values: Value[], send: Send): Promise<Value[]> {
+  async #refusedByHalves(values: Value[], send: Send): Promise<Value[]> {
     const taken = await send(values);
     if (taken === 0 || taken >= values.length) {
       for (const value of values) this.#taken.set(itemOf(value), taken > 0);
       return taken === 0 ? values : [];
     }
     const sorted = values.toSorted((a, b) => Number(a.key > b.key) - Number(a.key < b.key));
-    const half = sorted.length >> 1;
-    return [...(await this.#sift(sorted.slice(0, half), send)), ...(await this.#sift(sorted.slice(half), send))];
+    const refused: Value[] = [];
+    for (const half of halvesOf(sorted)) refused.push(...(await this.#refusedByHalves(half, send)));
+    return refused;
   }
 }
 
