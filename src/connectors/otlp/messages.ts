@@ -5,7 +5,7 @@ import { parseJson } from '../../event/json.js';
 import { checkWidth } from '../../event/json-limits.js';
 import { isFields } from '../../event/record.js';
 import { decodeMessage } from '../../formats/protobuf/decode.js';
-import { messageOf } from '../../formats/protobuf/encode.js';
+import { toMessage } from '../../formats/protobuf/encode.js';
 import { parseFile } from '../../formats/protobuf/schema.js';
 
 // OTLP's messages for logs, as protobufjs holds them. The names are those of its JSON.
@@ -66,7 +66,7 @@ export const encoded = (name: Name, message: object): Buffer => typeOf(name).enc
 
 /** Reads an export request, or the `LogsData` that has the same one field. */
 export function decodeLogs(bytes: Uint8Array, isJson: boolean): readonly ResourceLogs[] {
-  const logs = isJson ? messageOf(typeOf('Logs'), jsonIn(bytes), true) : decodeMessage(typeOf('Logs'), bytes);
+  const logs = isJson ? toMessage(typeOf('Logs'), jsonIn(bytes), true) : decodeMessage(typeOf('Logs'), bytes);
   return (logs.resourceLogs ?? []) as ResourceLogs[];
 }
 

@@ -4,7 +4,7 @@ import type { Fields } from '../../event/event.js';
 import { put } from '../../event/record.js';
 import { formatTime, MAX_TIME } from '../../event/time.js';
 import { integerOf } from '../numbers.js';
-import { isMap, library } from './schema.js';
+import { isMap, library, wellKnownName } from './schema.js';
 
 /** Two bytes can make an object. Each field takes one or two of the numbers that are counted. */
 const MAX_NUMBERS = 8_000_000;
@@ -77,7 +77,7 @@ function shortestFloat(value: number): number {
 
 /** Google's well-known types stand for plain values. */
 function simplified(fullName: string, record: Fields): unknown {
-  const name = fullName.startsWith('.google.protobuf.') ? fullName.slice(17) : undefined;
+  const name = wellKnownName(fullName);
   if (name === undefined) return record;
   if (name === 'Value') return 'nullValue' in record ? null : (Object.values(record)[0] ?? null);
   if (name === 'Struct' || name.endsWith('Value')) return name === 'EnumValue' ? record : Object.values(record)[0];

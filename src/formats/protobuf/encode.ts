@@ -4,7 +4,7 @@ import { describe } from '../../event/describe.js';
 import type { Fields } from '../../event/event.js';
 import { checkDepth, isFields } from '../../event/record.js';
 import { toInstant } from '../../event/time.js';
-import { isMap, library } from './schema.js';
+import { isMap, library, wellKnownName } from './schema.js';
 
 const BASE64 = /^[\w+/-]*={0,2}$/;
 
@@ -12,7 +12,7 @@ const BASE64 = /^[\w+/-]*={0,2}$/;
  * Plain data as the message that protobufjs writes, which on its own would turn what does not fit into zeros. As in Protobuf's
  * JSON, numbers may be text, bytes may be base64, and null is a field that is not set.
  */
-export function messageOf(type: Type, value: unknown, dropsExtra: boolean): Fields {
+export function toMessage(type: Type, value: unknown, dropsExtra: boolean): Fields {
   function message(own: Type, given: unknown, path: string, depth: number): Fields {
     checkDepth(depth);
     const record = spelledOut(own.fullName, given);
@@ -93,7 +93,7 @@ function scalarOf(type: string, value: unknown): unknown {
 
 /** The fields of a well-known type that a plain value stands for. */
 function spelledOut(fullName: string, value: unknown): unknown {
-  const name = fullName.startsWith('.google.protobuf.') ? fullName.slice(17) : undefined;
+  const name = wellKnownName(fullName);
   if (name === undefined || name === 'EnumValue') return value;
   if (name === 'Struct') return { fields: value };
   if (name === 'ListValue') return { values: value };

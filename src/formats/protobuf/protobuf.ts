@@ -5,7 +5,7 @@ import { checkOptions, oneOf, someText } from '../../options.js';
 import { SCHEMA_RULES, type SchemaFormat, type SchemaOptions, schemaFormat } from '../registry/format.js';
 import { refusing } from '../registry/framed.js';
 import { decodeMessage, recordOf } from './decode.js';
-import { messageOf } from './encode.js';
+import { toMessage } from './encode.js';
 import { library, messageNames, messagesIn, type ProtoFile, parseFile } from './schema.js';
 
 /** The options of `protobuf`. */
@@ -53,7 +53,7 @@ export function protobuf<R = Fields>(options: ProtobufOptions): SchemaFormat<R> 
         return (value) => {
           const writer = library().Writer.create();
           for (const index of head) writer.sint32(index);
-          return type.encode(messageOf(type, value, extraFields === 'drop'), writer).finish();
+          return type.encode(toMessage(type, value, extraFields === 'drop'), writer).finish();
         };
       },
     },

@@ -3,6 +3,8 @@ import type * as Protobuf from 'protobufjs';
 import type { NamedSchema } from '../registry/registry.js';
 import { USUAL_IMPORTS } from './usual-imports.js';
 
+const WELL_KNOWN = '.google.protobuf.';
+
 const require = createRequire(import.meta.url);
 
 let loaded: typeof Protobuf | undefined;
@@ -53,6 +55,11 @@ export const messagesIn = ({ nestedArray }: Protobuf.Namespace): Protobuf.Type[]
 /** Whether the field is a map. It is a list of entries here, as on the wire, and as Java writes it into a registry. */
 export const isMap = ({ repeated, resolvedType }: Protobuf.Field): boolean =>
   repeated && resolvedType?.getOption('map_entry') === true;
+
+/** The short name of one of Google's well-known types, such as `Timestamp`, or undefined for any other type. */
+export function wellKnownName(fullName: string): string | undefined {
+  return fullName.startsWith(WELL_KNOWN) ? fullName.slice(WELL_KNOWN.length) : undefined;
+}
 
 function spellMapsOut(namespace: Protobuf.Namespace): void {
   const { Field, MapField, Namespace, Type } = library();

@@ -1,5 +1,5 @@
-import { api } from './apis.js';
-import { array, bool, bytes, int16, int32, int64, nullable, since, string, struct, structs } from './types.js';
+import { answerByPartition, api, offsetsToCommit } from './apis.js';
+import { array, bool, bytes, int16, int32, nullable, since, string, struct, structs } from './types.js';
 
 // The requests that look at an application from outside, or reset it.
 
@@ -36,15 +36,9 @@ export const OffsetCommit = api(
     generation: int32,
     memberId: string,
     instanceId: nullable(string),
-    topics: structs({
-      name: string,
-      partitions: structs({ partition: int32, offset: int64, leaderEpoch: int32, metadata: string }),
-    }),
+    topics: offsetsToCommit,
   }),
-  struct({
-    throttle: int32,
-    topics: structs({ name: string, partitions: structs({ partition: int32, error: int16 }) }),
-  }),
+  answerByPartition,
 );
 
 export const DeleteTopics = api(

@@ -54,9 +54,15 @@ export const ApiVersions = api(
 );
 
 const plainAnswer = struct({ throttle: int32, error: int16 });
-const answerByPartition = struct({
+/** The answer to a request about partitions, each of which may fail alone. */
+export const answerByPartition = struct({
   throttle: int32,
   topics: structs({ name: string, partitions: structs({ partition: int32, error: int16 }) }),
+});
+/** By topic and partition. */
+export const offsetsToCommit = structs({
+  name: string,
+  partitions: structs({ partition: int32, offset: int64, leaderEpoch: int32, metadata: string }),
 });
 const producer = { transactionalId: string, producerId: int64, producerEpoch: int16 };
 const member = { groupId: string, generation: int32, memberId: string, instanceId: string };
@@ -344,10 +350,7 @@ export const TxnOffsetCommit = api(
     generation: int32,
     memberId: string,
     instanceId: nullable(string),
-    topics: structs({
-      name: string,
-      partitions: structs({ partition: int32, offset: int64, leaderEpoch: int32, metadata: string }),
-    }),
+    topics: offsetsToCommit,
   }),
   answerByPartition,
 );
