@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import { UsageError } from '../errors.js';
 import type { SecurityOptions } from '../kafka/security/options.js';
 import { didYouMean } from '../options.js';
 import { build } from './build.js';
@@ -9,7 +8,7 @@ import { type Flow, type Jump, type Link, link, NEXT } from './flow.js';
 import type { Context, Plugin } from './plugin.js';
 import { customSource, customStep } from './plugins/custom-step.js';
 import { type Kind, monitorOf, PLUGINS, REMEDIES } from './plugins/index.js';
-import { BadValue, isError, type Problem } from './problems.js';
+import { BadValue, isError, isRefusal, type Problem } from './problems.js';
 import { ROOT } from './routing/routes.js';
 import { Tags } from './routing/tags.js';
 import { typeOf } from './sections/type.js';
@@ -70,7 +69,7 @@ export class Compiler {
       if (flow.copies?.length) inStores = errors().filter(({ line }) => line !== section.line);
       if (errors().length === 0) probe(flow, kind);
     } catch (error) {
-      if (!(error instanceof UsageError || error instanceof BadValue)) throw error;
+      if (!isRefusal(error)) throw error;
       // An operator refuses what has just been reported, in other words.
       if (errors().length === 0)
         settings.refuse(error.message.replace(/^Step "[^"]*"[:,] /, '') + unsetNote(missingIn(section)));

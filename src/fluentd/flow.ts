@@ -9,7 +9,7 @@ export interface Link {
   readonly method: string;
   readonly args: readonly unknown[];
   /** For a step with state: its name, and its arguments under another, should events pass the section twice. */
-  readonly state?: { readonly name: string; readonly regroups: boolean; argsAs(name: string): readonly unknown[] };
+  readonly state?: { readonly name: string; readonly repartitions: boolean; argsAs(name: string): readonly unknown[] };
   /** The property of the result that the flow goes on from, if not from the result itself. */
   readonly port?: string;
   /** What becomes of its other properties, and under '' of a copy of itself. */
@@ -54,14 +54,14 @@ export function fallible(step: Link): Link {
   return { ...step, fails: true };
 }
 
-export function stateful(name: string, regroups: boolean, make: (name: string) => Code): Link {
-  return { ...link('pipe', make(name)), state: { name, regroups, argsAs: (other) => [make(other)] } };
+export function stateful(name: string, repartitions: boolean, make: (name: string) => Code): Link {
+  return { ...link('pipe', make(name)), state: { name, repartitions, argsAs: (other) => [make(other)] } };
 }
 
 /** A connector's queue and positions go by its step's name, as state does. */
 export function connected(method: 'from' | 'to', connector: Code, name: string, options: object = {}): Link {
   const argsAs = (own: string): unknown[] => [connector, { name: own, ...options }];
-  return { method, args: argsAs(name), state: { name, regroups: false, argsAs } };
+  return { method, args: argsAs(name), state: { name, repartitions: false, argsAs } };
 }
 
 /** The links whose condition held. */
@@ -76,8 +76,8 @@ export function flowsIn(flow: Flow): Flow[] {
 }
 
 /** The name of the flow's step that repartitions, if it has one. */
-export function regrouperOf(flow: Flow): string | undefined {
+export function repartitionIn(flow: Flow): string | undefined {
   return flowsIn(flow)
     .flatMap(({ links }) => links)
-    .find(({ state }) => state?.regroups)?.state?.name;
+    .find(({ state }) => state?.repartitions)?.state?.name;
 }

@@ -1,9 +1,8 @@
-import { UsageError } from '../errors.js';
 import type { TagPattern } from '../operators/tags/tag-pattern.js';
 import { didYouMean } from '../options.js';
 import { type Compiler, faultsIn } from './compiler.js';
-import { type Link, NEXT, regrouperOf } from './flow.js';
-import { BadValue, type Problem, problemAt } from './problems.js';
+import { type Link, NEXT, repartitionIn } from './flow.js';
+import { BadValue, isRefusal, type Problem, problemAt } from './problems.js';
 import { type Block, ROOT } from './routing/routes.js';
 import { TagFilter } from './routing/tags.js';
 import { rubyPattern } from './ruby-regexp.js';
@@ -56,7 +55,7 @@ export class LabelReader {
     try {
       filter = new TagFilter(tagPattern(pattern));
     } catch (error) {
-      if (!(error instanceof BadValue || error instanceof UsageError)) throw error;
+      if (!isRefusal(error)) throw error;
       this.refuse(section, error.message);
       return;
     }
@@ -65,8 +64,8 @@ export class LabelReader {
     if (
       last?.flow.end === NEXT &&
       `${last.filter.pattern}` === `${filter.pattern}` &&
-      !regrouperOf(last.flow) &&
-      !regrouperOf(flow)
+      !repartitionIn(last.flow) &&
+      !repartitionIn(flow)
     ) {
       const links = [...last.flow.links, ...flow.links];
       blocks.splice(-1, 1, { filter, flow: { ...flow, links }, sections: [...last.sections, section] });

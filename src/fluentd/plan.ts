@@ -1,12 +1,11 @@
 import { parse } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { UsageError } from '../errors.js';
 import type { SecurityOptions } from '../kafka/security/options.js';
 import { Compiler } from './compiler.js';
 import { CustomPlugins, type Plugins } from './custom.js';
 import { type Flow, type Link, link } from './flow.js';
 import { LabelReader } from './labels.js';
-import { BadValue, isError, type Problem, problemAt } from './problems.js';
+import { isError, isRefusal, type Problem, problemAt } from './problems.js';
 import { findRoutes, ROOT, reachable } from './routing/routes.js';
 import { type Statement, statementsOf } from './routing/statements.js';
 import { headOf } from './settings.js';
@@ -78,7 +77,7 @@ export function planOf(file: string, { id, plugins = [], env = process.env, inpu
         problemAt(section, 'warning', `${headOf(section)}: no event can get here. Check its pattern and its place.`),
       );
   } catch (error) {
-    if (!(error instanceof BadValue || error instanceof UsageError)) throw error;
+    if (!isRefusal(error)) throw error;
     problems.push(problemAt(root, 'error', error.message));
   }
 

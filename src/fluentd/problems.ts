@@ -1,3 +1,5 @@
+import { UsageError } from '../errors.js';
+
 export interface Place {
   readonly file: string;
   readonly line: number;
@@ -21,3 +23,6 @@ export const isError = ({ level }: Problem): boolean => level === 'error';
 
 /** A value that cannot be used. Whoever catches it knows the place. */
 export class BadValue extends Error {}
+
+/** Whether the error blames the configuration, be it in our words or in those of an operator that refuses an option. */
+export const isRefusal = (error: unknown): error is Error => error instanceof BadValue || error instanceof UsageError;

@@ -1,10 +1,9 @@
-import { UsageError } from '../errors.js';
 import { parseJson, textOf } from '../event/json.js';
 import { parsePath } from '../event/path-syntax.js';
 import { isFields } from '../event/record.js';
 import { didYouMean } from '../options.js';
 import { plain, type Text } from './code/expression.js';
-import { BadValue, type Problem, problemAt } from './problems.js';
+import { BadValue, isRefusal, type Problem, problemAt } from './problems.js';
 import { delimitedPattern, type Pattern } from './ruby-regexp.js';
 import { unsetNote } from './syntax/environment.js';
 import type { Param, Section } from './syntax/sections.js';
@@ -48,7 +47,7 @@ export class Settings {
     try {
       return param && convert(param.text);
     } catch (error) {
-      if (!(error instanceof BadValue || error instanceof UsageError)) throw error;
+      if (!isRefusal(error)) throw error;
       return this.refuse(error.message, name);
     }
   }

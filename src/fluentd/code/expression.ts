@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import type { Event, Fields } from '../../event/event.js';
 import { fieldPath } from '../../event/field.js';
 import { textOf } from '../../event/json.js';
@@ -32,9 +33,18 @@ export const TAG = expression(named('tag'), (_, { tag }) => tag, true);
 
 export const KEY = expression(named('key'), (_, { key }) => key);
 
+/** This machine's name, which a migrated topology asks for again. */
+export function hostName(): Expression {
+  const name = hostname();
+  return expression(ts`${named('hostname')}()`, () => name, true);
+}
+
+/** A name as one step of a path, as in `['a.b']`. */
+export const bracketed = (name: string): string => `['${name.replace(/['\\]/g, '\\$&')}']`;
+
 /** A name as a path that finds just that name, even if it looks like a path. */
 export function plain(name: string): string {
-  return /^\$[.[]|^$/.test(name) ? `$['${name.replace(/['\\]/g, '\\$&')}']` : name;
+  return /^\$[.[]|^$/.test(name) ? `$${bracketed(name)}` : name;
 }
 
 export function field(path: string): Expression {
@@ -96,6 +106,11 @@ export function objectOf(entries: readonly Entry[], overRecord = false): Express
       put(fields, typeof key === 'string' ? key : key.run(record, event), value.run(record, event));
     return fields;
   });
+}
+
+/** An array of what each item gives. */
+export function arrayOf(items: readonly Expression[]): Expression {
+  return expression(ts`[${joined(items)}]`, (record, event) => items.map((item) => item.run(record, event)));
 }
 
 /** With `isBlock`, the code is statements in braces. */

@@ -1,16 +1,14 @@
-import type { Column } from '../../connectors/bigquery/schema.js';
-import { mergeSchemas } from '../../connectors/bigquery/schema.js';
+import { type Column, mergeSchemas } from '../../connectors/bigquery/schema.js';
 import { call } from '../code/code.js';
-import { plain } from '../code/expression.js';
+import { bracketed, plain } from '../code/expression.js';
 import { chain, connected, type Link, pipe } from '../flow.js';
 import type { Plugin } from '../plugin.js';
 import { BadValue } from '../problems.js';
 import { patternAndReplacement } from '../ruby-regexp.js';
 import { bufferIn, sliceZoneIn, withPlaceholders } from '../sections/buffer.js';
 import { injectionIn } from '../sections/inject.js';
-import { timeAsText } from '../sections/time.js';
+import { duration, timeAsText } from '../sections/time.js';
 import { checkedPath, type Settings } from '../settings.js';
-import { duration } from './lines.js';
 
 type Method = 'insert' | 'load';
 
@@ -144,5 +142,5 @@ function reshapingIn(settings: Settings): Link[] {
 /** The older plugin goes into a record at each dot. */
 function dottedPath(text: string): string {
   const names = text.split('.');
-  return names.length === 1 ? plain(text) : `$${names.map((name) => `['${name.replace(/['\\]/g, '\\$&')}']`).join('')}`;
+  return names.length === 1 ? plain(text) : `$${names.map(bracketed).join('')}`;
 }

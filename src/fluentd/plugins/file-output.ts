@@ -4,7 +4,7 @@ import type { Plugin } from '../plugin.js';
 import { sliceIn, sliceZoneIn, withPlaceholders } from '../sections/buffer.js';
 import { formatterIn } from '../sections/format.js';
 import { injectionIn } from '../sections/inject.js';
-import { duration } from './lines.js';
+import { duration } from '../sections/time.js';
 
 export const fileOutput: Plugin = (settings, { custom, stateName }) => {
   settings.require('path');

@@ -5,8 +5,8 @@ import { chain, connected, fallible, type Link, link, pipe, stateful } from '../
 import type { Plugin } from '../plugin.js';
 import { Tags } from '../routing/tags.js';
 import { type Parsing, parsingIn } from '../sections/parse.js';
+import { duration } from '../sections/time.js';
 import type { Settings } from '../settings.js';
-import { duration } from './lines.js';
 
 const PATH_AS_TAG = expression(
   ts`String(${named('key')}).replace(/[/.]+/g, '.').replace(/^\./, '')`,

@@ -4,7 +4,7 @@ import type { Plugin } from '../plugin.js';
 import { BadValue } from '../problems.js';
 import { delimitedPattern, rubyPattern } from '../ruby-regexp.js';
 import { given, refuseFlags, tlsIn } from '../sections/destination.js';
-import { duration } from './lines.js';
+import { duration } from '../sections/time.js';
 
 const SKIPS = {
   skip_labels: ['labels', 'namespace_labels'],

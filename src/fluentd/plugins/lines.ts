@@ -1,6 +1,7 @@
 import { call } from '../code/code.js';
 import { chain, fallible, NEXT, pipe, stateful } from '../flow.js';
 import type { Plugin } from '../plugin.js';
+import { duration } from '../sections/time.js';
 import { chosen, type Settings } from '../settings.js';
 import { prefixChange } from './tag-prefix.js';
 
@@ -81,15 +82,6 @@ function overflowOf(settings: Settings, applies: boolean): object {
 function capped(settings: Settings, name: string, bytes: number | undefined): number | undefined {
   if ((bytes ?? 0) > MAX_BYTES) settings.warn('a buffer is emitted at 2,000,000 bytes, which is the most.', name);
   return bytes ? Math.min(bytes, MAX_BYTES) : undefined;
-}
-
-/** As a person would write it. Zero means for ever. */
-export function duration(milliseconds: number | undefined): string | number | undefined {
-  if (!milliseconds) return milliseconds === 0 ? Infinity : undefined;
-  const [unit, size] = Object.entries({ h: 3_600_000, m: 60_000, s: 1000 }).find(
-    ([, each]) => milliseconds % each === 0,
-  ) ?? ['ms', 1];
-  return `${milliseconds / size}${unit}`;
 }
 
 const LANGUAGES = [

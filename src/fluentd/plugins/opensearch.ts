@@ -19,6 +19,7 @@ import { recordScope } from '../ruby/scopes.js';
 import { invoke, stringTerm } from '../ruby/term.js';
 import { bufferIn, withPlaceholders } from '../sections/buffer.js';
 import {
+  awsKeysIn,
   concatenated,
   given,
   headersIn,
@@ -30,9 +31,8 @@ import {
   tlsIn,
 } from '../sections/destination.js';
 import { injectionIn } from '../sections/inject.js';
-import { timeFormat } from '../sections/time.js';
+import { duration, timeFormat } from '../sections/time.js';
 import { checkedPath, type Settings } from '../settings.js';
-import { duration } from './lines.js';
 import { chunkKeys } from './placeholders.js';
 import { rubyValue } from './record-ruby.js';
 
@@ -216,10 +216,9 @@ function awsIn(endpoint: Settings, outer: Settings): object {
       "roles come from the environment here. Set AWS_ROLE_ARN or AWS_PROFILE for Amazon's SDK, and take it out.",
       role,
     );
-  const [accessKeyId, secretAccessKey] = [given(endpoint, 'access_key_id'), given(endpoint, 'secret_access_key')];
   return {
     region: given(endpoint, 'region') ?? 'us-east-1',
     service: given(endpoint, 'aws_service_name') ?? given(outer, 'aws_service_name'),
-    credentials: (accessKeyId ?? secretAccessKey) && { accessKeyId, secretAccessKey },
+    credentials: awsKeysIn(endpoint, 'access_key_id', 'secret_access_key'),
   };
 }

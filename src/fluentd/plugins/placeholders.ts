@@ -1,6 +1,5 @@
-import { hostname } from 'node:os';
 import { literal, named, ts } from '../code/code.js';
-import { constant, type Expression, expression, field, plain, TAG } from '../code/expression.js';
+import { constant, type Expression, expression, field, hostName, plain, TAG } from '../code/expression.js';
 import { helper } from '../code/helpers.js';
 
 const TIME = expression(
@@ -8,11 +7,6 @@ const TIME = expression(
   (_, { time }) => new Date(time).toISOString().replace(/T(.*)\..*/, ' $1 +0000'),
   true,
 );
-
-export function hostName(): Expression {
-  const name = hostname();
-  return expression(ts`${named('hostname')}()`, () => name, true);
-}
 
 export function tagPart(tag: Expression<string>, n: number): Expression {
   const code = n < 0 ? ts`${tag}.split('.').at(${literal(n)})` : ts`${tag}.split('.')[${literal(n)}]`;

@@ -6,8 +6,8 @@ import { sliceZoneIn, withPlaceholders } from '../sections/buffer.js';
 import { given, headersIn, limitsIn, passwordIn, plainText, tlsIn } from '../sections/destination.js';
 import { formatterIn } from '../sections/format.js';
 import { injectionIn } from '../sections/inject.js';
+import { duration } from '../sections/time.js';
 import type { Settings } from '../settings.js';
-import { duration } from './lines.js';
 
 // Fluentd's own two outputs to other servers. As there, records go as they are, with no id added.
 

@@ -86,12 +86,12 @@ function listeningIn(settings: Settings): [options: object, transport: string | 
   const options = {
     port: settings.count('port'),
     bind: settings.live('bind'),
-    tls: transport && kind === 'tls' ? tlsIn(transport) : undefined,
+    tls: transport && kind === 'tls' ? serverTlsIn(transport) : undefined,
   };
   return [options, kind];
 }
 
-function tlsIn(transport: Settings): object {
+function serverTlsIn(transport: Settings): object {
   transport.require('cert_path', 'private_key_path');
   const [asksForCertificate, authority] = [transport.flag('client_cert_auth'), transport.live('ca_path')];
   if (asksForCertificate) transport.require('ca_path');

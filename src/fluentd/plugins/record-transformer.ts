@@ -1,8 +1,9 @@
 import { parseJson } from '../../event/json.js';
 import { parsePath } from '../../event/path-syntax.js';
 import { isFields } from '../../event/record.js';
-import { joined, literal, ts } from '../code/code.js';
+import { literal } from '../code/code.js';
 import {
+  arrayOf,
   asText,
   callback,
   constant,
@@ -95,8 +96,7 @@ function entryOf(settings: Settings, name: string, typecasts: boolean, dialect: 
     if (typeof value === 'string') return expanded([value]);
     if (isFields(value)) return objectOf(Object.entries(value).map(([key, item]) => [keyOf(key), nested(item)]));
     if (!Array.isArray(value)) return expression(literal(value), () => value);
-    const items = value.map(nested);
-    return expression(ts`[${joined(items)}]`, (record, event) => items.map((item) => item.run(record, event)));
+    return arrayOf(value.map(nested));
   }
   const pieces = settings.pieces(name);
   const json =

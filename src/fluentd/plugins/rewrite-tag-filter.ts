@@ -1,6 +1,6 @@
 import { escapePattern } from '../../options.js';
 import { literal, named, ts } from '../code/code.js';
-import { asText, callback, type Expression, expression, field, TAG, template } from '../code/expression.js';
+import { asText, callback, type Expression, expression, field, hostName, TAG, template } from '../code/expression.js';
 import { helper } from '../code/helpers.js';
 import { type Flow, type Jump, link, pipe } from '../flow.js';
 import type { Plugin } from '../plugin.js';
@@ -8,7 +8,7 @@ import { wordsOf } from '../routing/names.js';
 import type { Shape, Tags } from '../routing/tags.js';
 import type { Pattern } from '../ruby-regexp.js';
 import type { Settings } from '../settings.js';
-import { hostName, tagPart } from './placeholders.js';
+import { tagPart } from './placeholders.js';
 
 interface Rule {
   readonly field: string;

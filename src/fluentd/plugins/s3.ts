@@ -4,11 +4,11 @@ import { connected } from '../flow.js';
 import type { Plugin } from '../plugin.js';
 import { BadValue } from '../problems.js';
 import { bufferIn, sliceIn, sliceZoneIn, withPlaceholders } from '../sections/buffer.js';
-import { given, limitsIn, plainText, some } from '../sections/destination.js';
+import { awsKeysIn, given, limitsIn, plainText, some } from '../sections/destination.js';
 import { formatterIn } from '../sections/format.js';
 import { injectionIn } from '../sections/inject.js';
+import { duration } from '../sections/time.js';
 import type { Settings } from '../settings.js';
-import { duration } from './lines.js';
 
 const EXTENSIONS = { gzip: 'gz', gzip_command: 'gz', json: 'json', text: 'txt' } as const;
 /** These keep names apart, as the sink does by itself. */
@@ -39,9 +39,7 @@ export const s3: Plugin = (settings, { custom, stateName }) => {
     settings.refuse("objects cannot be encrypted with a customer's key. Use ssekms_key_id.");
   const store = settings.choice('store_as', Object.keys(EXTENSIONS) as (keyof typeof EXTENSIONS)[]) ?? 'gzip';
   const { format: slice, period } = sliceIn(settings);
-  const [accessKeyId, secretAccessKey, endpoint] = ['aws_key_id', 'aws_sec_key', 's3_endpoint'].map((name) =>
-    given(settings, name),
-  );
+  const endpoint = given(settings, 's3_endpoint');
   const verifies = settings.flag('ssl_verify_peer') ?? true;
   const every = bufferIn(settings)?.time('flush_interval') ?? settings.time('flush_interval');
   const connector = call('s3', {
@@ -51,7 +49,7 @@ export const s3: Plugin = (settings, { custom, stateName }) => {
     period: duration(period),
     region: given(settings, 's3_region'),
     endpoint,
-    credentials: (accessKeyId ?? secretAccessKey) && { accessKeyId, secretAccessKey },
+    credentials: awsKeysIn(settings, 'aws_key_id', 'aws_sec_key'),
     format: formatterIn(settings, custom, 'out_file'),
     gzip: EXTENSIONS[store] === 'gz' ? undefined : false,
     headers: some(Object.fromEntries(Object.entries(HEADERS).map(([name, header]) => [header, given(settings, name)]))),

@@ -4,9 +4,9 @@ import { fallible, link, NEXT, stateful } from '../flow.js';
 import type { Plugin } from '../plugin.js';
 import { BadValue } from '../problems.js';
 import { Tags } from '../routing/tags.js';
+import { duration } from '../sections/time.js';
 import type { Settings } from '../settings.js';
 import { both, condition, equals, not } from './condition.js';
-import { duration } from './lines.js';
 
 // The plugins that bring a session's events together.
 

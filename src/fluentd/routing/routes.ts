@@ -1,4 +1,4 @@
-import { type End, type Flow, flowsIn, type Jump, NEXT, regrouperOf } from '../flow.js';
+import { type End, type Flow, flowsIn, type Jump, NEXT, repartitionIn } from '../flow.js';
 import { BadValue } from '../problems.js';
 import type { Section } from '../syntax/sections.js';
 import { type TagFilter, Tags } from './tags.js';
@@ -71,7 +71,7 @@ export function reachable(from: readonly Node[], next = successorsOf): Set<Node>
 
 /** If a repartition lies on a circle, makes the first jumps after it lead into another pass. Gives whether it did. */
 function markTurns(node: Node, turns: Map<string, Map<Jump, Pass>>): boolean {
-  const name = node.flow && regrouperOf(node.flow);
+  const name = node.flow && repartitionIn(node.flow);
   if (name === undefined || !reachable(successorsOf(node)).has(node)) return false;
   const straight = (from: Node): Node[] =>
     [...from.targets].flatMap(([end, target]) => (typeof end === 'string' && target !== TOO_OFTEN ? target : []));

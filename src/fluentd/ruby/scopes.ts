@@ -1,6 +1,5 @@
 import { named, ts } from '../code/code.js';
-import { TAG } from '../code/expression.js';
-import { hostName } from '../plugins/placeholders.js';
+import { hostName, TAG } from '../code/expression.js';
 import { type Environment, notSet, variableOf } from '../syntax/environment.js';
 import { EVENT_STATICS, eventTime, type Static } from './methods.js';
 import { invoke, stringTerm, type Term, term, typed } from './term.js';

@@ -1,5 +1,5 @@
-import { isReserved, joined, literal, ts } from '../code/code.js';
-import { type Entry, objectOf, PARAMETERS, template } from '../code/expression.js';
+import { isReserved, literal } from '../code/code.js';
+import { arrayOf, type Entry, objectOf, PARAMETERS, template } from '../code/expression.js';
 import { BadValue } from '../problems.js';
 import { rubyPattern } from '../ruby-regexp.js';
 import { KERNEL, METHODS, MUTATORS, STATICS, type Static } from './methods.js';
@@ -20,7 +20,6 @@ import {
   sequence,
   stringTerm,
   type Term,
-  term,
   toText,
   typed,
 } from './term.js';
@@ -80,10 +79,8 @@ class Translator {
       return typed(template(pieces.map((piece) => (piece.literal?.value as string | undefined) ?? piece)), 'string');
     },
     RegularExpressionNode: (node: Node<'RegularExpressionNode'>) => this.#pattern(node),
-    ArrayNode: ({ elements }: Node<'ArrayNode'>) => {
-      const items = elements.map((each) => firm(this.term(each)));
-      return term(ts`[${joined(items)}]`, (record, event) => items.map((item) => item.run(record, event)), 'array');
-    },
+    ArrayNode: ({ elements }: Node<'ArrayNode'>) =>
+      typed(arrayOf(elements.map((each) => firm(this.term(each)))), 'array'),
     HashNode: (node: Node<'HashNode'>) => this.#hash(node),
     KeywordHashNode: (node: Node<'HashNode'>) => this.#hash(node),
     StatementsNode: ({ body }: Node<'StatementsNode'>) => this.#statements(body),

@@ -1,3 +1,4 @@
+import { bracketed } from '../code/expression.js';
 import { BadValue } from '../problems.js';
 import type { Settings } from '../settings.js';
 import { zoneIn } from './time.js';
@@ -42,6 +43,6 @@ export function withPlaceholders(text: string, timeSlice = '%Y%m%d'): string {
     .replace(/\$\{([^}]{1,200})\}/g, (_, inside: string) => {
       if (inside === 'chunk_id') throw new BadValue('there are no chunks here. Take the placeholder chunk_id out.');
       if (/^(?:tag(?:\[-?\d+\])?$|\$[.[])/.test(inside)) return `{${inside}}`;
-      return /^\w+$/.test(inside) ? `{$.${inside}}` : `{$['${inside.replace(/['\\]/g, '\\$&')}']}`;
+      return /^\w+$/.test(inside) ? `{$.${inside}}` : `{$${bracketed(inside)}}`;
     });
 }

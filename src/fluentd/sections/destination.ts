@@ -32,6 +32,11 @@ export function passwordIn(settings: Settings, user = 'username'): object | unde
   return username ? { username, password } : undefined;
 }
 
+/** The `credentials` for Amazon, if one of its two keys is given. The sink refuses one alone. */
+export function awsKeysIn(settings: Settings, id: string, secret: string): object | undefined {
+  return some({ accessKeyId: given(settings, id), secretAccessKey: given(settings, secret) });
+}
+
 /** A parameter's headers, with more of them. Those from the environment stay there, since they may be secrets. */
 export function headersIn(
   settings: Settings,

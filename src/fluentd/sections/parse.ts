@@ -79,9 +79,7 @@ const PARSERS: Readonly<Record<string, Maker>> = {
     return byPattern(settings, 'expression', settings.read('expression', read), shared);
   },
   syslog(settings, shared) {
-    const rfc = { rfc3164: 3164, rfc5424: 5424, auto: undefined }[
-      settings.choice('message_format', ['rfc3164', 'rfc5424', 'auto']) ?? 'rfc3164'
-    ];
+    const rfc = rfcIn(settings, 'rfc3164');
     const parser = call('syslog', { rfc, priority: settings.flag('with_priority') ?? false, ...shared });
     return { parser, timeKey: 'time', knowsFormat: true };
   },
@@ -91,10 +89,14 @@ const PARSERS: Readonly<Record<string, Maker>> = {
 /** For a syslog port, which has taken the priority off, and where both layouts arrive. */
 export const syslogAtPort: Maker = (settings, shared) => {
   settings.accept(/^with_priority$/);
-  const format = settings.choice('message_format', ['rfc3164', 'rfc5424', 'auto']);
-  const rfc = format === 'rfc3164' ? 3164 : format === 'rfc5424' ? 5424 : undefined;
+  const rfc = rfcIn(settings, 'auto');
   return { parser: call('syslog', { rfc, ...shared }), timeKey: 'time', knowsFormat: true };
 };
+
+function rfcIn(settings: Settings, usual: 'rfc3164' | 'auto'): number | undefined {
+  const format = settings.choice('message_format', ['rfc3164', 'rfc5424', 'auto']) ?? usual;
+  return { rfc3164: 3164, rfc5424: 5424, auto: undefined }[format];
+}
 
 /** These choose among Ruby's engines, or guard them. */
 const NO_EFFECT =

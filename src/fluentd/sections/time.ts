@@ -40,3 +40,12 @@ export function timeAsText(settings: Settings): { format: string; zone: string |
   const format = settings.read('time_format', (text) => (text === '%iso8601' ? undefined : timeFormat(text)));
   return { format: format ?? (isUtc ? '%FT%TZ' : '%FT%T%:z'), zone };
 }
+
+/** A duration for an option, as a person would write it. Zero means for ever. */
+export function duration(milliseconds: number | undefined): string | number | undefined {
+  if (!milliseconds) return milliseconds === 0 ? Infinity : undefined;
+  const [unit, size] = Object.entries({ h: 3_600_000, m: 60_000, s: 1000 }).find(
+    ([, each]) => milliseconds % each === 0,
+  ) ?? ['ms', 1];
+  return `${milliseconds / size}${unit}`;
+}
