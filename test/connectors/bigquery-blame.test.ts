@@ -3,12 +3,11 @@ import { describe, expect, test, vi } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { failure } from './support/bigquery.js';
 import { batchOf, invalid, N, standIn } from './support/bigquery-stand-in.js';
-import { deliverAll } from './support/service.js';
+import { delivered, upTo } from './support/sinks.js';
 
 // The emulator has no limits, quotas or partitions, so these faults come from a stand-in.
 
 process.env.METADATA_SERVER_DETECTION = 'none';
-const upTo = (count: number) => Array.from({ length: count }, (_, n) => n);
 const numbered = (count: number) => upTo(count).map((n) => ({ n }));
 const sorted = (numbers: Iterable<number>) => [...numbers].sort((a, b) => a - b);
 const storedIn = ({ stored }) => sorted(stored.map(({ n }) => n));
@@ -28,7 +27,7 @@ function naming(rows, index: number, words = 'position') {
 test('rows of a day that is too old are dead letters, after one request', async (context) => {
   const service = await standIn(context, (_, table) => (table === 't$20200101' ? outside(table) : undefined));
   const events = numbered(6).map((record) => (record.n < 3 ? { record, time: '2020-01-01T00:00:00Z' } : { record }));
-  const app = await deliverAll(context, service.sink({ table: 't$%Y%m%d' }), events);
+  const app = await delivered(context, service.sink({ table: 't$%Y%m%d' }), events);
   expect([storedIn(service), service.sizes]).toEqual([
     [3, 4, 5],
     [3, 3],

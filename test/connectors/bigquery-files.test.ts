@@ -1,11 +1,9 @@
 import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { serviceAccountOf } from '../../src/connectors/bigquery/credentials.js';
 import { readSchema } from '../../src/connectors/bigquery/schema.js';
-import { folderWith } from '../support/process.js';
+import { fileWith } from '../support/process.js';
 
-const fileWith = (context, content: string | Buffer) => join(folderWith(context, { content }), 'content');
 const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
 const pem = `${privateKey.export({ type: 'pkcs8', format: 'pem' })}`;
 const jsonKey = JSON.stringify({ private_key: pem, client_email: 'a@example.com' }, null, 2);
@@ -41,7 +39,7 @@ const BAD_SCHEMAS = [
     content: JSON.stringify([...columns, { type: 'DATE' }]),
     want: /Column 2 of 2 needs a "name"/,
   },
-  { name: 'is a key, which stays unseen', content: jsonKey, want: /content: it holds no list of columns\. [^{]*$/ },
+  { name: 'is a key, which stays unseen', content: jsonKey, want: /file: it holds no list of columns\. [^{]*$/ },
 ];
 test.for(BAD_SCHEMAS)('refuses a schema that $name', ({ content, want }, context) => {
   expect(() => readSchema(fileWith(context, content))).toThrow(want);

@@ -8,7 +8,7 @@ import { expect, test, vi } from 'vitest';
 import { certificateIn } from '../support/certificate.js';
 import { folderWith } from '../support/process.js';
 import { failure, startFront } from './support/bigquery.js';
-import { deliverAll } from './support/service.js';
+import { delivered, numberedEvents } from './support/sinks.js';
 
 // What the emulator cannot show: tokens, limits, and jobs that stay running or name their bad rows.
 
@@ -16,7 +16,6 @@ process.env.METADATA_SERVER_DETECTION = 'none';
 const schema = [{ name: 'n', type: 'INTEGER' }];
 const sink = ({ url }, options = {}) =>
   bigQuery({ project: 'test', dataset: 'logs', table: 't', schema, credentials: 'none', endpoint: url, ...options });
-const numbered = (count: number) => Array.from({ length: count }, (_, n) => ({ record: { n } }));
 const TOKEN = [200, { access_token: 'granted', expires_in: 3600, token_type: 'Bearer' }];
 const email = 'writer@example.com';
 
@@ -53,7 +52,7 @@ test.for(Object.keys(kinds))('signs in with %s', async (kind, context) => {
   const jsonKey = JSON.stringify({ client_email: email, private_key: `${pair.key}`, token_uri: tokenUrl });
   writeFileSync(jsonKeyFile, jsonKey);
   const credentials = kinds[kind]({ ...pair, tokenUrl, jsonKey, jsonKeyFile });
-  await deliverAll(context, sink(front, { credentials }), numbered(1));
+  await delivered(context, sink(front, { credentials }), numberedEvents(1));
 
   const [head, claims, signature] = new URLSearchParams(front.requests[0].text).get('assertion').split('.');
   expect(createVerify('sha256').update(`${head}.${claims}`).verify(pair.cert, signature, 'base64url')).toBe(true);
@@ -66,7 +65,7 @@ test("signs in with Compute Engine's token", async (context) => {
   const front = await startFront(context, ({ url }) => (url.startsWith('/computeMetadata') ? TOKEN : [200, {}]));
   // With this variable set, the library asks no other address.
   vi.stubEnv('GCE_METADATA_HOST', new URL(front.url).host);
-  await deliverAll(context, sink(front, { credentials: 'compute-engine' }), numbered(1));
+  await delivered(context, sink(front, { credentials: 'compute-engine' }), numberedEvents(1));
   expect(front.of('insertAll')[0].headers.authorization).toBe('Bearer granted');
 });
 
@@ -83,7 +82,7 @@ test('a request that is too large is halved, until one row is left to blame', as
     stored.push(...rows);
     return [200, {}];
   });
-  const app = await deliverAll(context, sink(front), numbered(8));
+  const app = await delivered(context, sink(front), numberedEvents(8));
   expect([stored.sort(), app.letters().map(({ record }) => record)]).toEqual([[0, 1, 2, 3, 4, 6, 7], [{ n: 5 }]]);
 });
 
@@ -105,13 +104,13 @@ test.for([true, false])('a load that fails for a row (named: %s) goes again with
     ]);
     return [200, { jobReference: { projectId: 'test', jobId }, status: { state: 'RUNNING' } }];
   });
-  const app = await deliverAll(context, sink(front, { method: 'load' }), numbered(8));
+  const app = await delivered(context, sink(front, { method: 'load' }), numberedEvents(8));
   expect([stored.sort(), app.letters().map(({ record }) => record)]).toEqual([[0, 1, 2, 3, 4, 6, 7], [{ n: 5 }]]);
   expect(front.of('upload')).toHaveLength(isNamed ? 2 : 7);
 });
 
 test('a timeout that is longer than any timer does not run out at once', async (context) => {
   const front = await startFront(context, () => sleep(20, [200, {}]));
-  const app = await deliverAll(context, sink(front, { timeout: '30d' }), numbered(1));
+  const app = await delivered(context, sink(front, { timeout: '30d' }), numberedEvents(1));
   expect([app.counts.written, app.logged(/held up/)]).toEqual([1, []]);
 });

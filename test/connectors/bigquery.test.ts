@@ -6,7 +6,8 @@ import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';
 import { seeded } from '../support/random.js';
 import { failure, hasEmulator, startEmulator, startFront } from './support/bigquery.js';
-import { deliverAll, linesOf, startCommand, testNeeding } from './support/service.js';
+import { linesOf, startCommand, testNeeding } from './support/service.js';
+import { delivered, numberedEvents } from './support/sinks.js';
 
 process.env.METADATA_SERVER_DETECTION = 'none';
 const test = testNeeding('the BigQuery emulator', hasEmulator, 'Run scripts/install-emulator.sh.');
@@ -18,7 +19,6 @@ beforeAll(async () => {
 afterAll(() => emulator?.stop());
 
 const N = [{ name: 'n', type: 'INTEGER' }];
-const numbered = (count: number) => Array.from({ length: count }, (_, n) => ({ record: { n } }));
 const countOf = async (table: string) =>
   (await emulator.query(`select count(*), count(distinct n) from logs.${table}`))[0];
 
@@ -79,7 +79,7 @@ describe.for(['insert', 'load'])('by %s', (method) => {
     ];
     const record = { i: '9007199254740993', f: '1.5', b: 'yes', s: { a: 1 }, t: 1_772_359_200.25, r: { list: '7' } };
     const table = `values_${method}`;
-    await deliverAll(context, sink(table, { schema, createTable: true }), [
+    await delivered(context, sink(table, { schema, createTable: true }), [
       { record: { ...record, d: '2026-03-01T23:00:00-05:00' } },
     ]);
     expect(await emulator.query(`select i, f, b, s, unix_millis(t), d, to_json_string(r) from logs.${table}`)).toEqual([
@@ -93,7 +93,7 @@ describe.for(['insert', 'load'])('by %s', (method) => {
       { name: 'b', type: 'BYTES' },
     ];
     const table = `exact_${method}`;
-    await deliverAll(context, sink(table, { schema, createTable: true }), [
+    await delivered(context, sink(table, { schema, createTable: true }), [
       { record: { d: '1.0000000005', b: 'test' } },
     ]);
     // In a load, the emulator fails to decode the base64 that BigQuery asks for.
@@ -103,7 +103,7 @@ describe.for(['insert', 'load'])('by %s', (method) => {
 
   test('makes a table for each day and tag, and a tag cannot leave its place', async (context) => {
     const createTable = { partitioning: { type: 'day' }, clustering: ['n'] };
-    const app = await deliverAll(context, sink(`${method}_{tag}_%Y%m%d`, { schema: N, createTable }), [
+    const app = await delivered(context, sink(`${method}_{tag}_%Y%m%d`, { schema: N, createTable }), [
       { tag: 'a.b', time: '2026-03-01T23:59:59Z', record: { n: 1 } },
       { tag: 'a.b', time: '2026-03-02T00:00:00Z', record: { n: 2 } },
       { tag: '../other$1', record: { n: 3 } },
@@ -121,7 +121,7 @@ describe.for(['insert', 'load'])('by %s', (method) => {
   test('spreads rows over shards, each with its suffix', async (context) => {
     const tables = ['a', 'b'].map((shard) => `shard_${method}_${shard}`);
     for (const table of tables) await emulator.create(table, N);
-    await deliverAll(context, sink(tables, { templateSuffix: '_{tag}' }), numbered(1000));
+    await delivered(context, sink(tables, { templateSuffix: '_{tag}' }), numberedEvents(1000));
     for (const table of tables)
       expect([await countOf(table), await countOf(`${table}_app`)]).toEqual(['0|0', '500|500']);
   });
@@ -132,8 +132,8 @@ describe.for(['insert', 'load'])('by %s', (method) => {
       const table = `unknown_${method}_${ignoreUnknownValues}`;
       const schemaFile = join(folderWith(context), 'schema.json');
       writeFileSync(schemaFile, JSON.stringify(N));
-      const events = [...numbered(2), { record: { n: 2, extra: 1 } }];
-      const { counts } = await deliverAll(
+      const events = [...numberedEvents(2), { record: { n: 2, extra: 1 } }];
+      const { counts } = await delivered(
         context,
         sink(table, { schemaFile, createTable: true, ignoreUnknownValues }),
         events,
@@ -148,7 +148,7 @@ describe.for(['insert', 'load'])('by %s', (method) => {
       if (front.requests.length === 4) await emulator.create(table, N);
       return pass(emulator.url);
     });
-    const app = await deliverAll(context, sink(table, { endpoint: front.url }), numbered(3));
+    const app = await delivered(context, sink(table, { endpoint: front.url }), numberedEvents(3));
     expect([await countOf(table), app.logged(/held up: the table .* does not exist/).length]).toEqual(['3|3', 1]);
   });
 });
@@ -156,6 +156,6 @@ describe.for(['insert', 'load'])('by %s', (method) => {
 test("rows with one id of the user's are stored once", async (context) => {
   await emulator.create('own_ids', N);
   const options = { project: 'test', dataset: 'logs', table: 'own_ids', credentials: 'none', endpoint: emulator.url };
-  await deliverAll(context, bigQuery({ ...options, insertId: 'n' }), [...numbered(5), ...numbered(5)]);
+  await delivered(context, bigQuery({ ...options, insertId: 'n' }), [...numberedEvents(5), ...numberedEvents(5)]);
   expect(await countOf('own_ids')).toBe('5|5');
 });

@@ -5,9 +5,7 @@ import { hasOldClickHouse, startChdb, startOldClickHouse, WITH_WINDOW } from './
 import { losingAnswers } from './support/front.js';
 import { shared, testOn } from './support/servers.js';
 import { testNeeding } from './support/service.js';
-import { delivered, delivering, numberedEvents, upTo } from './support/sinks.js';
-
-const matching = (pattern: RegExp) => expect.stringMatching(pattern);
+import { delivered, delivering, matching, numberedEvents, upTo } from './support/sinks.js';
 
 describe("on today's engine", () => {
   const [real, engine] = [testOn('chdb'), shared(startChdb)];

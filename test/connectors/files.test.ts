@@ -5,7 +5,8 @@ import { csv } from 'millrace';
 import { files } from 'millrace/files';
 import { expect, test } from 'vitest';
 import { folderWith } from '../support/process.js';
-import { deliverAll, linesOf } from './support/service.js';
+import { linesOf } from './support/service.js';
+import { delivered } from './support/sinks.js';
 
 const filesIn = (folder: string) =>
   fs
@@ -23,7 +24,7 @@ const paths = [
 ];
 test.for(paths)('$path makes $want', async ({ path, event, want, ...options }, context) => {
   const folder = folderWith(context);
-  await deliverAll(context, files({ path: join(folder, path), ...options }), [
+  await delivered(context, files({ path: join(folder, path), ...options }), [
     { time: '2026-03-01T23:17:00Z', record: {}, ...event },
   ]);
   expect(filesIn(folder)).toEqual([want]);
@@ -32,7 +33,7 @@ test.for(paths)('$path makes $want', async ({ path, event, want, ...options }, c
 test('an event with no usable path is a dead letter, and the others go on', async (context) => {
   const folder = folderWith(context);
   const records = [{}, { to: 'x'.repeat(300) }, { to: 'a' }];
-  const { letters, counts } = await deliverAll(
+  const { letters, counts } = await delivered(
     context,
     files({ path: `${folder}/{$.to}` }),
     records.map((record) => ({ record })),
@@ -47,14 +48,14 @@ test('an event with no usable path is a dead letter, and the others go on', asyn
 test('two paths that lead to one file both keep their lines', async (context) => {
   const folder = folderWith(context);
   const events = ['a', 'b'].map((tag) => ({ tag, record: { tag } }));
-  await deliverAll(context, files({ path: `${folder}/{tag}/../all` }), events);
+  await delivered(context, files({ path: `${folder}/{tag}/../all` }), events);
   expect(linesOf(join(folder, 'all'))).toEqual(['{"tag":"a"}', '{"tag":"b"}']);
 });
 
 test('a packed file is appended to, and has its header once', async (context) => {
   const path = join(folderWith(context), 'all.csv.gz');
   for (const n of [1, 2])
-    await deliverAll(context, files({ path, gzip: true, format: csv({ columns: ['n'], header: true }) }), [
+    await delivered(context, files({ path, gzip: true, format: csv({ columns: ['n'], header: true }) }), [
       { record: { n } },
     ]);
   expect(`${gunzipSync(fs.readFileSync(path))}`).toBe('n\n1\n2\n');
@@ -70,7 +71,7 @@ test('what a failed try has written is taken back', async (context) => {
     fs.appendFileSync(path, '{"to');
     throw new Error('the disk is full');
   }
-  const { logged } = await deliverAll(context, { ...sink, write }, [{ record: { n: 1 } }]);
+  const { logged } = await delivered(context, { ...sink, write }, [{ record: { n: 1 } }]);
   expect(linesOf(path)).toEqual(['earlier', '{"n":1}']);
   expect([logged(/held up: the disk is full/).length, logged(/works again/).length]).toEqual([1, 1]);
 });

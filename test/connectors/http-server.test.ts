@@ -10,7 +10,8 @@ import { certificateIn } from '../support/certificate.js';
 import { eventually } from '../support/eventually.js';
 import { memoryLogger } from '../support/logger.js';
 import { folderWith } from '../support/process.js';
-import { deliverAll, printing, serve } from './support/service.js';
+import { printing, serve } from './support/service.js';
+import { delivered } from './support/sinks.js';
 
 const JSON_TYPE = { 'content-type': 'application/json' };
 
@@ -158,7 +159,7 @@ test('it answers only after the commit, with 503 if that fails, and an idle conn
 test('the http sink delivers to it', async (context) => {
   const app = await server(context, { token: 'the-token' });
   const messages = Array.from({ length: 3000 }, (_, n) => `${n} ${'x'.repeat(500)}`);
-  await deliverAll(
+  await delivered(
     context,
     http({ url: app.url, gzip: true, auth: { token: 'the-token' } }),
     messages.map((message) => ({ record: { message } })),

@@ -8,10 +8,9 @@ import { describe, expect, test, vi } from 'vitest';
 import { certificateIn } from '../support/certificate.js';
 import { folderWith, jsonLines } from '../support/process.js';
 import { startFront } from './support/front.js';
-import { delivered, delivering, numberedEvents } from './support/sinks.js';
+import { delivered, delivering, matching, numberedEvents } from './support/sinks.js';
 
 const ONE = numberedEvents(1);
-const matching = (pattern: RegExp) => expect.stringMatching(pattern);
 
 test('no record is lost through faults, and a repeat has the same id', async (context) => {
   const { url, requests } = await startFront(context);

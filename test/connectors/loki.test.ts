@@ -5,13 +5,12 @@ import { afterAll, expect, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { startFront } from './support/front.js';
 import { shared, testOn } from './support/servers.js';
-import { delivered, numberedEvents } from './support/sinks.js';
+import { delivered, matching, numberedEvents } from './support/sinks.js';
 import { startVictoriaLogs } from './support/victoria-logs.js';
 
 const [real, server] = [testOn('victorialogs'), shared(startVictoriaLogs)];
 afterAll(server.destroy);
 
-const matching = (pattern: RegExp) => expect.stringMatching(pattern);
 const valuesIn = ({ text }) => JSON.parse(text).streams.flatMap(({ values }) => values);
 
 real('no record is lost through faults, and a repeat has the same time and id', async () => {

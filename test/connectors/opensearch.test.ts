@@ -4,9 +4,7 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { losingAnswers, startFront } from './support/front.js';
 import { ELASTIC_USER, startOpenSearch } from './support/opensearch.js';
 import { shared, testOn } from './support/servers.js';
-import { delivered, delivering, MARCH_1, numberedEvents, upTo } from './support/sinks.js';
-
-const matching = (pattern: RegExp) => expect.stringMatching(pattern);
+import { delivered, delivering, MARCH_1, matching, numberedEvents, upTo } from './support/sinks.js';
 
 describe.for(['opensearch', 'elasticsearch'])('on real %s', (kind) => {
   const [real, node] = [testOn(kind), shared(() => startOpenSearch(kind))];

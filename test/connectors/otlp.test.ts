@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
@@ -13,8 +12,10 @@ import { testSink, testTopology } from 'millrace/testing';
 import { expect, test } from 'vitest';
 import { encoded } from '../../src/connectors/otlp/messages.js';
 import { eventually } from '../support/eventually.js';
+import { onLoopback } from '../support/loopback.js';
 import { testOn } from './support/servers.js';
-import { deliverAll, printing, serve } from './support/service.js';
+import { printing, serve } from './support/service.js';
+import { delivered } from './support/sinks.js';
 import { startVictoriaLogs } from './support/victoria-logs.js';
 
 const [TRACE, SPAN] = ['0af7651916cd43dd8448eb211c80319c', 'b7ad6b7169203331'];
@@ -102,7 +103,7 @@ test.for(['protobuf', 'json'])(
       n: { deep: [null, 0.5] },
     };
     const events = [LOG, plain].map((record) => ({ time: LOG.time, record }));
-    await deliverAll(context, otlp({ url: app.url, encoding, resource: { 'service.name': 'usual' } }), events);
+    await delivered(context, otlp({ url: app.url, encoding, resource: { 'service.name': 'usual' } }), events);
     await eventually(() => expect(app.records()).toHaveLength(2));
     const id = { 'log.record.uid': expect.any(String) };
     const { log, level, ...rest } = plain;
@@ -202,9 +203,8 @@ async function service(context, answer: (bodies: string[]) => [number, object?, 
       .writeHead(status, { 'content-type': 'application/x-protobuf', ...headers })
       .end(encoded(status === 200 ? 'Response' : 'Status', body));
   });
-  await once(own.listen(0, '127.0.0.1'), 'listening');
-  context.onTestFinished(() => own.close().closeAllConnections());
-  return { taken, url: `http://127.0.0.1:${own.address().port}` };
+  const port = await onLoopback(context, own);
+  return { taken, url: `http://127.0.0.1:${port}` };
 }
 
 const eventsOf = (...messages: unknown[]) => messages.map((message) => ({ record: { message } }));
@@ -219,7 +219,7 @@ test('the sink waits out throttling, and one bad record is one dead letter', asy
         : [200],
   );
   const deep = JSON.parse(`${'{"a":'.repeat(40)}1${'}'.repeat(40)}`);
-  const app = await deliverAll(context, otlp({ url }), eventsOf('a', deep, 'bad', 'b'));
+  const app = await delivered(context, otlp({ url }), eventsOf('a', deep, 'bad', 'b'));
   expect(taken).toEqual(['a', 'b']);
   expect(app.letters().map(({ error }) => error.message)).toEqual([
     expect.stringContaining('30 levels'),
@@ -243,7 +243,7 @@ test('a partial success is reported, and not sent again', async (context) => {
     200,
     { partialSuccess: { rejectedLogRecords: 1, errorMessage: 'Too old' } },
   ]);
-  const app = await deliverAll(context, otlp({ url }), eventsOf('a', 'b'));
+  const app = await delivered(context, otlp({ url }), eventsOf('a', 'b'));
   expect([taken, app.logged(/rejected 1 of 2 records. Too old/).length]).toEqual([['a', 'b'], 1]);
 });
 
@@ -252,14 +252,14 @@ test('a request that is rejected whole makes dead letters, and is not sent again
     200,
     { partialSuccess: { rejectedLogRecords: bodies.length === 4 ? 4 : 1 } },
   ]);
-  const app = await deliverAll(context, otlp({ url }), eventsOf('a', 'b', 'c', 'd'));
+  const app = await delivered(context, otlp({ url }), eventsOf('a', 'b', 'c', 'd'));
   expect([taken.length, app.counts]).toMatchObject([4, { written: 0, deadLetters: 4 }]);
 });
 
 testOn('victorialogs')('VictoriaLogs reads what the sink sends', async (context) => {
   const store = await startVictoriaLogs();
   context.onTestFinished(store.destroy);
-  await deliverAll(context, otlp({ url: `${store.url}/insert/opentelemetry/v1/logs` }), [
+  await delivered(context, otlp({ url: `${store.url}/insert/opentelemetry/v1/logs` }), [
     { time: LOG.time, record: LOG },
   ]);
   const wanted = {

@@ -5,7 +5,8 @@ import { freePort } from '../../scripts/broker/ports.js';
 import { pack } from '../../src/connectors/forward/framing.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';
-import { deliverAll, startCommand, testNeeding } from './support/service.js';
+import { startCommand, testNeeding } from './support/service.js';
+import { delivered } from './support/sinks.js';
 import { exchange } from './support/wire.js';
 import { hasZabbix, prepareZabbix, standIn } from './support/zabbix.js';
 
@@ -57,7 +58,7 @@ describe('real Zabbix', () => {
     const time = new Date(1000 * Math.floor(Date.now() / 1000)).toISOString();
     const values = Array.from({ length: 3000 }, (_, n) => n);
     for (const sent of [values.slice(0, -1), values])
-      await deliverAll(
+      await delivered(
         context,
         zabbix({ server, port: real.port, items: asItIs }),
         sent.map((many) => ({ time, record: { many } })),
@@ -68,10 +69,12 @@ describe('real Zabbix', () => {
   test('a value that it does not take makes a dead letter that names the item', async (context) => {
     await real.start();
     const records = [{ good: 1 }, { good: 2, unknown: 2 }, { good: null }, { good: 3 }];
-    const { letters, counts } = await deliverAll(
+    // Zabbix keeps no value that is older than its item's history.
+    const time = new Date().toISOString();
+    const { letters, counts } = await delivered(
       context,
       zabbix({ server, port: real.port, items: asItIs }),
-      records.map((record) => ({ record })),
+      records.map((record) => ({ time, record })),
     );
     expect(letters().map(({ error }) => error.message)).toEqual([
       expect.stringMatching(/^Zabbix did not take unknown for the host/),
@@ -93,7 +96,7 @@ const mappings = [
 ];
 test.for(mappings)('$name', async ({ everyMatch, record, want, dead = 0 }, context) => {
   const { port, taken } = await standIn(context);
-  const { counts } = await deliverAll(context, zabbix({ server, port, items, everyMatch }), [{ record }]);
+  const { counts } = await delivered(context, zabbix({ server, port, items, everyMatch }), [{ record }]);
   expect([taken.map(({ key, value }) => `${key}=${value}`), counts.deadLetters]).toEqual([want, dead]);
 });
 
@@ -105,7 +108,7 @@ test('follows a redirect for each host, and a reset', async (context) => {
   const redirect = { response: 'failed', redirect: { address: `${server}:${proxy.port}` } };
   const main = await standIn(context, ([{ host }]) => (host === 'far' ? redirect : undefined));
   const sink = zabbix({ server, port: main.port, items: asItIs, host: (_, { tag }) => tag });
-  await deliverAll(
+  await delivered(
     context,
     sink,
     ['near', 'far', 'near'].map((tag) => ({ tag, record: { n: 1 } })),
@@ -123,7 +126,7 @@ test('finds the item that has been disabled', async (context) => {
     zabbix({ server, port, items: asItIs }),
     ['a', 'b', 'c', 'b'].map((key) => ({ record: { [key]: 1 } })),
   ];
-  await deliverAll(context, sink, events);
+  await delivered(context, sink, events);
   isDisabled = true;
-  expect((await deliverAll(context, sink, events)).letters().map(({ record }) => record)).toEqual([{ b: 1 }, { b: 1 }]);
+  expect((await delivered(context, sink, events)).letters().map(({ record }) => record)).toEqual([{ b: 1 }, { b: 1 }]);
 });

@@ -1,12 +1,10 @@
 import { describe, expect, test, vi } from 'vitest';
 import { CONNECTORS } from '../../src/fluentd/code/connectors.js';
 import { migrate } from '../../src/fluentd/migrate.js';
-import { loaded, problemsOf, saved, topologyOf, typeErrors } from './support.js';
+import { loaded, match, problemsOf, saved, source, topologyOf, typeErrors } from './support.js';
 
 // What the connectors' plugins make of their parameters. Nothing here is run.
 
-const source = (body: string) => `<source> | ${body} | </source> | <match **> | @type stdout | </match>`;
-const match = (body: string) => `<match **> | ${body} | </match>`;
 const sweep = (more: string) => source(`@type cat_sweep | file_path_with_glob in/* | format none | ${more}`);
 const tail = (more: string) => source(`@type tail | path in/* | tag in | ${more}`);
 const forward = (more: string) => source(`@type forward | ${more}`);

@@ -12,12 +12,10 @@ import { exchange } from '../connectors/support/wire.js';
 import { standIn } from '../connectors/support/zabbix.js';
 import { eventually } from '../support/eventually.js';
 import { folderWith } from '../support/process.js';
-import { loaded, runOn, saved, topologyOf } from './support.js';
+import { loaded, match, runOn, saved, source, topologyOf } from './support.js';
 
 // Each plugin at work, from a configuration and from the TypeScript that it is migrated to.
 
-const source = (body: string) => `<source> | ${body} | </source> | <match **> | @type stdout | </match>`;
-const match = (body: string) => `<match **> | ${body} | </match>`;
 const tagged = (app) => app.events().map(({ tag, record }) => [tag, record]);
 const SECONDS = 1_772_359_200;
 

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
@@ -8,13 +7,12 @@ import { freePort } from '../../scripts/broker/ports.js';
 import { migrate } from '../../src/fluentd/migrate.js';
 import { printing, serve } from '../connectors/support/service.js';
 import { eventually } from '../support/eventually.js';
+import { onLoopback } from '../support/loopback.js';
 import { jsonLines } from '../support/process.js';
-import { loaded, problemsOf, runOn, saved, topologyOf, typeErrors } from './support.js';
+import { loaded, match, problemsOf, runOn, saved, source, topologyOf, typeErrors } from './support.js';
 
 // What each output sends, from a configuration and from the TypeScript that it is migrated to.
 
-const match = (body: string) => `<match **> | ${body} | </match>`;
-const source = (body: string) => `<source> | ${body} | </source> | ${match('@type stdout')}`;
 const POD = { tag: 'Kube.web', record: { log: 'a b', _hash: 'h1', k8s: { ns: 'Shop' }, at: '2026-04-05T06:07:08Z' } };
 const migrated: Record<string, string> = {};
 
@@ -37,9 +35,8 @@ async function service(context) {
       requests.push({ method: request.method, url: request.url, headers: request.headers, body });
     response.end(JSON.stringify({ items: [{ [/^\{"index"/.test(body) ? 'index' : 'create']: { status: 201 } }] }));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  context.onTestFinished(() => server.close().closeAllConnections());
-  return { requests, port: server.address().port };
+  const port = await onLoopback(context, server);
+  return { requests, port };
 }
 
 describe.for(Object.keys(WAYS))('%s', (way) => {

@@ -28,6 +28,12 @@ export function saved(config: string | string[]): string {
   return file;
 }
 
+/** A configuration of one output, which takes every event. */
+export const match = (body: string) => `<match **> | ${body} | </match>`;
+
+/** A configuration of one source, whose events are printed. */
+export const source = (body: string) => `<source> | ${body} | </source> | ${match('@type stdout')}`;
+
 export const topologyOf = (config, options?) => readFluentConf(saved(config), options).topology;
 
 export const problemsOf = (config, options = {}) =>

@@ -15,6 +15,10 @@ export function folderWith({ onTestFinished }, files: Record<string, string | Ui
   return folder;
 }
 
+/** The path of one such file. */
+export const fileWith = (context, content: string | Uint8Array, name = 'file') =>
+  join(folderWith(context, { [name]: content }), name);
+
 /** Starts a program, and gathers what it prints. */
 export function launch(command: string, args: string[], options: { cwd?: string; env?: object } = {}) {
   const child = spawn(command, args, { cwd: options.cwd, env: { ...process.env, ...options.env } });

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { freePort } from '../../../scripts/broker/ports.js';
 import { eventually } from '../../support/eventually.js';
+import { onLoopback } from '../../support/loopback.js';
 
 const HOME = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'millrace/local-bigquery-0.3.2');
 
@@ -78,10 +79,9 @@ export async function startFront(context, handle) {
       .writeHead(outcome[0], { 'content-type': 'application/json', 'metadata-flavor': 'Google' })
       .end(JSON.stringify(outcome[1]));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  context.onTestFinished(() => void server.close().closeAllConnections());
+  const port = await onLoopback(context, server);
   return {
-    url: `http://127.0.0.1:${server.address().port}`,
+    url: `http://127.0.0.1:${port}`,
     requests,
     of: (kind: string) => requests.filter((each) => each.kind === kind),
   };

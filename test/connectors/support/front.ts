@@ -3,6 +3,7 @@ import { createServer, request } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
+import { onLoopback } from '../../support/loopback.js';
 
 /**
  * An HTTP server on loopback that notes each request. `handle` gives `[status, body, headers]`, or "cut" to lose the
@@ -28,9 +29,8 @@ export async function startFront(context, handle = (_request) => undefined, tls 
     response.writeHead(status, more).end(answer);
   }
   const server = tls ? createSecureServer(tls, serve) : createServer(serve);
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  context.onTestFinished(() => void server.close().closeAllConnections());
-  return { url: `http${tls ? 's' : ''}://127.0.0.1:${server.address().port}`, requests, server };
+  const port = await onLoopback(context, server);
+  return { url: `http${tls ? 's' : ''}://127.0.0.1:${port}`, requests, server };
 }
 
 /** A front that passes all on, and loses every so many answers to a write. */

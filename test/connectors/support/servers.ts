@@ -9,7 +9,7 @@ import { testNeeding } from './service.js';
 
 // Real servers on loopback, from what scripts/install-servers.sh has installed.
 
-export type ServerName = 'opensearch' | 'elasticsearch' | 'seaweedfs' | 'kubernetes' | 'chdb' | 'victorialogs';
+type ServerName = 'opensearch' | 'elasticsearch' | 'seaweedfs' | 'kubernetes' | 'chdb' | 'victorialogs';
 
 const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'millrace/servers');
 const START_TIMEOUT = 240_000;
@@ -19,7 +19,7 @@ const isReady = (name: ServerName) => existsSync(join(CACHE, name, 'ready'));
 const isBeingInstalled = (name: ServerName) =>
   existsSync(lockOf(name)) && spawnSync('flock', ['--shared', '--nonblock', lockOf(name), 'true']).status === 1;
 
-export const hasServer = (name: ServerName): boolean => isBeingInstalled(name) || isReady(name);
+const hasServer = (name: ServerName): boolean => isBeingInstalled(name) || isReady(name);
 
 /** A test that needs these servers. If one is missing it is skipped, except under CI. */
 export const testOn = (...names: ServerName[]) =>

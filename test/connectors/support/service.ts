@@ -1,6 +1,5 @@
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Writable } from 'node:stream';
 import { run, topology } from 'millrace';
 import { expect, test } from 'vitest';
@@ -42,14 +41,6 @@ export function serve(context, define, options = {}) {
 
 /** Prints all that a source brings in. */
 export const printing = (source, options?) => (t) => t.from(source, options).to('out');
-
-/** Sends events to a sink from a file, and resolves once all are delivered. */
-export async function deliverAll(context, sink, events: object[]) {
-  const lines = events.map((event) => JSON.stringify({ tag: 'app', time: new Date().toISOString(), ...event }));
-  const input = join(folderWith(context, { input: lines.join('\n') }), 'input');
-  const app = serve(context, (t) => t.from('in').to(sink), { input, inputFormat: 'events' });
-  return { ...app, counts: await app.done };
-}
 
 /** Starts the command, to be killed. */
 export function startCommand(context, args: string[], options: object) {

@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { freePort } from '../../../scripts/broker/ports.js';
 import { eventually } from '../../support/eventually.js';
+import { onLoopback } from '../../support/loopback.js';
 
 const [SERVER, POSTGRES] = ['/usr/sbin/zabbix_server', '/usr/lib/postgresql'];
 const SCHEMA = '/usr/share/zabbix-server-pgsql/schema.sql.gz';
@@ -90,7 +91,6 @@ export async function standIn(context, answer = (_values) => undefined) {
     );
     socket.end(Buffer.concat([Buffer.from('ZBXD\x01'), new Uint8Array(Uint32Array.of(body.length, 0).buffer), body]));
   });
-  await once(listener.listen(0, '127.0.0.1'), 'listening');
-  context.onTestFinished(() => void listener.close());
-  return { port: listener.address().port, taken };
+  const port = await onLoopback(context, listener);
+  return { port, taken };
 }

@@ -1,7 +1,7 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { text } from 'node:stream/consumers';
+import { onLoopback } from '../../support/loopback.js';
 
 /**
  * Stands before a real registry, for what that lacks: faults, passwords and TLS. While `front.fault` gives a status, or
@@ -23,8 +23,7 @@ export async function frontOf(context, registryUrl: string, tls?: object) {
     response.end(fault ? `{"error_code":${fault},"message":"Trouble"}` : await real.text());
   }
   const server = tls ? createTlsServer(tls, answer) : createServer(answer);
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  context.onTestFinished(() => server.close().closeAllConnections());
-  front.url = `http${tls ? 's' : ''}://127.0.0.1:${server.address().port}`;
+  const port = await onLoopback(context, server);
+  front.url = `http${tls ? 's' : ''}://127.0.0.1:${port}`;
   return front;
 }

@@ -1,5 +1,5 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { onLoopback } from '../../support/loopback.js';
 
 export const framed = (id: number, hex: string) => Buffer.from(id.toString(16).padStart(10, '0') + hex, 'hex');
 
@@ -28,7 +28,6 @@ export async function registryWith(context, schemas, faultOf = (_url: URL): numb
     response.writeHead(status, { 'content-type': 'application/vnd.schemaregistry.v1+json' });
     response.end(JSON.stringify(status === 200 ? body : { error_code: status, message: 'No' }));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  context.onTestFinished(() => server.close().closeAllConnections());
-  return { registry: { url: `http://127.0.0.1:${server.address().port}` } };
+  const port = await onLoopback(context, server);
+  return { registry: { url: `http://127.0.0.1:${port}` } };
 }

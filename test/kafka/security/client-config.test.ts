@@ -4,9 +4,8 @@ import { describe, expect, test } from 'vitest';
 import { accessOf } from '../../../src/kafka/access.js';
 import { readClientConfig } from '../../../src/kafka/security/client-config.js';
 import { overridden } from '../../../src/kafka/security/options.js';
-import { folderWith } from '../../support/process.js';
+import { fileWith, folderWith } from '../../support/process.js';
 
-const fileWith = (context, config: string | Uint8Array) => join(folderWith(context, { config }), 'config');
 const jaas = (options: string, module = 'plain.PlainLoginModule') =>
   `sasl.jaas.config=org.apache.kafka.common.security.${module} required ${options};`;
 const OAUTH = 'sasl.mechanism=OAUTHBEARER\nsasl.oauthbearer.token.endpoint.url=';

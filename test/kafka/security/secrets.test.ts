@@ -1,13 +1,9 @@
 import { rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { readSecret } from '../../../src/kafka/security/files.js';
 import { tokensOf } from '../../../src/kafka/security/tokens.js';
-import { folderWith } from '../../support/process.js';
+import { fileWith } from '../../support/process.js';
 import { tokenEndpoint } from './support/token-endpoint.js';
-
-const fileWith = (context, content: string | Uint8Array, name = 'secret') =>
-  join(folderWith(context, { [name]: content }), name);
 
 describe('a password file', () => {
   test.for([

@@ -1,9 +1,9 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
+import { onLoopback } from '../../../support/loopback.js';
 
 /** Stands for an identity provider. `answer` gives the status and the JSON for each request. */
-export async function tokenEndpoint({ onTestFinished }, answer: () => [number, unknown]) {
+export async function tokenEndpoint(context, answer: () => [number, unknown]) {
   const requests = [];
   const server = createServer(async (request, response) => {
     const credentials = Buffer.from(request.headers.authorization.replace('Basic ', ''), 'base64').toString();
@@ -11,7 +11,6 @@ export async function tokenEndpoint({ onTestFinished }, answer: () => [number, u
     const [status, body] = answer();
     response.writeHead(status, { connection: 'close', location: '/elsewhere' }).end(JSON.stringify(body));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close());
-  return { url: `http://127.0.0.1:${server.address().port}/token`, requests };
+  const port = await onLoopback(context, server);
+  return { url: `http://127.0.0.1:${port}/token`, requests };
 }
