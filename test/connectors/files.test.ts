@@ -45,11 +45,11 @@ test('an event with no usable path is a dead letter, and the others go on', asyn
   expect([counts, filesIn(folder)]).toMatchObject([{ read: 3, written: 1, deadLetters: 2 }, ['a']]);
 });
 
-test('two paths that lead to one file both keep their lines', async (context) => {
+test('paths that lead to one file all keep their lines', async (context) => {
   const folder = folderWith(context);
-  const events = ['a', 'b'].map((tag) => ({ tag, record: { tag } }));
+  const events = ['a', 'b', 'c'].map((tag) => ({ tag, record: { tag } }));
   await delivered(context, files({ path: `${folder}/{tag}/../all` }), events);
-  expect(linesOf(join(folder, 'all'))).toEqual(['{"tag":"a"}', '{"tag":"b"}']);
+  expect(linesOf(join(folder, 'all'))).toEqual(['{"tag":"a"}', '{"tag":"b"}', '{"tag":"c"}']);
 });
 
 test('a packed file is appended to, and has its header once', async (context) => {
