@@ -17,6 +17,7 @@ import {
 import { testOperator, testTopology } from 'millrace/testing';
 import { describe, expect, test } from 'vitest';
 import { plus, rounded, ZERO } from '../../src/operators/aggregation/exact-sum.js';
+import { seeded } from '../support/random.js';
 import { through } from '../support/through.js';
 
 const changesOf = (driver, topic = 'out') => driver.events(topic).map(({ key, record }) => [key, record]);
@@ -285,6 +286,27 @@ describe('a join by a foreign key', () => {
     await driver.commit();
     expect(driver.records().map(({ right }) => right.v)).toEqual([...Array(500).fill(1), ...Array(500).fill(2)]);
     expect(folded(changesOf(driver)).size).toBe(500);
+  });
+
+  test('stays right as many left rows, some with long keys, come to one right row and leave it', async () => {
+    const pick = seeded(18);
+    const keyOf = (n) => `${n}`.padEnd(n % 10 === 0 ? 1000 : 0, '-');
+    const changes = Array.from({ length: 2000 }, (_, n) => {
+      const team = 'xxxy'[pick(4)];
+      if (pick(40) === 0) return [team, pick(4) === 0 ? null : { n }, 'right'];
+      return [keyOf(pick(150)), pick(5) === 0 ? null : { team, n }];
+    });
+    const driver = await run(byTeam, [], { partitions: 3, autoCommit: false, cacheBytes: 0 });
+    for (let end = 100; end <= changes.length; end += 100) {
+      for (const [key, row, topic = 'left'] of changes.slice(end - 100, end)) await driver.send(row, { key, topic });
+      await driver.commit();
+      const [left, right] = [2, 3].map((length) => folded(changes.slice(0, end).filter((it) => it.length === length)));
+      const pairs = [...left].map(([key, row]) => [key, { left: row, right: right.get(row.team) }]);
+      expect(folded(changesOf(driver))).toEqual(new Map(pairs.filter(([, pair]) => pair.right)));
+    }
+    for (const [key, , topic = 'left'] of changes) await driver.send(null, { key, topic });
+    await driver.commit();
+    expect(await driver.state('joinTables.subscriptions')).toEqual([]);
   });
 
   test('is never outer', () => {
