@@ -22,7 +22,14 @@ export function noCounts(): Counts {
 }
 
 export function addCounts(total: Counts, more: Counts): void {
-  for (const name of Object.keys(more) as (keyof Counts)[]) total[name] = (total[name] ?? 0) + (more[name] ?? 0);
+  total.read += more.read;
+  total.added += more.added;
+  total.written += more.written;
+  total.merged += more.merged;
+  total.dropped += more.dropped;
+  total.deadLetters += more.deadLetters;
+  total.outsideSlack += more.outsideSlack;
+  if (more.repaired !== undefined) total.repaired = (total.repaired ?? 0) + more.repaired;
 }
 
 /** A running `merged` is below zero when more has come out of state than went in. A report calls that added. */

@@ -42,7 +42,7 @@ export class ItemList {
 
   writeRows(names: StepRows, key: string, rows: Row[]): void {
     for (const serial of this.#removed) rows.push([names.item(key, serial), undefined]);
-    for (const [serial, item] of this.#added) rows.push([names.item(key, serial), names.encode(item)]);
+    for (const [serial, item] of this.#added) rows.push([names.item(key, serial), names.encodeItem(item)]);
     this.#removed = [];
     this.#added.clear();
     this.dirtyBytes = 0;

@@ -1,7 +1,7 @@
 import { ownText } from '../../event/text.js';
 import type { HeapItem } from '../time/timer-heap.js';
 import type { ItemList } from './item-list.js';
-import { type KeyRecord, type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
+import { type Lineage, type StepRows, TIMER_VALUE } from './rows.js';
 import type { Sealed } from './state-value.js';
 import type { Row } from './store.js';
 
@@ -14,8 +14,8 @@ export class KeyEntry implements HeapItem {
   state: unknown;
   mayHoldBytes = false;
   items: ItemList | undefined;
-  /** Whether it has items in the store that are yet to be read. */
-  awaitsItems = false;
+  /** How many items the store had for it when it was read. */
+  storedItems = 0;
   timer = Infinity;
   activity = 0;
   lineage: Lineage | undefined;
@@ -45,7 +45,7 @@ export class KeyEntry implements HeapItem {
     entry.timer = record.timer;
     entry.activity = record.activity;
     entry.lineage = record.lineage;
-    entry.awaitsItems = record.items !== undefined;
+    entry.storedItems = record.items ?? 0;
     entry.#stored = true;
     entry.#storedTimer = record.timer;
     return entry;
@@ -84,9 +84,11 @@ export class KeyEntry implements HeapItem {
       if (timer !== Infinity) rows.push([names.timer(timer, key), TIMER_VALUE]);
     }
     this.items?.writeRows(names, key, rows);
-    const record: KeyRecord = { state, timer, activity, lineage: lineage as Lineage };
-    const items = this.items?.sorted.size;
-    if (this.open) rows.push([names.state(key), names.encode(items ? { ...record, items } : record)]);
+    if (this.open)
+      rows.push([
+        names.state(key),
+        names.encodeKey({ state, timer, activity, lineage: lineage as Lineage }, this.items?.sorted.size ?? 0),
+      ]);
     else if (this.#stored) rows.push([names.state(key), undefined]);
     this.#stored = this.open;
     this.#storedTimer = timer;

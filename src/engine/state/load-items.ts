@@ -14,6 +14,33 @@ const RUN_BYTES = 4 * 1024 * 1024;
 
 type Run = Iterator<StoredItem, undefined> & Iterable<StoredItem>;
 
+/** A scan costs more than reading so many rows by their names. */
+const FEW_ITEMS = 8;
+
+/** Reads the items of several keys. Those of a key that has few, and has removed none, come in one batch for all. */
+export async function loadLists(
+  store: TaskStore,
+  names: StepRows,
+  holders: readonly { readonly key: string; readonly storedItems: number }[],
+  pool: PagePool,
+  indexField: string | undefined,
+): Promise<ItemList[]> {
+  const guesses = holders.map(({ key, storedItems: count }) =>
+    Array.from({ length: count <= FEW_ITEMS ? count : 0 }, (_, serial) => names.item(key, serial)),
+  );
+  const wanted = guesses.flat();
+  const found = (wanted.length > 0 ? await store.get(wanted) : []).values();
+  return Promise.all(
+    holders.map(({ key, storedItems }, n) => {
+      const texts = (guesses[n] as string[]).map(() => found.next().value).filter((text) => text !== undefined);
+      if (texts.length < storedItems) return loadItems(store, names, key, pool, indexField);
+      const items = newItems(pool, indexField);
+      for (const [serial, text] of texts.entries()) items.insert(itemOf(names, key, serial, text));
+      return new ItemList(pool, indexField, items, storedItems);
+    }),
+  );
+}
+
 /** Reads a key's items. Their rows are not in the order of their places, so many take an external merge sort. */
 export async function loadItems(
   store: TaskStore,
@@ -29,8 +56,7 @@ export async function loadItems(
   let nextSerial = 0;
   for await (const page of pages(store, from, to)) {
     for (const [row, text] of page) {
-      const { at, value } = names.decodeItem(key, text);
-      const item = new StoredItem(at, Number(row.slice(from.length)), names.sealed(text, value));
+      const item = itemOf(names, key, Number(row.slice(from.length)), text);
       nextSerial = Math.max(nextSerial, serialOf(item) + 1);
       unsorted.push(item);
       bytes += bytesOf(item);
@@ -41,6 +67,11 @@ export async function loadItems(
   }
   const sorted = merged([...runs, unsorted.sort(byPlace).values()]);
   return new ItemList(pool, indexField, await paged(sorted, newItems(pool, indexField), runs.length > 0), nextSerial);
+}
+
+function itemOf(names: StepRows, key: string, serial: number, text: string): StoredItem {
+  const { at, value } = names.decodeItem(key, text);
+  return new StoredItem(at, serial, names.sealed(text, value));
 }
 
 async function paged(sorted: Iterable<StoredItem>, items: KeyItems, swapsOut: boolean): Promise<KeyItems> {

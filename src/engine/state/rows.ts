@@ -73,6 +73,10 @@ export const TIMER_VALUE = `{"version":${VERSION}}`;
 
 const TIMER_DIGITS = 15;
 
+// A key's row is put together as text. As one object, its timer would make `encodeValue` copy all of it.
+const ROW_START = `{"version":${VERSION},`;
+const NO_TIMER = encodeValue(Infinity);
+
 /** Whose row it is. A task's own row belongs to no key. */
 export function ownerOfRow(row: string): { step: string; key: string; isState: boolean } | undefined {
   const [, step, state, timer, item] =
@@ -92,6 +96,7 @@ export class StepRows {
   readonly timersEnd: string;
   readonly #timers: string;
   readonly #items: string;
+  readonly #rowEnd: string;
 
   constructor(
     private readonly step: string,
@@ -102,11 +107,17 @@ export class StepRows {
     this.#timers = `${step}/timer/`;
     this.#items = `${step}/item/`;
     this.timersEnd = `${step}/timer0`;
+    this.#rowEnd = migrations.length > 0 ? `,"migrated":${migrations.length}}` : '}';
   }
 
-  encode(record: KeyRecord | ItemRecord): string {
-    const migrated = this.migrations.length;
-    return encodeRow(migrated > 0 ? { ...record, migrated } : record);
+  encodeKey({ state, timer, activity, lineage }: KeyRecord, items: number): string {
+    const due = timer === Infinity ? NO_TIMER : timer;
+    const counted = items > 0 ? `,"items":${items}` : '';
+    return `${ROW_START}"state":${encodeValue(state)},"timer":${due},"activity":${activity},"lineage":${encodeValue(lineage)}${counted}${this.#rowEnd}`;
+  }
+
+  encodeItem({ at, value }: ItemRecord): string {
+    return `${ROW_START}"at":${encodeValue(at)},"value":${encodeValue(value)}${this.#rowEnd}`;
   }
 
   decodeKey(key: string, text: string): KeyRecord {

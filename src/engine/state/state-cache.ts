@@ -3,7 +3,7 @@ import type { ItemChanges } from './item-changes.js';
 import { ItemList } from './item-list.js';
 import { PagePool } from './item-page.js';
 import { KeyEntry } from './key-entry.js';
-import { loadItems } from './load-items.js';
+import { loadLists } from './load-items.js';
 import { decodeRow, type KeyRecord, type Lineage, type StepRows } from './rows.js';
 import type { Sealed } from './state-value.js';
 import { pages, type Row, type TaskStore } from './store.js';
@@ -124,12 +124,10 @@ export class StateCache {
   }
 
   async #addAll(entries: readonly KeyEntry[]): Promise<void> {
-    await Promise.all(entries.flatMap((entry) => (entry.awaitsItems ? this.#loadItems(entry) : [])));
+    const holders = entries.filter(({ storedItems }) => storedItems > 0);
+    const lists = await loadLists(this.#store, this.#rows, holders, this.#pages, this.indexField);
+    for (const [n, holder] of holders.entries()) holder.items = lists[n];
     for (const entry of entries) this.#add(entry);
-  }
-
-  async #loadItems(entry: KeyEntry): Promise<void> {
-    entry.items = await loadItems(this.#store, this.#rows, entry.key, this.#pages, this.indexField);
   }
 
   /** Reads the keys of the next timers, and moves the horizon past them. */
@@ -148,7 +146,7 @@ export class StateCache {
     for await (const page of pages(this.#store, ...this.#rows.states)) {
       const entries = page.map(([row, value]) => KeyEntry.fromRow(this.#rows, this.#rows.keyOfState(row), value));
       // A key with items can be large, so those come one at a time.
-      for (const some of entries.some((entry) => entry.awaitsItems) ? entries.map((entry) => [entry]) : [entries]) {
+      for (const some of entries.some((entry) => entry.storedItems > 0) ? entries.map((entry) => [entry]) : [entries]) {
         await this.#addAll(some);
         for (const entry of some) loaded += entry.bytes + (entry.items?.sorted.fullBytes ?? 0);
         if (loaded > bytes) return;

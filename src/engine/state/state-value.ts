@@ -17,6 +17,8 @@ const WORST_BYTES_PER_UNIT = 6;
 const CUT_TEXT = { least: 13, most: 256 };
 
 const TILDE = 0x7e;
+/** See `layoutOf`. */
+const isOwn = Object.prototype.hasOwnProperty;
 
 export interface Sealed {
   readonly value: unknown;
@@ -144,11 +146,25 @@ function notStorable(value: unknown): MillraceError {
 
 /** JSON, in which a string that starts with "~" stands for a value that JSON lacks, or for a string that starts so. */
 export function encodeValue(value: unknown): string {
-  return JSON.stringify(marked(value));
+  return JSON.stringify(isUnmarked(value) ? value : marked(value));
 }
 
 export function decodeValue(text: string): unknown {
   return unmarked(JSON.parse(text));
+}
+
+/** Most values are, and looking costs less than the copy that marking makes. */
+function isUnmarked(value: unknown): boolean {
+  if (typeof value === 'string') return value.charCodeAt(0) !== TILDE;
+  if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0);
+  if (typeof value !== 'object' || value === null) return value === null || typeof value === 'boolean';
+  if (Array.isArray(value)) {
+    for (let n = 0; n < value.length; n++) if (!isUnmarked(value[n])) return false;
+    return true;
+  }
+  if (value.constructor !== Object) return false;
+  for (const name in value) if (!isUnmarked((value as Fields)[name])) return false;
+  return true;
 }
 
 function marked(value: unknown): unknown {
@@ -172,13 +188,20 @@ const markerOf = specialist<(fields: object) => Fields>(
 );
 
 function unmarked(value: unknown): unknown {
-  if (Array.isArray(value)) return Object.freeze(value.map(unmarked));
+  if (Array.isArray(value)) {
+    for (let n = 0; n < value.length; n++) value[n] = unmarked(value[n]);
+    return value.length === 0 ? NO_ITEMS : Object.freeze(value);
+  }
   if (typeof value === 'object' && value !== null) {
     const fields = value as Fields;
-    for (const name of Object.keys(fields)) fields[name] = unmarked(fields[name]);
+    for (const name in fields) {
+      const item = fields[name];
+      const own = isOwn.call(fields, name) ? unmarked(item) : item;
+      if (own !== item) fields[name] = own;
+    }
     return Object.freeze(fields);
   }
-  if (typeof value !== 'string' || !value.startsWith('~')) return value;
+  if (typeof value !== 'string' || value.charCodeAt(0) !== TILDE) return value;
   const text = value.slice(2);
   switch (value[1]) {
     case 's':

@@ -23,7 +23,7 @@ const LONGEST_WAIT = 1000;
 /** Each holds some of its changelog in memory. */
 const RESTORES_AT_ONCE = 16;
 /** A checkpoint looks at every task, and its round of the event loop costs as much as twenty records. */
-const CHECK_EVERY = 4;
+const [CHECK_EVERY, CHECK_EVERY_PER_TASK] = [4, 0.04];
 /** Tasks that feed a repartition start on their backlog together, unless some take longer than this to open. */
 const START_WITHIN = 10_000;
 
@@ -117,11 +117,12 @@ export class Epoch {
     let worked = await this.#resends.turn();
     if (worked) await this.#checkpoint();
     const isStarting = this.#opening.size > 0 && performance.now() < this.#startBy;
+    const checkEvery = Math.max(CHECK_EVERY, CHECK_EVERY_PER_TASK * this.tasks.size);
     for (const [running, most] of this.#pacer.round(this.tasks.values(), isStarting)) {
       this.#outbox.now = Date.now();
       if (!(await running.turn(most))) continue;
       worked = true;
-      if (performance.now() - this.#checkedAt >= CHECK_EVERY) await this.#checkpoint();
+      if (performance.now() - this.#checkedAt >= checkEvery) await this.#checkpoint();
     }
     if (worked) return;
     await this.#checkpoint();

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import fc from 'fast-check';
 import { keyed, topology } from 'millrace';
 import { testOperator } from 'millrace/testing';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { ItemChanges } from '../../../src/engine/state/item-changes.js';
 import { StepRows } from '../../../src/engine/state/rows.js';
 import { StateCache } from '../../../src/engine/state/state-cache.js';
@@ -298,4 +298,35 @@ test('having needs an index', async () => {
   expect(driver.deadLetters).toMatchObject([
     { error: { code: 'BAD_ITEM', message: expect.stringContaining('indexItemsBy') } },
   ]);
+});
+
+test.for([
+  { name: 'that has lost none', removed: [], scans: 0 },
+  { name: 'that has lost its last', removed: [2], scans: 0 },
+  { name: 'that has lost its first', removed: [0], scans: 2 },
+])('reads a short list $name with $scans scans for two keys', async ({ removed, scans }) => {
+  const rows = new Map();
+  const store = {
+    get: async (names) => names.map((name) => rows.get(name)),
+    scan: vi.fn(async (from, to) => [...rows].filter(([name]) => name >= from && name < to).sort()),
+  };
+  const lineage = { tag: 't', key: null, origin: { topic: 't', partition: 0, offset: 0 } };
+  async function change(openKeys, edit) {
+    const cache = new StateCache(new StepRows('step'), store, openKeys);
+    await cache.load(['a', 'b']);
+    for (const key of 'ab') {
+      const itemChanges = new ItemChanges(cache.get(key)?.items.sorted, { checkUnderWay() {} });
+      edit(itemChanges, key);
+      cache.change(key, cache.get(key), { sealed: undefined, deadline: Infinity, itemChanges }, 0, lineage);
+    }
+    const written = [];
+    cache.takeChanges(written);
+    for (const [name, text] of written) text === undefined ? rows.delete(name) : rows.set(name, text);
+  }
+  await change(0, (items, key) => [0, 1, 2].map((n) => items.add(key + n, -n)));
+  await change(2, (items) => removed.map((n) => items.remove(items.between(-n, -n)[0])));
+  await change(2, (items, key) => items.add(`${key}3`, -3));
+  expect(store.scan).toHaveBeenCalledTimes(scans);
+  const kept = [3, 2, 1, 0].filter((n) => !removed.includes(n));
+  await change(2, (items, key) => expect(items.all.map(({ value }) => value)).toEqual(kept.map((n) => key + n)));
 });
