@@ -52,6 +52,7 @@ export const aString = rule('a string', (value) => typeof value === 'string');
 export const someText = rule('a string that is not empty', (value) => typeof value === 'string' && value !== '');
 export const anObject = rule('an object', isFields);
 export const aPattern = rule('a regular expression, such as /^\\d{4}-/', (value) => value instanceof RegExp);
+export const anyFunction = rule('a function', (value) => typeof value === 'function');
 export const aFunction = rule(
   'a function that is not async',
   (value) => typeof value === 'function' && !value.constructor.name.startsWith('Async'),
@@ -71,7 +72,12 @@ export const aStepName = rule(
   (value) => typeof value === 'string' && /^[\w.:@-]{1,200}$/.test(value),
 );
 
-/** Refuses a value that breaks its rule. `subject` starts the message, as in `Step "concat"`. */
+/** Refuses options that do not fit. `subject` starts the message, as in `Step "concat"`. */
+export function refuseOption(subject: string, fault: string): never {
+  throw new UsageError('BAD_OPTION', `${subject}: ${fault}`);
+}
+
+/** Refuses a value that breaks its rule. */
 export function check(subject: string, what: string, value: unknown, { wanted, accepts, secret }: Rule): void {
   let fault = `${what} must be ${wanted}${secret ? '' : `, but it is ${describe(value)}`}.`;
   try {
@@ -79,7 +85,7 @@ export function check(subject: string, what: string, value: unknown, { wanted, a
   } catch (error) {
     fault = `${what} is wrong. ${messageOf(error)}`;
   }
-  throw new UsageError('BAD_OPTION', `${subject}: ${fault}`);
+  refuseOption(subject, fault);
 }
 
 /** A sentence with a space before it, or nothing if no known word is near. */

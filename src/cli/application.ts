@@ -10,6 +10,7 @@ import { anId } from '../topology/topology.js';
 import { clusterOptions, requireCluster } from './cluster-flags.js';
 import { addOptions, fromEnvironment } from './flags.js';
 import { type Loaded, type LoadFlags, loadOptions, loadTopology } from './load-topology.js';
+import { onSignals } from './signals.js';
 
 // What the commands that work on a deployed application have in common.
 
@@ -38,7 +39,7 @@ export async function withApplication(
   if (id === undefined) throw new UsageError('BAD_OPTION', "Name the application: give its topology's file, or --id.");
   const access = await accessOf(requireCluster(flags, loaded));
   const stopping = sharedController();
-  for (const name of ['SIGTERM', 'SIGINT']) process.once(name, () => stopping.abort());
+  onSignals(() => stopping.abort(), 'once');
   const [log, { signal }] = [createLogger(), stopping];
   const [{ connect }, { KafkaError }] = await Promise.all([
     import('../kafka/connect.js'),

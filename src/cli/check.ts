@@ -5,7 +5,7 @@ import { namesCluster } from '../kafka/access.js';
 import type { Application } from '../operate/application.js';
 import { checkOptions } from '../options.js';
 import type { RunOptions } from '../runners/run-options.js';
-import { connectedSinks, type Topology } from '../topology/graph.js';
+import { connectedSinks, statefulNames, type Topology } from '../topology/graph.js';
 import { UPGRADE_RULES, withUpgrades } from '../topology/upgrades.js';
 import { warningsOf } from '../topology/warnings.js';
 import { addApplicationOptions, withApplication } from './application.js';
@@ -31,7 +31,7 @@ async function checkFile(file: string, flags: Flags): Promise<void> {
   const topology = withUpgrades({ ...loaded.topology, id: flags.id ?? loaded.topology.id }, flags);
   for (const { connector } of connectedSinks(topology)) connector.check?.();
   for (const warning of warningsOf(topology)) process.stderr.write(`warning: ${warning}\n`);
-  const stateful = topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
+  const stateful = statefulNames(topology.steps);
   const state = stateful.length > 0 ? `, with state in ${stateful.join(', ')}` : '';
   process.stdout.write(`${file} is sound: "${topology.id}" has ${counted(topology.steps.length, 'step')}${state}.\n`);
   // A configuration's own brokers do not count, so that a plain check never connects.

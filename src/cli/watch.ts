@@ -6,8 +6,8 @@ import { dirname, join, resolve, sep } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { aborted } from '../async/abort.js';
-import { UsageError } from '../errors.js';
 import { compareRecordings } from '../operate/diff/recording.js';
+import { refuseOption } from '../options.js';
 import { findFiles } from '../runners/files/inputs.js';
 import type { RunOptions } from '../runners/run-options.js';
 import { scratchFolder } from '../store/scratch-store.js';
@@ -55,15 +55,13 @@ export async function watchFile(file: string, given: RunOptions & JobFlags): Pro
 }
 
 async function checked(file: string, given: RunOptions): Promise<WatchedRun['flags']> {
-  const refuse = (fault: string): never => {
-    throw new UsageError('BAD_OPTION', `Cannot watch: ${fault}`);
-  };
   const other = Object.keys(given).find((name) => !TAKEN.includes(name));
-  if (other) refuse(`--watch only prints what has changed, so it cannot go with ${flagOf(other)}.`);
+  if (other)
+    refuseOption('Cannot watch', `--watch only prints what has changed, so it cannot go with ${flagOf(other)}.`);
   await requireFile(file, 'a topology');
   const inputs = await findFiles([given.input ?? []].flat());
   if (inputs.length === 0 || inputs.some(({ size }) => size === undefined))
-    refuse('the input is read again at each save, so give --input a file, and no pipe.');
+    refuseOption('Cannot watch', 'the input is read again at each save, so give --input a file, and no pipe.');
   return given as WatchedRun['flags'];
 }
 

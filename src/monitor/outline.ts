@@ -1,7 +1,7 @@
 import { parseDuration } from '../event/duration.js';
 import { type Entry, FAILED_PORT, STDOUT, type Step, sourcesOf, type Topology } from '../topology/graph.js';
 import { METRICS } from '../topology/metrics-step.js';
-import { repartitionsOf, stageOf } from '../topology/stages.js';
+import { entriesByStage, repartitionsOf, stageOf } from '../topology/stages.js';
 import {
   changelogTopic,
   connectorTopic,
@@ -51,7 +51,7 @@ export interface Stage {
 }
 
 export function outlineOf(topology: Topology): Outline {
-  const entries = [sourcesOf(topology), ...repartitionsOf(topology).map((step) => [step])];
+  const entries = entriesByStage(topology);
   const stages = entries.map((own, n) => stageFrom(topology, own, n + 1));
   const steps = topology.steps.map((step) => ({
     name: step.name,

@@ -5,7 +5,7 @@ import { Semaphore } from '../async/semaphore.js';
 import { MillraceError, messageOf } from '../errors.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Preparation } from '../formats/format.js';
-import { aDuration, aStepName, oneOf, type Rule, rule, wholeNumber } from '../options.js';
+import { aDuration, aStepName, oneOf, type Rule, wholeNumber } from '../options.js';
 import type { StepOptions } from '../topology/graph.js';
 
 /** Thrown by a look-up to say that no further try can help. The record becomes a dead letter at once. */
@@ -34,7 +34,6 @@ export const CALL_RULES: Record<keyof CallOptions, Rule> = {
   retries: wholeNumber(0),
   onError: oneOf(['hold', 'dead-letter']),
 };
-export const anAsyncFunction = rule('a function', (value) => typeof value === 'function');
 
 const [FIRST_PAUSE, LONGEST_PAUSE] = [100, 5000];
 

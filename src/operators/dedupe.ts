@@ -62,20 +62,20 @@ export function throttle<R = Fields>(options: ThrottleOptions<NoInfer<R>>): Oper
     limit: required(wholeNumber(1)),
     per: required(aTimeout),
   });
-  return limited({ name: 'throttle', ...options }, options.limit, options.per, 'excess');
+  return limited({ ...options, name: options.name ?? 'throttle' }, options.limit, options.per, 'excess');
 }
 
 function limited<R, Side extends string>(
-  { name, by, repartition = true }: GroupOptions<R>,
+  { name, by, repartition = true }: GroupOptions<R> & { readonly name: string },
   limit: number,
   period: Duration,
   side: Side,
 ): Operator<R, StreamWith<R, Record<Side, R>>> {
   const length = parseDuration(period) as number;
   return keyed<R, number, R, Record<Side, R>>({
-    name: name as string,
+    name,
     by: groupKey(by),
-    // One is the other with a limit of 1.
+    // `dedupe` is `throttle` with a limit of 1, so either can go on from the other's state.
     layout: { operator: 'throttle', by: groupingText(by) },
     repartition,
     sideOutputs: [side],

@@ -4,10 +4,10 @@ import { fieldPath } from '../event/field.js';
 import { copy, requireFields } from '../event/record.js';
 import { ownText } from '../event/text.js';
 import type { Preparation } from '../formats/format.js';
-import { aField, aTimeout, checkOptions, required, stepLabel, wholeNumber } from '../options.js';
+import { aField, anyFunction, aTimeout, checkOptions, required, stepLabel, wholeNumber } from '../options.js';
 import type { Operator, Stream } from '../topology/stream.js';
 import { type Change, transform } from '../topology/transform.js';
-import { anAsyncFunction, answerOf, CALL_RULES, type Call, Caller, type CallOptions, isPermanent } from './calls.js';
+import { answerOf, CALL_RULES, type Call, Caller, type CallOptions, isPermanent } from './calls.js';
 import { aGroupBy, type GroupBy, groupKey } from './group-key.js';
 import type { WithAt } from './record-types.js';
 
@@ -46,7 +46,7 @@ export function lookup(
   checkOptions(stepLabel('lookup', options), options, {
     ...CALL_RULES,
     by: aGroupBy,
-    load: required(anAsyncFunction),
+    load: required(anyFunction),
     into: required(aField),
     ttl: aTimeout,
     maxKeys: wholeNumber(1),

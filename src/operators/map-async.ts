@@ -1,10 +1,10 @@
 import type { Event } from '../event/event.js';
 import { copy } from '../event/record.js';
 import type { Preparation } from '../formats/format.js';
-import { check, checkOptions, stepLabel } from '../options.js';
+import { anyFunction, check, checkOptions, stepLabel } from '../options.js';
 import type { Operator, Stream } from '../topology/stream.js';
 import { transform } from '../topology/transform.js';
-import { anAsyncFunction, answerOf, CALL_RULES, type Call, Caller, type CallOptions } from './calls.js';
+import { answerOf, CALL_RULES, type Call, Caller, type CallOptions } from './calls.js';
 
 /** The options of `mapAsync`. The default of `onError` is `dead-letter`. */
 export interface MapAsyncOptions extends CallOptions {}
@@ -18,7 +18,7 @@ export function mapAsync<In, Out>(
   options: MapAsyncOptions = {},
 ): Operator<In, Stream<Out>> {
   const step = stepLabel('mapAsync', options);
-  check(step, 'the first argument', lookUp, anAsyncFunction);
+  check(step, 'the first argument', lookUp, anyFunction);
   checkOptions(step, options, CALL_RULES);
   const caller = new Caller<Out>(options);
   const calls = new WeakMap<object, Call<Out>>();

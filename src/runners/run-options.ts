@@ -1,5 +1,4 @@
 import type { Writable } from 'node:stream';
-import { UsageError } from '../errors.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import { isFields } from '../event/record.js';
 import { anEncoding } from '../formats/encoding.js';
@@ -7,7 +6,19 @@ import { INPUT_FORMATS } from '../formats/input-formats.js';
 import { CLUSTER_RULES, type ClusterOptions, namesCluster } from '../kafka/access.js';
 import { LOG_LEVELS, type Logger, type LogLevel } from '../log.js';
 import { HTTP_RULES, type HttpOptions } from '../monitor/options.js';
-import { aBoolean, aDuration, check, checkOptions, either, listOf, oneOf, rule, wholeNumber } from '../options.js';
+import {
+  aBoolean,
+  aDuration,
+  check,
+  checkOptions,
+  either,
+  listOf,
+  oneOf,
+  refuseOption,
+  rule,
+  someText,
+  wholeNumber,
+} from '../options.js';
 import { anId } from '../topology/topology.js';
 import { UPGRADE_RULES } from '../topology/upgrades.js';
 import type { FileFormat } from './files/file-reader.js';
@@ -75,7 +86,7 @@ export const OUTPUT_FORMATS = ['records', 'events'];
 
 const has = (value: unknown, method: string): boolean =>
   typeof (value as Record<string, unknown>)?.[method] === 'function';
-const aPath = rule('a path', (value) => typeof value === 'string' && value !== '');
+const aPath = { ...someText, wanted: 'a path' };
 const anInput = either(
   aPath,
   rule('{ stream }', (value) => has((value as { stream?: unknown })?.stream, 'pipe')),
@@ -122,6 +133,8 @@ const RULES = {
   ),
 };
 
+const SUBJECT = 'Cannot run';
+
 const FILES_ONLY = {
   input: 'On Kafka, the input is the topics of from().',
   partitions: 'On Kafka, a repartition has as many partitions as the largest input topic.',
@@ -140,27 +153,28 @@ export function checkRunOptions(
   const given = Object.entries(options ?? {}).filter(
     ([name, value]) => Object.hasOwn(RULES, name) && value !== undefined,
   );
-  for (const [name, value] of given) check('Cannot run', spell(name), value, RULES[name as keyof RunOptions]);
-  checkOptions('Cannot run', options, RULES);
+  for (const [name, value] of given) check(SUBJECT, spell(name), value, RULES[name as keyof RunOptions]);
+  checkOptions(SUBJECT, options, RULES);
 
-  const refuse = (fault: string): never => {
-    throw new UsageError('BAD_OPTION', `Cannot run: ${fault}`);
-  };
   if (options.showTopics && options.outputFormat === 'events')
-    refuse(`${spell('showTopics')} would spoil the lines of the format "events". Give only one of them.`);
+    refuseOption(
+      SUBJECT,
+      `${spell('showTopics')} would spoil the lines of the format "events". Give only one of them.`,
+    );
   if (!namesCluster(options)) {
     if (options.input === undefined && !needsNoInput)
-      refuse(`give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
+      refuseOption(SUBJECT, `give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
     if (options.input === undefined && options.partitions !== undefined)
-      refuse(`${spell('partitions')} is for files. A service has one task for each stage.`);
+      refuseOption(SUBJECT, `${spell('partitions')} is for files. A service has one task for each stage.`);
     return;
   }
   for (const [name, instead] of Object.entries(FILES_ONLY)) {
     if (options[name as keyof RunOptions] === undefined) continue;
-    refuse(
+    refuseOption(
+      SUBJECT,
       `${spell(name)} is for files, and cannot go with ${spell(options.brokers ? 'brokers' : options.kafkajs ? 'kafkajs' : 'clientConfig')}. ${instead}`,
     );
   }
   if (options.inputFormat === 'events')
-    refuse('the input format "events" is for files. On Kafka, use auto, text or json.');
+    refuseOption(SUBJECT, 'the input format "events" is for files. On Kafka, use auto, text or json.');
 }

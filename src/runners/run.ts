@@ -10,8 +10,8 @@ import { createLogger, type Logger } from '../log.js';
 import type { Snapshot } from '../monitor/observed.js';
 import type { Explain } from '../monitor/protocol.js';
 import { RunStats } from '../monitor/run-stats.js';
-import { check, rule } from '../options.js';
-import { connectedSinks, isTopology, runsByItself, type Topology } from '../topology/graph.js';
+import { check } from '../options.js';
+import { aTopology, connectedSinks, runsByItself, type Topology } from '../topology/graph.js';
 import { withUpgrades } from '../topology/upgrades.js';
 import { warningsOf } from '../topology/warnings.js';
 import { supervise, usesWorkers } from './cluster/workers/supervise.js';
@@ -47,7 +47,7 @@ export function run(topology: Topology, options: RunOptions): Run {
 }
 
 function checked(given: Topology, options: RunOptions): Topology {
-  check('Cannot run', 'the first argument', given, rule('the result of topology()', isTopology));
+  check('Cannot run', 'the first argument', given, aTopology);
   checkRunOptions(options, undefined, runsByItself(given));
   if ((options.outputFiles || options.showTopics) && options.input === undefined)
     throw new UsageError(

@@ -24,7 +24,7 @@ import {
   someText,
   wholeNumber,
 } from '../options.js';
-import type { Topology } from '../topology/graph.js';
+import { statefulNames, type Topology } from '../topology/graph.js';
 import { resolveInput } from '../topology/topics.js';
 import type { OutputEvent } from './committed.js';
 import { runSaved } from './run-saved.js';
@@ -230,7 +230,7 @@ export class TestDriver<Out = Fields> {
 
   /** The open keys of a stateful step in all partitions, least recently changed first in each. */
   async state<State = unknown>(step: string): Promise<OpenKey<State>[]> {
-    const stateful = this.#topology.steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
+    const stateful = statefulNames(this.#topology.steps);
     check('state()', 'the step', step, oneOf(stateful));
     const open: OpenKey<State>[] = [];
     for (const task of this.#cluster.set.tasks) {

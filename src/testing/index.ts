@@ -1,8 +1,8 @@
 import type { Fields } from '../event/event.js';
 import type { AnyParser, Formatter } from '../formats/format.js';
-import { check, rule } from '../options.js';
+import { check } from '../options.js';
 import type { SourceOptions } from '../topology/ends.js';
-import { isTopology, type Topology } from '../topology/graph.js';
+import { aTopology, type Topology } from '../topology/graph.js';
 import type { Operator, Stream } from '../topology/stream.js';
 import { topology } from '../topology/topology.js';
 import { type DriverOptions, TestDriver } from './driver.js';
@@ -13,7 +13,7 @@ export { type SinkTestOptions, type SinkTestResult, testSink } from './test-sink
 
 /** A driver for a whole topology. It runs the same task code as Kafka does. */
 export function testTopology<Out = Fields>(tested: Topology, options: DriverOptions = {}): TestDriver<Out> {
-  check('testTopology()', 'the first argument', tested, rule('the result of topology()', isTopology));
+  check('testTopology()', 'the first argument', tested, aTopology);
   return new TestDriver(tested, options);
 }
 

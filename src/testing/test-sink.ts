@@ -3,7 +3,17 @@ import { counted } from '../event/describe.js';
 import { type Duration, parseDuration } from '../event/duration.js';
 import type { Fields } from '../event/event.js';
 import { groupBy } from '../event/group-by.js';
-import { aDuration, aFunction, check, checkOptions, oneOf, required, rule, wholeNumber } from '../options.js';
+import {
+  aDuration,
+  aFunction,
+  anyFunction,
+  check,
+  checkOptions,
+  oneOf,
+  required,
+  rule,
+  wholeNumber,
+} from '../options.js';
 import { aSinkConnector, type SinkConnector } from '../topology/connector.js';
 import { BATCHES } from './sink-faults.js';
 import { Trial } from './sink-trial.js';
@@ -37,7 +47,7 @@ export async function testSink<R = Fields>(
 ): Promise<SinkTestResult> {
   check('testSink()', 'the first argument', create, rule('a function that makes the connector', aFunction.accepts));
   checkOptions('testSink()', options, {
-    stored: required(rule('a function', (value) => typeof value === 'function')),
+    stored: required(anyFunction),
     guarantee: oneOf(['exactly-once', 'at-least-once']),
     record: aFunction,
     count: wholeNumber(2 * BATCHES),

@@ -3,6 +3,7 @@ import type { Field } from '../event/field.js';
 import type { Segment } from '../event/path-syntax.js';
 import type { AnyParser, Formatter, Preparation } from '../formats/format.js';
 import type { TimeOption } from '../formats/record-time.js';
+import { rule } from '../options.js';
 import type { SinkConnector, Source } from './connector.js';
 import type { KeyedLogic } from './keyed-logic.js';
 
@@ -172,6 +173,13 @@ export interface SinkStep extends Wired {
 export function isTopology(value: unknown): value is Topology {
   const { id, steps } = (value ?? {}) as Partial<Topology>;
   return typeof id === 'string' && Array.isArray(steps);
+}
+
+export const aTopology = rule('the result of topology()', isTopology);
+
+/** The names of the steps that have state. */
+export function statefulNames(steps: readonly Step[]): string[] {
+  return steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
 }
 
 /** Those that read topics or connectors. */

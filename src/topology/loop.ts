@@ -1,7 +1,7 @@
 import type { Fields } from '../event/event.js';
-import { aStepName, check, checkOptions, rule, stepLabel } from '../options.js';
+import { aStepName, check, checkOptions, stepLabel } from '../options.js';
 import { MAIN_PORT, type StepOptions } from './graph.js';
-import { type Operator, Stream } from './stream.js';
+import { aStreamOf, type Operator, Stream } from './stream.js';
 
 /** A stream to which later steps can send events back. */
 export type LoopStream<R> = Stream<R> & {
@@ -19,8 +19,7 @@ export function loop<R = Fields>(options: StepOptions = {}): Operator<R, LoopStr
     const name = options.name ?? graph.freeName('loop');
     graph.add({ kind: 'loop', name, inputs: outputs });
     function again(stream: Stream<R & Fields>): void {
-      const sibling = rule('a stream of the same topology', (other) => (other as Stream)?.graph === graph);
-      check(`Step "${name}"`, 'the argument of again()', stream, sibling);
+      check(`Step "${name}"`, 'the argument of again()', stream, aStreamOf(graph));
       graph.add({ kind: 'again', name: graph.freeName('again'), inputs: stream.outputs, loop: name });
     }
     return Object.assign(new Stream<R & Fields>(graph, [{ step: name, port: MAIN_PORT }]), { again });

@@ -1,9 +1,14 @@
-import type { Entry, KeyedStep, RepartitionStep, Step, Topology } from './graph.js';
+import { type Entry, type KeyedStep, type RepartitionStep, type Step, sourcesOf, type Topology } from './graph.js';
 
 // A repartition cuts the graph: it is an exit of the stages before it, and the entry of the one after.
 
 export function repartitionsOf(topology: Topology): RepartitionStep[] {
   return topology.steps.filter((step) => step.kind === 'repartition');
+}
+
+/** By stage, where its events come from: all sources for the first, and one repartition for each later one. */
+export function entriesByStage(topology: Topology): Entry[][] {
+  return [sourcesOf(topology), ...repartitionsOf(topology).map((step) => [step])];
 }
 
 /** The repartition that a keyed step has asked for, and which therefore goes by its keys. */

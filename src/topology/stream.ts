@@ -69,6 +69,10 @@ function sameRecords(argument: unknown): Traits {
   return { addsNoField: true, ...callbackTraits(argument) };
 }
 
+export function aStreamOf(graph: GraphBuilder): Rule {
+  return rule('a stream of the same topology', (value) => (value as Stream)?.graph === graph);
+}
+
 /** Events whose records have the type `R`. Methods add a step and return a new stream, so one can be used twice. */
 export class Stream<R = Fields> {
   /** @internal */
@@ -168,8 +172,7 @@ export class Stream<R = Fields> {
 
   /** The events of this stream and of the others. Each stays in the task of the partition that it came from. */
   merge<Others extends unknown[]>(...others: { [N in keyof Others]: Stream<Others[N]> }): Stream<R | Others[number]> {
-    const sibling = rule('a stream of the same topology', (other) => (other as Stream)?.graph === this.graph);
-    for (const other of others) check('merge()', 'each argument', other, sibling);
+    for (const other of others) check('merge()', 'each argument', other, aStreamOf(this.graph));
     return new Stream(this.graph, [...this.outputs, ...others.flatMap((other) => other.outputs)]);
   }
 

@@ -1,7 +1,7 @@
 import { requireSync } from '../async/synchronous.js';
 import { UsageError } from '../errors.js';
 import { aFunction, aStepName, check, checkOptions, didYouMean, listOf, rule } from '../options.js';
-import type { Migration, Topology, Upgrades } from './graph.js';
+import { type Migration, statefulNames, type Topology, type Upgrades } from './graph.js';
 
 /** How a topology says what becomes of the state that an earlier version has left. */
 export interface UpgradeBuilder {
@@ -47,7 +47,7 @@ export function checkUpgrades({ renames, migrations, drops }: Upgrades, steps: T
     if (!names.includes(to))
       refuse(`"${from}" is renamed to "${to}", but no step has that name.${didYouMean(to, names)}`);
   }
-  const keyed = steps.filter(({ kind }) => kind === 'keyed').map(({ name }) => name);
+  const keyed = statefulNames(steps);
   for (const [step] of migrations) {
     if (!keyed.includes(step))
       refuse(`"${step}" has a migration, but no step with state has that name.${didYouMean(step, keyed)}`);

@@ -6,6 +6,7 @@ import { MillraceError } from '../../errors.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
 import { TRANSACTION_TIMEOUT, TransactionalProducer, type Write } from '../../kafka/client/producer.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
+import { NO_MEMBER } from '../../runners/cluster/append.js';
 import type { Destination } from '../../runners/cluster/catalog.js';
 import { Outbox } from '../../runners/cluster/outbox.js';
 import type { Range } from '../../runners/range/range.js';
@@ -33,8 +34,6 @@ export interface BackfillProgress {
   readonly sinks: Readonly<Record<string, string>>;
   readonly done: boolean;
 }
-
-const NO_GROUP = { groupId: '', generation: -1, memberId: '', instanceId: null };
 
 /** Commits a backfill's output together with how far it has got. */
 export class ProgressStore {
@@ -96,7 +95,7 @@ export class ProgressStore {
     const outbox = new Outbox();
     if (plan) outbox.addRows(this.topic, 0, [[this.#keyOf('plan'), encodeStored(plan)]]);
     outbox.addRows(this.topic, 0, [[key, after]]);
-    const transaction = { membership: NO_GROUP, offsets: [], writes: [...output, ...outbox.take()] };
+    const transaction = { membership: NO_MEMBER, offsets: [], writes: [...output, ...outbox.take()] };
     let isInDoubt = false;
     const attempt = async (): Promise<void> => {
       if (isInDoubt) {

@@ -1,8 +1,7 @@
 import { configOf } from '../../kafka/client/admin.js';
-import type { Logger } from '../../log.js';
-import { warnOnce } from '../../log.js';
+import { type Logger, warnOnce } from '../../log.js';
 import type { Range } from '../../runners/range/range.js';
-import type { Step, Topology } from '../../topology/graph.js';
+import { type Step, statefulNames, type Topology } from '../../topology/graph.js';
 import type { Link } from './span-fetcher.js';
 
 // What keeps a replay from repeating the live run.
@@ -16,9 +15,7 @@ export function warnOfSteps(topologies: readonly Topology[], log: Logger): void 
 }
 
 export function warnOfColdState(topologies: readonly Topology[], log: Logger): void {
-  const steps = new Set(
-    topologies.flatMap(({ steps }) => steps.flatMap(({ kind, name }) => (kind === 'keyed' ? name : []))),
-  );
+  const steps = new Set(topologies.flatMap(({ steps }) => statefulNames(steps)));
   if (steps.size === 0) return;
   log.warn(
     { steps: [...steps] },

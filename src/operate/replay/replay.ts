@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { type Counts, describeCounts, noCounts, settled } from '../../engine/counts.js';
 import type { Logger } from '../../log.js';
-import { deadLettersToFile, deadLettersToLog, grouping } from '../../runners/local/dead-letter-output.js';
+import { openDeadLetters } from '../../runners/local/dead-letter-output.js';
 import { PrintingOutput } from '../../runners/local/printing-output.js';
 import type { Step, Topology } from '../../topology/graph.js';
 import { chooseRange, type Request } from './choose-range.js';
@@ -27,10 +27,7 @@ export async function replay(
   const topology = withoutRegistrations(given, job.log);
   const choice = await chooseRange(link, [topology], request);
   const words = await announce(link, [topology], choice, request);
-  const deadLetters =
-    printing.deadLetters === undefined
-      ? grouping(deadLettersToLog(job.log, true), job.log)
-      : await deadLettersToFile(printing.deadLetters, []);
+  const deadLetters = await openDeadLetters(printing.deadLetters, [], job.log, true);
   const output = new PrintingOutput(topology, { ...printing, deadLetters, interleaves: true });
   const counts = noCounts();
   try {

@@ -1,6 +1,5 @@
-import { UsageError } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
-import { aDuration, checkOptions, rule } from '../../options.js';
+import { aDuration, checkOptions, refuseOption, rule } from '../../options.js';
 import type { Aggregator } from './aggregators.js';
 import { slidingWindows } from './sliding-windows.js';
 import type { Windowing } from './windowing.js';
@@ -36,15 +35,12 @@ export function windowingOf(step: string, window: Window, aggregator: Aggregator
     Object.entries(window).map(([name, value]) => [name, parseDuration(value)]),
   );
   const { tumbling, hopping, every, sliding, session, grace = 0 } = given;
-  const refuse = (fault: string): never => {
-    throw new UsageError('BAD_OPTION', `${step}: ${fault}`);
-  };
   if ([tumbling, hopping, sliding, session].filter(Boolean).length !== 1 || !hopping !== !every)
-    refuse('give the window one of "tumbling", "hopping" with "every", "sliding" and "session".');
+    refuseOption(step, 'give the window one of "tumbling", "hopping" with "every", "sliding" and "session".');
   if (hopping && every && (every > hopping || hopping / every > MAX_OVERLAP))
-    refuse(`"every" must be at most "hopping", and at least a ${MAX_OVERLAP}th of it.`);
+    refuseOption(step, `"every" must be at most "hopping", and at least a ${MAX_OVERLAP}th of it.`);
   if ((sliding || session) && !aggregator.merge)
-    refuse('sliding and session windows need an aggregator that has "merge".');
+    refuseOption(step, 'sliding and session windows need an aggregator that has "merge".');
   if (session) return sessionWindows(session, grace, aggregator);
   if (sliding) return slidingWindows(sliding, grace, aggregator);
   return hoppingWindows((hopping ?? tumbling) as number, (every ?? tumbling) as number, grace, aggregator);

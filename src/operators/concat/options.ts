@@ -1,4 +1,3 @@
-import { UsageError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
 import type { FieldName } from '../../event/field.js';
 import {
@@ -10,6 +9,7 @@ import {
   checkOptions,
   either,
   oneOf,
+  refuseOption,
   required,
   rule,
   stepLabel,
@@ -87,13 +87,15 @@ export function checkConcatOptions<R>(options: ConcatOptions<R>): void {
   const ways = (['lines', startsWith ? 'startsWith' : 'endsWith', 'until', 'partial', 'docker', 'cri'] as const).filter(
     (name) => options[name] !== undefined,
   );
-  const refuse = (fault: string): never => {
-    throw new UsageError('BAD_OPTION', `${step}: ${fault}`);
-  };
   if (options.continuesWith && !startsWith && !options.endsWith)
-    refuse('"continuesWith" needs "startsWith" or "endsWith".');
+    refuseOption(step, '"continuesWith" needs "startsWith" or "endsWith".');
   if (ways.length === 0)
-    refuse('say which lines belong together, with lines, startsWith, endsWith, until, partial, docker or cri.');
-  if (ways.length > 1) refuse(`"${ways[0]}" and "${ways[1]}" exclude each other. To apply both, use two concat steps.`);
-  if ((options.lines ?? 0) > (options.maxLines ?? Infinity)) refuse('"lines" is above "maxLines". Raise "maxLines".');
+    refuseOption(
+      step,
+      'say which lines belong together, with lines, startsWith, endsWith, until, partial, docker or cri.',
+    );
+  if (ways.length > 1)
+    refuseOption(step, `"${ways[0]}" and "${ways[1]}" exclude each other. To apply both, use two concat steps.`);
+  if ((options.lines ?? 0) > (options.maxLines ?? Infinity))
+    refuseOption(step, '"lines" is above "maxLines". Raise "maxLines".');
 }

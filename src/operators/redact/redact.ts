@@ -1,4 +1,3 @@
-import { UsageError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
 import { type FieldName, fieldPath } from '../../event/field.js';
 import { parseJson, stringifyJson, textOf } from '../../event/json.js';
@@ -13,6 +12,7 @@ import {
   either,
   listOf,
   oneOf,
+  refuseOption,
   required,
   rule,
   secret,
@@ -151,12 +151,9 @@ function checkRedactOptions<R>(options: RedactOptions<R>): void {
   );
   if (options.hash)
     checkOptions(`${step}, in "hash"`, options.hash, { key: required(secret(aKey)), length: wholeNumber(8, 64) });
-  const refuse = (fault: string): never => {
-    throw new UsageError('BAD_OPTION', `${step}: ${fault}`);
-  };
   if (!options.fields && !options.keys && !options.patterns)
-    refuse('say what to hide, with "fields", "keys" or "patterns".');
-  if (options.within && !options.patterns) refuse('"within" needs "patterns".');
+    refuseOption(step, 'say what to hide, with "fields", "keys" or "patterns".');
+  if (options.within && !options.patterns) refuseOption(step, '"within" needs "patterns".');
   if (options.hash && options.mask !== undefined)
-    refuse('"mask" and "hash" exclude each other. For both, use two steps.');
+    refuseOption(step, '"mask" and "hash" exclude each other. For both, use two steps.');
 }

@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Event, type Fields, NO_HEADERS } from '../../event/event.js';
 import { checkedKey } from '../../event/key.js';
-import { checkOptions, either, required, rule, stepLabel } from '../../options.js';
+import { checkOptions, required, stepLabel } from '../../options.js';
 import { groupingText, keyed } from '../../topology/keyed.js';
 import type { KeyedLogic, NoSides } from '../../topology/keyed-logic.js';
 import type { Operator, Table } from '../../topology/stream.js';
 import type { Aggregator, AnyAggregator, Fitting, ResultOf } from '../aggregation/aggregators.js';
 import type { Occurrences } from '../aggregation/retractable.js';
-import { aGroupBy, GROUP_RULES, type GroupBy, type GroupOptions, groupKey } from '../group-key.js';
+import { aGroupByOrAll, GROUP_RULES, type GroupBy, type GroupOptions, groupKey, shownKey } from '../group-key.js';
 import { type RowTotal, rowTotalsOf } from './row-totals.js';
 import { asTable } from './rows.js';
 
@@ -65,14 +65,13 @@ export function aggregateRows<R, Several extends Record<string, AnyAggregator<No
 export function aggregateRows(given: object, options: AggregateRowsOptions<never>): unknown {
   const step = stepLabel('aggregateRows', options);
   const each = rowTotalsOf(step, given);
-  const noFields = rule('[]', (by) => Array.isArray(by) && by.length === 0);
-  checkOptions(step, options ?? {}, { ...GROUP_RULES, by: required(either(aGroupBy, noFields)) });
+  checkOptions(step, options ?? {}, { ...GROUP_RULES, by: required(aGroupByOrAll) });
   const { name = 'aggregateRows', by, repartition = true } = options;
   // Totals and parts are stored by position, and one that is added would lack the rows that are there already.
   const totals = each.map((one) => `${one.name} ${one.kind}`.trim()).join(', ');
   const layout = { operator: 'aggregateRows', by: groupingText(by), totals };
   const rows = keyed({ name: `${name}.rows`, layout, repartition, ...adjustments(each, by) });
-  const groups = keyed({ name, layout, by: 'group', repartition: true, ...groupTotals(each, Array.isArray(by)) });
+  const groups = keyed({ name, layout, by: 'group', repartition: true, ...groupTotals(each, by) });
   return (input: Table<never>) => input.pipe(rows).pipe(asTable(groups));
 }
 
@@ -105,7 +104,7 @@ function adjustments(
 
 function groupTotals(
   each: readonly RowTotal[],
-  hasListKeys: boolean,
+  by: GroupBy<never>,
 ): KeyedLogic<Adjustment, Group, AggregatedRows<unknown> | null, NoSides, Occurrences> {
   const empty: Group = { rows: 0, totals: each.map(({ totals }) => totals.initial) };
   function resultOf(group: Group): unknown {
@@ -125,7 +124,7 @@ function groupTotals(
       }
       const totals = each.map((one, n) => one.totals.replace(state.totals[n], old?.[n], parts?.[n], items, one.name));
       context.set({ rows, totals });
-      context.emit({ key: hasListKeys ? JSON.parse(key) : key, value: resultOf({ rows, totals }) }, like);
+      context.emit({ key: shownKey(key, by), value: resultOf({ rows, totals }) }, like);
     },
     onQuery: ({ state }) => state && resultOf(state),
   };

@@ -7,13 +7,7 @@ import type { Watchdog } from '../../engine/task/watchdog.js';
 import type { Logger } from '../../log.js';
 import { type RunStats, taskFiguresOf } from '../../monitor/run-stats.js';
 import { connectedSinks, type Topology } from '../../topology/graph.js';
-import {
-  type DeadLetterOutput,
-  deadLettersToFile,
-  deadLettersToLog,
-  grouping,
-  keepingFirst,
-} from '../local/dead-letter-output.js';
+import { type DeadLetterOutput, keepingFirst, openDeadLetters } from '../local/dead-letter-output.js';
 import { Progress } from '../local/progress.js';
 import { ScratchSinks } from '../local/scratch-sinks.js';
 import { TopicFiles } from '../local/topic-files.js';
@@ -69,9 +63,7 @@ export class EmbeddedRun {
     const files = await findFiles(settings.input);
     const plan = await planRun(topology, files, settings.inputFormat, settings.partitions);
     const deadLetters = keepingFirst(
-      settings.deadLetters === undefined
-        ? grouping(deadLettersToLog(this.#log, plan.isSavedRange), this.#log)
-        : await deadLettersToFile(settings.deadLetters, files),
+      await openDeadLetters(settings.deadLetters, files, this.#log, plan.isSavedRange),
       stats,
     );
     let sinks: ScratchSinks | undefined;

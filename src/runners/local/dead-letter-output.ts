@@ -16,6 +16,16 @@ export interface DeadLetterOutput {
 const MAX_LOGGED_BYTES = 64 * 1024;
 const LOGGED_OF_A_KIND = 5;
 
+/** Where the dead letters of a run that ends go: to a file, or with no path to the log. */
+export async function openDeadLetters(
+  path: string | undefined,
+  inputs: readonly FoundFile[],
+  log: Logger,
+  isFromKafka: boolean,
+): Promise<DeadLetterOutput> {
+  return path === undefined ? grouping(deadLettersToLog(log, isFromKafka), log) : deadLettersToFile(path, inputs);
+}
+
 /** With no file for them, dead letters go to the log, so that none goes unseen. */
 export function deadLettersToLog(log: Logger, isFromKafka = false): DeadLetterOutput {
   return {
@@ -39,7 +49,7 @@ function placeOf({ origin, key }: DeadLetter, isFromKafka: boolean): string {
 }
 
 /** Logs the first few letters of each kind, and at the end how many more there were. */
-export function grouping(output: DeadLetterOutput, log: Logger): DeadLetterOutput {
+function grouping(output: DeadLetterOutput, log: Logger): DeadLetterOutput {
   const kinds = new LetterKinds<{ readonly first: DeadLetter; count: number }>();
   return {
     ...output,
@@ -60,7 +70,7 @@ export function grouping(output: DeadLetterOutput, log: Logger): DeadLetterOutpu
   };
 }
 
-export async function deadLettersToFile(path: string, inputs: readonly FoundFile[]): Promise<DeadLetterOutput> {
+async function deadLettersToFile(path: string, inputs: readonly FoundFile[]): Promise<DeadLetterOutput> {
   const { stream, close } = await createOutputFile(path, '--dead-letters', inputs);
   const writer = new LineWriter(stream, path);
   return { add: (letter) => writer.add(encodeDeadLetter(letter)), flush: () => writer.flush(), close };

@@ -1,8 +1,8 @@
 import type { Output } from '../../engine/ports.js';
 import type { Task } from '../../engine/task/task.js';
 import { formatEventLine } from '../../formats/event-lines.js';
-import { sourcesOf, type Topology } from '../../topology/graph.js';
-import { repartitionsOf, stageOf } from '../../topology/stages.js';
+import type { Topology } from '../../topology/graph.js';
+import { entriesByStage, stageOf } from '../../topology/stages.js';
 import type { LineWriter } from './line-writer.js';
 
 /** A mass expiry must not fill the memory. */
@@ -31,7 +31,7 @@ export class Printer {
     interleaves = false,
   ) {
     this.shows = format === 'events' ? 'json' : 'values';
-    const stages = [sourcesOf(topology), ...repartitionsOf(topology).map((step) => [step])];
+    const stages = entriesByStage(topology);
     const writing = stages.filter((entries) => stageOf(topology, entries).some(({ kind }) => kind === 'sink'));
     this.#sorts = interleaves || writing.length > 1;
   }
