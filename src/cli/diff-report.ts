@@ -4,6 +4,8 @@ import { printable } from '../event/printable.js';
 import type { Change } from '../operate/diff/changes.js';
 import { type Example, type OutputReport, type Report, type Tally, total } from '../operate/diff/findings.js';
 import { STDOUT } from '../topology/graph.js';
+import { clipped } from './clipped.js';
+import { tableLines } from './table.js';
 
 const MOST_FIELDS = 20;
 const MOST_CHANGES = 12;
@@ -14,10 +16,10 @@ const CONTEXT = 12;
 /** A report for a person to read. */
 export function describeReport({ differs, outputs, deadLetters }: Report): string {
   const all = [...outputs, deadLetters];
-  const counts = all.map((output) => [nameOf(output), number(output.same), ...tallyOf(output)]);
+  const counts = all.map((output) => [nameOf(output), output.same, ...tallyOf(output)]);
   const differing = all.reduce((sum, output) => sum + total(output), 0);
   const blocks = [
-    table([['output', 'same', 'changed', 'added', 'removed'], ...counts], 'numbers'),
+    tableLines([['output', 'same', 'changed', 'added', 'removed'], ...counts]),
     ...all.filter((output) => total(output) > 0).flatMap(describeOutput),
     [differs ? `The outputs differ in ${counted(differing, 'record')}.` : 'The outputs are the same.'],
   ];
@@ -29,7 +31,7 @@ function describeOutput(output: OutputReport): string[][] {
     .slice(0, MOST_FIELDS)
     .map((each) => [clipped(each.field, VALUE_WIDTH), ...tallyOf(each)]);
   const heading = [`fields of ${nameOf(output)}`, 'changed', 'added', 'removed'];
-  const summary = [...table([heading, ...fields], 'numbers'), ...rest(output.fields.length - fields.length, 'field')];
+  const summary = [...tableLines([heading, ...fields]), ...rest(output.fields.length - fields.length, 'field')];
   return [...(fields.length > 0 ? [summary] : []), ...output.examples.map((each) => describeExample(output, each))];
 }
 
@@ -42,7 +44,7 @@ function describeExample(output: OutputReport, example: Example): string[] {
   const heading = printable(`${kind} in ${nameOf(output)}, from ${place}${step ? `, at step "${step}"` : ''}`);
   const rows = changes?.slice(0, MOST_CHANGES).map(sideBySide) ?? [];
   const body = changes
-    ? [...table([['field', 'old', 'new'], ...rows], 'text'), ...rest(changes.length - rows.length, 'field')]
+    ? [...tableLines([['field', 'old', 'new'], ...rows]), ...rest(changes.length - rows.length, 'field')]
     : [clipped(stringifyJson(example.old ?? example.new ?? null), RECORD_WIDTH)];
   return [heading, ...body.map((line) => `  ${line}`)];
 }
@@ -59,19 +61,6 @@ function sideBySide(change: Change): string[] {
   return [change.field, ...values].map((text) => clipped(text, VALUE_WIDTH));
 }
 
-function table(rows: readonly (readonly string[])[], holds: 'numbers' | 'text'): string[] {
-  const widths = (rows[0] ?? []).map((_, n) => rows.reduce((most, row) => Math.max(most, row[n]?.length ?? 0), 0));
-  const pad = (cell: string, n: number): string =>
-    cell[n > 0 && holds === 'numbers' ? 'padStart' : 'padEnd'](widths[n] ?? 0);
-  return rows.map((row) => row.map(pad).join('  ').trimEnd());
-}
-
-function clipped(text: string, width: number): string {
-  const shown = printable(text.slice(0, width + 1));
-  return shown.length > width ? `${shown.slice(0, width - 1)}…` : shown;
-}
-
-const number = (count: number): string => count.toLocaleString('en-US');
-const tallyOf = ({ changed, added, removed }: Tally): string[] => [changed, added, removed].map(number);
+const tallyOf = ({ changed, added, removed }: Tally): number[] => [changed, added, removed];
 const nameOf = ({ name }: OutputReport): string => (name === STDOUT ? 'standard output' : name);
 const rest = (count: number, noun: string): string[] => (count > 0 ? [`and ${counted(count, `more ${noun}`)}`] : []);

@@ -4,6 +4,7 @@ import { printable } from '../event/printable.js';
 import type { Change } from '../operate/diff/changes.js';
 import type { Explanation, Outcome, Passed } from '../operate/explain/explanation.js';
 import { FAILED_PORT, STDOUT } from '../topology/graph.js';
+import { clipped } from './clipped.js';
 
 const [VALUE_WIDTH, RECORD_WIDTH] = [100, 400];
 
@@ -68,6 +69,5 @@ function changeOf(change: Change): string {
 }
 
 function shown(value: unknown, width = VALUE_WIDTH): string {
-  const text = stringifyJson(value);
-  return text.length > width ? `${text.slice(0, width - 1)}…` : text;
+  return clipped(stringifyJson(value), width);
 }

@@ -1,7 +1,7 @@
 import { counted } from '../event/describe.js';
-import { printable } from '../event/printable.js';
 import type { Findings } from '../operate/survey.js';
 import type { ExceptionDescription } from '../operators/exceptions/describe/describe-trace.js';
+import { clipped } from './clipped.js';
 
 const MAX_WIDTH = 240;
 
@@ -54,6 +54,5 @@ function figure(count: number): string {
 }
 
 function shown(text = ''): string {
-  const line = text.replaceAll('\t', ' ').trimEnd();
-  return printable(line.length > MAX_WIDTH ? `${line.slice(0, MAX_WIDTH)}…` : line);
+  return clipped(text.replaceAll('\t', ' ').trimEnd(), MAX_WIDTH);
 }

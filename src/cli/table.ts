@@ -1,9 +1,9 @@
 import { printable } from '../event/printable.js';
 
-export type Cell = string | number | undefined;
+type Cell = string | number | undefined;
 
 /** Lines with their columns aligned, and numbers to the right. The first row has the headings. */
-export function table(rows: readonly (readonly Cell[])[]): string {
+export function tableLines(rows: readonly (readonly Cell[])[]): string[] {
   const textOf = (cell: Cell): string =>
     typeof cell === 'number' ? cell.toLocaleString('en-US') : printable(cell ?? '-');
   const columns = (rows[0] ?? []).map((_, n) => ({
@@ -12,5 +12,10 @@ export function table(rows: readonly (readonly Cell[])[]): string {
   }));
   const lineOf = (row: readonly Cell[]): string =>
     columns.map(({ width, pad }, n) => textOf(row[n])[pad](width)).join('  ');
-  return rows.map((row) => `${lineOf(row).trimEnd()}\n`).join('');
+  return rows.map((row) => lineOf(row).trimEnd());
+}
+
+/** The same as one text. */
+export function table(rows: readonly (readonly Cell[])[]): string {
+  return `${tableLines(rows).join('\n')}\n`;
 }
