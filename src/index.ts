@@ -41,9 +41,6 @@ export type { Logger, LogLevel } from './log.js';
 export type { HttpOptions } from './monitor/options.js';
 export type { QueryOptions, RangeOptions, StateEntry, StatePage, StateStore } from './monitor/queries/state-store.js';
 export {
-  type Aggregated,
-  type AggregateOptions,
-  type AggregateStream,
   aggregate,
   count,
   reduce,
@@ -52,6 +49,7 @@ export { type Aggregator, max, mean, min, sum, tally } from './operators/aggrega
 export { distinct } from './operators/aggregation/distinct.js';
 export { first, last } from './operators/aggregation/first-last.js';
 export { percentiles } from './operators/aggregation/percentiles.js';
+export type { Aggregated, AggregateOptions, AggregateStream } from './operators/aggregation/steps.js';
 export { top } from './operators/aggregation/top.js';
 export type { Window } from './operators/aggregation/windows.js';
 export { type Absence, type AbsentOptions, absent } from './operators/alerts/absent.js';

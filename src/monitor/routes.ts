@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { oncePer, shared } from '../async/sharing.js';
 import { messageOf, UsageError } from '../errors.js';
 import { parseJson } from '../event/json.js';
 import { didYouMean } from '../options.js';
@@ -14,7 +15,6 @@ import type { Gatherer } from './queries/gather.js';
 import { answerPeer, answerQuery } from './queries/state-routes.js';
 import { recordFilter } from './record-filter.js';
 import { seriesText } from './series-text.js';
-import { oncePer, shared } from './sharing.js';
 import { MAX_TAPS, Taps } from './taps.js';
 
 export interface Served {

@@ -1,4 +1,5 @@
 import { sharedController } from '../async/abort.js';
+import { shared } from '../async/sharing.js';
 import { type Counts, describeCounts } from '../engine/counts.js';
 import type { DeadLetter } from '../engine/dead-letter.js';
 import { MillraceError } from '../errors.js';
@@ -8,7 +9,6 @@ import { advertisedUrl, type HttpOptions } from '../monitor/options.js';
 import type { Explain } from '../monitor/protocol.js';
 import { Gatherer, type Queried } from '../monitor/queries/gather.js';
 import { readPage, type StateStore, stateStoreOf } from '../monitor/queries/state-store.js';
-import { shared } from '../monitor/sharing.js';
 import { tokenOf } from '../monitor/token.js';
 
 /** A topology that has been started. */

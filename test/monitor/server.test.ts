@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { shared } from '../../src/monitor/sharing.js';
+import { shared } from '../../src/async/sharing.js';
 import { MAX_TAPS, Taps } from '../../src/monitor/taps.js';
 import { folderWith } from '../support/process.js';
 import { SAMPLE, serveStandIn, snapshot, TOKEN } from './support/stand-in.js';

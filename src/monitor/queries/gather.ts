@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { shared } from '../../async/sharing.js';
 import type { Reading, StateQuery, TaskReading } from '../../engine/state/state-reader.js';
 import { codeOf, MillraceError, messageOf } from '../../errors.js';
 import type { Topology } from '../../topology/graph.js';
-import { shared } from '../sharing.js';
 import { askPeer, type Peer, QUERY_FAULTS, urlOf } from './peer.js';
 
 /** What a query needs of a run. */

@@ -83,6 +83,44 @@ export function synchronous(own: Aggregator<never>): Aggregator<never> {
   };
 }
 
+/** Several aggregators as one, whose total and result have a field for each. */
+export function together(aggregators: Record<string, Aggregator<never>>): Aggregator<never> {
+  const entries = Object.entries(aggregators).map(([name, one]) => [name, synchronous(one)] as const);
+  const each = (compute: (one: Aggregator<never>, name: string) => unknown): Fields =>
+    Object.fromEntries(entries.map(([name, one]) => [name, compute(one, name)]));
+  // A deployment may add an aggregator while totals are open.
+  const part = (totals: unknown, name: string): unknown =>
+    Object.hasOwn(totals as Fields, name) ? (totals as Fields)[name] : aggregators[name]?.initial;
+  return {
+    initial: each(({ initial }) => initial),
+    add: (totals, record, event) => each((one, name) => one.add(part(totals, name), record, event)),
+    merge: entries.every(([, one]) => one.merge)
+      ? (a, b) => each((one, name) => one.merge?.(part(a, name), part(b, name)))
+      : undefined,
+    result: (totals) => each((one, name) => (one.result ? one.result(part(totals, name)) : part(totals, name))),
+  };
+}
+
+/** Folds the values of a field, of any type. A record that lacks the field, or has null there, is skipped. */
+export function ofValues<R, Total, Result>(
+  name: string,
+  field: Field<R>,
+  {
+    add,
+    ...rest
+  }: Omit<Aggregator<R, Total, Result>, 'add'> & { add(total: Total, value: unknown, event: Event<R>): Total },
+): Aggregator<R, Total, Result> {
+  check(`${name}()`, 'the field', field, aField);
+  const read = fieldReader(field);
+  return {
+    ...rest,
+    add(total, record, event): Total {
+      const value = read(record, event);
+      return value === undefined || value === null ? total : add(total, value, event);
+    },
+  };
+}
+
 /** Folds the numbers in a field. A record that lacks the field is skipped, and any other value is an error. */
 export function ofNumbers<R, Total, Result>(
   name: string,

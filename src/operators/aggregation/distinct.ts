@@ -2,8 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Fields } from '../../event/event.js';
 import type { Field } from '../../event/field.js';
 import { keyText } from '../../event/key.js';
-import type { Aggregator } from './aggregators.js';
-import { ofValues } from './of-values.js';
+import { type Aggregator, ofValues } from './aggregators.js';
 
 // A total is text, since state is copied at each change unless it is that. It starts as the sorted hashes of the values,
 // in base 64. Past `MAX_HASHES` it is a HyperLogLog, with a character for each register. Its length tells which it is.

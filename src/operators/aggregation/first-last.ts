@@ -1,7 +1,6 @@
 import type { Fields } from '../../event/event.js';
 import type { Field } from '../../event/field.js';
-import type { Aggregator } from './aggregators.js';
-import { ofValues } from './of-values.js';
+import { type Aggregator, ofValues } from './aggregators.js';
 
 type Timed = readonly [time: number, nanos: number, value: unknown] | null;
 

@@ -2,8 +2,7 @@ import type { Fields } from '../../event/event.js';
 import type { Field } from '../../event/field.js';
 import { keyText } from '../../event/key.js';
 import { check, wholeNumber } from '../../options.js';
-import type { Aggregator } from './aggregators.js';
-import { ofValues } from './of-values.js';
+import { type Aggregator, ofValues } from './aggregators.js';
 
 type Value = string | number | boolean;
 

@@ -1,4 +1,5 @@
 import { stateless } from '../../options.js';
+import { withoutColours } from '../colours.js';
 import { type Grammar, type GrammarRule, MAX_LOOK_AHEAD } from './grammar.js';
 
 /** Where each grammar that still fits the lines has got to, as "language:state", with spaces between them. */
@@ -19,9 +20,6 @@ interface Transition {
 
 /** Patterns see no more of a line than this many characters from each end, so a huge line costs no more. */
 const WINDOW = 2048;
-
-// biome-ignore lint/suspicious/noControlCharactersInRegex: a terminal's colours start with the escape character.
-const COLOURS = /\x1b\[[\d;]*m/g;
 
 /** Runs several grammars side by side. */
 export class Matcher {
@@ -96,9 +94,4 @@ export function visiblePart(line: string): string {
   if (line.charCodeAt(end - 1) === 0x0d) end--;
   const text = end > 2 * WINDOW ? line.slice(0, WINDOW) + line.slice(end - WINDOW, end) : line.slice(0, end);
   return withoutColours(text);
-}
-
-/** Node's own function for this differs from one version to the next. */
-export function withoutColours(text: string): string {
-  return text.includes('\x1b') ? text.replace(COLOURS, '') : text;
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { escapePattern } from '../../options.js';
-import { withoutColours } from '../exceptions/matcher.js';
+import { withoutColours } from '../colours.js';
 import { memoized } from '../memo.js';
 import { MAX_TEMPLATE, masked, VARIABLE } from './mask.js';
 
