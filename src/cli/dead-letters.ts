@@ -4,7 +4,7 @@ import { counted } from '../event/describe.js';
 import { printable } from '../event/printable.js';
 import { formatTime } from '../event/time.js';
 import type { Application } from '../operate/application.js';
-import type { Choice, Filed } from '../operate/dead-letters.js';
+import type { Choice, StoredLetter } from '../operate/dead-letters.js';
 import {
   type ApplicationFlags,
   addApplicationOptions,
@@ -60,7 +60,7 @@ async function act(file: string | undefined, flags: Flags): Promise<void> {
     throw new UsageError('BAD_OPTION', '--at goes with --resend, and --show does not.');
   const { readLetterFile, readLetters } = await import('../operate/dead-letters.js');
   const wanted = flags.show === undefined ? choice : { ids: [flags.show] };
-  const describe = (owner: string, letters: AsyncIterable<Filed>): Promise<string> =>
+  const describe = (owner: string, letters: AsyncIterable<StoredLetter>): Promise<string> =>
     flags.show === undefined ? list(owner, letters, flags) : show(owner, letters, flags.show);
   const path = flags.input ?? (file && /\.(?:jsonl?|ndjson)$/.test(file) ? file : undefined);
   if (path !== undefined) {
@@ -76,7 +76,7 @@ async function act(file: string | undefined, flags: Flags): Promise<void> {
   });
 }
 
-async function list(owner: string, letters: AsyncIterable<Filed>, { json }: Flags): Promise<string> {
+async function list(owner: string, letters: AsyncIterable<StoredLetter>, { json }: Flags): Promise<string> {
   const { groupLetters } = await import('../operate/dead-letters.js');
   const timeOf = (time: number): string => formatTime({ time, nanos: 0 });
   const found = await groupLetters(letters);
@@ -89,7 +89,7 @@ async function list(owner: string, letters: AsyncIterable<Filed>, { json }: Flag
   return table([['WAITING', 'RESENT', 'STEP', 'CODE', 'LATEST', 'ID', 'MESSAGE'], ...rows]);
 }
 
-async function show(owner: string, letters: AsyncIterable<Filed>, id: string): Promise<string> {
+async function show(owner: string, letters: AsyncIterable<StoredLetter>, id: string): Promise<string> {
   for await (const { json } of letters) return `${printable(json)}\n`;
   throw new UsageError('BAD_OPTION', `${owner} has no dead letter ${id}. Leave --show out to see their ids.`);
 }

@@ -11,7 +11,7 @@ import { clusterOf, clusterOptions } from './cluster-flags.js';
 import { describeReport } from './diff-report.js';
 import { EXIT, finishWith } from './exit.js';
 import { addOptions, fromEnvironment, numberOrText } from './flags.js';
-import { type JobFlags, jobOptions, requireSource, startJob, vetted } from './job.js';
+import { type JobFlags, jobOptions, requireSource, startJob, topologyFrom } from './job.js';
 import { type Loaded, loadTopology, repeated, topicsOfInputs } from './load-topology.js';
 import { POINTS, type RangeFlags, rangeOptions, requestOf, spellRange } from './range-flags.js';
 
@@ -87,8 +87,8 @@ async function compare(files: Pair<string>, flags: Flags): Promise<Report> {
   const { diff, fromFiles, fromKafka } = await import('../operate/diff/diff.js');
   const loaded = await loadBoth(files, flags);
   const [old, fresh] = [
-    await vetted(files[0], loaded[0], flags, job.log),
-    await vetted(files[1], loaded[1], flags, job.log),
+    await topologyFrom(files[0], loaded[0], flags, job.log),
+    await topologyFrom(files[1], loaded[1], flags, job.log),
   ];
   const versions = { old, new: fresh, ignore, examples };
   const cluster = flags.input ? undefined : (clusterOf(flags, loaded[0]) ?? clusterOf(flags, loaded[1]));

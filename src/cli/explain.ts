@@ -12,7 +12,7 @@ import { clusterOf, clusterOptions, requireCluster } from './cluster-flags.js';
 import { finish } from './exit.js';
 import { describeExplanation } from './explanation.js';
 import { addOptions, fromEnvironment, numberOrText } from './flags.js';
-import { type JobFlags, jobOptions, requireSource, startJob, vetted } from './job.js';
+import { type JobFlags, jobOptions, requireSource, startJob, topologyFrom } from './job.js';
 import { loadTopology, repeated, topicsOfInputs } from './load-topology.js';
 
 interface Flags extends JobFlags {
@@ -86,7 +86,7 @@ async function explainFile(file: string, flags: Flags): Promise<Explanation> {
   const job = await startJob(flags, 'Stopped before the end.', true);
   const { explainInFiles, explainOnKafka } = await import('../operate/explain/explain.js');
   const loaded = await loadTopology(file, flags, topicsOfInputs(input));
-  const topology = await vetted(file, loaded, flags, job.log);
+  const topology = await topologyFrom(file, loaded, flags, job.log);
   if (isOnFiles) return explainInFiles(job, topology, { inputs: input ?? ['-'], format, partitions }, place);
   requireSource(file, loaded);
   const around = { before: parseDuration(warmUp) as number, after: parseDuration(follow) as number };

@@ -16,7 +16,7 @@ import { flagOf, numberOrText } from './flags.js';
 import { isModule, type Loaded, type LoadFlags, loadOptions, logProblems } from './load-topology.js';
 import { tuneV8 } from './tune-v8.js';
 
-// What `replay` and `diff` share on the command line.
+// What `replay`, `diff`, `explain` and `run --watch` share on the command line.
 
 export type JobFlags = LoadFlags & Pick<RunOptions, 'inputFormat' | 'encoding' | 'stateDir' | 'cacheMb' | 'logLevel'>;
 
@@ -61,7 +61,7 @@ export async function startJob(flags: JobFlags, stopped: string, showsProgress: 
 }
 
 /** Gives a file's topology, once it has reported what is amiss in the file. */
-export async function vetted(file: string, loaded: Loaded, { id }: LoadFlags, log: Logger): Promise<Topology> {
+export async function topologyFrom(file: string, loaded: Loaded, { id }: LoadFlags, log: Logger): Promise<Topology> {
   logProblems(loaded, log);
   if (isModule(file)) warnOfCalls(file, await readFile(file, 'utf8'), log);
   return { ...loaded.topology, id: id ?? loaded.topology.id };

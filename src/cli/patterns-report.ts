@@ -1,12 +1,12 @@
 import { counted } from '../event/describe.js';
-import type { Findings } from '../operate/survey.js';
+import type { SurveyReport } from '../operate/survey.js';
 import type { ExceptionDescription } from '../operators/exceptions/describe/describe-trace.js';
 import { clipped } from './clipped.js';
 
 const MAX_WIDTH = 240;
 
 /** What `millrace patterns` prints for a person. */
-export function reportOf({ lines, events, unlisted, patterns, exceptions, ...all }: Findings): string {
+export function describeSurvey({ lines, events, unlisted, patterns, exceptions, ...all }: SurveyReport): string {
   const width = figure(Math.max(patterns[0]?.count ?? 0, exceptions[0]?.count ?? 0)).length;
   const entry = (count: number, [first, ...more]: readonly string[]): string[] => [
     `${figure(count).padStart(width)} ${`${((100 * count) / events).toFixed(1)}%`.padStart(6)}  ${shown(first)}`,

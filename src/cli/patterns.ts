@@ -4,7 +4,7 @@ import { aFieldName, check, wholeNumber } from '../options.js';
 import { checkRunOptions } from '../runners/run-options.js';
 import { EXIT, finish } from './exit.js';
 import { flagOf, numberOrText } from './flags.js';
-import { reportOf } from './patterns-report.js';
+import { describeSurvey } from './patterns-report.js';
 import { onSignals } from './signals.js';
 
 interface Flags {
@@ -53,6 +53,6 @@ async function printPatterns(files: readonly string[], { top, field, encoding, j
   const survey = new Survey(field);
   const running = run(survey.topology, options);
   stop = () => running.stop().catch(() => {});
-  const findings = survey.findings((await running.done).read, top || Infinity);
-  process.stdout.write(json ? `${JSON.stringify(findings)}\n` : reportOf(findings));
+  const report = survey.report((await running.done).read, top || Infinity);
+  process.stdout.write(json ? `${JSON.stringify(report)}\n` : describeSurvey(report));
 }

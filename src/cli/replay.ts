@@ -8,7 +8,7 @@ import { anId } from '../topology/topology.js';
 import { clusterOptions, requireCluster } from './cluster-flags.js';
 import { finish } from './exit.js';
 import { addOptions, fromEnvironment } from './flags.js';
-import { type JobFlags, jobOptions, requireSource, startJob, vetted } from './job.js';
+import { type JobFlags, jobOptions, requireSource, startJob, topologyFrom } from './job.js';
 import { loadTopology } from './load-topology.js';
 import { POINTS, type RangeFlags, rangeOptions, requestOf, spellRange } from './range-flags.js';
 
@@ -66,7 +66,7 @@ async function replayFile(file: string, flags: Flags): Promise<void> {
   const loaded = await loadTopology(file, flags, ['input']);
   requireSource(file, loaded);
   const access = await accessOf(requireCluster(flags, loaded));
-  const topology = await vetted(file, loaded, flags, job.log);
+  const topology = await topologyFrom(file, loaded, flags, job.log);
   const output = process.stdout;
   await job.connected(access, topology.id, async (link) => {
     if (path !== undefined) return (await import('../operate/replay/save.js')).save(job, link, topology, request, path);

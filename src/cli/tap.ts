@@ -21,7 +21,7 @@ interface Flags extends HttpOptions {
   readonly json?: boolean;
 }
 
-const PATIENCE = 30_000;
+const TIMEOUT = 30_000;
 const SAMPLE = 'This is a sample: past 10 records a second on one side, the rest are left out.\n';
 const FIRST_RECORDS = "The input has ended. This is a sample of the step's first records.\n";
 
@@ -97,7 +97,7 @@ async function nextRound(url: URL, token: string | undefined): Promise<Round> {
   let response: Response;
   let body: string;
   try {
-    response = await fetch(url, { headers, redirect: 'error', signal: AbortSignal.timeout(PATIENCE) });
+    response = await fetch(url, { headers, redirect: 'error', signal: AbortSignal.timeout(TIMEOUT) });
     body = await response.text();
   } catch (error) {
     const cause = (error as Error).cause ?? error;

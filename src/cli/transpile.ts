@@ -7,7 +7,7 @@ import type { TransformOptions, TransformResult } from 'jiti';
 const ENTRY = new URL('../../dist/cli/transpiler.js', import.meta.url);
 /** The next file of a topology follows at once. */
 const LINGER = 200;
-const PATIENCE = 120_000;
+const TIMEOUT = 120_000;
 
 export type Transpiled = TransformResult | { readonly thrown: unknown };
 
@@ -34,7 +34,7 @@ function startThread(): NonNullable<typeof ask> {
   return (file) => {
     Atomics.store(answered, 0, 0);
     port.postMessage(file);
-    Atomics.wait(answered, 0, 0, PATIENCE);
+    Atomics.wait(answered, 0, 0, TIMEOUT);
     idle.refresh();
     return receiveMessageOnPort(port)?.message;
   };

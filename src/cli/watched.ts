@@ -8,7 +8,7 @@ import { planRun } from '../runners/files/plan.js';
 import { createOutputFile } from '../runners/local/output-file.js';
 import { warningsOf } from '../topology/warnings.js';
 import { finish } from './exit.js';
-import { startJob, vetted } from './job.js';
+import { startJob, topologyFrom } from './job.js';
 import { loadTopology, topicsOfInputs } from './load-topology.js';
 import type { WatchedRun } from './watch.js';
 
@@ -20,7 +20,7 @@ await finish(async () => {
   const loaded = await loadTopology(file, flags, topicsOfInputs(flags.input)).finally(() =>
     process.send?.(Object.keys(createRequire(import.meta.url).cache)),
   );
-  const topology = withoutRegistrations(await vetted(file, loaded, flags, job.log), job.log);
+  const topology = withoutRegistrations(await topologyFrom(file, loaded, flags, job.log), job.log);
   for (const warning of warningsOf(topology)) job.log.warn({}, warning);
   const plan = await planRun(topology, await findFiles(flags.input), flags.inputFormat, flags.partitions);
   const [output, counts] = [await createOutputFile(recording, '--state-dir', []), noCounts()];

@@ -17,7 +17,7 @@ export interface Serving {
 }
 
 // Nothing is pushed to a viewer, so one that stalls holds only the answers that it has asked for, and not for long.
-const PATIENCE = 15_000;
+const TIMEOUT = 15_000;
 const MAX_CONNECTIONS = 512;
 const MAX_REQUESTS_PER_CONNECTION = 100;
 
@@ -84,7 +84,7 @@ export async function serve(
 }
 
 async function listen(endpoint: Endpoint): Promise<Server> {
-  const server = createServer({ requestTimeout: PATIENCE }).setTimeout(PATIENCE);
+  const server = createServer({ requestTimeout: TIMEOUT }).setTimeout(TIMEOUT);
   server.on('connection', noteConnection);
   server.maxConnections = MAX_CONNECTIONS;
   server.maxRequestsPerSocket = MAX_REQUESTS_PER_CONNECTION;

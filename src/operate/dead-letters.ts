@@ -13,7 +13,7 @@ import { deadLetterTopic, resendTopic } from '../topology/topics.js';
 import type { Application } from './application.js';
 
 /** A dead letter in its topic. */
-export interface Filed {
+export interface StoredLetter {
   /** What people call it: its offset, with its partition before that unless it is 0. */
   readonly id: string;
   /** The same, and unique even if the topic is made again. */
@@ -46,7 +46,10 @@ const BYTES_PER_COMMIT = 1024 * 1024;
 /** With no retention, so that no letter outlasts the note that it was sent. */
 const RESENT_CONFIG = { 'cleanup.policy': 'delete', 'retention.ms': -1, 'max.message.bytes': 2 * MAX_STATE_BYTES };
 
-export async function* readLetters({ id, cluster, signal }: Application, choice: Choice = {}): AsyncGenerator<Filed> {
+export async function* readLetters(
+  { id, cluster, signal }: Application,
+  choice: Choice = {},
+): AsyncGenerator<StoredLetter> {
   const resent = new Set<string>();
   for await (const { records } of readTopic(cluster, resendTopic(id), 'end', signal))
     for (const { value } of records) resent.add(decodeResent(value).from);
@@ -70,7 +73,7 @@ export async function* readLetters({ id, cluster, signal }: Application, choice:
 }
 
 /** Those in a file that --dead-letters has written. A letter's id is its line, and its time that of its event. */
-export async function* readLetterFile(path: string, choice: Choice): AsyncGenerator<Filed> {
+export async function* readLetterFile(path: string, choice: Choice): AsyncGenerator<StoredLetter> {
   const file = await open(path).catch((error: unknown) => {
     throw new UsageError('BAD_INPUT', `Cannot read the dead letters: ${messageOf(error)}. Check the --input path.`);
   });
@@ -104,7 +107,7 @@ function isChosen(id: string, { step, error }: DeadLetter, choice: Choice): bool
 }
 
 /** By their kind. The most that wait come first. */
-export async function groupLetters(letters: AsyncIterable<Filed>): Promise<LetterGroup[]> {
+export async function groupLetters(letters: AsyncIterable<StoredLetter>): Promise<LetterGroup[]> {
   const kinds = new LetterKinds<LetterGroup>();
   for await (const { id, at, letter, isResent } of letters) {
     const { step, error } = letter;
@@ -137,9 +140,9 @@ export function resend(app: Application, choice: Choice, at: string | undefined)
     const outcome: Resending = { sent: 0, left: new Map() };
     const rows: Row[] = [];
     let bytes = 0;
-    for await (const filed of readLetters(app, choice)) {
-      const { from, json, letter } = filed;
-      const obstacle = obstacleOf(filed);
+    for await (const stored of readLetters(app, choice)) {
+      const { from, json, letter } = stored;
+      const obstacle = obstacleOf(stored);
       if (obstacle) {
         outcome.left.set(obstacle, (outcome.left.get(obstacle) ?? 0) + 1);
         continue;
@@ -158,7 +161,7 @@ export function resend(app: Application, choice: Choice, at: string | undefined)
   });
 }
 
-function obstacleOf({ letter, isResent }: Filed): string | undefined {
+function obstacleOf({ letter, isResent }: StoredLetter): string | undefined {
   if (isResent) return 'sent before';
   if (letter.state) return 'from a timer, with no event to send';
   // That code is for what a connector could not read whole.

@@ -12,7 +12,7 @@ import { topology } from '../topology/topology.js';
 type Counted<T> = T & { count: number; readonly example: string };
 
 /** What a log holds. The lists have the commonest first. */
-export interface Findings {
+export interface SurveyReport {
   readonly lines: number;
   /** A stack trace is one event. */
   readonly events: number;
@@ -52,7 +52,7 @@ export class Survey {
     });
   }
 
-  findings(lines: number, top: number): Findings {
+  report(lines: number, top: number): SurveyReport {
     const commonest = <T extends { count: number }>(all: ReadonlyMap<string, T>): T[] =>
       [...all.values()].sort((a, b) => b.count - a.count).slice(0, top);
     return {

@@ -60,8 +60,8 @@ export async function testSink<R = Fields>(
     Array.from({ length: count }, (_, n) => record(n)),
     first.parallel === false ? 1 : 2,
   );
-  const hindrance = await trial.run(first, create, parseDuration(options.timeout ?? '2m') as number);
-  if (hindrance) fail(`It has not ended in time. ${hindrance}`);
+  const holdUp = await trial.run(first, create, parseDuration(options.timeout ?? '2m') as number);
+  if (holdUp) fail(`It has not ended in time. ${holdUp}`);
 
   const stored = groupBy(await options.stored(), Number);
   const those = (test: (n: number) => unknown): number[] => [...Array(count).keys()].filter(test);

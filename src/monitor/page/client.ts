@@ -1,5 +1,5 @@
 const TOKEN = 'millrace.token';
-const PATIENCE = 10_000;
+const TIMEOUT = 10_000;
 
 /** The server has answered with a sentence that says why not. */
 export class Refusal extends Error {}
@@ -14,7 +14,7 @@ export const hasToken = (): boolean => sessionStorage.getItem(TOKEN) !== null;
 /** The path is relative, so the page also works behind a proxy's prefix. */
 export async function request(path: string): Promise<Response> {
   const headers = hasToken() ? { authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : undefined;
-  const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(PATIENCE) });
+  const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(TIMEOUT) });
   if (!response.ok) throw new Refusal(await response.text());
   return response;
 }

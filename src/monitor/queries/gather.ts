@@ -15,9 +15,9 @@ export interface Queried {
 }
 
 /** A query waits so long for a task that is moving, or for an owner that is slow. */
-const PATIENCE = 3000;
+const TIMEOUT = 3000;
 /** A caller that takes a standby's answer should not wait long for a better one. */
-const PATIENCE_BEFORE_STANDBY = 500;
+const TIMEOUT_BEFORE_STANDBY = 500;
 const RETRY_AFTER = 50;
 const MEMBERS_LIFE = 200;
 
@@ -42,16 +42,16 @@ export class Gatherer {
 
   /** It has every task that may hold an answer, or throws. */
   async gather(query: StateQuery): Promise<TaskReading[]> {
-    const until = performance.now() + PATIENCE;
+    const until = performance.now() + TIMEOUT;
     const found = new Map<string, TaskReading>();
     for (let isFirst = true, isStable = false; ; isFirst = false) {
-      let lack = await this.#ask({ ...query, stale: false }, found, query.stale ? PATIENCE_BEFORE_STANDBY : PATIENCE);
-      if (lack && query.stale && !isFirst) lack = (await this.#ask(query, found, PATIENCE_BEFORE_STANDBY)) && lack;
+      let lack = await this.#ask({ ...query, stale: false }, found, query.stale ? TIMEOUT_BEFORE_STANDBY : TIMEOUT);
+      if (lack && query.stale && !isFirst) lack = (await this.#ask(query, found, TIMEOUT_BEFORE_STANDBY)) && lack;
       if (!lack) return [...found.values()];
       // An owner that cannot be asked stays so until the group has changed.
       if (performance.now() > until || (isStable && lack.isLasting && !query.stale))
         throw new MillraceError('UNAVAILABLE', lack.message);
-      const pause = sleep(isFirst ? PATIENCE_BEFORE_STANDBY : RETRY_AFTER, false);
+      const pause = sleep(isFirst ? TIMEOUT_BEFORE_STANDBY : RETRY_AFTER, false);
       isStable = await Promise.race([this.#findPeers(), pause]);
       if (!isFirst) await pause;
     }

@@ -31,7 +31,7 @@ export interface Side {
   readonly meters?: Meters;
 }
 
-/** What replay, save, backfill and diff share while they work. */
+/** What replay, save, backfill, diff and explain share while they work. */
 export class Job {
   readonly progress: Progress;
   readonly log: Logger;

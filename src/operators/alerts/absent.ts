@@ -32,7 +32,7 @@ export interface Absence {
 }
 
 /** All that crosses the repartition. */
-interface Sign {
+interface Heartbeat {
   readonly key: string;
   /** Set if no record stands behind it. */
   readonly expected?: true;
@@ -77,11 +77,11 @@ export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator
     context.emit({ key: shownKey(context.key, by), state, lastSeen }, { key: context.key, headers: NO_HEADERS });
   }
 
-  function onEvent(sign: Sign, { time }: Event<Sign>, context: Context): void {
+  function onEvent(heartbeat: Heartbeat, { time }: Event<Heartbeat>, context: Context): void {
     const { state } = context;
-    if (sign.expected && state) return;
+    if (heartbeat.expected && state) return;
     if (state && !state.isFiring && time - (state.lastSeen ?? time) > 2 * silence) context.warnOnce(UNSEEN_SILENCE);
-    const lastSeen = sign.expected ? null : Math.max(time, state?.lastSeen ?? time);
+    const lastSeen = heartbeat.expected ? null : Math.max(time, state?.lastSeen ?? time);
     if (state?.isFiring) report(context, 'resolved', lastSeen);
     context.set({ lastSeen, isFiring: false });
     context.setTimer(context.now + silence);
@@ -100,11 +100,11 @@ export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator
     context.setTimer(context.now + forget);
   }
 
-  const signOf = (record: R, event: Event<R>): { record: Sign } => ({
+  const heartbeatOf = (record: R, event: Event<R>): { record: Heartbeat } => ({
     record: { key: checkedKey(keyOf(record, event)) },
   });
-  const signs = transform<R, Sign>('absent', signOf, { name: `${name}.keys` });
-  const watch = keyed<Sign, Watch, Absence>({
+  const heartbeats = transform<R, Heartbeat>('absent', heartbeatOf, { name: `${name}.keys` });
+  const watch = keyed<Heartbeat, Watch, Absence>({
     name,
     by: 'key',
     layout: { operator: 'absent', by: groupingText(by) },
@@ -116,7 +116,7 @@ export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator
     onQuery: ({ state }) => state && { firing: state.isFiring, lastSeen: textOf(state.lastSeen) },
   });
   return (input) => {
-    const seen = input.pipe(signs);
+    const seen = input.pipe(heartbeats);
     return (options.expect ? seen.pipe(announcing(`${name}.expect`, [...expected])) : seen).pipe(watch);
   };
 }
@@ -126,15 +126,15 @@ function textOf(time: number | null): string | null {
 }
 
 /** Only an event can start a key's timer, so each task sends one for every key of a list that is new to it. */
-function announcing(name: string, keys: readonly string[]): Operator<Sign> {
+function announcing(name: string, keys: readonly string[]): Operator<Heartbeat> {
   const list = createHash('sha256').update(JSON.stringify(keys)).digest('base64');
-  return keyed<Sign, string>({
+  return keyed<Heartbeat, string>({
     name,
     by: () => '',
     layout: { operator: 'absent' },
     objectReuse: true,
-    onEvent(sign, _event, context): void {
-      context.emit(sign);
+    onEvent(heartbeat, _event, context): void {
+      context.emit(heartbeat);
       if (context.state === list) return;
       for (const key of keys) context.emit({ key, expected: true });
       context.set(list);

@@ -24,7 +24,7 @@ import type { PlainNames } from '../record-types.js';
 import { Detector, type Found, type Output, type Trace } from './detector.js';
 import { checkGrammar, type Grammar } from './grammar.js';
 import { GRAMMARS, type Language } from './languages/index.js';
-import { LeadIn, WORRIED_LINE } from './lead-in.js';
+import { LeadIn, WARNING_LINE } from './lead-in.js';
 import { Matcher, visiblePart } from './matcher.js';
 
 /** The options of `detectExceptions`. */
@@ -66,7 +66,7 @@ export function detectExceptions<R = Fields, Place extends string = never>(
   const lines = new LineStream<R>(options, { timeout: '5s' });
   const detector = new Detector(new Matcher(grammars), lines, addLineBreaks);
   const describeIn = options.describeIn === undefined ? undefined : fieldPath(options.describeIn);
-  const leadPattern = joinLogLine instanceof RegExp ? stateless(joinLogLine) : joinLogLine ? WORRIED_LINE : undefined;
+  const leadPattern = joinLogLine instanceof RegExp ? stateless(joinLogLine) : joinLogLine ? WARNING_LINE : undefined;
 
   function recordOf(found: Found<R>): R {
     const record = lines.fieldOf(found.first.record).set(found.first.record, found.text);

@@ -4,7 +4,7 @@ import type { Found, Output } from './detector.js';
 import { visiblePart } from './matcher.js';
 
 /** A line at the level of a warning or above, as the usual loggers write it. */
-export const WORRIED_LINE =
+export const WARNING_LINE =
   /\b(?:WARN|WARNING|ERROR|ERR|WRN|FTL|SEVERE|CRIT|CRITICAL|FATAL)\b|\[(?:warn|warning|error|critical)\]|(?:^| )(?:warn|error|fail|crit): |level="?(?:warn|error|fatal)|^[WEF]\d{4} /;
 
 /** Some loggers indent their message under a first line. */

@@ -66,7 +66,7 @@ export function kubernetes<R = Fields>(options: KubernetesOptions = {}): Operato
   const { name = 'kubernetes', parse = true } = options;
   const lines = new LineStream<Line>({ ...options, field: 'message' }, { timeout: '5s' });
   const detector = new Detector(new Matcher(GRAMMARS), lines, true);
-  /** So that the warning's text is not built for every record. */
+  /** Counts the records with no key, so that the warning's text is built for only a few of them. */
   let keyless = 0;
 
   function onEvent(_record: Fields, given: Event, context: Context): void {

@@ -38,7 +38,7 @@ export interface CollectOptions<R = Fields> extends GroupOptions<R> {
 }
 
 /**
- * The stream that `collect` gives. All groups. `timedOut` has those that a timeout, a cap or the end of the input
+ * All the groups that `collect` gives. `timedOut` has those that a timeout, a cap or the end of the input
  * closed, and `completed` the rest.
  */
 export type CollectStream<R> = StreamWith<R, { completed: R; timedOut: R }>;

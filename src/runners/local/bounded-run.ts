@@ -68,7 +68,7 @@ export class BoundedRun {
       },
       {
         ...settings,
-        meet: settings.meet ?? patiently(settings),
+        meet: settings.meet ?? waitingUntilStopped(settings),
         warn: warnOnce(settings.log),
         tableFiles,
         checkpoint: () => this.#checkpoint(false),
@@ -108,7 +108,7 @@ export class BoundedRun {
   }
 }
 
-function patiently({ log, signal, meters }: BoundedSettings): TaskHost['meet'] {
+function waitingUntilStopped({ log, signal, meters }: BoundedSettings): TaskHost['meet'] {
   return (need) =>
     waitUntilMet(need, log, signal, meters).catch((error: unknown) => {
       if (error !== signal.reason) throw error;
