@@ -15,7 +15,7 @@ interface Flags {
 }
 
 const AFTERWORD = `
-It reads text, JSON lines and containers' logs, and joins stack traces.
+It reads text, JSON lines, JSON arrays and containers' logs, and joins stack traces.
 
 Examples:
   millrace patterns app.log

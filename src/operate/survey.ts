@@ -2,10 +2,12 @@ import type { Fields } from '../event/event.js';
 import { fieldPath } from '../event/field.js';
 import { textOf } from '../event/json.js';
 import { ownText } from '../event/text.js';
+import { auto } from '../formats/json.js';
 import { exceptionIn } from '../operators/exceptions/describe/describe-exception.js';
 import type { ExceptionDescription } from '../operators/exceptions/describe/describe-trace.js';
 import { type KubernetesRecord, kubernetes } from '../operators/kubernetes/kubernetes.js';
 import { type Pattern, patternOf } from '../operators/patterns/template.js';
+import type { RowLayout } from '../runners/files/rows.js';
 import type { Topology } from '../topology/graph.js';
 import { topology } from '../topology/topology.js';
 
@@ -26,6 +28,7 @@ export interface SurveyReport {
 
 const [MAX_PATTERNS, MAX_EXCEPTIONS] = [100_000, 5000];
 const [MAX_LINE, MAX_TRACE] = [1000, 10_000];
+const LAYOUT: RowLayout = { blankLines: 'skip-among-json', detectsJson: true };
 const MESSAGE_FIELDS = ['message', 'msg', 'log', '@m'];
 
 /** Counts the patterns and the exceptions of all that goes through its topology. */
@@ -45,7 +48,7 @@ export class Survey {
       return MESSAGE_FIELDS.some((name) => typeof record[name] === 'string') ? record : { message: textOf(record) };
     }
     this.topology = topology('patterns', (t) => {
-      t.from('log')
+      t.from('log', { format: { ...auto(), file: LAYOUT } })
         .map(withMessage)
         .pipe(kubernetes({ timeout: Infinity }))
         .peek((record) => this.#count(record));

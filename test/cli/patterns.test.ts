@@ -39,6 +39,22 @@ test.concurrent('patterns reads several files, packed ones too, and JSON with it
   });
 });
 
+test.concurrent('patterns reads the objects of a JSON document, and takes no text for one', async (context) => {
+  const records = [{ message: 'took 1 s' }, { message: 'took 2 s' }];
+  const files = {
+    'array.json': `\n${JSON.stringify(records, null, 2)}\n`,
+    'compact.json': JSON.stringify(records),
+    'objects.json': records.map((record) => JSON.stringify(record, null, 2)).join('\r\n'),
+    'text.log': '[{main}] up\n{\ntook 3 s\n',
+  };
+  const { stdout } = await millrace(['patterns', ...Object.keys(files), '--json'], { cwd: folderWith(context, files) });
+  expect(JSON.parse(stdout).patterns).toMatchObject([
+    { count: 7, text: 'took <*>' },
+    { count: 1, text: '[{main}] up' },
+    { count: 1, text: '{' },
+  ]);
+});
+
 test.concurrent('patterns reads a pipe, whose text cannot steer the terminal', async () => {
   const { stdout } = await millrace(['patterns'], { stdin: 'bell \x07 rang\n' });
   expect(stdout).toContain('bell \\u0007 rang');

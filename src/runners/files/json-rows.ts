@@ -3,6 +3,12 @@ import { joinLines, type Line, LongLine, MAX_LINE_BYTES, type Row } from './line
 
 const [OPEN, CLOSE] = [0x7b, 0x7d];
 const ARRAY_START = /^\s*\[\s*(?:\{|(?:\]\s*)?$)/;
+const SURE_START = /^\s*(?:[[{]\s*$|\[\s*\{\s*(?:"|$))/;
+
+/** Whether a file's first line shows it to be an array of objects or pretty-printed, and so neither text nor JSON lines. */
+export function startsJsonDocument(line: string): boolean {
+  return SURE_START.test(line);
+}
 
 /** Finds the objects in a file of JSON: one on each line, pretty-printed, or the items of an array. */
 export class JsonRows {

@@ -1,9 +1,14 @@
 import type { FileLayout, Table } from '../../formats/format.js';
 import { hasBraces } from '../../formats/json.js';
-import { JsonRows } from './json-rows.js';
+import { JsonRows, startsJsonDocument } from './json-rows.js';
 import { joinLines, type Line, LongLine, MAX_LINE_BYTES, type Row } from './lines.js';
 
 type Piece = Exclude<Line, LongLine>;
+
+export interface RowLayout extends FileLayout {
+  /** Makes a file count as `isJson` if it starts as an array, or as a pretty-printed object. */
+  readonly detectsJson?: boolean;
+}
 
 /** A quote that is still open after this many lines is taken for a stray one. */
 const MAX_ROW_LINES = 2000;
@@ -15,7 +20,7 @@ const MAX_PREVIEW_LINES = 200;
 export class RowFinder {
   lines = 0;
   readonly #table: Table | undefined;
-  readonly #json: JsonRows | undefined;
+  #json: JsonRows | undefined;
   /** A table's first lines, until it can tell whether they begin with a title. */
   #head: Line[] | undefined;
   /** The lines of a row whose quotes are open, or blank lines whose fate depends on the next one. */
@@ -24,7 +29,7 @@ export class RowFinder {
   /** Whether all that was not blank has been JSON, once there has been anything. */
   #onlyJson: boolean | undefined;
 
-  constructor(private readonly layout: FileLayout | undefined) {
+  constructor(private readonly layout: RowLayout | undefined) {
     this.#table = layout?.table?.();
     this.#head = this.#table && [];
     this.#json = layout?.isJson ? new JsonRows() : undefined;
@@ -34,6 +39,7 @@ export class RowFinder {
     const rows: Row[] = [];
     for (const value of this.#afterPreview(lines, false)) {
       const line = ++this.lines;
+      if (this.layout?.detectsJson) this.#detectJson(value);
       if (this.#table) this.#takeInTable(this.#table, line, value, rows);
       else if (this.#json) this.#json.take(line, value, rows);
       else if (this.layout?.blankLines === 'skip-among-json') this.#takeAmongJson(line, value, rows);
@@ -60,6 +66,13 @@ export class RowFinder {
     if (!ready) return [];
     this.#head = undefined;
     return [...head, ...lines.slice(taken)];
+  }
+
+  #detectJson(value: Line): void {
+    if (this.#json || this.#onlyJson !== undefined || typeof value !== 'string' || !startsJsonDocument(value)) return;
+    this.#json = new JsonRows();
+    // Only blank lines have come so far.
+    this.#held = [];
   }
 
   /** In a file of JSON lines, a blank line is nothing. In text it is a line, and may be part of a stack trace. */
