@@ -10,6 +10,7 @@ import { readJson } from '../diff/entry.js';
 import type { Outcome, Passed } from './explanation.js';
 import { MOST_PLACES, NONE, type Provenance } from './provenance.js';
 import { TracedCall, type TracedContext } from './traced-call.js';
+import { takesWrapped, wrappingSteps } from './wrapping-steps.js';
 
 /** An event at one moment. Steps may change its record later. */
 interface Snapshot {
@@ -22,6 +23,8 @@ interface Visit {
   readonly step: Step;
   readonly origin: Origin;
   readonly entered: Snapshot | undefined;
+  /** What its changes are counted from. Within an operator that wraps records, it is what entered that operator. */
+  readonly shown: Snapshot | undefined;
   readonly outcomes: Outcome[];
   /** How many events have left the step with it. */
   results: number;
@@ -46,6 +49,9 @@ export class Tracer {
   readonly #visits: Visit[] = [];
   readonly #followed = new WeakSet<Origin>();
   readonly #results = new WeakMap<Origin, Result>();
+  readonly #wrapping: ReadonlySet<string>;
+  /** For what has just left a wrapping step: the user's record that it stands for. */
+  readonly #unwrapped = new WeakMap<Origin, Snapshot | undefined>();
   /** The visits whose state a timer was using when it threw. */
   #thrown: readonly number[] = [];
 
@@ -58,6 +64,7 @@ export class Tracer {
       return step.kind === 'keyed' ? { ...step, logic: this.#traced(step) } : step;
     });
     this.topology = { ...given, steps };
+    this.#wrapping = wrappingSteps(given);
     for (const step of steps) {
       this.meters.of(step.name).taps = [
         (event, port) => (port === undefined ? this.#onEnter(step, event) : this.#onLeave(step, event, port)),
@@ -82,7 +89,8 @@ export class Tracer {
   }
 
   #visit(step: Step, origin: Origin, entered?: Snapshot): Visit {
-    const visit = { step, origin, entered, outcomes: [], results: 0 };
+    const shown = (takesWrapped(step, this.#wrapping) && this.#unwrapped.get(origin)) || entered;
+    const visit = { step, origin, entered, shown, outcomes: [], results: 0 };
     this.#visits.push(visit);
     return visit;
   }
@@ -146,8 +154,10 @@ export class Tracer {
     });
   }
 
-  #pass({ step, entered, outcomes }: Visit, event: Event<unknown>, port: string, more?: Partial<Passed>): void {
-    const changes = changesBetween(entered as Snapshot, snapshotOf(event));
+  #pass({ step, shown, outcomes }: Visit, event: Event<unknown>, port: string, more?: Partial<Passed>): void {
+    const wraps = this.#wrapping.has(step.name);
+    if (wraps) this.#unwrapped.set(event.origin, shown);
+    const changes = wraps ? [] : changesBetween(shown as Snapshot, snapshotOf(event));
     outcomes.push({ step: step.name, outcome: 'passed', ...(port !== MAIN_PORT && { port }), changes, ...more });
     this.#follow(step, event, port, outcomes);
   }
