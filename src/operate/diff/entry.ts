@@ -16,6 +16,8 @@ const ENVELOPE = ['event.time', 'event.key', 'event.tag', 'event.headers'];
 export interface Entry {
   readonly output: string;
   readonly origin: Origin;
+  /** Of the event, even if that is ignored. It chooses the examples. */
+  readonly time: number;
   /** JSON of an object with the names in `ENVELOPE`. */
   readonly envelope: string;
   /** JSON of the record, or else what a format has made of it. */
@@ -46,16 +48,16 @@ export class EntryMaker {
     isFormatted: boolean,
     isText: boolean,
   ): Entry {
-    const { origin, key, tag, headers } = event;
+    const { origin, time, key, tag, headers } = event;
     const envelope = this.#envelope([formatTime(event), key, tag, headers === NO_HEADERS ? undefined : headers]);
     const value = bytes === null ? 'null' : isText ? Buffer.from(bytes).toString() : toBase64(bytes);
     const isJson = !isFormatted || bytes === null || (value.startsWith('{') && typeof readJson(value) === 'object');
     // What a format has made of an ignored field cannot be taken out again, so then the records are compared.
     if (this.#ignored.length > 0)
-      return { output, origin, envelope, value: jsonOf(this.#without(isJson ? readJson(value) : event.record)) };
+      return { output, origin, time, envelope, value: jsonOf(this.#without(isJson ? readJson(value) : event.record)) };
     return isJson
-      ? { output, origin, envelope, value }
-      : { output, origin, envelope, value, record: jsonOf(event.record) };
+      ? { output, origin, time, envelope, value }
+      : { output, origin, time, envelope, value, record: jsonOf(event.record) };
   }
 
   ofDeadLetter(given: DeadLetter): Entry {
@@ -67,6 +69,7 @@ export class EntryMaker {
     return {
       output: DEAD_LETTERS,
       origin,
+      time: Date.parse(time),
       envelope,
       value: JSON.stringify({ error, record, text, base64, state }),
       step,

@@ -39,14 +39,21 @@ export interface Report {
 interface Finding extends Tally {
   same: number;
   readonly fields: Map<string, Tally>;
-  readonly examples: Example[];
+  candidates: Candidate[];
+}
+
+/** It becomes an example unless enough earlier ones of its kind turn up. */
+interface Candidate {
+  readonly kind: Kind;
+  readonly entry: Entry;
+  sides(): Partial<Example>;
 }
 
 /** Sums up how two sides compare. Its size does not grow with theirs. */
 export class Findings {
   readonly #outputs = new Map<string, Finding>();
 
-  /** `examples` are kept of each kind, for each output. */
+  /** So many `examples` are kept of each kind, for each output: the earliest by their events' times. */
   constructor(private readonly examples: number) {}
 
   addSame(output: string): void {
@@ -77,7 +84,13 @@ export class Findings {
   /** `named` outputs are listed even if neither side has written to them. */
   report(named: readonly string[]): Report {
     const reportOf = (name: string): OutputReport => {
-      const { same, changed, added, removed, fields, examples } = this.#of(name);
+      const { same, changed, added, removed, fields, candidates } = this.#of(name);
+      const examples = this.#earliest(candidates).map(({ kind, entry: { origin, step }, sides }) => ({
+        kind,
+        origin,
+        step,
+        ...sides(),
+      }));
       const counted = [...fields].map(([field, tally]) => ({ field, ...tally })).sort((a, b) => total(b) - total(a));
       return { name, same, changed, added, removed, fields: counted, examples };
     };
@@ -86,9 +99,20 @@ export class Findings {
     return { version: 1, differs: [...outputs, deadLetters].some((output) => total(output) > 0), outputs, deadLetters };
   }
 
-  #add(kind: Kind, { output, origin, step }: Entry, sides: () => Partial<Example>): void {
-    const finding = this.#of(output);
-    if (++finding[kind] <= this.examples) finding.examples.push({ kind, origin, step, ...sides() });
+  #add(kind: Kind, entry: Entry, sides: Candidate['sides']): void {
+    const finding = this.#of(entry.output);
+    finding[kind]++;
+    // Each cut leaves at most half of them, so that sorting costs little for each.
+    if (finding.candidates.push({ kind, entry, sides }) > 6 * this.examples)
+      finding.candidates = this.#earliest(finding.candidates);
+  }
+
+  /** Those of one time stay in the order of their inputs. */
+  #earliest(candidates: readonly Candidate[]): Candidate[] {
+    const taken: Tally = { changed: 0, added: 0, removed: 0 };
+    return candidates
+      .toSorted((a, b) => a.entry.time - b.entry.time)
+      .filter(({ kind }) => ++taken[kind] <= this.examples);
   }
 
   #addChanges(output: string, changes: readonly Change[]): void {
@@ -108,7 +132,7 @@ export class Findings {
       added: 0,
       removed: 0,
       fields: new Map(),
-      examples: [],
+      candidates: [],
     };
     this.#outputs.set(output, finding);
     return finding;

@@ -73,6 +73,17 @@ test('among the records of one input, each is paired with its nearest', async (c
   expect(outputs[0]).toMatchObject({ same: 0, changed: 1, added: 1, fields: [{ field: 'price', changed: 1 }] });
 });
 
+test('the examples are the earliest of each kind, in whichever partition they lie', async (context) => {
+  const writes = [0, 1, 2].flatMap((partition) =>
+    Array.from({ length: 20 }, (_, offset) => {
+      const time = 3 * offset + 2 - partition;
+      return [offset < 19 ? 'new' : 'old', offset, { time }, { time, origin: { topic: 'logs', partition, offset } }];
+    }),
+  );
+  const [{ examples }] = (await compare(context, writes)).outputs;
+  expect(examples.map((example) => (example.new ?? example.old).time)).toEqual([0, 1, 2, 57, 58, 59]);
+});
+
 test('the report is the same in whatever order the sides write, and however much spills', async (context) => {
   const writes = Array.from({ length: 600 }, (_, n) => [
     ...(n % 50 === 1 ? [] : [['old', n >> 1, { n }]]),
