@@ -100,7 +100,7 @@ const GAUGES: Record<string, [help: string, read: Read]> = {
   // Both can fall: `added` takes in what has come out of restored state, until as much has gone back in.
   records_added: ['Events that steps added, committed.', single(({ counts }) => counts.added)],
   records_merged: [
-    'Events that went into state and have not come out on their own, committed.',
+    "Events that went into state and have not come out on their own, or that wait in a sink's queue, committed.",
     single(({ counts }) => counts.merged),
   ],
   lag_records: ['Offsets that a task has yet to process.', byTask(({ lag }) => lag?.records)],
