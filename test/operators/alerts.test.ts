@@ -99,6 +99,14 @@ test('sequence finds a match whenever a search through all records would', async
   expect(matches).toBeGreaterThan(30);
 });
 
+test('a record that comes out of order joins no match whose records are too far from it', async () => {
+  const steps = [{ when: is('f'), times: 2 }, { when: is('s') }];
+  const driver = testOperator((input) => input.withTime('at').pipe(sequence({ by: () => 'k', within: '2m', steps })));
+  const minutes = [4, 6, 3, 5];
+  await driver.sendAll([...'ffss'].map((kind, n) => ({ kind, at: at(minutes[n]) })));
+  expect(driver.records().map(({ records }) => records.map((record) => record.at))).toEqual([[4, 6, 5].map(at)]);
+});
+
 test('a sequence that is too long is refused', () => {
   const steps = [{ when: is('a'), times: 200 }, { when: is('b') }];
   expect(() => sequence({ within: '1m', steps })).toThrow(/from 1 to 200/);

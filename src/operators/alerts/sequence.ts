@@ -25,7 +25,7 @@ export interface SequenceStep<R = Fields> {
 
 /** The options of `sequence`. */
 export interface SequenceOptions<R = Fields> extends GroupOptions<R> {
-  /** The most time from a match's first record to its last. */
+  /** The most time between any two records of a match. */
   readonly within: Duration;
   /** In their order. Other records may come between them. Together they take at most 200 records. */
   readonly steps: readonly SequenceStep<R>[];
@@ -43,9 +43,10 @@ export interface SequenceMatch<R = Fields> {
   records: R[];
 }
 
-/** The beginning of a match: its earliest time, and the places of its records among the key's items. */
+/** The beginning of a match: its earliest and latest times, and the places of its records among the key's items. */
 interface Prefix {
   readonly since: number;
+  readonly until: number;
   readonly places: readonly number[];
 }
 
@@ -78,11 +79,17 @@ export function sequence<R = Fields>(options: SequenceOptions<NoInfer<R>>): Oper
 
   function onEvent(record: R, event: Event<R>, context: Context<R>): void {
     const { items, state: { prefixes: stored = [], nextPlace: place = 0 } = {} } = context;
+    const { time } = event;
     const passes = steps.map(({ when }) => requireSync(when(record, event)));
-    const alive = stored.filter(({ since, places }) => event.time - since <= within && places.length < slots.length);
-    const longer = [{ since: event.time, places: [] }, ...alive]
-      .filter(({ places }) => passes[slots[places.length] as number])
-      .map(({ since, places }) => ({ since: Math.min(since, event.time), places: [...places, place] }));
+    const alive = stored.filter(({ since, places }) => time - since <= within && places.length < slots.length);
+    // A record that is out of order can be too early for a prefix, as well as too late.
+    const longer = [{ since: time, until: time, places: [] }, ...alive]
+      .filter(({ until, places }) => passes[slots[places.length] as number] && until - time <= within)
+      .map(({ since, until, places }) => ({
+        since: Math.min(since, time),
+        until: Math.max(until, time),
+        places: [...places, place],
+      }));
     const match = longer.find(({ places }) => places.length === slots.length);
     const prefixes = match
       ? [match]
