@@ -36,7 +36,7 @@ export function jobOptions(formats: readonly string[]): Option[] {
 /** Checks the flags, and makes a job that a signal stops, and whose temporary files go when the process ends. */
 export async function startJob(flags: JobFlags, stopped: string, showsProgress: boolean): Promise<Job> {
   const { id, inputFormat, encoding, stateDir, cacheMb, logLevel } = flags;
-  checkRunOptions({ id, inputFormat, encoding, stateDir, cacheMb, logLevel }, flagOf, true);
+  checkRunOptions({ id, inputFormat, encoding, stateDir, cacheMb, logLevel }, flagOf);
   const scratchDir = join(stateDir ?? tmpdir(), `millrace-${randomUUID()}`);
   const stopping = sharedController();
   process.on('exit', () => removeFolder(scratchDir));

@@ -1,7 +1,7 @@
 import { UsageError } from '../errors.js';
 import { namesCluster } from '../kafka/access.js';
 import type { Logger } from '../log.js';
-import { checkRunOptions, type RunOptions } from '../runners/run-options.js';
+import { checkRunOptions, checkService, type RunOptions } from '../runners/run-options.js';
 import { runsByItself, type Topology } from '../topology/graph.js';
 import { clusterOf } from './cluster-flags.js';
 import { flagOf } from './flags.js';
@@ -17,7 +17,8 @@ export async function loadRun(
 ): Promise<{ topology: Topology; options: RunOptions }> {
   const loaded = await loadTopology(file, { id: given.id, plugin }, topicsOfInputs(given.input));
   const options = { ...given, ...whereToRun(file, given, loaded) };
-  checkRunOptions(options, flagOf, runsByItself(loaded.topology));
+  checkRunOptions(options, flagOf);
+  checkService(loaded.topology, options, flagOf);
   if (log) logProblems(loaded, log);
   tuneV8();
   return { topology: { ...loaded.topology, id: options.id ?? loaded.topology.id }, options };

@@ -96,7 +96,7 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   const { plugin, output, watch, ...others }: Flags = { ...fromEnvironment(known), ...flags };
   const given = { ...others, ...(output && { outputFiles: Object.fromEntries(output.map(topicAndPath)) }) };
   // A wrong flag is refused before any of the user's code runs.
-  checkRunOptions(given, flagOf, true);
+  checkRunOptions(given, flagOf);
   if (watch) return (await import('./watch.js')).watchFile(file, { ...given, plugin });
   // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
   let stop = (): unknown => process.exit(EXIT.done);

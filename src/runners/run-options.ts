@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { type Duration, parseDuration } from '../event/duration.js';
 import { isFields } from '../event/record.js';
@@ -19,6 +20,7 @@ import {
   someText,
   wholeNumber,
 } from '../options.js';
+import { runsByItself, type Topology } from '../topology/graph.js';
 import { anId } from '../topology/topology.js';
 import { UPGRADE_RULES } from '../topology/upgrades.js';
 import type { FileFormat } from './files/file-reader.js';
@@ -135,46 +137,61 @@ const RULES = {
 
 const SUBJECT = 'Cannot run';
 
-const FILES_ONLY = {
+const NOT_ON_KAFKA = {
   input: 'On Kafka, the input is the topics of from().',
   partitions: 'On Kafka, a repartition has as many partitions as the largest input topic.',
   output: 'On Kafka, the output goes to the topics of to().',
   outputFiles: 'On Kafka, the output goes to the topics of to().',
   outputFormat: 'On Kafka, the format is the one that to() names.',
+  showTopics: 'On Kafka, the output goes to the topics of to().',
   deadLetters: 'On Kafka, dead letters go to the topic <id>.dead-letters.',
 };
 
-/** Refuses wrong options. `spell` gives an option's name as its user wrote it. */
-export function checkRunOptions(
-  options: RunOptions,
-  spell = (name: string): string => `"${name}"`,
-  needsNoInput = false,
-): void {
+const NOT_IN_A_SERVICE = {
+  partitions: 'A service has one task for each stage.',
+  outputFiles: 'In a service, write to files().',
+  showTopics: 'In a service, write to files().',
+};
+
+/** Gives an option's name as its user wrote it. */
+type Spelling = (name: string) => string;
+
+const quoted: Spelling = (name) => `"${name}"`;
+
+/** Refuses options that are wrong whatever the topology is. */
+export function checkRunOptions(options: RunOptions, spell = quoted): void {
   const given = Object.entries(options ?? {}).filter(
     ([name, value]) => Object.hasOwn(RULES, name) && value !== undefined,
   );
   for (const [name, value] of given) check(SUBJECT, spell(name), value, RULES[name as keyof RunOptions]);
   checkOptions(SUBJECT, options, RULES);
 
-  if (options.showTopics && options.outputFormat === 'events')
+  const { showTopics, outputFormat, outputFiles = {}, deadLetters, inputFormat } = options;
+  if (showTopics && outputFormat === 'events')
     refuseOption(
       SUBJECT,
       `${spell('showTopics')} would spoil the lines of the format "events". Give only one of them.`,
     );
-  if (!namesCluster(options)) {
-    if (options.input === undefined && !needsNoInput)
-      refuseOption(SUBJECT, `give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
-    if (options.input === undefined && options.partitions !== undefined)
-      refuseOption(SUBJECT, `${spell('partitions')} is for files. A service has one task for each stage.`);
-    return;
-  }
-  for (const [name, instead] of Object.entries(FILES_ONLY)) {
-    if (options[name as keyof RunOptions] === undefined) continue;
+  if (deadLetters !== undefined && Object.values(outputFiles).some((path) => resolve(path) === resolve(deadLetters)))
     refuseOption(
       SUBJECT,
-      `${spell(name)} is for files, and cannot go with ${spell(options.brokers ? 'brokers' : options.kafkajs ? 'kafkajs' : 'clientConfig')}. ${instead}`,
+      `${spell('outputFiles')} and ${spell('deadLetters')} would overwrite each other. Give them two files.`,
     );
-  }
-  if (options.inputFormat === 'events')
+  if (!namesCluster(options)) return;
+
+  const cluster = spell(options.brokers ? 'brokers' : options.kafkajs ? 'kafkajs' : 'clientConfig');
+  for (const [name, instead] of Object.entries(NOT_ON_KAFKA))
+    if (options[name as keyof RunOptions])
+      refuseOption(SUBJECT, `${spell(name)} is for files, and cannot go with ${cluster}. ${instead}`);
+  if (inputFormat === 'events')
     refuseOption(SUBJECT, 'the input format "events" is for files. On Kafka, use auto, text or json.');
+}
+
+/** With neither files nor a cluster, a topology runs as a service. Refuses a topology or an option that does not fit that. */
+export function checkService(topology: Topology, options: RunOptions, spell = quoted): void {
+  if (options.input !== undefined || namesCluster(options)) return;
+  if (!runsByItself(topology))
+    refuseOption(SUBJECT, `give ${spell('input')} to run on files, or ${spell('brokers')} to run on Kafka.`);
+  for (const [name, instead] of Object.entries(NOT_IN_A_SERVICE))
+    if (options[name as keyof RunOptions]) refuseOption(SUBJECT, `${spell(name)} is for files. ${instead}`);
 }

@@ -11,14 +11,14 @@ import type { Snapshot } from '../monitor/observed.js';
 import type { Explain } from '../monitor/protocol.js';
 import { RunStats } from '../monitor/run-stats.js';
 import { check } from '../options.js';
-import { aTopology, connectedSinks, runsByItself, type Topology } from '../topology/graph.js';
+import { aTopology, connectedSinks, type Topology } from '../topology/graph.js';
 import { withUpgrades } from '../topology/upgrades.js';
 import { warningsOf } from '../topology/warnings.js';
 import { supervise, usesWorkers } from './cluster/workers/supervise.js';
 import { EmbeddedRun } from './files/embedded.js';
 import { type Addresses, launch, type Run, summarize } from './launch.js';
 import { LocalState } from './local-state.js';
-import { checkRunOptions, DEFAULTS, type RunOptions } from './run-options.js';
+import { checkRunOptions, checkService, DEFAULTS, type RunOptions } from './run-options.js';
 import { runService } from './service/service.js';
 
 /** What the command line asks of a run, beyond its options. */
@@ -48,12 +48,8 @@ export function run(topology: Topology, options: RunOptions): Run {
 
 function checked(given: Topology, options: RunOptions): Topology {
   check('Cannot run', 'the first argument', given, aTopology);
-  checkRunOptions(options, undefined, runsByItself(given));
-  if ((options.outputFiles || options.showTopics) && options.input === undefined)
-    throw new UsageError(
-      'BAD_OPTION',
-      'Cannot run: --output and --show-topics are for --input. In a service, write to files().',
-    );
+  checkRunOptions(options);
+  checkService(given, options);
   for (const { connector } of connectedSinks(given)) connector.check?.();
   return withUpgrades({ ...given, id: options.id ?? given.id }, options);
 }

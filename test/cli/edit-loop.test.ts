@@ -51,6 +51,15 @@ describe.concurrent('on files', () => {
     });
   });
 
+  test('a pipe takes the flags that a file does', async (context) => {
+    const cwd = folderWith(context, { 'topology.ts': topologyOf(`t.from('in').to('out');`) });
+    const { stdout } = await millrace(['run', 'topology.ts', '--partitions', '2', '--show-topics'], {
+      cwd,
+      stdin: 'one',
+    });
+    expect(stdout).toBe('out\t{"message":"one"}\n');
+  });
+
   test('dead letters are grouped by kind, in the log and from their file', async (context) => {
     const cwd = folderWith(context, {
       'app.log': Array.from({ length: 40 }, (_, n) => `INFO "it's" ${'x'.repeat(n)}`).join('\n'),

@@ -61,6 +61,7 @@ describe.concurrent('millrace', () => {
     [['run', 'topology.ts', '--slack', 'soon'], /--slack must be a duration/],
     [['run', 'topology.ts', '--brokers', 'localhost'], /--brokers must be HOST:PORT/],
     [['run', 'topology.ts', '--brokers', '127.0.0.1:1', '--input', 'app.log'], /--input is for files/],
+    [['run', 'topology.ts', '--output', 'out=a.jsonl', '--dead-letters', './a.jsonl'], /overwrite each other/],
     [['run'], /missing required argument/],
     [['walk'], /unknown command/],
     [[], /Usage: millrace/],
