@@ -3,7 +3,7 @@ import type { Delivered, Queue, QueuedMessage } from '../../connectors/runtime/q
 import { decodeStored, deliveryOf, encodeStored, partitionName } from '../../connectors/runtime/stored.js';
 import type { DeadLetter } from '../../engine/dead-letter.js';
 import type { Row } from '../../engine/state/store.js';
-import type { Rocks } from '../../store/rocks.js';
+import type { KeyRange, Rocks } from '../../store/rocks.js';
 
 const CHUNK_LENGTH = 256 * 1024;
 const POLL_EVERY = 200;
@@ -18,6 +18,14 @@ export interface LocalQueues {
   readonly partitions?: Readonly<Record<string, number>>;
   /** Writes rows atomically with the sending of some dead letters. */
   commit(rows: readonly Row[], letters: readonly DeadLetter[]): Promise<void>;
+}
+
+/** Where the messages of a sink lie: those of partition 0, and those of all later ones. */
+export function queueRangesOf(step: string): KeyRange[] {
+  return [
+    [`queue/${step}/`, `queue/${step}0`],
+    [`queue/${step}#`, `queue/${step}$`],
+  ];
 }
 
 /** One partition. Each row holds a run of messages, and is named by the offset after them, so that a scan finds any offset. */

@@ -4,6 +4,7 @@ import type { Topology } from '../../topology/graph.js';
 import { decodeShape, encodeShape, NO_SHAPE } from '../../topology/shape.js';
 import { queueOfPart } from '../../topology/topics.js';
 import { planUpgrade } from '../../topology/upgrade-plan.js';
+import { queueRangesOf } from '../local/local-queue.js';
 import type { Journal } from './journal.js';
 
 const SHAPE = 'topology';
@@ -18,7 +19,7 @@ export async function deployIn({ rocks }: Journal, given: Topology, log: Logger)
   if (deployed.revision > 0) log.info({ changes }, `Revision ${shape.revision} is deployed. ${changes.join(' ')}`);
   for (const part of dropped) {
     const queue = queueOfPart(given.id, part);
-    if (part.kind === 'sink') await rocks.write([], [`queue/${part.storedAs}/`, `queue/${part.storedAs}0`]);
+    if (part.kind === 'sink') for (const range of queueRangesOf(part.storedAs)) await rocks.write([], range);
     else if (queue) await rocks.write([], new TaskRows(rocks, `${queue}/0`).range);
   }
   return topology;
