@@ -75,7 +75,7 @@ export interface Departure {
 }
 
 /** Of a step's latest `records`, so many became dead letters. */
-export interface Failures {
+interface Failures {
   readonly step: string;
   readonly dead: number;
   readonly records: number;

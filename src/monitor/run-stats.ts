@@ -23,7 +23,7 @@ import { recordFilter } from './record-filter.js';
 import { letterFiguresOf, Sampler } from './samples.js';
 
 /** What only a runner knows about itself. */
-export interface Probe {
+interface Probe {
   tasks(): TaskFigures[];
   /** What it is waiting for, if it is not ready. */
   unready?(): string | undefined;

@@ -9,7 +9,7 @@ import { Gate, type GateSettings } from './gate.js';
 import { advertisedUrl, authorityOf, type Endpoint, type HttpOptions, parseEndpoint } from './options.js';
 import { type Router, routerOf, type Served } from './routes.js';
 
-export interface Serving {
+interface Serving {
   readonly url: string;
   /** The same with the address that it is bound to, which may stand for all. */
   readonly address: string;

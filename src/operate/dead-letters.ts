@@ -30,7 +30,7 @@ export interface Choice {
   readonly ids?: readonly string[];
 }
 
-export interface LetterGroup {
+interface LetterGroup {
   readonly step: string;
   readonly code: string;
   /** Of the latest. */
@@ -126,7 +126,7 @@ export async function groupLetters(letters: AsyncIterable<StoredLetter>): Promis
   return kinds.all.sort((a, b) => b.waiting - a.waiting);
 }
 
-export interface Resending {
+interface Resending {
   sent: number;
   /** How many were left, by the reason. */
   readonly left: Map<string, number>;

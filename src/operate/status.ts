@@ -7,7 +7,7 @@ import { readShape } from '../runners/cluster/shape-log.js';
 import { type Application, partitionsOf } from './application.js';
 import { readLetters } from './dead-letters.js';
 
-export interface PartitionStatus {
+interface PartitionStatus {
   readonly topic: string;
   readonly partition: number;
   readonly offset: number | undefined;
@@ -17,7 +17,7 @@ export interface PartitionStatus {
   readonly member: string | undefined;
 }
 
-export interface StandbyStatus extends TopicPartition {
+interface StandbyStatus extends TopicPartition {
   /** The instance id of the member that follows it. */
   readonly member: string;
   /** In changelog records. Only the member knows it, so it is undefined if that cannot be asked. */

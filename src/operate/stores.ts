@@ -11,7 +11,7 @@ import { compacted, lastRecordOf, logsOf, type TaskLog } from './changelogs.js';
 
 // State is read from the changelogs, so it is what has been committed, and the members notice nothing.
 
-export interface StoreSummary {
+interface StoreSummary {
   readonly step: string;
   readonly operator: string | undefined;
   readonly openKeys: number;
@@ -19,7 +19,7 @@ export interface StoreSummary {
   readonly tasks: Readonly<Record<string, number>>;
 }
 
-export interface StoreEntry extends StoredKey {
+interface StoreEntry extends StoredKey {
   readonly task: string;
   readonly key: string;
 }

@@ -24,7 +24,7 @@ export interface Run {
 }
 
 /** What can be asked of the work while it runs. */
-export interface Inspected extends Pick<Queried, 'read'> {
+interface Inspected extends Pick<Queried, 'read'> {
   readonly observed: Observed;
   readonly explain?: Explain;
 }

@@ -22,7 +22,7 @@ import { checkRunOptions, checkService, DEFAULTS, type RunOptions } from './run-
 import { runService } from './service/service.js';
 
 /** What the command line asks of a run, beyond its options. */
-export interface Extras {
+interface Extras {
   /** Keeps the web page up after the end of the input, until the run is stopped. */
   readonly lingers?: boolean;
   /** Lets the web page explain a record. */

@@ -18,7 +18,7 @@ import type { Link } from '../replay/span-fetcher.js';
 import { KafkaOutput } from './kafka-output.js';
 import { type BackfillPlan, ProgressStore } from './progress-store.js';
 
-export interface Backfill {
+interface Backfill {
   /** A later run with the same name resumes it. */
   readonly name: string;
   /** The flags of its range, as they were given. */

@@ -15,7 +15,7 @@ import type { BackfillPlan, BackfillProgress, ProgressStore } from './progress-s
 const COMMIT_BYTES = 4 * 1024 * 1024;
 const COMMIT_MS = 500;
 
-export interface Targets {
+interface Targets {
   readonly plan: BackfillPlan;
   readonly catalog: Catalog;
   readonly deadLetters: Destination;

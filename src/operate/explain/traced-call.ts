@@ -6,7 +6,7 @@ import type { Item, Items, KeyContext } from '../../topology/keyed-logic.js';
 import { NONE, type Provenance, union } from './provenance.js';
 
 /** A state or an item, as it is stored while a record is followed. */
-export interface Traced {
+interface Traced {
   readonly value: unknown;
   readonly from: Provenance;
   /** The text of an item's indexed field. */
@@ -16,7 +16,7 @@ export interface Traced {
 type Sides = Record<string, unknown>;
 export type TracedContext = KeyContext<Traced | undefined, unknown, Sides, Traced>;
 
-export interface Emission {
+interface Emission {
   /** An object of its own, by which the event can be told from all others. */
   readonly origin: Origin;
   from: Provenance;

@@ -13,7 +13,7 @@ import type { Topology } from '../../topology/graph.js';
 import { recordsOf } from './reading.js';
 import type { Link } from './span-fetcher.js';
 
-export interface JobSettings extends InputSettings {
+interface JobSettings extends InputSettings {
   readonly scratchDir: string;
   readonly cacheBytes: number;
   /** With none, progress goes to the log. */

@@ -7,7 +7,7 @@ const LOOK_AHEAD = 2048;
 const [LEAST_SHARE, MOST_SHARE] = [4, 256];
 
 /** Gives up to `max` of a span's next records, or none at its end. */
-export type ReadSpan = (span: number, max: number) => Promise<Input[]>;
+type ReadSpan = (span: number, max: number) => Promise<Input[]>;
 
 /** A partition's place in the merge. Its `timer` is the clock at its next record. */
 interface Cursor extends HeapItem {

@@ -5,7 +5,7 @@ import type { TopicPartition } from '../../event/partition.js';
 import { parseTime } from '../../event/time.js';
 
 /** An offset, for the partitions that fit. With neither a topic nor a partition, that is all of them. */
-export interface OffsetChoice extends Partial<TopicPartition> {
+interface OffsetChoice extends Partial<TopicPartition> {
   readonly offset: number;
 }
 

@@ -46,7 +46,7 @@ export type Fitting<R, Total, Result> =
   | (Record<string, AnyAggregator<R>> & { readonly initial: never });
 
 /** How a built-in aggregator totals a table: by the one number that it takes from each row, if the row has one. */
-export interface ForRows {
+interface ForRows {
   readonly kind: string;
   numberOf(record: never, event: Event<never>): number | undefined;
   readonly totals: Retractable<number>;

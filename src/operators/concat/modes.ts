@@ -5,7 +5,7 @@ import { stateless } from '../../options.js';
 import type { ConcatOptions, DockerFormat } from './options.js';
 
 /** What a line is to its stream's buffer. */
-export interface Role {
+interface Role {
   /** It closes the open entry without being part of it. */
   readonly breaks: boolean;
   /** It is the last line of its entry. */
@@ -13,7 +13,7 @@ export interface Role {
 }
 
 /** One way to tell where entries begin and end. */
-export interface Mode {
+interface Mode {
   readonly separator: string;
   /** The fields that only serve the joining. */
   readonly markers: readonly string[];

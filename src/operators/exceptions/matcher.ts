@@ -5,7 +5,7 @@ import { type Grammar, type GrammarRule, MAX_LOOK_AHEAD } from './grammar.js';
 /** Where each grammar that still fits the lines has got to, as "language:state", with spaces between them. */
 export type Positions = string;
 
-export interface Match {
+interface Match {
   readonly positions: Positions;
   /** If the line proves that it and all before it are a trace: in which language. */
   readonly language: string | undefined;

@@ -8,7 +8,7 @@ import { type BoundedOutput, BoundedRun, type BoundedSettings } from '../local/b
 import { type FileFormat, FileReader } from './file-reader.js';
 import type { InputFile } from './inputs.js';
 
-export interface FileSettings extends BoundedSettings {
+interface FileSettings extends BoundedSettings {
   readonly inputFormat: FileFormat | undefined;
   /** How many tasks follow each repartition. */
   readonly partitions: number;

@@ -33,7 +33,7 @@ import { deployIn } from './deployment.js';
 import { Journal } from './journal.js';
 import { SourceLag } from './source-lag.js';
 
-export interface ServiceSettings
+interface ServiceSettings
   extends InputSettings,
     Pick<
       EmbeddedSettings,
