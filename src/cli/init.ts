@@ -16,7 +16,7 @@ Millrace is not on npm, so by default the project gets this very version, as a t
 
 Examples:
   millrace init checkout-logs
-  millrace init checkout-logs --from git+https://example.com/millrace.git#v0.1.0`;
+  millrace init checkout-logs --from git+https://example.com/millrace.git#v0.2.0`;
 
 export function addInitCommand(program: Command): void {
   program

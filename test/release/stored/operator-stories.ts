@@ -9,6 +9,7 @@ import {
   distinct,
   first,
   join,
+  joinTables,
   kubernetes,
   last,
   latest,
@@ -62,6 +63,36 @@ export const OPERATOR_STORIES: Record<string, OperatorStory> = {
     waiting: { 'latest.input': [{ id: 'c' }] },
     after: [{ id: 'd', minute: 12 }],
     output: [{ id: 'a' }, { id: 'b' }, { id: 'c' }, { deleted: 'a' }, { id: 'd' }],
+  },
+  // The team has more pods than its row lists. Pod 0 is in the middle of a move.
+  'foreign-key': {
+    build(input) {
+      const [pods, teams] = ['pod', 'team'].map((kind) => asRows(input.filter((row) => row.kind === kind)));
+      return pods
+        .pipe(joinTables(teams, { by: 'team' }))
+        .filter((_, { key }) => ['0', '1', '39'].includes(key))
+        .map((row, { key }) => [key, row?.right.n ?? null]);
+    },
+    before: [
+      { kind: 'team', id: 'x', n: 1 },
+      { kind: 'team', id: 'y', n: 2 },
+      ...numbered(40, (id) => ({ kind: 'pod', id, team: 'x' })),
+    ],
+    waiting: {
+      'joinTables.input': [{ kind: 'pod', id: 0, team: 'y' }],
+      'joinTables.subscriptions.input': [{ kind: 'pod', id: 1, gone: true }],
+      'joinTables.left.input': [{ kind: 'pod', id: 39, team: 'x' }],
+    },
+    after: [{ kind: 'team', id: 'x', n: 3, minute: 1 }],
+    output: [
+      ['0', 1],
+      ['1', 1],
+      ['39', 1],
+      ['0', 2],
+      ['1', null],
+      ['39', 1],
+      ['39', 3],
+    ],
   },
   'aggregate-rows': {
     build: (input) =>
