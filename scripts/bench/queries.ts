@@ -23,7 +23,8 @@ export function timeQueries({ records, laps }: Settings): Promise<void> {
     waits.sort((a, b) => a - b);
     const [median, tail] = [0.5, 0.99].map((rank) => waits[Math.floor(rank * waits.length)]?.toFixed(0));
     console.log(`${waits.length} answers: the median took ${median} ms, and the 99th percentile ${tail} ms.`);
-    console.log(`With them the pipeline has ${ratioOf(asked, quiet, 'perSecond')} its speed by the clock.`);
+    const [clock, cpu] = [ratioOf(asked, quiet, 'perSecond'), ratioOf(asked, quiet, 'perCpuSecond')];
+    console.log(`With them the pipeline has ${clock} its speed by the clock, and ${cpu} by CPU.`);
   });
 }
 

@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { TransactionalProducer } from '../../src/kafka/client/producer.js';
 import { readTopic } from '../../src/kafka/read-range.js';
 import { DEFAULT_MAX_BYTES } from '../../src/kafka/record-size.js';
-import { NO_MEMBER } from '../../src/runners/cluster/append.js';
 import { Outbox } from '../../src/runners/cluster/outbox.js';
 import { type BenchCluster, signal } from './bench-cluster.js';
 import { type Figures, type Sample, Stopwatch, stop } from './lap.js';
@@ -35,7 +34,7 @@ export class Rig {
         outbox.now = Date.now();
         outbox.addSourced(topic, { key, value });
       }
-      await this.#producer.commit({ membership: NO_MEMBER, offsets: [], writes: outbox.take() }, signal);
+      await this.#producer.commit({ writes: outbox.take() }, signal);
     }
   }
 

@@ -8,11 +8,7 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const SAFEGUARDS = {
   fencing: [
     // A commit that names no member is not checked against the group's generation.
-    {
-      file: 'kafka/client/producer.js',
-      find: '...membership,',
-      put: "groupId, generation: -1, memberId: '', instanceId: null,",
-    },
+    { file: 'kafka/client/producer.js', find: '...membership,', put: 'groupId,' },
     { file: 'runners/cluster/membership.js', find: 'this.#fenceTheDead(assignment);', put: '' },
   ],
   'abort-filter': [{ file: 'kafka/wire/batch-scan.js', find: 'aborting.has(producerId)', put: 'false' }],

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../errors.js';
 import { counted } from '../event/describe.js';
 import { printable } from '../event/printable.js';
-import { formatTime } from '../event/time.js';
+import { formatMilliseconds } from '../event/time.js';
 import type { Application } from '../operate/application.js';
 import type { Choice, StoredLetter } from '../operate/dead-letters.js';
 import {
@@ -78,9 +78,12 @@ async function act(file: string | undefined, flags: Flags): Promise<void> {
 
 async function list(owner: string, letters: AsyncIterable<StoredLetter>, { json }: Flags): Promise<string> {
   const { groupLetters } = await import('../operate/dead-letters.js');
-  const timeOf = (time: number): string => formatTime({ time, nanos: 0 });
   const found = await groupLetters(letters);
-  const groups = found.map((group) => ({ ...group, first: timeOf(group.first), last: timeOf(group.last) }));
+  const groups = found.map((group) => ({
+    ...group,
+    first: formatMilliseconds(group.first),
+    last: formatMilliseconds(group.last),
+  }));
   if (json) return `${JSON.stringify(groups)}\n`;
   if (groups.length === 0) return `${owner} has no such dead letters.\n`;
   const rows = groups.map(({ waiting, resent, step, code, last, latestId, message }) => {

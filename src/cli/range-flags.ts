@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import { UsageError } from '../errors.js';
 import { parseDuration } from '../event/duration.js';
-import { formatTime } from '../event/time.js';
+import { formatMilliseconds } from '../event/time.js';
 import type { Request } from '../operate/replay/choose-range.js';
 import { type Point, parsePoint } from '../operate/replay/point.js';
 import { aDuration, check } from '../options.js';
@@ -46,6 +46,6 @@ export function requestOf(flags: RangeFlags): Request {
 
 function refuseBackwards(from: Point, to: Point): void {
   if (!('time' in from && 'time' in to) || from.time <= to.time) return;
-  const [start, end] = [from, to].map(({ time }) => formatTime({ time, nanos: 0 }));
+  const [start, end] = [from, to].map(({ time }) => formatMilliseconds(time));
   throw new UsageError('BAD_OPTION', `--from is ${start}, which is after --to, ${end}. Swap them.`);
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { counted } from '../event/describe.js';
 import { nameOf } from '../event/partition.js';
-import { formatTime } from '../event/time.js';
+import { formatMilliseconds } from '../event/time.js';
 import { type Point, parsePoint } from '../operate/replay/point.js';
 import type { ResetPlan } from '../operate/reset.js';
 import type { Topology } from '../topology/graph.js';
@@ -44,7 +44,7 @@ async function resetFile(file: string, flags: Flags): Promise<void> {
 }
 
 function describePlan(id: string, { moves, deleted, kept, group }: ResetPlan, point: Point | undefined): string {
-  const target = !point ? 'the start' : 'time' in point ? formatTime({ time: point.time, nanos: 0 }) : 'these offsets';
+  const target = !point ? 'the start' : 'time' in point ? formatMilliseconds(point.time) : 'these offsets';
   const list = (names: readonly string[]): string => names.map((name) => `  ${name}\n`).join('');
   const sections = [
     moves.length > 0 &&

@@ -101,8 +101,8 @@ async function runFile(file: string, known: readonly Option[], flags: Flags): Pr
   // Until the run starts there is nothing to commit, so a signal ends the process at once, and well.
   let stop = (): unknown => process.exit(EXIT.done);
   // Once each: a second signal ends the process as it would by default.
-  const onPatience = onSignals(() => stop(), 'once');
-  const running = await startFile(file, plugin, given, onPatience);
+  const onMayBlock = onSignals(() => stop(), 'once');
+  const running = await startFile(file, plugin, given, onMayBlock);
   stop = () => running.stop().catch(() => {});
   await running.done;
 }
@@ -121,7 +121,7 @@ async function startFile(
   file: string,
   plugin: Flags['plugin'],
   given: RunOptions,
-  onPatience: (mayBlock: boolean) => void,
+  onMayBlock: (mayBlock: boolean) => void,
 ): Promise<Run> {
   const load = async (log?: Logger): ReturnType<typeof loadRun> => loadRun(file, plugin, given, log);
   if (usesWorkers(given) && (namesCluster(given) || namesCluster((await load()).options)))
@@ -129,5 +129,5 @@ async function startFile(
   const { topology, options } = await load(createLogger(given.logLevel));
   const explain = await explainerFor(file, { ...options, plugin });
   const { start } = await import('../runners/run.js');
-  return start(topology, options, { lingers: process.stderr.isTTY, onPatience, explain });
+  return start(topology, options, { lingers: process.stderr.isTTY, onMayBlock, explain });
 }

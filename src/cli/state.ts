@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { UsageError } from '../errors.js';
 import { stringifyJson } from '../event/json.js';
 import { printable } from '../event/printable.js';
-import { formatTime } from '../event/time.js';
+import { formatMilliseconds } from '../event/time.js';
 import type { HttpOptions } from '../monitor/options.js';
 import { tokenOf } from '../monitor/token.js';
 import type { Application } from '../operate/application.js';
@@ -67,11 +67,7 @@ async function print(app: Application, step: string, flags: Flags): Promise<void
   const output = new LineWriter(process.stdout, 'the entries');
   let found = 0;
   for await (const { timer, ...entry } of asked ?? readEntries(app, step, key)) {
-    output.add(
-      printable(
-        stringifyJson({ ...entry, timer: timer === undefined ? timer : formatTime({ time: timer, nanos: 0 }) }),
-      ),
-    );
+    output.add(printable(stringifyJson({ ...entry, timer: timer === undefined ? timer : formatMilliseconds(timer) })));
     await output.flush();
     found++;
     if (output.closed) return;

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { codeOf, MillraceError, messageOf, UsageError } from '../errors.js';
 import { printable } from '../event/printable.js';
-import { formatTime } from '../event/time.js';
+import { formatMilliseconds } from '../event/time.js';
 import type { Sample } from '../monitor/observed.js';
 import { advertisedUrl, HTTP_RULES, type HttpOptions } from '../monitor/options.js';
 import type { Round } from '../monitor/protocol.js';
@@ -125,7 +125,7 @@ function asText({ side, port, origin, record }: Sample): string {
 
 /** The record goes in as it came, since parsing would round its large numbers. One that was cut short is a string. */
 function asJson({ side, port, tag, time, origin, record }: Sample): string {
-  const facts = JSON.stringify({ side, port, tag, time: formatTime({ time, nanos: 0 }), origin });
+  const facts = JSON.stringify({ side, port, tag, time: formatMilliseconds(time), origin });
   const content = parsed(record) === undefined ? `"truncated":${JSON.stringify(record)}` : `"record":${record}`;
   return `${facts.slice(0, -1)},${content}}`;
 }

@@ -15,7 +15,7 @@ let stats: RunStats | undefined;
 let local: LocalState | undefined;
 let stop = (): unknown => end({ kind: 'done', counts: noCounts() });
 // A terminal sends its signal to every process, and a service manager may.
-const onPatience = onSignals(() => stop(), 'on');
+const onMayBlock = onSignals(() => stop(), 'on');
 
 function tell(report: Report): Promise<unknown> {
   return new Promise((resolve) => process.send?.(report, resolve));
@@ -37,7 +37,7 @@ async function work({ file, plugin, options: given, number, isWatched }: Job): P
   const running = start(
     topology,
     { ...options, logger, stateDir: own },
-    { asWorker: { isWatched, print: (bytes) => tell({ kind: 'print', bytes }) }, onPatience },
+    { asWorker: { isWatched, print: (bytes) => tell({ kind: 'print', bytes }) }, onMayBlock },
   );
   ({ stats, local } = running);
   stop = () => running.stop().catch(() => {});

@@ -2,6 +2,7 @@ import { messageOf } from '../errors.js';
 import type { Event } from '../event/event.js';
 import type { DeadLetter } from './dead-letter.js';
 import { SeriesStore } from './series.js';
+import type { Receiver } from './task/mailbox.js';
 
 /** Sees an event that enters a step, with no port, or that leaves it. */
 export type Tap = (event: Event<unknown>, port?: string) => void;
@@ -17,8 +18,6 @@ export interface HoldUp {
 
 /** Whether a step is failing is judged by so many of its latest records. */
 const RECENT = 100;
-
-type Receiver = (event: Event<unknown>) => void;
 
 /** What one step has done, in all of a runner's tasks. */
 export class StepMeter {

@@ -49,6 +49,10 @@ export function formatTime({ time, nanos }: Instant): string {
   return `${minuteWritten.text}${digits.slice(1, 3)}.${digits.slice(3)}${finer}Z`;
 }
 
+export function formatMilliseconds(time: number): string {
+  return formatTime({ time, nanos: 0 });
+}
+
 /** Reads RFC 3339 text, a Date, or milliseconds since 1970. Gives undefined for anything else. */
 export function toInstant(value: unknown): Instant | undefined {
   if (typeof value === 'string') return parseTime(value);

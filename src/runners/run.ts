@@ -28,7 +28,7 @@ interface Extras {
   /** Lets the web page explain a record. */
   readonly explain?: Explain;
   /** Hears when a step may block the process for long, and when that ends. */
-  readonly onPatience?: (mayBlock: boolean) => void;
+  readonly onMayBlock?: (mayBlock: boolean) => void;
   /** Set if a supervisor serves the page, prints the output and sums the counts up. */
   readonly asWorker?: { readonly isWatched: boolean; print(bytes: Uint8Array): Promise<unknown> };
 }
@@ -58,7 +58,7 @@ function checked(given: Topology, options: RunOptions): Topology {
 export function start(
   given: Topology,
   options: RunOptions,
-  { lingers, asWorker, onPatience, explain }: Extras,
+  { lingers, asWorker, onMayBlock, explain }: Extras,
 ): Run & { readonly stats: RunStats; readonly local: LocalState } {
   const topology = checked(given, options);
   const mode = namesCluster(options) ? 'kafka' : options.input === undefined ? 'service' : 'files';
@@ -71,7 +71,7 @@ export function start(
   if (usesWorkers(options)) log.warn({}, 'Workers are for Kafka. With no broker, the topology runs on one core.');
 
   async function work(signal: AbortSignal, { url, address }: Addresses): Promise<Counts> {
-    const shared = { log, signal, stats, print, encoding: options.encoding, cacheBytes, onPatience, local, address };
+    const shared = { log, signal, stats, print, encoding: options.encoding, cacheBytes, onMayBlock, local, address };
     const isRead = await RUNNERS[mode](topology, options, shared);
     const counts = settled(stats.counts);
     stats.finished = true;
@@ -85,7 +85,7 @@ export function start(
   return { ...launch(async () => ({ observed: stats, read: local.read, explain }), options, log, work), stats, local };
 }
 
-interface Shared extends Pick<Extras, 'onPatience'> {
+interface Shared extends Pick<Extras, 'onMayBlock'> {
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly stats: RunStats;

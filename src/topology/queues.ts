@@ -49,7 +49,10 @@ export function checkPartitions(step: SinkStep | SourceStep, partitions: number,
   const { name, partitions: wanted = partitions } = step;
   const has = `The queue of step "${name}" has ${counted(partitions, 'partition')}`;
   if (step.kind === 'sink' && step.connector?.parallel === false && partitions > 1)
-    throw new UsageError('TOO_WIDE', `${has}, but its sink takes one batch at a time. Give the step a new name.`);
+    throw new UsageError(
+      'TOO_MANY_PARTITIONS',
+      `${has}, but its sink takes one batch at a time. Give the step a new name.`,
+    );
   if (wanted < partitions)
     log.warn({ step: name }, `${has}, and keeps them. To have ${wanted}, give the step a new name.`);
   if (wanted > partitions && step.kind === 'source')

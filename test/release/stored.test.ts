@@ -10,7 +10,7 @@ import { tail } from 'millrace/tail';
 import { testTopology } from 'millrace/testing';
 import { describe, expect, test } from 'vitest';
 import { assignTasks, eligible } from '../../src/runners/cluster/assignment/assign.js';
-import { decodeApplication, decodeAssignment } from '../../src/runners/cluster/assignment/protocol.js';
+import { decodeAssignment, decodeMetadata } from '../../src/runners/cluster/assignment/protocol.js';
 import { decodeShape, fingerprintOf } from '../../src/topology/shape.js';
 import { planUpgrade } from '../../src/topology/upgrade-plan.js';
 import { serve } from '../connectors/support/service.js';
@@ -105,7 +105,7 @@ describe.for(releases())('from what $release stored', ({ path, text, json }) => 
     const { subscription, assignment } = json('group.json');
     const members = new Map([
       ['new', { runs, topics: [[topic, 4]], running: [], stored: [] }],
-      ['old', decodeApplication(Buffer.from(subscription, 'base64'))],
+      ['old', decodeMetadata(Buffer.from(subscription, 'base64'))],
     ]);
 
     const tasks = [...assignTasks(eligible(members))].map(([id, own]) => [

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { createRequire } from 'node:module';
 import aws4 from 'aws4';
 import { MillraceError, messageOf, UsageError } from '../../errors.js';
-import { anObject, checkOptions, either, required, rule, secret, someText } from '../../options.js';
+import { anObject, anyFunction, checkOptions, either, required, rule, secret, someText } from '../../options.js';
 import type { Signer } from './signer.js';
 
 export interface AwsKeys {
@@ -32,12 +32,7 @@ export const aRegion = rule(
   'a region, such as eu-west-1',
   (value) => typeof value === 'string' && /^[\w-]+$/.test(value),
 );
-export const someCredentials = secret(
-  either(
-    anObject,
-    rule('a function', (value) => typeof value === 'function'),
-  ),
-);
+export const someCredentials = secret(either(anObject, anyFunction));
 
 /** Refuses wrong options, and shows no key. */
 export function checkAwsAuth(label: string, aws: AwsAuth): void {

@@ -3,7 +3,8 @@ import type { Event } from '../../event/event.js';
 import { checkedKey } from '../../event/key.js';
 import type { RepartitionStep } from '../../topology/graph.js';
 import type { TaskHost } from '../task/host.js';
-import type { Receiver, Runtime } from '../task/runtime.js';
+import type { Receiver } from '../task/mailbox.js';
+import type { Runtime } from '../task/runtime.js';
 import { type Encoded, encodeEvent, stamped } from './message.js';
 
 /** Stamps events with the task's clock, and hands them to the host for the next stage. */

@@ -1,5 +1,6 @@
 import type { Intake } from '../task/intake.js';
-import type { Receiver, Runtime } from '../task/runtime.js';
+import type { Receiver } from '../task/mailbox.js';
+import type { Runtime } from '../task/runtime.js';
 import type { Merge } from './merge.js';
 import { decodeEvent } from './message.js';
 import type { Queued } from './run.js';

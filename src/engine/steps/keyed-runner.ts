@@ -12,7 +12,8 @@ import type { AgeIndex } from '../state/age-index.js';
 import { KeyEntry } from '../state/key-entry.js';
 import type { Lineage } from '../state/rows.js';
 import type { StateCache } from '../state/state-cache.js';
-import type { Receiver, Runtime } from '../task/runtime.js';
+import type { Receiver } from '../task/mailbox.js';
+import type { Runtime } from '../task/runtime.js';
 import type { EventClock } from '../time/event-clock.js';
 import { KeyCall } from './key-call.js';
 

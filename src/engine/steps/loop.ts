@@ -1,7 +1,8 @@
 import { MillraceError } from '../../errors.js';
 import { counted } from '../../event/describe.js';
 import type { AgainStep, LoopStep } from '../../topology/graph.js';
-import type { Receiver, Runtime } from '../task/runtime.js';
+import type { Receiver } from '../task/mailbox.js';
+import type { Runtime } from '../task/runtime.js';
 
 export const MAX_PASSES = 32;
 

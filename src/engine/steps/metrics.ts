@@ -1,5 +1,6 @@
 import type { MetricsStep, Observation } from '../../topology/metrics-step.js';
-import type { Receiver, Runtime } from '../task/runtime.js';
+import type { Receiver } from '../task/mailbox.js';
+import type { Runtime } from '../task/runtime.js';
 
 const UNSERVED = 'this run does not serve its metrics. To see them at /metrics, use millrace run with --http.';
 

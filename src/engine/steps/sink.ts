@@ -8,8 +8,9 @@ import type { Formatter, Preparation } from '../../formats/format.js';
 import type { SinkStep, Topology } from '../../topology/graph.js';
 import { inputPatterns, isInternalTopic, isTopicName, namedOutputs, TOPIC_RULE } from '../../topology/topics.js';
 import { asQueued } from '../shuffle/message.js';
+import type { Receiver } from '../task/mailbox.js';
 import { needOf } from '../task/preparation.js';
-import type { Receiver, Runtime } from '../task/runtime.js';
+import type { Runtime } from '../task/runtime.js';
 
 /** Encodes events, and hands them to the host. */
 export function sinkReceiver(step: SinkStep, topology: Topology, runtime: Runtime): Receiver {

@@ -2,8 +2,9 @@ import type { Event } from '../../event/event.js';
 import { rawContent } from '../dead-letter.js';
 import type { SourceReader } from '../steps/source.js';
 import type { Input } from './host.js';
+import type { Receiver } from './mailbox.js';
 import { needOf } from './preparation.js';
-import type { Receiver, Runtime } from './runtime.js';
+import type { Runtime } from './runtime.js';
 
 /** How a task takes in one kind of input: the records of a topic, or the events of a repartition. */
 export interface Intake<In> {

@@ -1,3 +1,5 @@
+import type { Event } from '../../event/event.js';
+
 /** The loops that an event has entered, latest first, each with the tag that it had there. */
 export interface LoopPath {
   /** Undefined stands for any, since an event that has waited in state has no path but its key's tag. */
@@ -5,6 +7,9 @@ export interface LoopPath {
   readonly tag: string;
   readonly earlier: LoopPath | undefined;
 }
+
+/** Takes an event through a step and all that follows it. */
+export type Receiver = (event: Event<unknown>) => void;
 
 export type Job = () => void;
 

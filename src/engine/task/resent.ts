@@ -4,7 +4,8 @@ import { type Instant, parseTime } from '../../event/time.js';
 import type { DeadLetter, Resent } from '../dead-letter.js';
 import type { Input } from './host.js';
 import type { Intake, SourceIntake } from './intake.js';
-import type { Receiver, Runtime } from './runtime.js';
+import type { Receiver } from './mailbox.js';
+import type { Runtime } from './runtime.js';
 
 export type Placed = Resent & { readonly offset: number };
 

@@ -4,13 +4,10 @@ import { type Content, type DeadLetter, deadLetter } from '../dead-letter.js';
 import type { TaskRecord } from '../state/rows.js';
 import { TaskClock } from '../time/clock.js';
 import type { TaskHost } from './host.js';
-import { type Job, Mailbox, type Work } from './mailbox.js';
+import { type Job, Mailbox, type Receiver, type Work } from './mailbox.js';
 import type { Need } from './preparation.js';
 import type { Segments } from './segments.js';
 import type { Call } from './watchdog.js';
-
-/** Takes an event through a step and all that follows it. */
-export type Receiver = (event: Event<unknown>) => void;
 
 const REPAIRED =
   'Bytes that are not valid UTF-8 were replaced by U+FFFD. ' +

@@ -1,10 +1,7 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
-import type { Event } from '../../event/event.js';
 import type { TaskClock } from '../time/clock.js';
 import type { TaskHost } from './host.js';
-import type { Job, Mailbox, Work } from './mailbox.js';
-
-type Receiver = (event: Event<unknown>) => void;
+import type { Job, Mailbox, Receiver, Work } from './mailbox.js';
 
 /** One input or one timer of a segment, with the calls that it has left for the next. */
 export interface Turn {

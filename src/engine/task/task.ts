@@ -29,9 +29,9 @@ import { EventClock } from '../time/event-clock.js';
 import { endKeys, fireTimers, nextDeadline } from '../time/timers.js';
 import type { Input, TaskHost } from './host.js';
 import { type Intake, SourceIntake } from './intake.js';
-import type { Job, Work } from './mailbox.js';
+import type { Job, Receiver, Work } from './mailbox.js';
 import { type Placed, ResentIntake } from './resent.js';
-import { type Receiver, Runtime } from './runtime.js';
+import { Runtime } from './runtime.js';
 
 export interface TaskSpec extends InputSettings {
   readonly topology: Topology;

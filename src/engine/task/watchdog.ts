@@ -29,11 +29,11 @@ export class Interruption extends Error {
     const { about } = call;
     this.id = idOf(call);
     this.step = call.step;
-    this.subject = typeof about === 'string' ? `a timer of ${call.task}` : placeOf(about);
+    this.subject = typeof about === 'string' ? `a timer of ${call.task}` : describeOrigin(about);
   }
 }
 
-function placeOf({ file, offset, line = offset, ...where }: Origin): string {
+function describeOrigin({ file, offset, line = offset, ...where }: Origin): string {
   return file === undefined ? `offset ${offset} of ${nameOf(where)}` : `line ${line} of ${file}`;
 }
 

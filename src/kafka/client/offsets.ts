@@ -12,6 +12,9 @@ export interface CommittedOffset {
   readonly leaderEpoch?: number;
 }
 
+/** For a commit of offsets from outside the group. */
+export const NO_MEMBER = { generation: -1, memberId: '', instanceId: null };
+
 const TIMESTAMPS = { start: -2, end: -1, stable: -1 };
 
 /** With `read_committed`, the end would be the last stable offset, which hides an open transaction. */
@@ -80,7 +83,7 @@ export async function commitOffsets(
     metadata,
     leaderEpoch: -1,
   }));
-  const request = { groupId, generation: -1, memberId: '', instanceId: null, topics };
+  const request = { groupId, ...NO_MEMBER, topics };
   await cluster.retry(
     async () => {
       const answer = await cluster.send('lookup', await cluster.coordinatorOf('group', groupId), OffsetCommit, request);

@@ -15,7 +15,7 @@ import { type Producer, recordCount, stampBatch } from '../wire/batch-writer.js'
 import { checkCode, errorOf, KafkaError } from '../wire/errors.js';
 import { type Address, formatAddress } from './address.js';
 import type { Cluster, RetryLimits } from './cluster.js';
-import type { CommittedOffset } from './offsets.js';
+import { type CommittedOffset, NO_MEMBER } from './offsets.js';
 
 /** A member's place in one generation of its group. The broker refuses a commit from an older one. */
 export interface Membership {
@@ -29,9 +29,15 @@ export interface Write extends TopicPartition {
   readonly batches: readonly Buffer[];
 }
 
-export interface Transaction {
-  readonly membership: Omit<Membership, 'instanceId'> & { readonly instanceId: string | null };
+/** The offsets that a transaction commits for a group. */
+export interface Consumed {
+  /** With only the group's id, the broker checks no generation. */
+  readonly membership: Membership | Pick<Membership, 'groupId'>;
   readonly offsets: readonly (TopicPartition & CommittedOffset)[];
+}
+
+export interface Transaction {
+  readonly consumed?: Consumed;
   readonly writes: readonly Write[];
 }
 
@@ -88,11 +94,11 @@ export class TransactionalProducer {
   /** Commits the writes and the offsets together. Gives the offset after the last write, by partition name. */
   async commit(transaction: Transaction, signal: AbortSignal): Promise<Map<string, number>> {
     const { identity } = this;
-    const { writes } = transaction;
+    const { consumed, writes } = transaction;
     // A request with no answer may land later, even in the next transaction. So none is repeated within an epoch.
     const limits = { signal, until: performance.now() + TRANSACTION_TIMEOUT, certain: true };
     // The offsets go first: they alone check the generation, so a member that was dropped writes nothing.
-    if (transaction.offsets.length > 0) await this.#addOffsets(transaction, limits);
+    if (consumed?.offsets.length) await this.#addOffsets(consumed, limits);
     const partitions = { ...identity, topics: byTopic(writes, ({ partition }) => partition) };
     await this.#coordinate(AddPartitionsToTxn, partitions, limits, (answer) => checkPartitions(answer, 'Writing to'));
     const ends = await this.#produce(writes, limits);
@@ -102,7 +108,7 @@ export class TransactionalProducer {
     return ends;
   }
 
-  async #addOffsets({ membership, offsets }: Transaction, limits: RetryLimits): Promise<void> {
+  async #addOffsets({ membership, offsets }: Consumed, limits: RetryLimits): Promise<void> {
     const { cluster, identity } = this;
     const { groupId } = membership;
     await this.#coordinate(AddOffsetsToTxn, { ...identity, groupId }, limits, ({ error }) =>
@@ -118,6 +124,7 @@ export class TransactionalProducer {
       const coordinator = await cluster.coordinatorOf('group', groupId);
       const answer = await cluster.send('transaction', coordinator, TxnOffsetCommit, {
         ...identity,
+        ...NO_MEMBER,
         ...membership,
         topics,
       });

@@ -6,7 +6,6 @@ import { MillraceError } from '../../errors.js';
 import { offsetAt } from '../../kafka/client/offsets.js';
 import { TRANSACTION_TIMEOUT, TransactionalProducer, type Write } from '../../kafka/client/producer.js';
 import { KafkaError } from '../../kafka/wire/errors.js';
-import { NO_MEMBER } from '../../runners/cluster/append.js';
 import type { Destination } from '../../runners/cluster/catalog.js';
 import { Outbox } from '../../runners/cluster/outbox.js';
 import type { Range } from '../../runners/range/range.js';
@@ -95,7 +94,7 @@ export class ProgressStore {
     const outbox = new Outbox();
     if (plan) outbox.addRows(this.topic, 0, [[this.#keyOf('plan'), encodeStored(plan)]]);
     outbox.addRows(this.topic, 0, [[key, after]]);
-    const transaction = { membership: NO_MEMBER, offsets: [], writes: [...output, ...outbox.take()] };
+    const transaction = { writes: [...output, ...outbox.take()] };
     let isInDoubt = false;
     const attempt = async (): Promise<void> => {
       if (isInDoubt) {

@@ -2,7 +2,7 @@ import type { DeadLetter } from '../../engine/dead-letter.js';
 import { Meters } from '../../engine/meters.js';
 import { type Event, eventOf, type Origin, placeOf } from '../../event/event.js';
 import { copyRecord } from '../../event/json-copy.js';
-import { formatTime } from '../../event/time.js';
+import { formatMilliseconds, formatTime } from '../../event/time.js';
 import { jsonOf } from '../../monitor/samples.js';
 import { type KeyedStep, LATE_PORT, MAIN_PORT, type Step, type Topology } from '../../topology/graph.js';
 import { type Change, changesIn } from '../diff/changes.js';
@@ -134,7 +134,7 @@ export class Tracer {
     const visit = this.#visits[number] as Visit;
     if (++visit.results > MOST_RESULTS) return;
     if (port === LATE_PORT && step.clock === 'event') {
-      const clock = formatTime({ time: result.now, nanos: 0 });
+      const clock = formatMilliseconds(result.now);
       visit.outcomes.push({
         step: step.name,
         outcome: 'late',
@@ -282,5 +282,5 @@ function windowOf({ layout: { window } }: KeyedStep, { time }: Event<unknown>): 
   const length = Number(/^tumbling (\d+) ms$/.exec(window ?? '')?.[1]);
   if (!length) return window === undefined ? {} : { window };
   const start = Math.floor(time / length) * length;
-  return { window: [start, start + length].map((edge) => formatTime({ time: edge, nanos: 0 })).join(' to ') };
+  return { window: [start, start + length].map((edge) => formatMilliseconds(edge)).join(' to ') };
 }

@@ -1,6 +1,6 @@
 import { counted } from '../../event/describe.js';
 import { nameOf } from '../../event/partition.js';
-import { formatTime } from '../../event/time.js';
+import { formatMilliseconds } from '../../event/time.js';
 import type { Range, Span } from '../../runners/range/range.js';
 import { type Choice, type Extent, peek, type Request } from './choose-range.js';
 import { offsetFor, type Point } from './point.js';
@@ -11,13 +11,11 @@ const MOST_NAMED = 12;
 /** A partition's last offsets may be markers, so this many are read to find its last record. */
 const TAIL = 16;
 
-const timeText = (time: number): string => formatTime({ time, nanos: 0 });
-
 /** The range in words, with the offsets that select it again. */
 export function describeRange({ spans }: Range, { from, to }: Pick<Request, 'from' | 'to'>): string {
   const topics = [...new Set(spans.map(({ topic }) => topic))];
   const named = (word: string, point: Point | undefined): string =>
-    point && 'time' in point ? ` ${word} ${timeText(point.time)}` : '';
+    point && 'time' in point ? ` ${word} ${formatMilliseconds(point.time)}` : '';
   const sum = (measure: (span: Span) => number): number => spans.reduce((total, span) => total + measure(span), 0);
   const offsets = (edge: 'from' | 'end'): string =>
     spans.map((span) => `${topics.length > 1 ? nameOf(span) : span.partition}=${span[edge]}`).join();
@@ -86,7 +84,7 @@ async function describeExtents(link: Link, all: readonly Extent[]): Promise<stri
   const texts = extents.map((extent, n) => {
     const [first, last] = [firsts[n]?.[0], lasts[n]?.at(-1)];
     if (!first) return `${nameOf(extent)} holds no records`;
-    const times = `from ${timeText(first.timestamp)}${last ? ` to ${timeText(last.timestamp)}` : ''}`;
+    const times = `from ${formatMilliseconds(first.timestamp)}${last ? ` to ${formatMilliseconds(last.timestamp)}` : ''}`;
     return `${nameOf(extent)} holds offsets ${extent.start} to ${extent.end - 1}, ${times}`;
   });
   return listed(texts, '; ');

@@ -7,7 +7,6 @@ import { ensureTopic } from '../../kafka/client/admin.js';
 import type { TopicInfo } from '../../kafka/client/cluster.js';
 import { commitOffsets, offsetAt, stableOffsets } from '../../kafka/client/offsets.js';
 import { TransactionalProducer } from '../../kafka/client/producer.js';
-import { NO_MEMBER } from '../../runners/cluster/append.js';
 import { Catalog, type Destination } from '../../runners/cluster/catalog.js';
 import { offsetMetadata } from '../../runners/cluster/offset-metadata.js';
 import { Outbox } from '../../runners/cluster/outbox.js';
@@ -155,6 +154,6 @@ class Split {
 
   async #commit(leastBytes = 1): Promise<void> {
     if (this.#outbox.bytes < leastBytes) return;
-    await this.producer.commit({ membership: NO_MEMBER, offsets: [], writes: this.#outbox.take() }, this.app.signal);
+    await this.producer.commit({ writes: this.#outbox.take() }, this.app.signal);
   }
 }

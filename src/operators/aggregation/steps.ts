@@ -2,7 +2,7 @@ import { UsageError } from '../../errors.js';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import { type Event, type Fields, NO_HEADERS } from '../../event/event.js';
 import { copy } from '../../event/record.js';
-import { formatTime, MAX_TIME } from '../../event/time.js';
+import { formatMilliseconds, MAX_TIME } from '../../event/time.js';
 import { anObject, aTimeout, checkOptions, oneOf, stepLabel } from '../../options.js';
 import { groupingText, keyed, type StreamWith } from '../../topology/keyed.js';
 import type { KeyContext, KeyView } from '../../topology/keyed-logic.js';
@@ -219,5 +219,5 @@ function disorderOf(input: Input): number {
 }
 
 function textOf({ start, end }: Span): { start: string; end: string } {
-  return { start: formatTime({ time: start, nanos: 0 }), end: formatTime({ time: end, nanos: 0 }) };
+  return { start: formatMilliseconds(start), end: formatMilliseconds(end) };
 }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { type Duration, parseDuration } from '../../event/duration.js';
 import { type Event, type Fields, NO_HEADERS } from '../../event/event.js';
 import { checkedKey, keyText } from '../../event/key.js';
-import { formatTime } from '../../event/time.js';
+import { formatMilliseconds } from '../../event/time.js';
 import { aTimeout, checkOptions, required, rule, stepLabel } from '../../options.js';
 import { groupingText, keyed } from '../../topology/keyed.js';
 import type { KeyContext } from '../../topology/keyed-logic.js';
@@ -122,7 +122,7 @@ export function absent<R = Fields>(options: AbsentOptions<NoInfer<R>>): Operator
 }
 
 function textOf(time: number | null): string | null {
-  return time === null ? null : formatTime({ time, nanos: 0 });
+  return time === null ? null : formatMilliseconds(time);
 }
 
 /** Only an event can start a key's timer, so each task sends one for every key of a list that is new to it. */

@@ -1,6 +1,5 @@
 import { type Event, NO_HEADERS } from '../../event/event.js';
 import { checkedKey } from '../../event/key.js';
-import { copy } from '../../event/record.js';
 import { groupingText, keyed } from '../../topology/keyed.js';
 import type { Item, KeyContext, KeyedLogic, NoSides } from '../../topology/keyed-logic.js';
 import type { Operator, Stream } from '../../topology/stream.js';
@@ -100,7 +99,7 @@ function references(by: GroupBy<unknown>): KeyedLogic<unknown, Reference, LeftCh
       const old = state?.foreignKey;
       if (left === null && old === undefined) return void context.drop();
       // A row with no foreign key takes the same way, under one that no right row has.
-      const foreignKey = left === null ? undefined : checkedKey(keyOf(left, event) ?? `\0${placeOf(key)}`);
+      const foreignKey = left === null ? undefined : checkedKey(keyOf(left, event) ?? `\0${hashOf(key)}`);
       // Changes that go through one task keep their order, so they can share a version.
       if (state && foreignKey !== undefined && foreignKey === old)
         return void context.emit({ foreignKey, key, version: state.version, left });
@@ -145,7 +144,7 @@ const subscriptions: KeyedLogic<LeftChange | RightChange, RightRow | undefined, 
 function subscribe(context: Subscriptions, { right, keys }: RightRow, key: string): void {
   if (keys.includes(key) || itemOf(context, key)) return;
   if (keys.length < ROWS_PER_CALL && key.length <= LONGEST_LISTED) keep(context, { right, keys: keys.concat(key) });
-  else context.items.add(key, placeOf(key));
+  else context.items.add(key, hashOf(key));
 }
 
 function unsubscribe(context: Subscriptions, { right, keys }: RightRow, key: string): void {
@@ -156,7 +155,7 @@ function unsubscribe(context: Subscriptions, { right, keys }: RightRow, key: str
 
 function itemOf({ items }: Subscriptions, key: string): Item<string> | undefined {
   if (items.size === 0) return undefined;
-  const at = placeOf(key);
+  const at = hashOf(key);
   return items.between(at, at).find(({ value }) => value === key);
 }
 
@@ -193,9 +192,7 @@ function joinedRows(keepsLeft: boolean): KeyedLogic<Answer, JoinedRow, Joined<un
       if (row.left === null && moves.length === 0) context.clear();
       else context.set(row);
       if (!after) return;
-      // What comes from the state is frozen.
-      const left = answer.version ? answer.left : copy(after.left);
-      if (isJoined(after)) context.emit({ left, right: after.right }, { key: context.key });
+      if (isJoined(after)) context.emit({ left: after.left, right: after.right }, { key: context.key });
       else if (isJoined(before)) context.emit(null, { key: context.key });
     },
     onQuery: ({ state }) => (isJoined(state) ? { left: state.left, right: state.right } : undefined),
@@ -222,7 +219,7 @@ function toggled(moves: readonly string[], answer: Answer): readonly string[] {
 }
 
 /** FNV-1a of the key's UTF-16 units. */
-function placeOf(key: string): number {
+function hashOf(key: string): number {
   let hash = 0x811c9dc5;
   for (let n = 0; n < key.length; n++) hash = Math.imul(hash ^ key.charCodeAt(n), 0x01000193);
   return hash >>> 0;

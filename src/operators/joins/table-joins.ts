@@ -5,9 +5,9 @@ import type { GlobalTable } from '../../topology/ends.js';
 import type { StepOptions } from '../../topology/graph.js';
 import { keyed } from '../../topology/keyed.js';
 import type { Operator, Stream, Table } from '../../topology/stream.js';
-import { withTraits } from '../../topology/traits.js';
 import { aGlobalTable, transform } from '../../topology/transform.js';
 import { aGroupBy, type GroupBy, groupKey } from '../group-key.js';
+import { asTable } from '../tables/rows.js';
 import { foreignKeyJoin } from './foreign-key.js';
 import { aStream, bothSides, type Joined, type JoinedBy, type JoinType, required, type Sided } from './sides.js';
 
@@ -77,8 +77,8 @@ export function joinGlobalTable<R = Fields, Row = Fields, Type extends 'inner' |
 }
 
 /**
- * Joins two tables into a third, by their keys or by a foreign key. Joins each row to the row of another table that
- * its foreign key names. The result has the left rows' keys.
+ * Joins two tables into a third. With `by`, each row is joined to the row of the other table that its foreign key
+ * names, and the result has the left rows' keys.
  */
 export function joinTables<Left = Fields, Right = Fields, Type extends 'inner' | 'left' = 'inner'>(
   other: Stream<Right>,
@@ -130,6 +130,5 @@ function keyJoin(name: string, other: Stream<unknown>, type: JoinType): Operator
     },
     onQuery: ({ state }) => (state && joins(state) ? state : undefined),
   });
-  const table = withTraits(rows, () => ({ table: true }));
-  return (input) => bothSides(name, [input, rowKey], [other, rowKey]).pipe(table);
+  return (input) => bothSides(name, [input, rowKey], [other, rowKey]).pipe(asTable(rows));
 }

@@ -5,9 +5,6 @@ import { TransactionalProducer } from '../../kafka/client/producer.js';
 import { DEFAULT_MAX_BYTES } from '../../kafka/record-size.js';
 import { Outbox } from './outbox.js';
 
-/** For a transaction that commits no offsets. */
-export const NO_MEMBER = { groupId: '', generation: -1, memberId: '', instanceId: null };
-
 /**
  * Writes to a small topic of one partition, which it creates if need be. Each `append` is one transaction. By the time
  * that `work` is called, every earlier writer with this transactional id is fenced.
@@ -24,7 +21,7 @@ export async function appendTo<T>(
   return work(async (rows) => {
     const outbox = new Outbox();
     outbox.addRows({ name, maxBytes: DEFAULT_MAX_BYTES }, 0, rows);
-    await producer.commit({ membership: NO_MEMBER, offsets: [], writes: outbox.take() }, signal);
+    await producer.commit({ writes: outbox.take() }, signal);
   });
 }
 

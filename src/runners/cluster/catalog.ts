@@ -15,7 +15,7 @@ import {
   queueOf,
   queueTopics,
 } from '../../topology/topics.js';
-import { type Lessons, Refusals } from './refusals.js';
+import { type LearnedLimits, Refusals } from './refusals.js';
 
 /** A topic that is written to, and what it accepts. */
 export interface Destination {
@@ -32,7 +32,7 @@ export interface Destination {
   readonly stampsOnAppend?: boolean;
   /** How old a record's timestamp may get before the record is deleted. */
   readonly retention?: number;
-  readonly lessons?: Lessons;
+  readonly learned?: LearnedLimits;
 }
 
 const SOURCE_PARTITIONS = 4;
@@ -196,8 +196,8 @@ export class Catalog {
     const config = await configOf(this.cluster, name, signal);
     check?.(config);
     const number = (key: string, fallback: number): number => Number(config.get(key) ?? fallback);
-    const lessons = this.refusals.of(name);
-    const anyDifference = lessons?.stampsNow ? 0 : number('message.timestamp.difference.max.ms', Infinity);
+    const learned = this.refusals.of(name);
+    const anyDifference = learned?.stampsNow ? 0 : number('message.timestamp.difference.max.ms', Infinity);
     const stampsOnAppend = config.get('message.timestamp.type') === 'LogAppendTime';
     const retention =
       config.get('cleanup.policy')?.includes('delete') && !stampsOnAppend ? number('retention.ms', -1) : -1;
@@ -212,7 +212,7 @@ export class Catalog {
       tombstoneRetention: number('delete.retention.ms', 24 * HOUR),
       stampsOnAppend,
       retention: retention < 0 ? undefined : retention,
-      lessons,
+      learned,
     };
     this.#destinations.set(name, destination);
     return destination;

@@ -75,7 +75,7 @@ export class KafkaCommit implements Commit {
     const printed = this.outbox.takePrinted();
     const writes = this.outbox.take();
     const ends = await this.producer
-      .commit({ membership: group.membership, offsets, writes }, deadline)
+      .commit({ consumed: { membership: group.membership, offsets }, writes }, deadline)
       .finally(() => this.size.adapt(bytes, performance.now() - startedAt));
     for (const { batches } of writes) batches.forEach(giveBack);
     stats.noteCommit(performance.now() - startedAt);

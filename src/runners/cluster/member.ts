@@ -92,7 +92,7 @@ export class Member {
   /** Asks it to end once others have taken what they can of its tasks. Gives false if there is nothing to wait for. */
   handOver(): boolean {
     this.#isStopping = true;
-    return this.#current !== undefined && !this.context.slowSteps.isPatient && this.membership.handOver();
+    return this.#current !== undefined && !this.context.slowSteps.mayBlock && this.membership.handOver();
   }
 
   /** Resolves at the end offsets, or after a hand-over. When its signal aborts, it commits and rejects with the reason. */

@@ -31,7 +31,7 @@ const BATCH_BYTES = 256 * 1024;
 /** Room for the time until the commit, and for the broker's clock to differ from ours. */
 const TIMESTAMP_MARGIN = 5 * 60_000;
 
-type Sized = Pick<Destination, 'name' | 'maxBytes' | 'lessons'>;
+type Sized = Pick<Destination, 'name' | 'maxBytes' | 'learned'>;
 /** By partition. */
 type Writers = (BatchWriter | undefined)[];
 
@@ -65,7 +65,7 @@ export class Outbox {
         `The topic "${to.name}" is compacted, so it needs a key. Set one with withKey.`,
       );
     }
-    to.lessons?.check(event.key, value);
+    to.learned?.check(event.key, value);
     const timestamp = acceptedTimestamp(to, event.time, this.now);
     const headers = headersOf(event, to.stampsOnAppend ? undefined : timestamp);
     const keyLength = this.#putKey(event.key);
@@ -172,7 +172,7 @@ export class Outbox {
     record.keyLength = keyLength;
     record.value = value;
     record.headers = headers;
-    const batchBytes = Math.min(BATCH_BYTES, to.maxBytes, to.lessons?.batchBytes ?? BATCH_BYTES);
+    const batchBytes = Math.min(BATCH_BYTES, to.maxBytes, to.learned?.batchBytes ?? BATCH_BYTES);
     this.bytes += this.#writerOf(to.name, partition).append(record, batchBytes);
   }
 

@@ -10,7 +10,7 @@ import { isInternalTopic } from '../../topology/topics.js';
 const MOST_RECORDS = 100_000;
 
 /** What a topic has shown that it will not take, beyond what its settings say. */
-export class Lessons {
+export class LearnedLimits {
   /** Set if it refuses timestamps, so that records are stamped now. */
   stampsNow = false;
   /** A batch that is refused with no record named is split, until the record at fault is alone. */
@@ -46,13 +46,13 @@ export class Lessons {
 /** Makes sure that a transaction which a topic has refused is not tried in the same form for ever. */
 export class Refusals {
   /** Only for the topics that have refused something. */
-  readonly #lessons = new Map<string, Lessons>();
+  readonly #learned = new Map<string, LearnedLimits>();
   readonly #refusedAt = new Map<string, number>();
 
   constructor(private readonly id: string) {}
 
-  of(topic: string): Lessons | undefined {
-    return this.#lessons.get(topic);
+  of(topic: string): LearnedLimits | undefined {
+    return this.#learned.get(topic);
   }
 
   /** Throws if no dead letter can help. The next epoch reads the topic's settings again, which mends most refusals. */
@@ -63,9 +63,9 @@ export class Refusals {
     if (isFirst) return;
     if (isInternalTopic(this.id, topic))
       throw new MillraceError(code, `${message}. That topic is Millrace's own. Lift what it demands of its records.`);
-    const lessons = this.of(topic) ?? new Lessons();
-    this.#lessons.set(topic, lessons);
-    lessons.learn(refusal);
+    const learned = this.of(topic) ?? new LearnedLimits();
+    this.#learned.set(topic, learned);
+    learned.learn(refusal);
   }
 }
 

@@ -44,7 +44,7 @@ export class Resends {
     const records = reading.feed.read(BATCH);
     reading.next = reading.feed.drained ? reading.feed.position : (records.at(-1)?.offset ?? from - 1) + 1;
     for (const running of this.tasks.values()) {
-      const place = placeOf(running, range);
+      const place = offsetOf(running, range);
       const own = records.filter(({ key, offset }) => key === running.name && offset >= place);
       // A task that has opened meanwhile may need earlier ones first.
       if (place < from || reading.next <= place) continue;
@@ -62,11 +62,11 @@ export class Resends {
 
   #lowest(range: ResentRange): number {
     let lowest = Infinity;
-    for (const running of this.tasks.values()) lowest = Math.min(lowest, placeOf(running, range));
+    for (const running of this.tasks.values()) lowest = Math.min(lowest, offsetOf(running, range));
     return lowest;
   }
 }
 
-function placeOf({ task }: RunningTask, { topicId, start }: ResentRange): number {
+function offsetOf({ task }: RunningTask, { topicId, start }: ResentRange): number {
   return Math.max(start, task.resent && isSameTopic(task.resent.topicId, topicId) ? task.resent.offset : 0);
 }

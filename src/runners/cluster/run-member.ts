@@ -47,11 +47,15 @@ export async function runMember(given: Topology, settings: MemberSettings): Prom
     await takePart(await Deployment.open(cluster, given, log, signal), cluster, state, settings);
   } catch (error) {
     if (codeOf(error) === 'STATE_DAMAGED') throw await discard(state, error);
-    if (!signal.aborted || (error !== signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
+    if (!isAbortOf(signal, error)) throw error;
   } finally {
     cluster?.close();
     await state.close();
   }
+}
+
+function isAbortOf(signal: AbortSignal, error: unknown): boolean {
+  return signal.aborted && (error === signal.reason || codeOf(error) === 'ABORT_ERR');
 }
 
 /** Damage that opening does not find would otherwise end every restart in the same way. */
@@ -168,7 +172,7 @@ async function takePart(
     if (!settings.signal.aborted || member.membership.isRelieved) await group.leave();
   } catch (error) {
     if (failure) throw failure;
-    if (!stopping.signal.aborted || (error !== stopping.signal.reason && codeOf(error) !== 'ABORT_ERR')) throw error;
+    if (!isAbortOf(stopping.signal, error)) throw error;
   } finally {
     settings.signal.removeEventListener('abort', leave);
     settings.local.reader = undefined;

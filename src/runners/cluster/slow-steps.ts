@@ -8,7 +8,7 @@ const USUAL_SHARE = 0.7;
 const LONGEST_USUAL = 10_000;
 /** With no limit on a step. Kafka's default takes sessions of up to the second. */
 const [UNLIMITED_SESSION, LONGEST_SESSION] = [5 * 60_000, 30 * 60_000];
-const PATIENT_FOR = 60_000;
+const MAY_BLOCK_FOR = 60_000;
 
 export interface SlowStepSettings {
   /** For one call of a step. */
@@ -16,7 +16,7 @@ export interface SlowStepSettings {
   readonly sessionTimeout: number;
   readonly log: Logger;
   /** Hears when calls begin to get their full time, during which the process may block, and when that ends. */
-  onPatience?(isPatient: boolean): void;
+  onMayBlock?(mayBlock: boolean): void;
 }
 
 /**
@@ -26,7 +26,7 @@ export interface SlowStepSettings {
 export class SlowSteps {
   readonly watchdog: Watchdog;
   /** Whether calls have their full time. */
-  isPatient = false;
+  mayBlock = false;
   readonly #usual: number;
   readonly #suspects = new Set<string>();
   #notedAt = 0;
@@ -53,26 +53,26 @@ export class SlowSteps {
     } else {
       const time = stepTimeout === Infinity ? 'as long as it needs' : `up to ${stepTimeout / 1000} s`;
       log.warn({ step }, `${call}. It now gets ${time}.`);
-      this.#setPatience(true);
+      this.#allowBlocking(true);
     }
     this.#notedAt = performance.now();
   }
 
   /** Goes back to the usual session once no call has been slow for a while. */
   review(): void {
-    if (!this.isPatient) return;
-    if (performance.now() - Math.max(this.#notedAt, this.watchdog.slowAt) > PATIENT_FOR) this.#setPatience(false);
+    if (!this.mayBlock) return;
+    if (performance.now() - Math.max(this.#notedAt, this.watchdog.slowAt) > MAY_BLOCK_FOR) this.#allowBlocking(false);
   }
 
-  #setPatience(isPatient: boolean): void {
-    if (isPatient === this.isPatient) return;
-    const { stepTimeout, sessionTimeout, onPatience } = this.settings;
+  #allowBlocking(mayBlock: boolean): void {
+    if (mayBlock === this.mayBlock) return;
+    const { stepTimeout, sessionTimeout, onMayBlock } = this.settings;
     const longer =
       stepTimeout === Infinity ? UNLIMITED_SESSION : Math.min(stepTimeout + sessionTimeout, LONGEST_SESSION);
-    this.isPatient = isPatient;
-    this.watchdog.longestStretch = isPatient ? Infinity : this.#usual;
-    this.group.sessionTimeout = isPatient ? Math.max(longer, sessionTimeout) : sessionTimeout;
+    this.mayBlock = mayBlock;
+    this.watchdog.longestStretch = mayBlock ? Infinity : this.#usual;
+    this.group.sessionTimeout = mayBlock ? Math.max(longer, sessionTimeout) : sessionTimeout;
     this.group.rejoin();
-    onPatience?.(isPatient);
+    onMayBlock?.(mayBlock);
   }
 }

@@ -4,7 +4,7 @@ import { type Headers, type Key, NO_HEADERS } from '../../event/event.js';
 import { nameOf } from '../../event/partition.js';
 import { isFields } from '../../event/record.js';
 import { textOrBytes, toBase64 } from '../../event/text.js';
-import { formatTime, MAX_TIME, parseTime } from '../../event/time.js';
+import { formatMilliseconds, MAX_TIME, parseTime } from '../../event/time.js';
 import { isTopicName } from '../../topology/topics.js';
 import type { Placed, Range, Span } from './range.js';
 
@@ -24,7 +24,7 @@ export function hasRangeMark(line: string): boolean {
 }
 
 export function encodeHeader({ spans, widths, chosenAt }: Range): string {
-  const chosen = formatTime({ time: chosenAt, nanos: 0 });
+  const chosen = formatMilliseconds(chosenAt);
   return JSON.stringify({ millrace: 'range', version: VERSION, chosenAt: chosen, widths, spans });
 }
 

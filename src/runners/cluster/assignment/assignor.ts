@@ -5,25 +5,25 @@ import type { Assignor } from '../../../kafka/group.js';
 import { eligible } from './assign.js';
 import { placeTasks } from './place.js';
 import {
-  type Application,
   type Assignment,
-  decodeApplication,
   decodeAssignment,
-  encodeApplication,
+  decodeMetadata,
   encodeAssignment,
+  encodeMetadata,
+  type MemberMetadata,
   PROTOCOL,
 } from './protocol.js';
 
 /** Shares tasks out. A member refuses an assignment that was made for other topics or other code than its own. */
 export function taskAssignor(
-  own: Omit<Application, 'nonce'>,
+  own: Omit<MemberMetadata, 'nonce'>,
   hasChangelog = (_topic: string): boolean => true,
 ): Assignor<Assignment> {
   return {
     protocol: PROTOCOL,
-    subscribe: () => encodeApplication({ ...own, clocksVersion: CLOCKS_VERSION, nonce: randomUUID() }),
+    subscribe: () => encodeMetadata({ ...own, clocksVersion: CLOCKS_VERSION, nonce: randomUUID() }),
     assign(subscriptions) {
-      const members = new Map([...subscriptions].map(([id, bytes]) => [id, decodeApplication(bytes)]));
+      const members = new Map([...subscriptions].map(([id, bytes]) => [id, decodeMetadata(bytes)]));
       const working = eligible(members);
       const placements = placeTasks(working, hasChangelog);
       const shared = {

@@ -2,7 +2,7 @@ import { nameOf } from '../../../event/partition.js';
 import type { Cluster } from '../../../kafka/client/cluster.js';
 import { DescribeGroups } from '../../../kafka/wire/admin-apis.js';
 import { checkCode } from '../../../kafka/wire/errors.js';
-import { decodeApplication, decodeAssignment, PROTOCOL } from './protocol.js';
+import { decodeAssignment, decodeMetadata, PROTOCOL } from './protocol.js';
 
 export interface GroupMember {
   readonly instanceId: string;
@@ -31,7 +31,7 @@ export async function describeGroup(cluster: Cluster, groupId: string): Promise<
   const isOurs = group?.protocol === PROTOCOL.name;
   const members = (group?.members ?? []).map(({ instanceId, memberId, host, metadata, assignment }) => {
     const { tasks = [], warmUps = [], standbys = [] } = (isOurs && decodeAssignment(assignment)) || {};
-    const { sessionTimeout, address } = isOurs && metadata.length > 0 ? decodeApplication(metadata) : {};
+    const { sessionTimeout, address } = isOurs && metadata.length > 0 ? decodeMetadata(metadata) : {};
     return {
       instanceId: instanceId || memberId,
       sessionTimeout,

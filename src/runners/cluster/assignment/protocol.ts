@@ -21,7 +21,7 @@ const subscription = struct({
 });
 const assignment = struct({ version: int16, topics: partitions, userData: bytes });
 
-export interface Application extends Subscription, Follower {
+export interface MemberMetadata extends Subscription, Follower {
   readonly instanceId?: string;
   /** The URL at which it answers queries. */
   readonly address?: string;
@@ -51,14 +51,14 @@ export interface Assignment extends Readonly<Partial<Omit<Placement, 'tasks'>>> 
   readonly staying?: readonly string[];
 }
 
-export function encodeApplication({ running, ...ours }: Application): Buffer {
+export function encodeMetadata({ running, ...ours }: MemberMetadata): Buffer {
   const owned = byTopic(running, ({ partition }) => partition);
   return encode(subscription, { version: 1, topics: ours.topics.map(([name]) => name), userData: pack(ours), owned });
 }
 
-export function decodeApplication(encoded: Buffer): Application {
+export function decodeMetadata(encoded: Buffer): MemberMetadata {
   const { userData, owned } = subscription.read(new ByteReader(encoded), CLASSIC);
-  return { ...unpack<Omit<Application, 'running'>>(userData), running: flatten(owned) };
+  return { ...unpack<Omit<MemberMetadata, 'running'>>(userData), running: flatten(owned) };
 }
 
 export function encodeAssignment({ tasks, ...ours }: Assignment): Buffer {

@@ -3,7 +3,7 @@ import type { Row } from '../../../engine/state/store.js';
 import { Cluster } from '../../../kafka/client/cluster.js';
 import { Fetcher } from '../../../kafka/client/fetcher.js';
 import { offsetAt } from '../../../kafka/client/offsets.js';
-import { type Transaction, TransactionalProducer } from '../../../kafka/client/producer.js';
+import { type Consumed, TransactionalProducer } from '../../../kafka/client/producer.js';
 import { readRange } from '../../../kafka/read-range.js';
 import type { Destination } from '../catalog.js';
 import type { MemberContext } from '../context.js';
@@ -46,13 +46,13 @@ export class ConnectorState {
   }
 
   /** The transactional id fences it, so the offsets need no generation. */
-  async commit(rows: readonly Row[], offsets: Transaction['offsets'], fill: (outbox: Outbox) => void): Promise<void> {
+  async commit(rows: readonly Row[], offsets: Consumed['offsets'], fill: (outbox: Outbox) => void): Promise<void> {
     const { topology, deadline } = this.context;
     this.#outbox.now = Date.now();
     fill(this.#outbox);
     this.#outbox.addRows(this.#topic, 0, rows);
-    const membership = { groupId: topology.id, generation: -1, memberId: '', instanceId: null };
-    await this.#producer.commit({ membership, offsets, writes: this.#outbox.take() }, deadline);
+    const consumed = { membership: { groupId: topology.id }, offsets };
+    await this.#producer.commit({ consumed, writes: this.#outbox.take() }, deadline);
   }
 
   close(): void {

@@ -44,13 +44,13 @@ export class SupervisorView implements Observed {
 
   async snapshot(): Promise<Snapshot> {
     await Promise.all([...this.supervisor.workers].map(([number, worker]) => this.#refresh(number, worker)));
-    const posts = Array.from({ length: this.supervisor.size }, (_, n) => ({
+    const workers = Array.from({ length: this.supervisor.size }, (_, n) => ({
       ...this.#seen.get(n + 1),
       name: `worker ${n + 1}`,
     }));
-    const snapshots = posts.flatMap(({ snapshot }) => snapshot ?? []);
-    const firstOf = (reasonOf: (post: (typeof posts)[number]) => string | undefined): string | undefined =>
-      posts.flatMap((post) => (reasonOf(post) === undefined ? [] : `${post.name}: ${reasonOf(post)}`))[0];
+    const snapshots = workers.flatMap(({ snapshot }) => snapshot ?? []);
+    const firstOf = (reasonOf: (each: (typeof workers)[number]) => string | undefined): string | undefined =>
+      workers.flatMap((each) => (reasonOf(each) === undefined ? [] : `${each.name}: ${reasonOf(each)}`))[0];
     const totals = snapshots.map(totalsOf).reduce(sum, this.#departed);
     return {
       mode: 'kafka',
@@ -59,7 +59,7 @@ export class SupervisorView implements Observed {
       ),
       unready: firstOf(({ worker, snapshot }) => (worker?.isAlive && snapshot ? snapshot.unready : 'starting')),
       outage: Math.max(0, ...snapshots.map(({ outage }) => outage)),
-      paused: posts.flatMap(({ name, silentSince, snapshot }) =>
+      paused: workers.flatMap(({ name, silentSince, snapshot }) =>
         silentSince === undefined ? (snapshot?.paused ?? []) : `waiting for ${name}, which does not answer`,
       )[0],
       brokers: worstViews(snapshots.flatMap(({ brokers }) => brokers)),

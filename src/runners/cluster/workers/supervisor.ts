@@ -34,7 +34,7 @@ export class Supervisor {
     if (signal.aborted) stop();
     const counts = noCounts();
     let failure: unknown;
-    const posts = Array.from({ length: this.size }, (_, n) =>
+    const running = Array.from({ length: this.size }, (_, n) =>
       this.#keepOne({ ...this.job, options: { ...this.job.options, advertise }, number: n + 1 }, counts).catch(
         (error: unknown) => {
           failure ??= error;
@@ -42,7 +42,7 @@ export class Supervisor {
         },
       ),
     );
-    await Promise.all(posts);
+    await Promise.all(running);
     if (failure) throw failure;
     return counts;
   }

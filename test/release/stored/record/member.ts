@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { run } from 'millrace';
 import { allOffsets } from '../../../../src/kafka/client/offsets.js';
-import { encodeApplication, encodeAssignment } from '../../../../src/runners/cluster/assignment/protocol.js';
+import { encodeAssignment, encodeMetadata } from '../../../../src/runners/cluster/assignment/protocol.js';
 import { decodeShape, fingerprintOf } from '../../../../src/topology/shape.js';
 import type { JavaClient } from '../../../support/kafka/java-client.js';
 import { application, archive, BAD_INPUT, ID, inputOf, SETTINGS } from '../application.js';
@@ -48,7 +48,7 @@ export async function recordMember(recording: Recording, kafka: JavaClient): Pro
 function groupMessages(deployed: string): object {
   const { revision, parts } = decodeShape(deployed);
   const [fingerprint, topics, tasks] = [fingerprintOf(parts), [[INPUT, 4]], [{ topic: INPUT, partition: 3 }]];
-  const subscription = encodeApplication({
+  const subscription = encodeMetadata({
     topics,
     running: tasks,
     stored: [[`${INPUT}/0`, 7]],
