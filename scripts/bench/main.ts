@@ -40,6 +40,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   monitor: async () => (await import('./monitor.js')).timeMonitor(settings),
   idle: async () => (await import('./idle.js')).timeIdle(),
   latency: async () => (await import('./latency.js')).timeLatency(settings),
+  shippers: async () => (await import('./shippers.js')).compareWithReplay(),
   state: async () => (await import('./state.js')).timeState(settings),
   failover: async () => (await import('./failover.js')).timeFailover(settings),
   soak: async () => (await import('./soak.js')).soak(settings),

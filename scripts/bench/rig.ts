@@ -10,6 +10,8 @@ import { type Figures, type Sample, Stopwatch, stop } from './lap.js';
 
 const RECORDS_PER_SEND = 50_000;
 
+export type Input = [key: string, value: string, timestamp?: number];
+
 /** Feeds a member that combines sessions, and watches it from outside. */
 export class Rig {
   #producer: TransactionalProducer | undefined;
@@ -17,12 +19,7 @@ export class Rig {
   constructor(private readonly bench: BenchCluster) {}
 
   /** Writes the records with these numbers. */
-  async send(
-    name: string,
-    from: number,
-    to: number,
-    recordOf: (n: number) => [key: string, value: string],
-  ): Promise<void> {
+  async send(name: string, from: number, to: number, recordOf: (n: number) => Input): Promise<void> {
     const [info] = await this.bench.cluster.lookUp([name]);
     const limits = { maxBytes: DEFAULT_MAX_BYTES, compacted: false, maxAhead: Infinity, maxBehind: Infinity };
     const topic = { name, id: '', partitions: info?.leaders.length ?? 1, tombstoneRetention: 0, ...limits };
@@ -30,9 +27,9 @@ export class Rig {
     for (let n = from; n < to; ) {
       const outbox = new Outbox();
       for (const end = Math.min(to, n + RECORDS_PER_SEND); n < end; n++) {
-        const [key, value] = recordOf(n);
+        const [key, value, timestamp] = recordOf(n);
         outbox.now = Date.now();
-        outbox.addSourced(topic, { key, value });
+        outbox.addSourced(topic, { key, value, timestamp });
       }
       await this.#producer.commit({ writes: outbox.take() }, signal);
     }
@@ -42,6 +39,13 @@ export class Rig {
     let count = 0;
     for await (const { records } of readTopic(this.bench.cluster, topic, 'stable', signal)) count += records.length;
     return count;
+  }
+
+  async values(topic: string): Promise<string[]> {
+    const values: string[] = [];
+    for await (const { records } of readTopic(this.bench.cluster, topic, 'stable', signal))
+      values.push(...records.map(({ value }) => String(value)));
+    return values;
   }
 
   async diskOf(id: string): Promise<number> {

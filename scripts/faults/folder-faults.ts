@@ -99,7 +99,8 @@ export const FOLDER_FAULTS: Readonly<Record<string, Fault>> = {
   async 'full-disk'({ victim, wire, below }) {
     const { size } = await stat((await filesOf(victim, /^\d+\.log$/)).at(-1) as string);
     await promisify(execFile)('prlimit', [`--pid=${victim.pid}`, `--fsize=${size + below(5000)}`]);
-    await victim.dies(/exited with 1: .*File too large/);
+    // The write may be RocksDB's or one to the scratch file.
+    await victim.dies(/exited with 1: .*file too large/i);
     await wire.commits(victim);
     return 'a write failed with EFBIG, and it exited with 1';
   },

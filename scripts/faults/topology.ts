@@ -90,9 +90,11 @@ export default topology(`${id}`, (t) => {
     .to(`${id}.windows`);
 
   // An order moves to another van when it is paid, and a view deletes every third. A van's row is its latest shipment.
-  const vanOf = ({ kind, order }: Entry): string => `van-${(Number(order.slice(6)) + kind.length) % 30}`;
+  // Rows are used again, or each shipment would change ever more of them, and the output grow with the square of the run.
+  const numberOf = ({ order }: Entry): number => Number(order.slice(6)) % 500;
+  const vanOf = (entry: Entry): string => `van-${(numberOf(entry) + entry.kind.length) % 10}`;
   const rows = entries
-    .withKey('order')
+    .withKey((entry) => `row-${numberOf(entry)}`)
     .map((entry) => (entry.kind === 'viewed' && /[036]$/.test(entry.order) ? null : { van: vanOf(entry) }));
   const joined = rows.pipe(joinTables(shipments, { by: 'van', type: 'left' }));
   joined.to(`${id}.joined`);
