@@ -56,7 +56,7 @@ export interface ItemRecord {
   readonly migrated?: number;
 }
 
-export function encodeRow(record: TaskRecord | KeyRecord | ItemRecord): string {
+export function encodeRow(record: TaskRecord): string {
   return encodeValue({ version: VERSION, ...record });
 }
 

@@ -282,5 +282,5 @@ function windowOf({ layout: { window } }: KeyedStep, { time }: Event<unknown>): 
   const length = Number(/^tumbling (\d+) ms$/.exec(window ?? '')?.[1]);
   if (!length) return window === undefined ? {} : { window };
   const start = Math.floor(time / length) * length;
-  return { window: [start, start + length].map((edge) => formatMilliseconds(edge)).join(' to ') };
+  return { window: [start, start + length].map(formatMilliseconds).join(' to ') };
 }

@@ -1,6 +1,5 @@
-import { UsageError } from '../../errors.js';
 import type { Fields } from '../../event/event.js';
-import { aBoolean, aStepName, check, checkOptions, oneOf, stepLabel } from '../../options.js';
+import { aBoolean, aStepName, check, checkOptions, oneOf, refuseOption, stepLabel } from '../../options.js';
 import type { GlobalTable } from '../../topology/ends.js';
 import type { StepOptions } from '../../topology/graph.js';
 import { keyed } from '../../topology/keyed.js';
@@ -97,15 +96,12 @@ export function joinTables(
   check(step, 'the first argument', other, aStream);
   checkOptions(step, options, { ...LOOK_UP_RULES, type: oneOf(['inner', 'left', 'outer']), repartition: aBoolean });
   const { name = 'joinTables', type = 'inner', by, repartition } = options;
-  const refuse = (fault: string): never => {
-    throw new UsageError('BAD_OPTION', `${step}: ${fault}`);
-  };
   if (by === undefined)
     return repartition === undefined
       ? keyJoin(name, other, type)
-      : refuse('"repartition" needs a foreign key in "by".');
+      : refuseOption(step, '"repartition" needs a foreign key in "by".');
   if (type === 'outer')
-    refuse(`a join by a foreign key is 'inner' or 'left', since its rows have the left rows' keys.`);
+    refuseOption(step, `a join by a foreign key is 'inner' or 'left', since its rows have the left rows' keys.`);
   return foreignKeyJoin(other, { name, by, keepsLeft: type === 'left', repartition: repartition ?? true });
 }
 
