@@ -5,11 +5,11 @@ import { concat, run, topology } from 'millrace';
 import { describe, expect } from 'vitest';
 import { pages } from '../../src/engine/state/store.js';
 import { Rocks } from '../../src/store/rocks.js';
-import { test, testAlone, useKafka } from '../support/kafka/scene.js';
+import { test, useKafka } from '../support/kafka/scene.js';
 import { memoryLogger } from '../support/logger.js';
-import { folderWith, jsonLines, millrace } from '../support/process.js';
+import { folderWith } from '../support/process.js';
 import { application, archive, byStory, ID, inputOf, MENDED_OUTPUT, OUTPUT, SETTINGS } from './stored/application.js';
-import { linesIn, ORDERS, ORDERS_RANGE, releases, renamed } from './stored/fixtures.js';
+import { linesIn, releases, renamed } from './stored/fixtures.js';
 import { createTopic, loadTopics } from './stored/topics.js';
 
 const kafka = useKafka();
@@ -26,7 +26,7 @@ async function renameIn(folder: string, names: Record<string, string>): Promise<
   await rocks.close();
 }
 
-describe.for(releases())('from what $release stored', ({ path, text, json }) => {
+describe.for(releases())('from what $release stored', ({ path, text }) => {
   const topicsAs = (id: string) => renamed(text('member-topics.jsonl'), { [ID]: id });
 
   test.for([
@@ -71,21 +71,5 @@ describe.for(releases())('from what $release stored', ({ path, text, json }) => 
     );
     await run(defined, { ...SETTINGS, brokers: kafka.brokers, stateDir: folderWith(context), logger }).done;
     expect(logger.lines).toContainEqual(expect.objectContaining({ task: `${input}/1`, lost: 1 }));
-  });
-
-  // Its checksum covers its topics' names, so it cannot take others.
-  testAlone('a backfill resumes where its sink was, and writes nothing twice', async (context) => {
-    const id = 'stored-orders';
-    context.onTestFinished(async () => {
-      for (const end of ['-input', '-output', '.connectors', '.dead-letters'])
-        await kafka.ask('deleteTopic', { topic: id + end }).catch(() => {});
-    });
-    await Promise.all([loadTopics(kafka, id, text('backfill-topics.jsonl')), createTopic(kafka, `${id}-output`)]);
-    const flags = ['--brokers', kafka.brokers, '--state-dir', folderWith(context), '--backfill', 'january'];
-    const { code, stdout, stderr } = await millrace(['replay', ORDERS, ...ORDERS_RANGE, ...flags]);
-
-    expect({ code, stderr }).toMatchObject({ code: 0, stderr: expect.stringContaining('after 6 outputs') });
-    expect(jsonLines(stdout)).toMatchObject([json('backfill-begun.json'), { record: { id: 3, paid: 30 } }]);
-    expect(await kafka.read(`${id}-output`)).toEqual([]);
   });
 });

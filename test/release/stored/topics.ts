@@ -46,8 +46,13 @@ export function dumpTopics(kafka: JavaClient, group: string, topics: string[]): 
   });
 }
 
-/** Gives the topics' new ids by their old ones. */
-export function loadTopics(kafka: JavaClient, group: string, dump: string): Promise<Record<string, string>> {
+/** Gives the topics' new ids by their old ones. With `keepsIds`, the rows go on naming the old ones. */
+export function loadTopics(
+  kafka: JavaClient,
+  group: string,
+  dump: string,
+  keepsIds = false,
+): Promise<Record<string, string>> {
   const linesOf = (text: string, wanted: string) =>
     linesIn(text)
       .map((each) => JSON.parse(each))
@@ -61,7 +66,7 @@ export function loadTopics(kafka: JavaClient, group: string, dump: string): Prom
       while ((await lookUp(cluster, [topic])).length === 0);
       ids[id] = cluster.topic(topic).id;
     }
-    const records = linesOf(renamed(dump, ids), 'record');
+    const records = linesOf(keepsIds ? dump : renamed(dump, ids), 'record');
     const partitions = topics.flatMap(({ topic, ends }) =>
       ends.map((end, partition) => {
         const own = records.filter((each) => each.topic === topic && each.partition === partition);
