@@ -14,6 +14,7 @@ import type { Topology } from '../topology/graph.js';
 import { EXIT } from './exit.js';
 import { flagOf, numberOrText } from './flags.js';
 import { isModule, type Loaded, type LoadFlags, loadOptions, logProblems } from './load-topology.js';
+import { keepCtrlCWorking } from './signals.js';
 import { tuneV8 } from './tune-v8.js';
 
 // What `replay`, `diff`, `explain` and `run --watch` share on the command line.
@@ -46,6 +47,7 @@ export async function startJob(flags: JobFlags, stopped: string, showsProgress: 
       stopping.abort(new MillraceError('STOPPED', stopped));
     });
   }
+  keepCtrlCWorking();
   tuneV8();
   // Loaded only here, so that other commands need no Kafka client.
   const { Job } = await import('../operate/replay/job.js');

@@ -12,7 +12,7 @@ import { httpOptions } from './http-flags.js';
 import { loadRun } from './load-run.js';
 import { type LoadFlags, loadOptions, repeated } from './load-topology.js';
 import { explainerFor } from './page-explain.js';
-import { onSignals } from './signals.js';
+import { keepCtrlCWorking, onSignals } from './signals.js';
 
 type Flags = Omit<RunOptions, 'output'> & LoadFlags & { readonly output?: readonly string[]; readonly watch?: boolean };
 
@@ -127,6 +127,7 @@ async function startFile(
   if (usesWorkers(given) && (namesCluster(given) || namesCluster((await load()).options)))
     return supervise({ file, plugin }, given, async () => (await load()).topology);
   const { topology, options } = await load(createLogger(given.logLevel));
+  if (!namesCluster(options)) keepCtrlCWorking();
   const explain = await explainerFor(file, { ...options, plugin });
   const { start } = await import('../runners/run.js');
   return start(topology, options, { lingers: process.stderr.isTTY, onMayBlock, explain });

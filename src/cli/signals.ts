@@ -1,3 +1,5 @@
+import { Worker } from 'node:worker_threads';
+
 const SIGNALS = ['SIGTERM', 'SIGINT'];
 
 /**
@@ -14,4 +16,20 @@ export function onSignals(stop: () => unknown, how: 'on' | 'once'): (mayBlock: b
   }
   listen(false);
   return listen;
+}
+
+/**
+ * Makes Ctrl-C end the process even while a step hangs. Otherwise its listeners, which must be there already, get it as
+ * before. A member of a group has no need of the thread that this costs, since it interrupts its steps.
+ */
+export function keepCtrlCWorking(): void {
+  const taken = new Int32Array(new SharedArrayBuffer(4));
+  const thread = new Worker(new URL('./sigint-thread.js', import.meta.url), { workerData: taken, execArgv: [] });
+  thread.on('message', () => {
+    const isHeard = process.emit('SIGINT', 'SIGINT');
+    if (!isHeard) process.kill(process.pid, 'SIGINT');
+    Atomics.add(taken, 0, 1);
+    Atomics.notify(taken, 0);
+  });
+  thread.unref();
 }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { freePort } from '../../scripts/broker/ports.js';
+import { eventually } from '../support/eventually.js';
 import { CLI, folderWith, jsonLines, launch, millrace, ROOT } from '../support/process.js';
 
 const FILES = {
@@ -92,6 +93,24 @@ describe.concurrent('millrace', () => {
       code: 0,
       stdout: expect.stringMatching(/--until-end.*Examples:/s),
     });
+  });
+});
+
+test('on files, Ctrl-C ends a step that hangs', async (context) => {
+  const cwd = folderWith(context, {
+    'topology.ts': `import { writeSync } from 'node:fs';
+      import { topology } from 'millrace';
+      const hang = (r) => writeSync(2, 'begun') && /^(a+)+$/.test(r.message);
+      export default topology('t', (t) => t.from('in').filter(hang).to('out'));`,
+    'app.log': `${'a'.repeat(64)}!\n`,
+  });
+  const { child, printed } = launch(process.execPath, [CLI, 'run', 'topology.ts', '--input', 'app.log'], { cwd });
+  context.onTestFinished(() => void child.kill('SIGKILL'));
+  await eventually(() => expect(printed.stderr).toContain('begun'));
+  // The thread that receives the signal may still be starting.
+  await eventually(() => {
+    child.kill('SIGINT');
+    expect(child.signalCode).toBe('SIGINT');
   });
 });
 
