@@ -142,6 +142,13 @@ describe.for(['insert', 'load'])('by %s', (method) => {
     },
   );
 
+  test('two fields that differ only in case are a dead letter', async (context) => {
+    const table = `cases_${method}`;
+    await emulator.create(table, N);
+    const { counts } = await delivered(context, sink(table), [...numberedEvents(2), { record: { n: 2, N: 3 } }]);
+    expect([await countOf(table), counts.deadLetters]).toEqual(['2|2', 1]);
+  });
+
   test('says once that it is held up by a missing table, and catches up', async (context) => {
     const table = `late_${method}`;
     const front = await startFront(context, async ({ pass }) => {

@@ -27,6 +27,10 @@ export function rowMaker(columns: readonly Column[], rules: RowRules, path = '')
       const value = fields[name];
       if (value === null || value === undefined) continue;
       const column = byName.get(name) ?? byName.get(name.toLowerCase());
+      if (column && Object.hasOwn(row, column.name))
+        throw new Error(
+          `Two fields fit the column "${path}${column.name}", since BigQuery ignores case. Rename or remove ${describe(name)}.`,
+        );
       if (column) put(row, column.name, column.convert(value));
       else if (!isStrict) put(row, name, value);
       else if (!rules.ignoreUnknownValues)
