@@ -16,7 +16,7 @@ COPY --from=build /app/dist dist
 COPY templates templates
 COPY topologies topologies
 USER node
-ENV MILLRACE_STATE_DIR=/var/lib/millrace
+ENV MILLRACE_STATE_DIR=/var/lib/millrace MALLOC_ARENA_MAX=2
 VOLUME /var/lib/millrace
 ENTRYPOINT ["node", "dist/cli/main.js"]
 CMD ["--help"]

@@ -10,7 +10,7 @@ RUN apt-get update && apt-get install -y --no-install-recommends libatomic1 && r
 WORKDIR /app
 COPY --from=build /app .
 USER node
-ENV PATH=/app/node_modules/.bin:$PATH MILLRACE_STATE_DIR=/var/lib/millrace
+ENV PATH=/app/node_modules/.bin:$PATH MILLRACE_STATE_DIR=/var/lib/millrace MALLOC_ARENA_MAX=2
 VOLUME /var/lib/millrace
 ENTRYPOINT ["millrace"]
 CMD ["run", "topology.ts"]

@@ -8,6 +8,8 @@ const ENTRY = new URL('../../../../dist/cli/worker.js', import.meta.url);
 const OWN_FLAGS = /^(?:-e|-p|--eval|--print|--input-type|--inspect)/;
 /** Each worker has a core, so threads that help it to collect garbage would only take time from another. */
 const V8_FLAGS = ['--max-semi-space-size=8', '--single-threaded-gc'];
+/** glibc would otherwise keep freed memory in an arena for each thread. The user's own setting wins. */
+const ALLOCATOR = { MALLOC_ARENA_MAX: '2' };
 
 /** One worker, from its start to its end. It is a process, so that no crash of it can take the others along. */
 export class WorkerProcess {
@@ -18,7 +20,7 @@ export class WorkerProcess {
 
   constructor(job: Job, log: Logger) {
     const child = fork(ENTRY, {
-      env: { ...process.env, [IN_WORKER]: 'true' },
+      env: { ...ALLOCATOR, ...process.env, [IN_WORKER]: 'true' },
       execArgv: [...V8_FLAGS, ...(process.execArgv.some((flag) => OWN_FLAGS.test(flag)) ? [] : process.execArgv)],
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
       serialization: 'advanced',
