@@ -1,4 +1,5 @@
 import { once, setMaxListeners } from 'node:events';
+import { codeOf } from '../errors.js';
 
 /** Stops waiting for a promise when the signal aborts. The work behind it goes on. */
 export function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
@@ -26,6 +27,11 @@ export function unlessAbortedFor<T>(
     }, milliseconds);
     return unlessAborted(promise, late.signal).finally(() => clearTimeout(timer));
   });
+}
+
+/** Whether an error is only the signal's own doing. Node's functions throw an error of their own in place of its reason. */
+export function isAbortOf(signal: AbortSignal, error: unknown): boolean {
+  return signal.aborted && (error === signal.reason || codeOf(error) === 'ABORT_ERR');
 }
 
 export function aborted(signal: AbortSignal): Promise<unknown> {

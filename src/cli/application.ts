@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { sharedController } from '../async/abort.js';
-import { codeOf, MillraceError, UsageError } from '../errors.js';
+import { isAbortOf, sharedController } from '../async/abort.js';
+import { MillraceError, UsageError } from '../errors.js';
 import { accessOf } from '../kafka/access.js';
 import { createLogger } from '../log.js';
 import type { Application } from '../operate/application.js';
@@ -50,7 +50,7 @@ export async function withApplication(
     await work({ id, cluster, log, signal }, loaded && { ...loaded.topology, id }).finally(() => cluster.close());
   } catch (error) {
     if (error instanceof KafkaError) throw new MillraceError(error.code, `${error.message}. Run the command again.`);
-    if (error !== signal.reason && codeOf(error) !== 'ABORT_ERR') throw error;
+    if (!isAbortOf(signal, error)) throw error;
     throw new MillraceError('STOPPED', 'Stopped before the end. Run the command again.');
   }
 }

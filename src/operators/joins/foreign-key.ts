@@ -66,7 +66,8 @@ interface Settings {
 
 /** A right row's change goes to so many left rows in one call. The task may commit between calls. */
 const ROWS_PER_CALL = 32;
-/** So that the keys take little of the limit on a state's size. */
+/** A right row lists so many left keys, of at most this length, which take little of its state. The others are items. */
+const MOST_LISTED = 32;
 const LONGEST_LISTED = 256;
 const NO_RIGHT_ROW: RightRow = { right: null, keys: [] };
 const NO_ROW: JoinedRow = { foreignKey: '', version: [-Infinity, 0], left: null, right: null, moves: [] };
@@ -143,7 +144,7 @@ const subscriptions: KeyedLogic<LeftChange | RightChange, RightRow | undefined, 
 
 function subscribe(context: Subscriptions, { right, keys }: RightRow, key: string): void {
   if (keys.includes(key) || itemOf(context, key)) return;
-  if (keys.length < ROWS_PER_CALL && key.length <= LONGEST_LISTED) keep(context, { right, keys: keys.concat(key) });
+  if (keys.length < MOST_LISTED && key.length <= LONGEST_LISTED) keep(context, { right, keys: keys.concat(key) });
   else context.items.add(key, hashOf(key));
 }
 

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { sharedController } from '../../async/abort.js';
+import { isAbortOf, sharedController } from '../../async/abort.js';
 import { Notifier } from '../../async/notifier.js';
 import { OnceAMinute } from '../../async/once-a-minute.js';
 import { GlobalTables } from '../../engine/global-tables.js';
@@ -52,10 +52,6 @@ export async function runMember(given: Topology, settings: MemberSettings): Prom
     cluster?.close();
     await state.close();
   }
-}
-
-function isAbortOf(signal: AbortSignal, error: unknown): boolean {
-  return signal.aborted && (error === signal.reason || codeOf(error) === 'ABORT_ERR');
 }
 
 /** Damage that opening does not find would otherwise end every restart in the same way. */
