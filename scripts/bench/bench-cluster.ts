@@ -10,7 +10,7 @@ import { allOffsets, offsetAt } from '../../src/kafka/client/offsets.js';
 import { createLogger } from '../../src/log.js';
 import { Broker } from '../broker/broker.js';
 import { compiledClassPath, missingTool } from '../broker/jars.js';
-import { type Figures, timeLap } from './lap.js';
+import { type Figures, sum, timeLap } from './lap.js';
 
 const PARTITIONS = 8;
 export const signal: AbortSignal = sharedController().signal;
@@ -104,22 +104,32 @@ export class BenchCluster {
     const topics = repartition ? ['logs', id + repartition] : ['logs'];
     const figures = await timeLap(start(), this.total, async () => {
       const done = await Promise.all(topics.map((topic) => this.committed(id, topic)));
-      return done.reduce((sum, each) => sum + Math.min(each, this.total), 0) / done.length;
+      return sum(done.map((each) => Math.min(each, this.total))) / done.length;
     });
     report(id, figures, await this.workload('verify', `${id}.out`));
     return figures;
   }
 
-  async committed(group: string, topic: string): Promise<number> {
-    const offsets = await allOffsets(this.cluster, group, signal);
-    return [...offsets].reduce((sum, [name, { offset }]) => sum + (name.startsWith(`${topic}/`) ? offset : 0), 0);
+  /** The sum of a group's offsets in a topic. With `ends`, no partition counts beyond its own. */
+  async committed(group: string, topic: string, ends: readonly number[] = []): Promise<number> {
+    const offsets = [...(await allOffsets(this.cluster, group, signal))].filter(([name]) =>
+      name.startsWith(`${topic}/`),
+    );
+    return sum(
+      offsets.map(([name, { offset }]) => Math.min(offset, ends[Number(name.slice(topic.length + 1))] ?? offset)),
+    );
   }
 
-  /** The sum of a topic's last stable offsets. */
-  async stored(topic: string): Promise<number> {
+  /** The last stable offset of each partition. */
+  async ends(topic: string): Promise<number[]> {
     const [info] = await this.cluster.lookUp([topic]);
-    const ends = info?.leaders.map((_, partition) => offsetAt(this.cluster, { topic, partition }, 'stable', signal));
-    return (await Promise.all(ends ?? [])).reduce((sum, end) => sum + end, 0);
+    return Promise.all(
+      info?.leaders.map((_, partition) => offsetAt(this.cluster, { topic, partition }, 'stable', signal)) ?? [],
+    );
+  }
+
+  async stored(topic: string): Promise<number> {
+    return sum(await this.ends(topic));
   }
 
   async #run(args: readonly (string | number)[]): Promise<string> {

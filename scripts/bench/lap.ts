@@ -79,6 +79,8 @@ function ownUsageOf(pid: string): { cpu: number; mib: number } {
   return { cpu: (Number(user) + Number(system)) / TICKS_PER_SECOND, mib: Number(kib) / 1024 };
 }
 
+export const sum = (numbers: readonly number[]): number => numbers.reduce((total, each) => total + each, 0);
+
 export function median(numbers: number[]): number {
   const sorted = numbers.toSorted((a, b) => a - b);
   return ((sorted[sorted.length >> 1] as number) + (sorted[(sorted.length - 1) >> 1] as number)) / 2;

@@ -6,7 +6,7 @@ import { readTopic } from '../../src/kafka/read-range.js';
 import { DEFAULT_MAX_BYTES } from '../../src/kafka/record-size.js';
 import { Outbox } from '../../src/runners/cluster/outbox.js';
 import { type BenchCluster, signal } from './bench-cluster.js';
-import { type Figures, type Sample, Stopwatch, stop } from './lap.js';
+import { type Figures, type Sample, Stopwatch, stop, sum } from './lap.js';
 
 const RECORDS_PER_SEND = 50_000;
 
@@ -52,7 +52,7 @@ export class Rig {
     const folder = join(this.bench.broker.folder, id, id);
     const names = await readdir(folder).catch(() => []);
     const files = await Promise.all(names.map((name) => stat(join(folder, name)).catch(() => undefined)));
-    return files.reduce((sum, file) => sum + (file?.size ?? 0), 0);
+    return sum(files.map((file) => file?.size ?? 0));
   }
 
   /** Times a combine from its first commit until both its stages have committed all the input. Then it is killed. */
@@ -70,8 +70,11 @@ export class Rig {
   /** Waits until a combine has committed all that its input now holds. */
   async drained(watch: Stopwatch, id: string, input: string): Promise<Sample> {
     const { bench } = this;
-    const endOf = async (topic: string): Promise<Sample> =>
-      watch.until(() => bench.committed(id, topic), await bench.stored(topic));
+    const endOf = async (topic: string): Promise<Sample> => {
+      // Each partition counts only up to its present end, or watermarks in some would stand in for records in others.
+      const ends = await bench.ends(topic);
+      return watch.until(() => bench.committed(id, topic, ends), sum(ends));
+    };
     await endOf(input);
     return endOf(`${id}.repartition.combine.input`);
   }
