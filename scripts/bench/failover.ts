@@ -20,9 +20,10 @@ const STREAMS = ['num.standby.replicas=1', 'session.timeout.ms=10000', 'heartbea
 /** Its standbys' lag cannot be seen from outside. */
 const STREAMS_WARM_AFTER = 30_000;
 
+type Change = 'restarts' | 'scaleOut' | 'scaleIn' | 'death';
 type Start = (id: string, folder: string) => ChildProcess;
 
-/** Stops, starts and kills members under load, with little state and then with much and a standby. Last, one of Kafka Streams dies. */
+/** Stops, starts and kills members under load, with little state, with much, and with a standby too. Last, one of Kafka Streams dies. */
 export function timeFailover({ sessions }: Settings): Promise<void> {
   return BenchCluster.use('Sessions', 0, async (bench) => {
     const ours =
@@ -41,9 +42,11 @@ export function timeFailover({ sessions }: Settings): Promise<void> {
         '-Duntuned=true',
         ...[...STREAMS, `state.dir=${folder}`].map((each) => `-Dstreams.${each}`),
       );
-    await new Group(bench, 'little', ours()).putThrough(0);
-    await new Group(bench, 'much', ours('--standbys', '1')).putThrough(sessions);
-    await new Group(bench, 'streams', theirs).putThrough(sessions);
+    await new Group(bench, 'little', ours()).putThrough(0, ['restarts', 'scaleOut', 'scaleIn', 'death']);
+    await new Group(bench, 'much', ours()).putThrough(sessions, ['scaleOut']);
+    const withStandby = new Group(bench, 'standby', ours('--standbys', '1'));
+    await withStandby.putThrough(sessions, ['restarts', 'scaleOut', 'scaleIn', 'death']);
+    await new Group(bench, 'streams', theirs).putThrough(sessions, ['death']);
   });
 }
 
@@ -63,7 +66,7 @@ class Group {
     this.#rig = new Rig(bench);
   }
 
-  async putThrough(openSessions: number): Promise<void> {
+  async putThrough(openSessions: number, changes: readonly Change[]): Promise<void> {
     const { bench, id } = this;
     for (const topic of [`${id}.in`, `${id}.out`]) await bench.create(topic);
     await this.#rig.send(`${id}.in`, 0, openSessions, (n) => sessionRecord(n, 'start'));
@@ -73,21 +76,30 @@ class Group {
       console.log(`${id}: ${openSessions.toLocaleString('en-US')} open sessions`);
       await this.#time('calm', () => {});
       if (id === 'streams') await sleep(STREAMS_WARM_AFTER);
-      else await this.#restartAndScale();
-      await this.#time('a death with its disk', async () => {
-        await this.#end('b', 'SIGKILL');
-        await rm(this.#folderOf('b'), { recursive: true });
-      });
+      for (const change of changes) await this[change]();
     } finally {
       this.#isOver = true;
       await Promise.all([...load, ...[...this.#members.values()].map(stop)]);
     }
   }
 
-  async #restartAndScale(): Promise<void> {
+  async restarts(): Promise<void> {
     for (const name of ['a', 'b']) await this.#time('a restart', () => this.#end(name).then(() => this.#start(name)));
-    await this.#time('a scale-out', () => this.#start('c'));
-    await this.#time('a scale-in', () => this.#end('c'));
+  }
+
+  scaleOut(): Promise<void> {
+    return this.#time('a scale-out', () => this.#start('c'));
+  }
+
+  scaleIn(): Promise<void> {
+    return this.#time('a scale-in', () => this.#end('c'));
+  }
+
+  death(): Promise<void> {
+    return this.#time('a death with its disk', async () => {
+      await this.#end('b', 'SIGKILL');
+      await rm(this.#folderOf('b'), { recursive: true });
+    });
   }
 
   /** Makes a change, and waits until the group is even again and has caught up. */

@@ -34,6 +34,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   patterns: async () => (await import('./logs.js')).timePatterns(),
   kubernetes: async () => (await import('./logs.js')).timeKubernetes(settings),
   'hot-keys': async () => (await import('./hot-keys.js')).timeHotKeys(settings),
+  oversized: async () => (await import('./oversized.js')).weighOversized(),
   sources: async () => (await import('./sources.js')).timeSources(settings),
   sinks: async () => (await import('./sinks.js')).timeSinks(settings),
   replay: async () => (await import('./replay.js')).timeReplay(settings),
