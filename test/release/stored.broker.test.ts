@@ -7,7 +7,7 @@ import { pages } from '../../src/engine/state/store.js';
 import { Rocks } from '../../src/store/rocks.js';
 import { test, useKafka } from '../support/kafka/scene.js';
 import { memoryLogger } from '../support/logger.js';
-import { folderWith } from '../support/process.js';
+import { folderWith, millrace } from '../support/process.js';
 import { application, archive, byStory, ID, inputOf, MENDED_OUTPUT, OUTPUT, SETTINGS } from './stored/application.js';
 import { linesIn, releases, renamed } from './stored/fixtures.js';
 import { createTopic, loadTopics } from './stored/topics.js';

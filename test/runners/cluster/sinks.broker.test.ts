@@ -70,8 +70,10 @@ test.for(releases())(
     await kafka.produce(input, ['{"act":3}']);
     const { sink, events } = noting({ name: 'archive' });
     await runToEnd(copy, { to: sink, sink: { partitions: 4 } });
+    // The first release queued no ids, and made them from the place in the queue.
+    const [oldId = `[\\da-f]{8}/${events[0].serial}`] = /archive\/[\da-f]{16}/.exec(kept.join('\n')) ?? [];
     expect(events).toMatchObject([
-      { record: { act: 2 }, id: expect.stringMatching(new RegExp(`/[\\da-f]{8}/${events[0].serial}$`)) },
+      { record: { act: 2 }, id: expect.stringMatching(new RegExp(`/${oldId}$`)) },
       { record: { act: 3 }, id: expect.stringMatching(/\/0\/0\/archive\/[\da-f]{16}$/) },
     ]);
     expect(await partitionsOf(`${id}.sink.archive`)).toBe(4);
