@@ -87,7 +87,7 @@ export function batchWith(codec: number, packed: Buffer, count: number): Buffer 
 }
 
 export function batchOf(packing: string, records: readonly Written[], blockBytes?: number): Buffer {
-  const [codec, pack] = PACKINGS[packing];
+  const [codec, pack] = PACKINGS[packing] as (typeof PACKINGS)[string];
   return batchWith(codec, pack(encodeRecords(records), blockBytes), records.length);
 }
 
