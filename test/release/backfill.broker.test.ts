@@ -1,9 +1,6 @@
-import { afterAll, beforeAll, expect } from 'vitest';
-import { Broker } from '../../scripts/broker/broker.js';
-import { freePort } from '../../scripts/broker/ports.js';
-import { QUICK_JVM } from '../support/kafka/java-client.js';
-import { startProxy } from '../support/kafka/proxy.js';
-import { testAlone, useKafka } from '../support/kafka/scene.js';
+import { expect } from 'vitest';
+import { useProxiedBroker } from '../support/kafka/proxied-broker.js';
+import { testAlone } from '../support/kafka/scene.js';
 import { folderWith, jsonLines, millrace } from '../support/process.js';
 import { ORDERS, ORDERS_RANGE, releases } from './stored/fixtures.js';
 import { createTopic, loadTopics } from './stored/topics.js';
@@ -12,18 +9,7 @@ import { createTopic, loadTopics } from './stored/topics.js';
 // keep their names, on a broker of their own, and a proxy shows them under the ids that they had.
 
 const ID = 'stored-orders';
-let broker: Broker;
-let proxy: Awaited<ReturnType<typeof startProxy>>;
-beforeAll(async () => {
-  const proxyPort = await freePort();
-  broker = await Broker.start({ proxyPort, jvmFlags: QUICK_JVM });
-  proxy = await startProxy(proxyPort, broker.proxiedPort);
-});
-afterAll(async () => {
-  proxy?.close();
-  await broker?.destroy();
-});
-const kafka = useKafka(() => broker.address);
+const { kafka, proxy } = useProxiedBroker();
 
 function replaceId(bytes: Buffer, from: string, to: string): void {
   for (let at = bytes.indexOf(from, 0, 'hex'); at >= 0; at = bytes.indexOf(from, at, 'hex')) bytes.write(to, at, 'hex');

@@ -1,24 +1,11 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, expect } from 'vitest';
-import { Broker } from '../../../scripts/broker/broker.js';
-import { freePort } from '../../../scripts/broker/ports.js';
-import { QUICK_JVM } from '../../support/kafka/java-client.js';
-import { API, startProxy } from '../../support/kafka/proxy.js';
-import { copy, eventually, numbered, scene, test, useKafka } from '../../support/kafka/scene.js';
+import { expect } from 'vitest';
+import { useProxiedBroker } from '../../support/kafka/proxied-broker.js';
+import { API } from '../../support/kafka/proxy.js';
+import { copy, eventually, numbered, scene, test } from '../../support/kafka/scene.js';
 
-let broker: Broker;
-let proxy: Awaited<ReturnType<typeof startProxy>>;
-beforeAll(async () => {
-  const proxyPort = await freePort();
-  broker = await Broker.start({ proxyPort, jvmFlags: QUICK_JVM });
-  proxy = await startProxy(proxyPort, broker.proxiedPort);
-});
-afterAll(async () => {
-  proxy?.close();
-  await broker?.destroy();
-});
-const kafka = useKafka(() => broker.address);
+const { kafka, proxy } = useProxiedBroker();
 
 /** Where the error code lies in an answer to AddOffsetsToTxn: after the size, the header and the throttle time. */
 const ERROR_CODE = 13;
